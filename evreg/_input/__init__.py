@@ -1,0 +1,1 @@
+"""Formulas and validation: from what users pass to one checked sample."""
