@@ -1,0 +1,115 @@
+"""What a family provides, and its mirror image."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import Array
+
+
+class Jet(NamedTuple):
+    """A value with its derivatives in ``(z, *shapes)``; ``hess[i][j]`` exists for j <= i."""
+
+    value: Array
+    grad: list[Array]
+    hess: list[list[Array]]
+
+    def map(self, function: Callable[..., Array], *others: Jet) -> Jet:
+        """Apply `function` to the matching entries of this jet and `others`."""
+        jets = (self, *others)
+        return Jet(
+            function(*(jet.value for jet in jets)),
+            [function(*(jet.grad[i] for jet in jets)) for i in range(len(self.grad))],
+            [
+                [function(*(jet.hess[i][j] for jet in jets)) for j in range(i + 1)]
+                for i in range(len(self.grad))
+            ],
+        )
+
+    def where(self, keep: Array, other: Jet) -> Jet:
+        """This jet where `keep` holds, and `other` elsewhere."""
+        return self.map(lambda mine, theirs: np.where(keep, mine, theirs), other)
+
+    def constant(self, where: Array, value: Array | float) -> Jet:
+        """This jet, but `value` with no slope at `where`."""
+        flat = self.map(lambda entry: np.where(where, 0.0, entry))
+        return flat._replace(value=np.where(where, value, self.value))
+
+    def mirrored(self) -> Jet:
+        """The jet in z of a function that was evaluated at -z."""
+        hess = [self.hess[0], *([-row[0], *row[1:]] for row in self.hess[1:])]
+        return Jet(self.value, [-self.grad[0], *self.grad[1:]], hess)
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x <= 0, accurate at both ends."""
+    return np.where(x > -np.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+class Family(ABC):
+    """A distribution with location 0 and scale 1, and shapes that range over the real line."""
+
+    n_shapes = 0
+    #: +1 if extremes are large values, -1 if they are small ones.
+    tail = 1
+    #: The side (+1 upper, -1 lower, 0 none) where the density falls like exp(-exp(|z|)).
+    steep_side = 0
+    #: Which search finds the maximum: "concave", "xi" or "beta".
+    search = "concave"
+    #: The rough standard deviation, for start values.
+    spread = 1.0
+
+    @abstractmethod
+    def logpdf(self, z: Array, *shapes: Array) -> Jet: ...
+
+    @abstractmethod
+    def logcdf(self, z: Array, *shapes: Array) -> Jet: ...
+
+    @abstractmethod
+    def logsf(self, z: Array, *shapes: Array) -> Jet: ...
+
+    @abstractmethod
+    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        """The z with these tail probabilities; with both, neither tail loses digits."""
+
+    def mean(self, *shapes: Array) -> Array | float:
+        """E Z, for a family that models the response itself."""
+        raise NotImplementedError
+
+    def log_mgf(self, t: Array, *shapes: Array) -> Array:
+        """log E exp(t Z), for a family that models the log of the response."""
+        raise NotImplementedError
+
+    def ppf(self, p: Array | float, *shapes: Array) -> Array:
+        return self.quantile(np.log(p), np.log1p(-p), *shapes)
+
+
+class Reflected(Family):
+    """The distribution of -Z."""
+
+    def __init__(self, base: Family) -> None:
+        self.base = base
+        self.n_shapes, self.search, self.spread = base.n_shapes, base.search, base.spread
+        self.tail, self.steep_side = -base.tail, -base.steep_side
+
+    def logpdf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logpdf(-z, *shapes).mirrored()
+
+    def logcdf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logsf(-z, *shapes).mirrored()
+
+    def logsf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logcdf(-z, *shapes).mirrored()
+
+    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        return -self.base.quantile(log_sf, log_cdf, *shapes)
+
+    def mean(self, *shapes: Array) -> Array | float:
+        return -self.base.mean(*shapes)
+
+    def log_mgf(self, t: Array, *shapes: Array) -> Array:
+        return self.base.log_mgf(-t, *shapes)
