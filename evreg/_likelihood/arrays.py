@@ -1,0 +1,115 @@
+"""Batched array helpers.
+
+The first axis of every array is the batch. Where it has length 1, all series share the array.
+A design is stored as (batch, columns, rows), so that the long axis is contiguous.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._common import Array
+
+_T = TypeVar("_T")
+
+
+def take(item: _T, index: Array | slice) -> _T:
+    """Select series from an array, or from every array in a tuple, list or dataclass."""
+    thing: Any = item
+    if isinstance(thing, np.ndarray):
+        return item if len(thing) == 1 else thing[index]  # type: ignore[return-value]
+    if isinstance(thing, list | tuple):
+        parts = [take(part, index) for part in thing]
+        return thing._make(parts) if hasattr(thing, "_make") else type(thing)(parts)
+    if dataclasses.is_dataclass(thing):
+        copy = object.__new__(type(thing))
+        copy.__dict__.update({name: take(part, index) for name, part in vars(thing).items()})
+        return copy  # type: ignore[return-value]
+    return item
+
+
+def predict(coef: Array, design: Array) -> Array:
+    """The linear predictor, (batch, rows)."""
+    return coef @ design[0] if len(design) == 1 else (coef[:, None, :] @ design)[:, 0]
+
+
+def project(values: Array, design: Array | None) -> Array:
+    """The design times `values`, (batch, columns); no design stands for an intercept."""
+    if design is None:
+        return row_sums(values)[:, None]
+    return values @ design[0].T if len(design) == 1 else (design @ values[:, :, None])[:, :, 0]
+
+
+def gram(values: Array, left: Array | None, right: Array | None) -> Array:
+    """left diag(values) right', (batch, columns, columns)."""
+    if left is None:
+        return project(values, right)[:, None, :]
+    if right is None:
+        return project(values, left)[:, :, None]
+    return (left * values[:, None, :]) @ right.transpose(0, 2, 1)
+
+
+def row_sums(values: Array) -> Array:
+    """Sum over rows; for many short series this is several times faster than ``sum``."""
+    return np.einsum("ij->i", values) if len(values) > 16 else np.add.reduce(values, 1)
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """Batched matrix times vector."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def sandwich(outer: Array, inner: Array) -> Array:
+    """Batched outer @ inner @ outer'."""
+    return outer @ inner @ np.swapaxes(outer, -1, -2)
+
+
+def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """Solve symmetric systems by Gauss-Jordan; the pivots say which are positive definite.
+
+    LAPACK would stop the whole batch at the first singular or indefinite matrix.
+    """
+    size = matrix.shape[-1]
+    # The batch goes last, so that each operation runs along it.
+    work = np.concatenate([matrix, right], axis=2).transpose(1, 2, 0).copy()
+    pivots = np.empty((size, len(matrix)))
+    for j in range(size):
+        pivots[j] = work[j, j]
+        row = work[j] / pivots[j]
+        work -= work[:, j, None] * row
+        work[j] = row
+    return work[:, size:].transpose(2, 0, 1), pivots.T
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert positive definite matrices; any other comes back as NaN."""
+    identity = np.zeros_like(matrix) + np.eye(matrix.shape[-1])
+    result, pivots = eliminate(matrix, identity)
+    result = (result + result.transpose(0, 2, 1)) / 2
+    result[~(pivots > 0).all(axis=1)] = np.nan
+    return result
+
+
+def ordered(values: Array, weight: Array | None) -> tuple[Array, Array]:
+    """Each series in rising order, with its cumulative weights."""
+    if weight is None:
+        return np.sort(values, axis=1), np.arange(1.0, values.shape[1] + 1)[None]
+    values, weight = np.broadcast_arrays(values, weight)
+    order = np.argsort(values, axis=1)
+    return np.take_along_axis(values, order, 1), np.take_along_axis(weight, order, 1).cumsum(axis=1)
+
+
+def weighted_quantiles(values: Array, cumulative: Array, levels: Array) -> Array:
+    """Quantiles, (levels, batch), of the output of `ordered`."""
+    ranks = (cumulative[:, None, :] <= levels[:, None] * cumulative[:, None, -1:]).sum(axis=2)
+    ranks = np.minimum(ranks, values.shape[1] - 1)
+    return (values[:, ranks[0]] if len(ranks) == 1 else np.take_along_axis(values, ranks, 1)).T
+
+
+def blocks(count: int, cost: int, budget: int = 1 << 18) -> list[slice]:
+    """Cut `count` items of `cost` elements each into slices of about `budget` elements."""
+    step = max(1, budget // max(cost, 1))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]

@@ -1,0 +1,292 @@
+"""A sample and a family, standardized and ready to be maximized."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._families import Family
+from .arrays import (
+    apply,
+    eliminate,
+    gram,
+    ordered,
+    predict,
+    project,
+    row_sums,
+    take,
+    weighted_quantiles,
+)
+from .basis import Basis, Collinear, orthonormalize
+from .chart import Chart, Layout
+from .sample import Sample
+from .terms import Likelihood, Part, Rows, count_densities
+
+# An interval this narrow, in standard units, is its width times the density at its midpoint:
+# the error of that rule is below the rounding error of a difference of probabilities.
+_NARROW = 1e-5
+_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What is fitted: a family, its scale, and any restrictions."""
+
+    family: Family
+    log: bool = False
+    xi_range: tuple[float, float] = (-1.0, np.inf)
+    #: Held values, by position among the coefficients.
+    fixed: Mapping[int, float] = field(default_factory=dict)
+
+
+def sizes(sample: Sample) -> list[int]:
+    """The number of coefficients in each part."""
+    return [1 if design is None else design.shape[1] for design in sample.designs]
+
+
+class _Reduced(NamedTuple):
+    """A part without its fixed coefficients, which have become an offset."""
+
+    basis: Basis
+    free: list[int]
+    offset: Array | float | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything a solver needs about a batch of samples."""
+
+    spec: Spec
+    sample: Sample
+    chart: Chart
+    rows: Rows
+    likelihood: Likelihood
+    #: The standardized rows, withdrawals included, and what was taken off and divided by.
+    data: Sample
+    centre: Array
+    unit: Array
+    #: What turns the standardized log-likelihood into that of the data.
+    constant: Array
+    #: Whether the location has an intercept.
+    shifts: bool
+
+    @property
+    def layout(self) -> Layout:
+        return self.chart.layout
+
+    @property
+    def batch(self) -> int:
+        return self.sample.batch
+
+    def pointwise(self, theta: Array) -> tuple[Array, Array]:
+        """The log-likelihood and the score in theta of each row of one sample."""
+        likelihood, covered, jacobian = _assemble(self.spec, self.rows, self.data)
+        values, scores = np.zeros(self.data.rows), np.zeros((self.layout.size, self.data.rows))
+        for rows, (value, score) in zip(covered, likelihood.by_row(theta), strict=True):
+            values[rows] += value[0]
+            scores[:, rows] += score[0]
+        grown = self.sample.with_withdrawals()[0]
+        return values + (jacobian + _density_jacobian(self.spec, grown, self.unit))[0], scores.T
+
+    def moved(self, by: Array) -> Likelihood:
+        """The likelihood after each standardized row has moved `by` this much."""
+        lower = self.data.lower + by
+        upper = lower if self.data.upper is self.data.lower else self.data.upper + by
+        return _assemble(self.spec, self.rows, replace(self.data, lower=lower, upper=upper))[0]
+
+    def predictors(self, theta: Array) -> tuple[Array, Array, list[Array]]:
+        """The location, scale and shapes of each standardized row."""
+        layout = self.layout
+        tau = np.ones((len(theta), 1)) if layout.tau is None else theta[:, layout.tau, None]
+        location = predict(theta[:, layout.location], self.rows.location) / tau
+        scale = (1.0 if self.rows.scale is None else np.exp(self.rows.scale.value(theta))) / tau
+        return location, scale, [part.value(theta) for part in self.rows.shapes]
+
+
+def build(spec: Spec, sample: Sample) -> Problem:
+    """Standardize a sample. Raises `Collinear`, with positions among the coefficients."""
+    grown = sample.with_withdrawals()[0]
+    ends = np.cumsum([0, *sizes(sample)]).tolist()
+    location, sigma, *shapes = (
+        _reduce(design, start, grown.rows, spec.fixed)
+        for design, start in zip(grown.designs, ends, strict=False)
+    )
+    has_tau = sigma.basis.constant
+    layout = Layout(
+        len(location.free), has_tau, [len(sigma.free) - has_tau, *(len(s.free) for s in shapes)]
+    )
+
+    known = _add(grown.offset, location.offset)
+    y = grown.typical() if known is None else grown.typical() - known
+    level, unit = _standardize(y, grown.weight, location.basis, spec.family.search == "xi")
+    centre = level if location.basis.constant and level.shape[1] == 1 else None
+    centre = _add(predict(level, location.basis.columns) if centre is None else centre, known)
+
+    scale = None
+    sigma_level = np.zeros((len(unit), len(sigma.free)))
+    if has_tau:
+        sigma_level[:, 0] = np.log(unit[:, 0])
+        if len(sigma.free) > 1 or sigma.offset is not None:
+            scale = Part(layout.sigma, sigma.basis.columns[:, 1:], sigma.offset)
+    else:
+        # Sigma has no free level: start its coefficients nearest to the spread of the data.
+        held = np.zeros((1, grown.rows)) + (0.0 if sigma.offset is None else sigma.offset)
+        sigma_level = project(np.log(unit) - held, sigma.basis.columns) / grown.rows
+        s = held + predict(sigma_level, sigma.basis.columns)
+        unit = np.exp(s.mean(axis=1, keepdims=True))
+        scale = Part(layout.sigma, sigma.basis.columns, s - np.log(unit))
+    parts = [
+        Part(where, None if _is_intercept(shape) else shape.basis.columns, shape.offset)
+        for where, shape in zip(layout.shapes, shapes, strict=True)
+    ]
+    rows = Rows(layout, location.basis.columns, scale, parts)
+
+    shift, matrix = np.zeros((len(unit), ends[-1])), np.zeros((len(unit), ends[-1], layout.size))
+    for position, value in spec.fixed.items():
+        shift[:, position] = value
+    shift[:, location.free] = apply(location.basis.transform, level)
+    shift[:, sigma.free] = apply(sigma.basis.transform, sigma_level)
+    matrix[:, location.free, layout.location] = location.basis.transform * unit[:, :, None]
+    matrix[:, sigma.free, layout.location.stop : layout.sigma.stop] = sigma.basis.transform
+    for where, shape in zip(layout.shapes, shapes, strict=True):
+        matrix[:, shape.free, where] = shape.basis.transform
+
+    def standard(values: Array) -> Array:
+        return (values - centre) / unit
+
+    lower = standard(grown.lower)
+    data = Sample(
+        lower,
+        lower if grown.upper is grown.lower else standard(grown.upper),
+        (),
+        grown.weight,
+        None if grown.below is None else standard(grown.below),
+        None if grown.above is None else standard(grown.above),
+    )
+    likelihood, _, narrow = _assemble(spec, rows, data)
+    constant = row_sums(narrow + _density_jacobian(spec, grown, unit))
+    chart = Chart(layout, shift, matrix)
+    assert centre is not None
+    return Problem(
+        spec, sample, chart, rows, likelihood, data, centre, unit, constant, location.basis.constant
+    )
+
+
+def _add(first: Array | None, second: Array | float | None) -> Array | None:
+    if second is None:
+        return first
+    return np.atleast_2d(second) if first is None else first + second
+
+
+def _is_intercept(part: _Reduced) -> bool:
+    return part.basis.constant and len(part.free) == 1
+
+
+def _reduce(design: Array | None, start: int, rows: int, fixed: Mapping[int, float]) -> _Reduced:
+    if design is None:
+        if start in fixed:
+            return _Reduced(orthonormalize(np.empty((1, 0, rows))), [], float(fixed[start]))
+        ones = np.broadcast_to(1.0, (1, 1, rows))
+        return _Reduced(Basis(ones, np.ones((1, 1)), True), [start], None)
+    positions = range(start, start + design.shape[1])
+    free = [position for position in positions if position not in fixed]
+    offset = None
+    if len(free) < len(positions):
+        offset = predict(np.array([[fixed.get(position, 0.0) for position in positions]]), design)
+        design = design[:, [position - start for position in free]]
+    try:
+        return _Reduced(orthonormalize(design), free, offset)
+    except Collinear as error:
+        raise Collinear(free[error.column], [free[j] for j in error.others]) from None
+
+
+def _least_squares(y: Array, weight: Array | None, columns: Array) -> Array:
+    if weight is None and len(columns) == 1:
+        return project(y, columns) / y.shape[1]
+    weight = np.ones((1, y.shape[1])) if weight is None else weight
+    moments = project(y * weight, columns)
+    cross = gram(weight, columns, columns) + np.zeros((len(moments), 1, 1))
+    return eliminate(cross, moments[:, :, None])[0][:, :, 0]
+
+
+def _standardize(y: Array, weight: Array | None, basis: Basis, heavy: bool) -> tuple[Array, Array]:
+    """A rough fit of the location, and the size of its residuals as a column."""
+    columns = basis.columns
+    total = y.shape[1] if weight is None else row_sums(weight)
+
+    def mean(values: Array) -> Array:
+        return row_sums(values if weight is None else values * weight) / total
+
+    # Take off the mean first, so that a far origin costs no digits.
+    origin = mean(y) if basis.constant else np.zeros(1)
+    y = y - origin[:, None]
+    if columns.shape[1] == basis.constant:
+        level, residual = np.zeros((len(y), columns.shape[1])), y
+    else:
+        level = _least_squares(y, weight, columns)
+        residual = y - predict(level, columns)
+    size = np.maximum(residual.max(axis=1), -residual.min(axis=1))
+    unit = size * np.sqrt(mean(np.square(residual / size[:, None])))
+    if heavy:
+        # A heavy tail owns the mean and the variance; quantiles describe the bulk.
+        middle, spread = _bulk(residual, weight, basis.constant)
+        wild = np.flatnonzero(unit > 3 * spread)
+        if len(wild) and columns.shape[1] > basis.constant:
+            own, base, x = take((y, weight, columns), wild)
+            for _ in range(25):
+                pull = 1 / np.maximum(np.abs(residual[wild]), 0.1 * spread[wild, None] + 1e-300)
+                pull /= pull.max(axis=1, keepdims=True)
+                level[wild] = _least_squares(own, pull if base is None else pull * base, x)
+                residual[wild] = own - predict(level[wild], x)
+                middle[wild], bulk = _bulk(residual[wild], base, basis.constant)
+                spread[wild] = np.maximum(bulk, 0.1 * spread[wild])
+        origin = origin + middle
+        unit = np.where(spread > 1e-12 * unit, spread, unit)
+    if basis.constant:
+        level[:, 0] += origin
+    # A perfect fit leaves rounding errors, which must not pass for a spread.
+    noise = np.abs(level).sum(axis=1) if columns.shape[1] > 1 else np.abs(origin)
+    fallback = np.where(noise > 0, noise, 1.0)
+    return level, np.where(unit > 2e-15 * noise, unit, fallback)[:, None]
+
+
+def _bulk(residual: Array, weight: Array | None, centred: bool) -> tuple[Array, Array]:
+    low, first, middle, third, high = weighted_quantiles(*ordered(residual, weight), _LEVELS)
+    if not centred:
+        return np.zeros_like(middle), np.maximum(np.abs(first), np.abs(third))
+    return middle.copy(), np.maximum(third - first, 0.01 * (high - low))
+
+
+def _density_jacobian(spec: Spec, sample: Sample, unit: Array) -> Array:
+    """For each row, the log Jacobian from the data to the standardized scale."""
+    jacobian = -np.log(unit) - (sample.lower if spec.log else np.zeros((1, sample.rows)))
+    if sample.lower is not sample.upper:
+        jacobian = np.where(sample.exact, jacobian, 0.0)
+    return jacobian if sample.weight is None else jacobian * sample.weight
+
+
+def _assemble(
+    spec: Spec, rows: Rows, data: Sample
+) -> tuple[Likelihood, list[Array | slice], Array | float]:
+    """The likelihood, the rows of each term, and the log widths of narrow intervals."""
+    lower, upper, widths = data.lower, data.upper, 0.0
+    if lower is not upper:
+        if data.truncated:
+            below, above = data.limits()
+            lower, upper = np.maximum(lower, below), np.minimum(upper, above)
+        width = upper - lower
+        narrow = (width < _NARROW) & (width > 0)
+        if narrow.any():
+            widths = np.where(narrow, np.log(width), 0.0) * data.weights
+            middle = (lower + upper) / 2
+            lower, upper = np.where(narrow, middle, lower), np.where(narrow, middle, upper)
+    pairs = list(rows.terms(lower, upper, data.weight))
+    if data.truncated:
+        pairs += rows.terms(*np.broadcast_arrays(*data.limits()), -data.weights)
+    terms = [term for term, _ in pairs]
+    likelihood = Likelihood(spec.family, rows.layout, terms, count_densities(terms))
+    return likelihood, [covered for _, covered in pairs], widths

@@ -1,0 +1,111 @@
+"""A batch of checked samples, as numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+
+_ROW_FIELDS = ("lower", "upper", "weight", "below", "above", "removed", "offset")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows known to lie in [lower, upper], on the scale of the model: logs for a lifetime.
+
+    Every array is (batch, rows) and every design (batch, columns, rows), with a batch of 1 where
+    series share it. An open bound is infinite. A gap is a finite row of weight 0.
+    """
+
+    lower: Array
+    upper: Array
+    #: The designs of the location, log sigma and each shape; None is an intercept alone.
+    designs: tuple[Array | None, ...]
+    weight: Array | None = None
+    below: Array | None = None
+    above: Array | None = None
+    removed: Array | None = None
+    offset: Array | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.lower.shape[1]
+
+    @property
+    def batch(self) -> int:
+        return max(len(self.lower), 1 if self.weight is None else len(self.weight))
+
+    @property
+    def weights(self) -> Array:
+        return np.ones((1, self.rows)) if self.weight is None else self.weight
+
+    @property
+    def exact(self) -> Array:
+        return self.lower == self.upper
+
+    @property
+    def truncated(self) -> bool:
+        return self.below is not None or self.above is not None
+
+    @property
+    def plain(self) -> bool:
+        """No covariates and no offset: every unit has the same distribution."""
+        varied = [d is not None and d.shape[1] > 0 for d in self.designs]
+        return self.offset is None and not any(varied)
+
+    @property
+    def units(self) -> Array:
+        """The number of units in each series."""
+        count = self.weights if self.removed is None else self.weights * (1 + self.removed)
+        return count.sum(axis=1)
+
+    def limits(self) -> tuple[Array, Array]:
+        """The truncation limits, infinite where there is none."""
+        edge = np.full((1, self.rows), np.inf)
+        return (
+            -edge if self.below is None else self.below,
+            edge if self.above is None else self.above,
+        )
+
+    def all(self, condition: Array) -> Array:
+        """For each series, whether `condition` holds in every row that counts."""
+        return (condition if self.weight is None else condition | (self.weight == 0)).all(axis=1)
+
+    def typical(self) -> Array:
+        """One finite value for each row: itself, its finite bound, or its midpoint."""
+        if self.lower is self.upper:
+            return self.lower
+        middle = np.where(self.upper == np.inf, self.lower, (self.lower + self.upper) / 2)
+        return np.where(self.lower == -np.inf, self.upper, middle)
+
+    def select(self, rows: Array | slice) -> Sample:
+        """The same series with only these rows."""
+        changes: dict[str, Any] = {
+            name: value[:, rows]
+            for name in _ROW_FIELDS
+            if (value := getattr(self, name)) is not None
+        }
+        if self.lower is self.upper:
+            changes["upper"] = changes["lower"]
+        designs = tuple(None if d is None else d[:, :, rows] for d in self.designs)
+        return replace(self, designs=designs, **changes)
+
+    def with_withdrawals(self) -> tuple[Sample, Array | None]:
+        """Withdrawn units as right-censored rows of their own, and the origin of each row."""
+        if self.removed is None:
+            return self, None
+        extra = np.flatnonzero((self.removed > 0).any(axis=0))
+        origin = np.concatenate([np.arange(self.rows), extra])
+        when = np.where(self.upper == np.inf, self.lower, self.upper)[:, extra]
+        weight, count = np.broadcast_arrays(self.weights, self.weights * self.removed)
+        grown = replace(
+            self.select(origin),
+            lower=np.concatenate([self.lower, when], axis=1),
+            upper=np.concatenate([self.upper, np.full_like(when, np.inf)], axis=1),
+            weight=np.concatenate([weight, count[:, extra]], axis=1),
+            removed=None,
+        )
+        return grown, origin
