@@ -1,0 +1,1 @@
+"""One file for each algorithm. All work on a batch of standardized problems."""

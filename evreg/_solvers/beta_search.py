@@ -1,0 +1,157 @@
+"""The maximum of a beta inverse Weibull likelihood, set against the limits of the family."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .._families import Family, Generalized, GumbelMax, GumbelMin, LogGamma, Normal, Reflected
+from .._likelihood.arrays import blocks, take
+from .._likelihood.problem import Problem, Spec, build, sizes
+from . import edges, starts, xi_search
+from .estimate import Cause, Estimate, tending
+from .newton import Ascent, Stop, holding, maximize, unbounded
+from .scan import scan
+
+#: beta times the standard deviation of log time.
+_SPREADS = np.geomspace(0.004, 40, 23)
+_LOG_SHAPES = (-2.0, -0.6, 0.7, 2.0, 4.0, 7.0)
+# With a free scale, shapes beyond these are one of the limits for any practical purpose.
+_SHAPE_RANGE = (-7.0, 14.0)
+_INF = np.inf
+
+#: Each limit's family on log time, and where log sigma = -log beta, log a and log b go.
+LIMITS: dict[Cause, tuple[Family, tuple[float, float, float]]] = {
+    Cause.LOGNORMAL: (Normal(), (_INF, _INF, _INF)),
+    Cause.PARETO: (Reflected(Generalized(GumbelMax())), (-_INF, np.nan, -_INF)),
+    Cause.POWER: (Generalized(GumbelMax()), (np.nan, -_INF, _INF)),
+    Cause.GAMMA: (LogGamma(), (_INF, np.nan, _INF)),
+    Cause.INVERSE_GAMMA: (Reflected(LogGamma()), (np.nan, _INF, np.nan)),
+}
+
+
+def solve(problem: Problem) -> Estimate:
+    estimate = Estimate.blank(problem)
+    cost = 36 * problem.data.rows * (1 if problem.sample.exact.all() else 20)
+    for some in blocks(problem.batch, cost, 1 << 20):
+        index = np.arange(problem.batch)[some]
+        estimate.put(index, _solve(take(problem, index)))
+    return estimate
+
+
+def _solve(problem: Problem) -> Estimate:
+    published = sizes(problem.sample)[0] == 0 and not problem.spec.fixed
+    estimate = _along_beta(problem) if published else _from_many_shapes(problem)
+    if not problem.spec.fixed and problem.spec.family.n_shapes == 2:
+        if published:
+            _compare(problem, estimate, (Cause.LOGNORMAL, Cause.PARETO))
+        elif problem.shifts:
+            _compare(problem, estimate, tuple(LIMITS))
+    for i in np.flatnonzero(estimate.cause != Cause.NONE):
+        if not published:
+            own = take(problem, np.array([i]))
+            edges.explain_shape_fit(own, estimate, i, _shape_grid(own)[:, 0])
+    return estimate
+
+
+def _along_beta(problem: Problem) -> Estimate:
+    """Given beta, a and b are those of a beta distribution, so a profile in beta finds all."""
+    data = problem.data
+    y, weight = data.typical()[:, None], (data.weights / data.units[:, None])[:, None]
+
+    def mean(values: Array) -> Array:
+        return np.where(weight > 0, values * weight, 0.0).sum(axis=2)
+
+    tau = _SPREADS / np.maximum(np.sqrt(mean((y - mean(y)[:, :, None]) ** 2)), 1e-6)
+    z = tau[:, :, None] * y
+    # The classical approximation to the beta fit, from the geometric means of G and 1 - G.
+    log_g, log_h = -mean(np.exp(-z)), mean(GumbelMin().logcdf(-z).value)
+    gap = -np.expm1(np.maximum(log_g, log_h)) - np.exp(np.minimum(log_g, log_h))
+    gap = np.maximum(gap, 1e-300)
+    shapes = [np.log(0.5 + np.exp(x) / (2 * gap)) for x in (log_g, log_h)]
+    log_a = np.where(log_g < -3, -np.log(-log_g), shapes[0])
+    log_b = np.where(log_h < -3, -np.log(-log_h), shapes[1])
+    best, profile = scan(problem.likelihood, np.stack([tau, log_a, log_b], axis=2), 0)
+    estimate = Estimate.of(problem, best)
+    highest = np.where(np.isfinite(profile.value), profile.value, -np.inf).max(axis=1)
+    index = (best.stop != Stop.MAXIMUM) | (highest > best.value + 1e-6)
+    supremum = np.maximum(highest, best.value)
+    estimate.leave(index, Cause.SHAPE_EDGE, supremum[index], tending(problem)[index])
+    return estimate
+
+
+def _shape_grid(problem: Problem) -> Array:
+    parts = problem.rows.shapes
+    axes = [
+        _LOG_SHAPES if part.free else (float(np.mean(part.value(np.empty(0)))),) for part in parts
+    ]
+    grid = np.array(list(itertools.product(*axes))).T
+    points = starts.at_shapes(problem, *grid[:, None])
+    for part, values in zip(parts, grid, strict=True):
+        points[:, :, part.where] = values[:, None]
+    return points
+
+
+def _from_many_shapes(problem: Problem) -> Estimate:
+    """Fit location and scale on a grid of shapes, then free all parameters from the best."""
+    points = _shape_grid(problem)
+    count, each, size = points.shape
+    shapes, start = slice(problem.layout.sigma.stop, size), points.reshape(-1, size)
+    owner = np.repeat(np.arange(count), each)
+    rough = maximize(take(problem.likelihood, owner), start, holding(start, shapes), enough=1e-3)
+    order = np.argsort(-np.nan_to_num(rough.value, nan=-np.inf).reshape(count, each), axis=1)
+    chosen = (order[:, :5] + each * np.arange(count)[:, None]).ravel()
+    lower, upper = unbounded(1, size)
+    lower[:, shapes], upper[:, shapes] = _SHAPE_RANGE if problem.shifts else (-600, 600)
+    tops = maximize(
+        take(problem.likelihood, owner[chosen]), rough.theta[chosen], (lower, upper), maxiter=150
+    )
+    tops.stop[((tops.theta <= lower) | (tops.theta >= upper)).any(axis=1)] = Stop.ESCAPED
+    merit = np.nan_to_num(tops.value + 1e-7 * (tops.stop == Stop.MAXIMUM), nan=-np.inf)
+    first = merit.reshape(count, -1).argmax(axis=1) + len(chosen) // count * np.arange(count)
+    best = Ascent(*(part[first] for part in vars(tops).values()))
+    slow = np.flatnonzero(best.stop == Stop.EXHAUSTED)
+    if len(slow):
+        again = maximize(
+            take(problem.likelihood, slow), best.theta[slow], (lower, upper), maxiter=600
+        )
+        again.stop[((again.theta <= lower) | (again.theta >= upper)).any(axis=1)] = Stop.ESCAPED
+        best.put(slow, again)
+    estimate = Estimate.of(problem, best)
+    index = (best.stop != Stop.MAXIMUM) & np.isfinite(best.value)
+    estimate.leave(index, Cause.SHAPE_EDGE, best.value[index], tending(problem)[index])
+    return estimate
+
+
+def _compare(problem: Problem, estimate: Estimate, causes: tuple[Cause, ...]) -> None:
+    """Where a limit of the family does at least as well, it is the answer."""
+    sample = problem.sample
+    location = sample.designs[0] if problem.shifts else None
+    for cause in causes:
+        family, (log_sigma, *shapes) = LIMITS[cause]
+        designs = (location, None, *[None] * family.n_shapes)
+        limit = build(Spec(family, log=True), replace(sample, designs=designs))
+        if family.search == "xi":
+            start = starts.at_shapes(limit, np.full((1, 1), -0.9))[:, 0]
+            start[:, -1] = -0.9
+            top = xi_search.corner(limit, start)
+            value, found = top.value, top.stop <= Stop.FLAT
+            if not problem.shifts:
+                # Without a scale, the Pareto limit cannot start below time 1.
+                mu, log_scale, _ = limit.chart.coefficients(top.theta).T
+                found &= mu - np.exp(log_scale) >= 0
+        else:
+            fit = (
+                _from_many_shapes(limit)
+                if family.n_shapes
+                else edges.climb(limit, starts.plain(limit))
+            )
+            value, found = fit.value, fit.cause == Cause.NONE
+        value = value + limit.constant - problem.constant
+        margin = np.where(estimate.cause == Cause.SHAPE_EDGE, -1e-6, 1e-9)
+        wins = found & ~(value <= estimate.value + margin)
+        trend = tending(problem, np.nan, log_sigma, tuple(shapes))
+        estimate.leave(wins, cause, value[wins], trend[wins])

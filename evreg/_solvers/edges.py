@@ -1,0 +1,215 @@
+"""Why a likelihood has no maximum, for the causes that any family can meet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from .._common import Array
+from .._families import Exponential, Reflected
+from .._likelihood.arrays import take
+from .._likelihood.problem import Problem, Spec, build, sizes
+from .._likelihood.sample import Sample
+from . import starts
+from .estimate import Cause, Estimate, tending
+from .newton import Ascent, Stop, maximize, unbounded
+
+_LEAST_TAU = 1e-9
+
+
+def screen(problem: Problem) -> Estimate | None:
+    """The causes that show in the rows themselves; other series are left as FAILED."""
+    sample, layout = problem.sample, problem.layout
+    everywhere = problem.shifts or (sizes(sample)[0] == 0 and not problem.spec.fixed)
+    if not everywhere:
+        return None
+    data = problem.data
+    lower, upper = data.lower, data.upper
+    if data.weight is not None:
+        live = data.weight > 0
+        lower, upper = np.where(live, lower, -np.inf), np.where(live, upper, np.inf)
+    floor, ceiling = lower.max(axis=1), upper.min(axis=1)
+    if not (floor <= ceiling).any():
+        return None
+    estimate = Estimate.blank(problem)
+    if problem.shifts and layout.location.stop == 1 and layout.tau is not None:
+        theta = np.zeros((problem.batch, layout.size))
+        theta[:, 0], theta[:, layout.tau] = floor, 1.0
+        trend = tending(problem, log_sigma=-np.inf)
+        trend[:, : sizes(sample)[0]] = problem.chart.coefficients(theta)[:, : sizes(sample)[0]]
+        index = (floor == ceiling) & (problem.likelihood.densities > 0)
+        estimate.leave(index, Cause.COLLAPSE, np.inf, trend[index])
+    for cause, index, side in (
+        (Cause.NO_FAILURES, ceiling == np.inf, np.inf),
+        (Cause.ALL_LEFT, floor == -np.inf, -np.inf),
+    ):
+        estimate.leave(index, cause, 0.0, tending(problem, side)[index])
+    return estimate
+
+
+def ascend(problem: Problem, start: Array, maxiter: int = 200, **options: list[Array]) -> Ascent:
+    """Newton's method, with a floor under tau where no density keeps it positive."""
+    at, bounds = problem.layout.tau, None
+    if at is not None and not problem.likelihood.densities.all():
+        bounds = unbounded(1, problem.layout.size)
+        bounds[0][0, at] = _LEAST_TAU
+    ascent = maximize(problem.likelihood, start, bounds, maxiter=maxiter, path=options.get("path"))
+    if bounds is not None:
+        ascent.stop[ascent.theta[:, at] <= _LEAST_TAU] = Stop.STALLED
+    return ascent
+
+
+def climb(problem: Problem, start: Array) -> Estimate:
+    """Newton's method from `start`, and the cause wherever it finds no maximum."""
+    ascent = ascend(problem, start)
+    estimate = Estimate.of(problem, ascent)
+    if problem.sample.truncated and not problem.spec.family.n_shapes:
+        _compare_with_tails(problem, ascent, estimate)
+    if ascent.stop.any():
+        for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM):
+            one = np.array([i])
+            _explain(take(problem, one), take(ascent, one), estimate, i)
+    return estimate
+
+
+def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> None:
+    """Name the cause for series `i`, of which `problem` and `ascent` are the one-series views."""
+    if _collapses(problem, ascent, estimate, i) or estimate.cause[i] != Cause.FAILED:
+        return
+    one, at = np.array([i]), problem.layout.tau
+    scale = problem.predictors(ascent.theta)[1]
+    if at is not None and ascent.theta[0, at] <= 10 * _LEAST_TAU:
+        estimate.leave(one, Cause.SPREAD, ascent.value, tending(problem, log_sigma=np.inf))
+    elif ascent.stop[0] == Stop.FLAT:
+        estimate.cause[i] = Cause.RUNAWAY
+    elif (
+        problem.layout.sigma.stop > problem.layout.sigma.start and scale.min() < 1e-5 * scale.max()
+    ):
+        supremum = np.inf if problem.likelihood.densities[0] > 0 else ascent.value
+        estimate.leave(one, Cause.ROWS_COLLAPSE, supremum, tending(problem))
+    elif np.isfinite(ascent.value[0]):
+        # A curved ridge is slow to climb: give it time, and see whether anything is left to gain.
+        first = ascend(problem, ascent.theta, 1500)
+        last = ascend(problem, first.theta, 300)
+        estimate.put(one, Estimate.of(problem, last))
+        if last.stop[0] != Stop.MAXIMUM and last.value[0] - first.value[0] < 1e-3:
+            moved = np.abs(last.theta - ascent.theta).max() > 1e-3
+            estimate.cause[i] = (
+                Cause.RUNAWAY if moved or last.stop[0] == Stop.FLAT else Cause.FAILED
+            )
+
+
+def explain_shape_fit(problem: Problem, estimate: Estimate, i: int, start: Array) -> None:
+    """Replace the verdict on series `i` if its likelihood rises without end at any shape."""
+    direction = _recession(problem, collapse=True)
+    if direction is None:
+        direction = _recession(problem, collapse=False)
+    if direction is None and estimate.cause[i] != Cause.FAILED:
+        return
+    ascent = ascend(problem, start)
+    if direction is not None and problem.spec.family.search == "xi" and ascent.stop[0] > Stop.FLAT:
+        # xi has an edge of its own as well; the runaway is the one to mend first.
+        estimate.leave(np.array([i]), Cause.RUNAWAY, np.nan, tending(problem))
+        _collapses(problem, ascent, estimate, i)
+        return
+    estimate.put(np.array([i]), Estimate.of(problem, ascent))
+    if ascent.stop[0] != Stop.MAXIMUM:
+        _explain(problem, ascent, estimate, i)
+
+
+def _collapses(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> bool:
+    direction = _recession(problem, collapse=True)
+    if direction is None:
+        return False
+    theta = np.zeros((1, problem.layout.size))
+    theta[0, problem.layout.linear] = direction
+    trend, count = tending(problem, log_sigma=-np.inf), sizes(problem.sample)[0]
+    trend[:, :count] = problem.chart.coefficients(theta)[:, :count]
+    supremum = np.inf if problem.likelihood.densities[0] > 0 else ascent.value
+    estimate.leave(np.array([i]), Cause.COLLAPSE, supremum, trend)
+    return True
+
+
+def _recession(problem: Problem, collapse: bool) -> Array | None:
+    """A direction in (gamma, tau) along which no row loses, by linear programming.
+
+    It leaves z alone in exact rows, lowers it at lower bounds and raises it at upper ones. With
+    `collapse` it raises tau, so that sigma goes to 0; otherwise it keeps tau, and some row gains.
+    """
+    data, at = problem.data, problem.layout.tau
+    if collapse and at is None:
+        return None
+    live, exact = data.weights[0] > 0, data.exact[0]
+
+    def rows(y: Array, chosen: Array) -> Array:
+        chosen = chosen & live & np.isfinite(y[0])
+        x = -problem.rows.location[0][:, chosen].T
+        return np.column_stack([x, y[0, chosen]]) if collapse else x
+
+    equal = rows(data.lower, exact)
+    if not equal.shape[1]:
+        return None
+    free = np.eye(equal.shape[1])
+    if len(equal):
+        _, values, vectors = linalg.svd(np.linalg.qr(equal, mode="r"))
+        free = vectors[np.count_nonzero(values > 1e-11 * max(values[0], 1.0)) :].T
+    if not free.shape[1]:
+        return None
+    slack = np.vstack([rows(data.lower, ~exact), -rows(data.upper, ~exact)]) @ free
+    slack = np.vstack([np.unique(slack.round(11), axis=0), np.zeros(free.shape[1])])
+    cost = -free[-1] if collapse else slack.sum(axis=0)
+    answer = optimize.linprog(cost, A_ub=slack, b_ub=np.zeros(len(slack)), bounds=(-1, 1))
+    return free @ answer.x if answer.status == 0 and answer.fun < -1e-6 else None
+
+
+def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
+    """Which part's covariates act on the exponential tail beyond a truncation limit.
+
+    On the side where a Gumbel density is exponential, sigma is the tail's scale. On the other,
+    sigma grows without bound, and the location sets the rate.
+    """
+    if spec.family.steep_side == -side:
+        return 1
+    location = sample.designs[0]
+    if location is None or sample.designs[1] is not None:
+        return None
+    # The normal's rate is linear in the covariates, which is log-linear only for groups.
+    groups = len(np.unique(location[0], axis=1).T) == location.shape[1]
+    return 0 if spec.family.steep_side or groups else None
+
+
+def _compare_with_tails(problem: Problem, ascent: Ascent, estimate: Estimate) -> None:
+    """Truncated rows may be the far tail of the family, which is exponential; is that better?"""
+    sample, spec = problem.sample, problem.spec
+    if not problem.shifts:
+        return
+    for side, cause, limit in (
+        (1, Cause.TAIL_BELOW, sample.below),
+        (-1, Cause.TAIL_ABOVE, sample.above),
+    ):
+        if limit is None:
+            continue
+        keeps_sigma = spec.family.steep_side == -side
+        index = np.flatnonzero(sample.all(np.isfinite(limit)) & np.ones(problem.batch, bool))
+        if not len(index) or spec.fixed or problem.layout.tau is None:
+            continue
+        own = take(problem, index)
+        part = tail_design(spec, own.sample, side)
+        designs = (
+            np.empty((1, 0, sample.rows)),
+            None if part is None else own.sample.designs[part],
+        )
+        start = np.nan_to_num(take(limit, index), posinf=0.0, neginf=0.0)
+        family = Exponential() if side > 0 else Reflected(Exponential())
+        tail = build(Spec(family, spec.log), replace(own.sample, designs=designs, offset=start))
+        top = ascend(tail, starts.plain(tail))
+        value = top.value + tail.constant - own.constant
+        peaked = ascent.stop[index] == Stop.MAXIMUM
+        wins = value > estimate.value[index] + np.where(peaked, 1e-9, -1e-7)
+        wins &= top.stop == Stop.MAXIMUM
+        trend = tending(own, -side * np.inf, np.inf)
+        if keeps_sigma:
+            trend[:, sizes(sample)[0] :] = tail.chart.coefficients(top.theta)
+        estimate.leave(index[wins], cause, value[wins], trend[wins])

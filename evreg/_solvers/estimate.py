@@ -1,0 +1,98 @@
+"""What a solver returns: a point and a verdict for each series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.problem import Problem, sizes
+from .newton import Ascent, Stop
+
+
+class Cause(IntEnum):
+    """Why a series has no interior maximum. Saved fits hold these names, not the numbers."""
+
+    NONE = 0
+    FAILED = 1
+    NO_FAILURES = 2
+    ALL_LEFT = 3
+    COLLAPSE = 4
+    ROWS_COLLAPSE = 5
+    SPREAD = 6
+    RUNAWAY = 7
+    CORNER = 8
+    XI_UP = 9
+    GUMBEL = 10
+    XI_WALL = 11
+    TAIL_ABOVE = 12
+    TAIL_BELOW = 13
+    LOGNORMAL = 14
+    GAMMA = 15
+    INVERSE_GAMMA = 16
+    PARETO = 17
+    POWER = 18
+    SHAPE_EDGE = 19
+    NO_ROOT = 20
+
+
+def status(cause: Array) -> Array:
+    return np.array(["converged", "failed", "boundary"])[np.minimum(cause, 2)]
+
+
+@dataclass
+class Estimate:
+    """The outcome for a batch. `theta` is NaN where no distribution of the family describes it."""
+
+    theta: Array
+    #: The standardized log-likelihood, or its supremum.
+    value: Array
+    hess: Array
+    cause: Array
+    iterations: Array
+    #: Where theta is NaN, what the coefficients tend to: a number, infinite, or NaN if unknown.
+    trend: Array
+
+    @classmethod
+    def of(cls, problem: Problem, ascent: Ascent) -> Estimate:
+        cause = (ascent.stop != Stop.MAXIMUM) * int(Cause.FAILED)
+        trend = np.full((len(cause), problem.chart.shift.shape[1]), np.nan)
+        return cls(ascent.theta, ascent.value, ascent.hess, cause, ascent.iterations, trend)
+
+    @classmethod
+    def blank(cls, problem: Problem) -> Estimate:
+        count, size = problem.batch, problem.layout.size
+        theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
+        stop = np.full(count, Stop.STALLED)
+        nothing = Ascent(theta, np.full(count, np.nan), theta, hess, stop, np.zeros(count, int))
+        return cls.of(problem, nothing)
+
+    def put(self, index: Array, other: Estimate) -> None:
+        for name, values in vars(self).items():
+            values[index] = getattr(other, name)
+
+    def leave(self, index: Array, cause: Cause, value: Array | float, trend: Array) -> None:
+        """Record that these series' likelihoods rise out of the family."""
+        self.theta[index], self.hess[index] = np.nan, np.nan
+        self.cause[index], self.value[index], self.trend[index] = cause, value, trend
+
+
+def tending(
+    problem: Problem,
+    location: Array | float = np.nan,
+    log_sigma: Array | float = np.nan,
+    shapes: tuple[float, ...] = (),
+) -> Array:
+    """Coefficients, one row a series, whose intercepts tend to these values."""
+    chart = problem.chart
+    trend = np.full((problem.batch, chart.shift.shape[1]), np.nan)
+    ends = np.cumsum([0, *sizes(problem.sample)])
+    for start, stop, value in zip(ends, ends[1:], (location, log_sigma, *shapes), strict=False):
+        design = chart.matrix[0, start:stop]
+        if design.any():
+            # The first basis column of a part is its intercept.
+            unit = design[:, design.any(axis=0).argmax()]
+            trend[:, start:stop] = np.where(unit != 0, np.sign(unit), np.nan) * np.c_[value]
+    return np.where(chart.matrix.any(axis=2), trend, chart.shift)

@@ -1,0 +1,43 @@
+"""Roots of a batch of increasing functions of one variable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._common import Array
+
+
+def increasing_root(
+    function: Callable[[Array], Array], guess: Array, step: Array | float, tol: float = 1e-10
+) -> Array:
+    """Bracket each root outward from `guess`, then close in by the Illinois method.
+
+    A root that no bracket reaches is infinite; `tol` is in units of `step`.
+    """
+    near = np.array(guess, dtype=float)
+    f_near = function(near)
+    stride = np.where(f_near > 0, -1.0, 1.0) * step
+    far, f_far = near, f_near
+    for _ in range(40):
+        short = f_near * f_far > 0
+        if not short.any():
+            break
+        near, f_near = np.where(short, far, near), np.where(short, f_far, f_near)
+        far = np.where(short, far + stride, far)
+        f_far = np.where(short, function(far), f_far)
+        stride = stride * 2
+    missed = f_near * f_far > 0
+    for _ in range(100):
+        wide = ~missed & (np.abs(far - near) > tol * np.abs(step)) & (np.abs(f_far) > 1e-14)
+        if not wide.any():
+            break
+        secant = far - f_far * (far - near) / (f_far - f_near)
+        inside = (secant - near) * (far - secant) > 0
+        point = np.where(wide, np.where(inside, secant, (near + far) / 2), far)
+        value = np.where(wide, function(point), f_far)
+        crossed = value * f_far < 0
+        near, f_near = np.where(crossed, far, near), np.where(crossed, f_far, f_near / 2)
+        far, f_far = point, value
+    return np.where(missed, np.sign(stride) * np.inf, np.where(np.isnan(f_far), np.nan, far))

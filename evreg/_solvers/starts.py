@@ -1,0 +1,103 @@
+"""Start values inside the support, from the standardized rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import row_sums
+from .._likelihood.problem import Problem
+from .lmoments import gev_parameters, sample_lmoments
+
+
+def _stretch(problem: Problem) -> Array | float:
+    """exp(s) at d = 0, which differs from 1 only when part of sigma is fixed."""
+    scale = problem.rows.scale
+    return 1.0 if scale is None or scale.offset is None else np.exp(scale.offset)
+
+
+def _extremes(values: Array, weight: Array | None) -> tuple[Array, Array]:
+    if weight is None:
+        return values.min(axis=-1), values.max(axis=-1)
+    low, high = np.where(weight > 0, values, np.inf), np.where(weight > 0, values, -np.inf)
+    return low.min(axis=-1), high.max(axis=-1)
+
+
+def plain(problem: Problem) -> Array:
+    """For a family without shapes: match the spread, then solve for the intercept."""
+    layout, data, family = problem.layout, problem.data, problem.spec.family
+    theta = np.zeros((problem.batch, layout.size))
+    side = family.steep_side
+    z = data.typical() / _stretch(problem)
+    tau = np.ones(1)
+    if layout.tau is not None:
+        # An outlier on the steep side would cost an iteration for each unit of z.
+        reach = _extremes(z * side, data.weight)[1]
+        theta[:, layout.tau] = tau = family.spread / np.maximum(reach / 8, 1.0)
+    if problem.shifts and side:
+        z = z * (side * tau[:, None])
+        top = _extremes(z, data.weight)[1]
+        mass, seen = np.exp(z - top[:, None]), np.isfinite(data.upper if side > 0 else data.lower)
+        if data.weight is None:
+            ratio = row_sums(mass) / np.count_nonzero(seen, axis=1)
+        else:
+            mass = np.where(data.weight > 0, mass * data.weight, 0.0)
+            ratio = row_sums(mass) / row_sums(seen * data.weight)
+        theta[:, 0] = side * (top + np.log(ratio))
+    return theta
+
+
+def by_lmoments(problem: Problem) -> Array:
+    """For a free, constant xi: the L-moment fit of the rows, drawn inside the support."""
+    layout, data, family = problem.layout, problem.data, problem.spec.family
+    y = data.typical() * family.tail
+    first, second, third = sample_lmoments(y, data.weight)
+    lowest, highest = problem.spec.xi_range
+    lowest, highest = max(lowest, -0.6), min(highest, 0.8)
+    if problem.shifts:
+        location, sigma, xi = gev_parameters(first, second, third, (lowest, highest))
+    else:
+        xi = np.clip(2 - first / second, lowest, highest)
+        location, sigma = np.zeros_like(xi), (1 - xi) * first
+    low, high = _extremes(y, data.weight)
+    reach = (np.where(xi > 0, location - low, high - location) / sigma) * np.abs(xi)
+    theta = np.zeros((problem.batch, layout.size))
+    theta[:, layout.tau] = 1 / sigma
+    theta[:, -1] = xi / np.maximum(reach / 0.85, 1.0)
+    if problem.shifts:
+        theta[:, 0] = family.tail * location / sigma
+    return theta
+
+
+def at_shapes(problem: Problem, *shapes: Array) -> Array:
+    """Starts (batch, points, parameters) at each of several constant shapes, which stay zero.
+
+    The bulk gives tau. The row nearest to the family's short end goes to its expected quantile.
+    """
+    layout, data, family = problem.layout, problem.data, problem.spec.family
+    y, stretch = data.typical(), _stretch(problem)
+    low, high = (x[:, None] for x in _extremes(y / stretch, data.weight))
+    edge = 0.5 / np.maximum(data.units, 2.0)[:, None]
+    bottom, top = family.ppf(edge, *shapes), family.ppf(1 - edge, *shapes)
+    tau = family.ppf(0.75, *shapes) - family.ppf(0.25, *shapes) + np.zeros_like(low)
+    from_below = top - family.ppf(0.5, *shapes) > family.ppf(0.5, *shapes) - bottom
+    heavy: Array | bool = False
+    if family.search == "xi":
+        heavy = shapes[0] > 0
+        from_below = (shapes[0] >= 0) == (family.tail > 0)
+    theta = np.zeros((problem.batch, tau.shape[1], layout.size))
+    if layout.tau is None:
+        tau = np.ones_like(tau)
+    elif problem.shifts:
+        tau = np.where(heavy, tau, np.minimum(tau, (top - bottom) / (high - low)))
+        theta[:, :, layout.tau] = tau
+    else:
+        for bound, value in ((top, high), (bottom, low)):
+            tau = np.where(bound * value > 0, np.minimum(tau, np.abs(bound / value)), tau)
+        theta[:, :, layout.tau] = tau
+    if problem.shifts:
+        anchor = np.where(from_below, bottom, top)[:, :, None]
+        room = tau[:, :, None] * y[:, None] - anchor * np.atleast_2d(stretch)[:, None]
+        weight = None if data.weight is None else data.weight[:, None]
+        theta[:, :, 0] = np.where(from_below, *_extremes(room, weight))
+    return theta

@@ -1,0 +1,201 @@
+"""The maximum of a GEV or GPD likelihood: a fast road, and a thorough search in xi."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import blocks, gram, inverse, project, row_sums, take
+from .._likelihood.problem import Problem, Spec
+from .._likelihood.terms import Part
+from . import edges, starts
+from .estimate import Cause, Estimate, tending
+from .newton import Ascent, Objective, Stop, holding, maximize, unbounded
+from .scan import scan
+
+# Dense near -1, where a local maximum can sit just before the fall to the corner.
+_GRID = np.array(
+    [-0.999, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
+    + [0.2, 0.45, 0.75, 1.1, 1.5, 2.0, 2.5, 3.0, 3.6, 4.3, 5.0, 6.0]
+)
+
+
+def xi_bounds(problem: Problem) -> tuple[Array, Array]:
+    """Bounds on theta that keep a constant xi in its range, short of the corner."""
+    lower, upper = unbounded(1, problem.layout.size)
+    lower[0, -1], upper[0, -1] = max(problem.spec.xi_range[0], _GRID[0]), problem.spec.xi_range[1]
+    return lower, upper
+
+
+def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
+    """Fit a batch; without `thorough`, any interior maximum near `start` is accepted."""
+    part = problem.rows.shapes[0]
+    if part.design is not None:
+        if part.free:
+            return _varying(problem, start)
+        start = starts.at_shapes(problem, np.zeros((1, 1)))[:, 0]
+        start[:, problem.layout.linear] /= 1 + 10 * np.abs(part.value(start)).max()
+    if not part.free:
+        if start is None:
+            start = starts.at_shapes(problem, part.value(np.empty((1, 0))))[:, 0]
+        return edges.climb(problem, start)
+
+    layout, family = problem.layout, problem.spec.family
+    usual = problem.shifts if family.steep_side else layout.location.stop == 0
+    if start is None and usual and layout.tau is not None:
+        start = starts.by_lmoments(problem)
+    elif start is None:
+        start = starts.at_shapes(problem, np.zeros((1, 1)))[:, 0]
+    lowest, highest = problem.spec.xi_range
+    # Bounds cost time; the full GEV does without, and what strays below -1 is searched.
+    bounds = None if highest - lowest == np.inf and lowest < 0 else xi_bounds(problem)
+    ascent = maximize(problem.likelihood, start, bounds, maxiter=40)
+    xi = ascent.theta[:, -1]
+    inside = (ascent.stop == Stop.MAXIMUM) & (xi > max(lowest, _GRID[0])) & (xi < highest)
+    estimate = Estimate.of(problem, ascent)
+    doubtful = ~(inside & _unrivalled(problem, ascent)) if thorough else ~inside
+    if doubtful.any():
+        index = np.flatnonzero(doubtful)
+        estimate.cause[~inside] = Cause.FAILED
+        for some in blocks(len(index), len(_GRID) * problem.data.rows):
+            chosen = index[some]
+            estimate.put(chosen, _search(take(problem, chosen), take(estimate, chosen)))
+    return estimate
+
+
+def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
+    """Whether a maximum is of the regular kind that has no higher rival; see docs/methods.md."""
+    xi = ascent.theta[:, -1]
+    sharp = inverse(-ascent.hess)[:, -1, -1] < 0.25**2
+    enough = problem.likelihood.densities >= 10 + 4 * problem.layout.size
+    return sharp & enough & (xi > -0.5) & (xi < 0.8)
+
+
+def _search(problem: Problem, estimate: Estimate) -> Estimate:
+    """Improve on the fast road's `estimate` with the profile over the whole range of xi."""
+    lowest, highest = problem.spec.xi_range
+    grid = _GRID[(lowest <= _GRID) & (highest >= _GRID)]
+    points = starts.at_shapes(problem, grid[None])
+    points[:, :, -1] = grid
+    at = problem.layout.size - 1
+    best, profile = scan(problem.likelihood, points, at)
+    found = estimate.cause == Cause.NONE
+    peaked = np.isfinite(best.value)
+    higher = peaked & ~(found & (estimate.value >= best.value - 1e-9))
+    best.iterations += estimate.iterations
+    if higher.any():
+        estimate.put(higher, take(Estimate.of(problem, best), higher))
+    found |= peaked
+
+    zero = int(np.flatnonzero(grid == 0)[0])
+    slope = profile.slope[:, zero]
+    outward = slope >= 0 if highest == 0 else slope <= 0 if lowest == 0 else np.zeros_like(found)
+    gumbel = np.flatnonzero(outward & ~(found & (estimate.value > profile.value[:, zero] + 1e-12)))
+    if len(gumbel):
+        start = profile.theta[gumbel, zero]
+        edge = maximize(take(problem.likelihood, gumbel), start, holding(start, at))
+        estimate.put(gumbel, Estimate.of(problem, edge))
+        estimate.cause[gumbel[edge.stop == Stop.MAXIMUM]] = Cause.GUMBEL
+    down = np.flatnonzero(~found & ~outward & (slope <= 0))
+    if len(down):
+        edge = corner(take(problem, down), profile.theta[down, 0])
+        estimate.put(down, Estimate.of(problem, edge))
+        estimate.cause[down] = np.where(edge.stop <= Stop.FLAT, Cause.CORNER, Cause.FAILED)
+    up = np.flatnonzero(~found & ~outward & (slope > 0))
+    if len(up):
+        own = take(problem, up)
+        highest_seen = np.nanmax(profile.value[up], axis=1)
+        supremum = np.where(own.likelihood.densities > 0, np.inf, highest_seen)
+        estimate.leave(up, Cause.XI_UP, supremum, tending(own, shapes=(np.inf,)))
+    # A likelihood that rises whatever xi is has a plainer cause than an edge in xi.
+    for i in np.flatnonzero(estimate.cause != Cause.NONE):
+        unexplained = estimate.cause[i] == Cause.FAILED
+        if unexplained or problem.layout.size > 3 or not problem.sample.exact.all():
+            start = best.theta[i] if peaked[i] else profile.theta[i, zero]
+            edges.explain_shape_fit(take(problem, np.array([i])), estimate, i, start[None])
+    return estimate
+
+
+def corner(problem: Problem, start: Array) -> Ascent:
+    """The best fit at xi = -1, where the end of the support rests on a row.
+
+    Near -1 the likelihood is its own logarithmic barrier, with weight 1 + xi.
+    """
+    theta, linear = start.copy(), problem.layout.linear
+    for gap in 10.0 ** -np.arange(1 if (theta[:, -1] > -0.99).any() else 4, 10):
+        # Keep 1 + xi z as it is, and so every row inside the support.
+        if problem.layout.tau is not None:
+            theta[:, linear] *= theta[:, -1:] / (gap - 1)
+        theta[:, -1] = gap - 1
+        top = maximize(problem.likelihood, theta, holding(theta, -1), enough=0.01 * gap)
+        theta = top.theta
+    theta[:, linear] *= (1 - gap) if problem.layout.tau is not None else 1.0
+    theta[:, -1] = -1.0
+    return top
+
+
+@dataclass(frozen=True)
+class Walled:
+    """An objective confined to xi within its range in every row, by a barrier of this weight."""
+
+    inner: Objective
+    spec: Spec
+    xi: Part
+    weight: float = 0.0
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        value, grad, hess = self.inner(theta)
+        xi, where = self.xi.value(theta), self.xi.where
+        for wall, sign in zip(self.spec.xi_range, (1, -1), strict=True):
+            room = sign * (xi - wall)
+            value = np.where((room >= 0).all(axis=1), value, -np.inf)
+            if self.weight and np.isfinite(wall):
+                each = self.weight / xi.shape[1]
+                value = value + each * row_sums(np.log(room))
+                grad[:, where] += project(sign * each / room, self.xi.design)
+                hess[:, where, where] -= gram(each / room**2, self.xi.design, self.xi.design)
+        return value, grad, hess
+
+
+def _varying(problem: Problem, start: Array | None) -> Estimate:
+    """Covariates on xi: climb from several constant values, and follow a barrier to any wall."""
+    part, (lowest, highest) = problem.rows.shapes[0], problem.spec.xi_range
+    assert part.design is not None
+    walled = Walled(problem.likelihood, problem.spec, part)
+    levels = np.array([x for x in (-0.5, -0.2, -0.03, 0.03, 0.2, 0.6) if lowest < x < highest])
+    points = starts.at_shapes(problem, levels[None])
+    for k, level in enumerate(levels):
+        wanted = np.full((1, part.design.shape[2]), level) - part.value(0 * points[:, k])
+        points[:, k, part.where] = project(wanted, part.design) / wanted.shape[1]
+    first = [] if start is None else [start]
+    for k in np.argsort(np.abs(levels)):
+        first.append(maximize(walled, points[:, k], holding(points[:, k], part.where)).theta)
+    ascent = maximize(walled, first[0])
+    for theta in first[1:]:
+        _keep_better(ascent, maximize(walled, theta))
+    estimate = Estimate.of(problem, ascent)
+    for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM):
+        one = np.array([i])
+        own, theta = take(walled, one), first[start is not None][one]
+        for weight in 10.0 ** -np.arange(0, 9):
+            theta = maximize(replace(own, weight=weight), theta).theta
+        top = maximize(own, theta)
+        estimate.put(one, Estimate.of(problem, top))
+        xi = own.xi.value(top.theta)
+        if top.stop[0] != Stop.MAXIMUM:
+            if min(xi.min() - lowest, highest - xi.max()) < 0.02:
+                estimate.cause[i] = Cause.XI_WALL
+            elif xi.max() > 3:
+                estimate.leave(one, Cause.XI_UP, np.inf, tending(take(problem, one)))
+            edges.explain_shape_fit(take(problem, one), estimate, i, first[-1][one])
+    return estimate
+
+
+def _keep_better(best: Ascent, other: Ascent) -> None:
+    """Prefer a maximum to none, and then the higher one."""
+    peak, had = other.stop == Stop.MAXIMUM, best.stop == Stop.MAXIMUM
+    better = (peak & ~had) | ((peak == had) & ~(other.value <= best.value + 1e-9))
+    if better.any():
+        best.put(better, take(other, better))
