@@ -1,0 +1,212 @@
+"""Cells of text to typed columns: numbers in either convention, booleans and ISO dates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError
+
+MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null"})
+# These can be real levels ("none", "-"), so they are missing only among numbers and dates.
+BLANKS = frozenset({"-", "--", "---", "\u2013", "\u2014", ".", "..", "?", "none", "missing"})
+_BOOLEANS = {
+    **dict.fromkeys(["true", "wahr", "vrai", "verdadero"], True),
+    **dict.fromkeys(["false", "falsch", "faux", "falso"], False),
+}
+_OTHER = {".": ",", ",": "."}
+_ASCII: dict[int, str | int] = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
+    **str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '"),
+    ord("\u221e"): "inf",
+}
+_TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
+_ISO = re.compile(rf"\d{{4}}[-/]\d\d[-/]\d\d(?:[T ]{_TIME} ?(Z|[+-]\d\d(?::?\d\d)?)?)?")
+_ANY_DATE = re.compile(rf"\d{{1,4}}([-/.])\w{{1,3}}\1\d{{1,4}}\b|{_TIME}$|\d{{4}}-\d\d$")
+
+
+def _pattern(mark: str, groups: str) -> re.Pattern[str]:
+    point = re.escape(mark)
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}([{groups}])\d{{3}}(?:\1\d{{3}})*)" if groups else r"\d+"
+    number = rf"(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{number}|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+
+PLAIN = {mark: _pattern(mark, "") for mark in _OTHER}
+_GROUPED = {mark: _pattern(mark, other + " '") for mark, other in _OTHER.items()}
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that no convention applies to it."""
+
+
+def _ascii(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_ASCII)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    cell = _ascii(cell)
+    return any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number, a date or a boolean, and so hardly a column's name."""
+    return is_number(cell) or cell.lower() in _BOOLEANS or bool(_ANY_DATE.match(cell))
+
+
+@dataclass(frozen=True)
+class Style:
+    """What is known of how a file writes its values."""
+
+    sep: str | None
+    decimal: str | None
+    na_values: frozenset[str]
+
+    def absent(self, cell: str) -> bool:
+        """Whether the cell is a missing value in a column of numbers."""
+        return cell in self.na_values or cell.lower() in MISSING or cell.lower() in BLANKS
+
+    def marks(self, cells: Iterable[str]) -> set[str] | None:
+        """The decimal marks under which every cell is a number; None if one is a word."""
+        allowed = [self.decimal] if self.decimal else list(_OTHER)
+        marks = set(allowed)
+        for cell in cells:
+            if isinstance(cell, Stored) or self.absent(cell):
+                continue
+            cell = _ascii(cell)
+            if len(marks) == 1 and _GROUPED[next(iter(marks))].fullmatch(cell):
+                continue
+            fits = {mark for mark in allowed if _GROUPED[mark].fullmatch(cell)}
+            if not fits:
+                return None
+            marks &= fits
+        return marks
+
+
+def proven(marks: Iterable[set[str] | None]) -> set[str]:
+    """The decimal marks that some column can only be read with."""
+    return {mark for found in marks if found and len(found) == 1 for mark in found}
+
+
+def convert(
+    columns: dict[str, Array], lines: Sequence[int], style: Style, known: set[str]
+) -> pd.DataFrame:
+    """Type each column of text; `known` holds the decimal marks of columns that are typed."""
+    distinct = {}
+    for name, column in columns.items():
+        if column.dtype == object:
+            codes, cells = pd.factorize(column)
+            distinct[name] = codes, [c if isinstance(c, Stored) else c.strip() for c in cells]
+    marks = {name: style.marks(cells) for name, (_, cells) in distinct.items()}
+    known = known | proven(marks.values())
+    typed: dict[str, Any] = {}
+    for name, column in columns.items():
+        if name not in distinct:
+            typed[name] = _narrow(column, style)
+            continue
+        (codes, cells), found = distinct[name], marks[name]
+        if found is None:
+            typed[name] = _words(cells, style).take(codes).reset_index(drop=True)
+            continue
+        mark = _settle(name, cells, codes, lines, found, known, style)
+        typed[name] = _narrow(_numbers(cells, mark, style)[codes], style)
+    return pd.DataFrame(typed)
+
+
+def _settle(
+    name: str,
+    cells: list[str],
+    codes: Array,
+    lines: Sequence[int],
+    marks: set[str],
+    known: set[str],
+    style: Style,
+) -> str:
+    """Choose the decimal mark of a column of numbers, or say why the file does not tell."""
+    if len(marks) == 1:
+        return next(iter(marks))
+    written = {
+        k: _ascii(cell)
+        for k, cell in enumerate(cells)
+        if not isinstance(cell, Stored) and not style.absent(cell)
+    }
+
+    def place(k: int) -> str:
+        return f"{cells[k]!r} on line {lines[int(np.argmax(codes == k))]}"
+
+    if not marks:
+        point, comma = (
+            next(k for k, cell in written.items() if not _GROUPED[mark].fullmatch(cell))
+            for mark in ",."
+        )
+        raise DataError(
+            f"Column {name!r} mixes decimal marks: {place(point)} and {place(comma)}. "
+            "Correct the file, or pass decimal='.' to keep the column as text."
+        )
+    marked = [k for k, cell in written.items() if "." in cell or "," in cell]
+    points = all("," not in written[k] for k in marked)
+    if not marked or (points and style.sep == ","):
+        return "."
+    if len(known) == 1:
+        return next(iter(known))
+    # 1.234 is ordinary, except where semicolons or a neighbour such as 528 hint at thousands.
+    hundreds = any(len(cell) == 3 and cell.isdigit() for cell in written.values())
+    if points and style.sep != ";" and not hundreds and not known:
+        return "."
+    cell = written[marked[0]]
+    mark = "." if "." in cell else ","
+    raise DataError(
+        f"Column {name!r} is ambiguous: in {place(marked[0])}, {mark!r} may be a decimal mark or "
+        f"separate thousands. Pass decimal={mark!r} to read {cell.replace(mark, '.')}, "
+        f"or thousands={mark!r} to read {cell.replace(mark, '')}."
+    )
+
+
+def _numbers(cells: list[str], mark: str, style: Style) -> Array:
+    table = str.maketrans(mark, ".", _OTHER[mark] + " '")
+
+    def plain(cell: str) -> str:
+        if style.absent(cell):
+            return "nan"
+        return cell if isinstance(cell, Stored) else _ascii(cell).translate(table)
+
+    texts = np.array([plain(cell) for cell in cells], dtype=object)
+    try:
+        return texts.astype(np.int64)  # first, since a float would round a long serial number
+    except (ValueError, OverflowError):
+        return texts.astype(float)
+
+
+def _narrow(numbers: Array, style: Style) -> Array:
+    """Blank the missing-value codes, and let the values, not their spelling, set the dtype."""
+    codes = [float(code) for code in style.na_values if PLAIN["."].fullmatch(code)]
+    coded = np.isin(numbers, codes)
+    if coded.any():
+        return np.where(coded, np.nan, numbers)
+    whole = np.all(np.abs(numbers) < 2**53) and np.all(numbers == np.round(numbers))
+    return numbers.astype(np.int64) if whole else numbers
+
+
+def _words(cells: list[str], style: Style) -> pd.Series:
+    """Booleans or ISO dates if every cell is one, and otherwise text."""
+    present = [None if style.absent(cell) else cell for cell in cells]
+    if all(cell.lower() in _BOOLEANS for cell in present if cell):
+        truths = [_BOOLEANS[cell.lower()] if cell else None for cell in present]
+        return pd.Series(truths, dtype="boolean" if None in truths else bool)
+    if all(_ISO.fullmatch(cell) for cell in present[:10] if cell):
+        found = (_ISO.fullmatch(cell) for cell in present if cell)
+        zones = {match[1] if match else "not a date" for match in found}
+        if "not a date" not in zones and (len(zones) == 1 or None not in zones):
+            stamps = pd.Series(present, dtype=object)
+            dates = pd.to_datetime(stamps, format="ISO8601", utc=len(zones) > 1, errors="coerce")
+            if dates.count() == stamps.count():
+                return dates
+    return pd.Series(
+        [np.nan if c.lower() in MISSING or c in style.na_values else str(c) for c in cells]
+    )
