@@ -2,6 +2,42 @@
 
 from . import datasets
 from ._common import BoundaryWarning, DataError, IntervalWarning
+from ._input.series import block_maxima, peaks_over_threshold
+from ._input.surv import Surv
+from ._input.table import read_table
+from ._models import fitting as _fitting  # noqa: F401
+from ._models.beta_inverse_weibull import BetaInverseWeibull
+from ._models.comparison import compare
+from ._models.distributions import betainvweibull
+from ._models.generalized import GEV, GPD, Frechet3, Weibull3
+from ._models.location_scale import Frechet, Gumbel, LogNormal, Weibull
+from ._models.state import load
 
 __version__ = "0.1.0"
-__all__ = ["BoundaryWarning", "DataError", "IntervalWarning", "datasets"]
+__all__ = [
+    "GEV",
+    "GPD",
+    "BetaInverseWeibull",
+    "BoundaryWarning",
+    "DataError",
+    "Frechet",
+    "Frechet3",
+    "Gumbel",
+    "IntervalWarning",
+    "LogNormal",
+    "Surv",
+    "Weibull",
+    "Weibull3",
+    "betainvweibull",
+    "block_maxima",
+    "compare",
+    "datasets",
+    "load",
+    "peaks_over_threshold",
+    "read_table",
+]
+
+# Pickles and tracebacks name these by their public home, which does not move.
+for _public in (BoundaryWarning, DataError, IntervalWarning, Surv, load):
+    _public.__module__ = __name__
+del _public

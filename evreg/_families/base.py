@@ -62,6 +62,8 @@ class Family(ABC):
     search = "concave"
     #: The rough standard deviation, for start values.
     spread = 1.0
+    #: The ends of the support that no parameter moves.
+    support = (-np.inf, np.inf)
 
     @abstractmethod
     def logpdf(self, z: Array, *shapes: Array) -> Jet: ...
@@ -95,6 +97,7 @@ class Reflected(Family):
         self.base = base
         self.n_shapes, self.search, self.spread = base.n_shapes, base.search, base.spread
         self.tail, self.steep_side = -base.tail, -base.steep_side
+        self.support = (-base.support[1], -base.support[0])
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return self.base.logpdf(-z, *shapes).mirrored()

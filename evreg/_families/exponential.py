@@ -9,6 +9,8 @@ from .base import Family, Jet, log1mexp
 
 
 class Exponential(Family):
+    support = (0.0, np.inf)
+
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return Jet(np.where(z < 0, -np.inf, -z), [np.full_like(z, -1.0)], [[np.zeros_like(z)]])
 

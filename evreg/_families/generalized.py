@@ -42,7 +42,7 @@ class Generalized(Family):
 
     def __init__(self, base: Family) -> None:
         self.base = base
-        self.spread, self.steep_side = base.spread, base.steep_side
+        self.spread, self.steep_side, self.support = base.spread, base.steep_side, base.support
 
     def _jet(self, kind: str, z: Array, xi: Array, below: float, above: float) -> Jet:
         level, inverse, ratio, first, second = _deformation(z, xi)

@@ -106,4 +106,6 @@ class Chart:
         return result
 
     def theta(self, coefficients: Array) -> Array:
-        return self.layout.theta((coefficients - self.shift) @ self.unmap().T)
+        free = self.matrix[0].any(axis=1)
+        known = (coefficients - self.shift)[:, free, None]
+        return self.layout.theta(np.linalg.solve(self.matrix[:, free], known)[:, :, 0])

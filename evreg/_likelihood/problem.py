@@ -115,6 +115,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
         _reduce(design, start, grown.rows, spec.fixed)
         for design, start in zip(grown.designs, ends, strict=False)
     )
+    if grown.stretch is not None:
+        sigma = sigma._replace(offset=_add(grown.stretch, sigma.offset))
     has_tau = sigma.basis.constant
     layout = Layout(
         len(location.free), has_tau, [len(sigma.free) - has_tau, *(len(s.free) for s in shapes)]

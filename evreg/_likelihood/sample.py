@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import Array
 
-_ROW_FIELDS = ("lower", "upper", "weight", "below", "above", "removed", "offset")
+_ROW_FIELDS = ("lower", "upper", "weight", "below", "above", "removed", "offset", "stretch")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Sample:
     above: Array | None = None
     removed: Array | None = None
     offset: Array | None = None
+    #: A known term of log sigma.
+    stretch: Array | None = None
 
     @property
     def rows(self) -> int:
@@ -54,7 +56,7 @@ class Sample:
     def plain(self) -> bool:
         """No covariates and no offset: every unit has the same distribution."""
         varied = [d is not None and d.shape[1] > 0 for d in self.designs]
-        return self.offset is None and not any(varied)
+        return self.offset is None and self.stretch is None and not any(varied)
 
     @property
     def units(self) -> Array:

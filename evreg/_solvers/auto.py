@@ -20,8 +20,8 @@ _MANY_ROWS = 100_000
 def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -> Estimate:
     """Maximize every series. `start` is a hint, which changes the time taken and nothing else.
 
-    Without `thorough`, an interior maximum near `start` is accepted unchallenged, as suits the
-    resamples of a fit that has been searched.
+    Without `thorough`, an interior maximum near `start` is accepted unchallenged and a missing one
+    may go unexplained, as suits the resamples of a fit that has been searched.
     """
     estimate = edges.screen(problem)
     if estimate is None:
@@ -36,6 +36,8 @@ def _search(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     search = problem.spec.family.search
     if search == "xi":
         return xi_search.solve(problem, start, thorough)
+    if search == "concave" and not thorough:
+        return Estimate.of(problem, edges.ascend(problem, starts.plain(problem), 60))
     if start is None or thorough:
         return beta_search.solve(problem) if search == "beta" else _concave(problem)
     ascent = edges.ascend(problem, start, 60)

@@ -135,10 +135,8 @@ def _compare(problem: Problem, estimate: Estimate, causes: tuple[Cause, ...]) ->
         designs = (location, None, *[None] * family.n_shapes)
         limit = build(Spec(family, log=True), replace(sample, designs=designs))
         if family.search == "xi":
-            start = starts.at_shapes(limit, np.full((1, 1), -0.9))[:, 0]
-            start[:, -1] = -0.9
-            top = xi_search.corner(limit, start)
-            value, found = top.value, top.stop <= Stop.FLAT
+            top = xi_search.at_corner(limit)
+            value, found = top.value, top.cause == Cause.CORNER
             if not problem.shifts:
                 # Without a scale, the Pareto limit cannot start below time 1.
                 mu, log_scale, _ = limit.chart.coefficients(top.theta).T

@@ -61,7 +61,7 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         estimate.cause[~inside] = Cause.FAILED
         for some in blocks(len(index), len(_GRID) * problem.data.rows):
             chosen = index[some]
-            estimate.put(chosen, _search(take(problem, chosen), take(estimate, chosen)))
+            estimate.put(chosen, _search(take(problem, chosen), take(estimate, chosen), thorough))
     return estimate
 
 
@@ -73,7 +73,7 @@ def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
     return sharp & enough & (xi > -0.5) & (xi < 0.8)
 
 
-def _search(problem: Problem, estimate: Estimate) -> Estimate:
+def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
     """Improve on the fast road's `estimate` with the profile over the whole range of xi."""
     lowest, highest = problem.spec.xi_range
     grid = _GRID[(lowest <= _GRID) & (highest >= _GRID)]
@@ -110,7 +110,7 @@ def _search(problem: Problem, estimate: Estimate) -> Estimate:
         supremum = np.where(own.likelihood.densities > 0, np.inf, highest_seen)
         estimate.leave(up, Cause.XI_UP, supremum, tending(own, shapes=(np.inf,)))
     # A likelihood that rises whatever xi is has a plainer cause than an edge in xi.
-    for i in np.flatnonzero(estimate.cause != Cause.NONE):
+    for i in np.flatnonzero((estimate.cause != Cause.NONE) & explain):
         unexplained = estimate.cause[i] == Cause.FAILED
         if unexplained or problem.layout.size > 3 or not problem.sample.exact.all():
             start = best.theta[i] if peaked[i] else profile.theta[i, zero]
@@ -134,6 +134,16 @@ def corner(problem: Problem, start: Array) -> Ascent:
     theta[:, linear] *= (1 - gap) if problem.layout.tau is not None else 1.0
     theta[:, -1] = -1.0
     return top
+
+
+def at_corner(problem: Problem) -> Estimate:
+    """The fit at xi = -1, whether or not there is an interior maximum."""
+    start = starts.at_shapes(problem, np.full((1, 1), -0.9))[:, 0]
+    start[:, -1] = -0.9
+    top = corner(problem, start)
+    estimate = Estimate.of(problem, top)
+    estimate.cause = np.where(top.stop <= Stop.FLAT, Cause.CORNER, Cause.FAILED)
+    return estimate
 
 
 @dataclass(frozen=True)

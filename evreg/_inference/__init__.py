@@ -1,0 +1,1 @@
+"""Intervals, tests and simulation, each for a batch of fits."""

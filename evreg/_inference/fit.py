@@ -1,0 +1,170 @@
+"""A batch of finished fits, as the methods of inference see it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._common import Array
+from .._likelihood.arrays import apply, inverse, project, take
+from .._likelihood.chart import Chart, Layout
+from .._likelihood.problem import Problem, sizes
+from .._likelihood.sample import Sample
+from .._solvers.estimate import Cause, Estimate
+from .._solvers.newton import Objective, hold
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """The normal approximation to the coefficients. It needs no data, so a saved fit keeps it."""
+
+    coefficients: Array
+    #: A square root of the covariance, which keeps its digits under a covariate's far origin.
+    root: Array
+    #: Directions without information; the first is the one in which the fit runs away.
+    flat: Array
+    #: How many coefficients the location has, and the weights that give the mean of log sigma.
+    locations: int
+    pivot: Array
+
+
+def widen(array: Array, corner: Array | float) -> Array:
+    """A batch of matrices with one more row and column, which meet in `corner`."""
+    wider = np.pad(array, [(0, 0), (0, 1), (0, 1)])
+    wider[:, -1, -1] = corner
+    return wider
+
+
+@dataclass(frozen=True)
+class _Rated:
+    """A log-likelihood plus that of a binomial count, whose logit is the last coordinate."""
+
+    inner: Objective
+    count: Array
+    total: Array
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        value, grad, hess = self.inner(theta[:, :-1])
+        logit = theta[:, -1]
+        rate, best = special.expit(logit), self.count / self.total
+        value = value + self.count * (special.log_expit(logit) - np.log(best))
+        value += (self.total - self.count) * (special.log_expit(-logit) - np.log1p(-best))
+        grad = np.column_stack([grad, self.count - self.total * rate])
+        return value, grad, widen(hess, -self.total * rate * (1 - rate))
+
+
+@dataclass(frozen=True)
+class Summit:
+    """A maximum with the surface around it."""
+
+    problem: Problem
+    objective: Objective
+    chart: Chart
+    theta: Array
+    value: Array
+    hess: Array
+
+
+@dataclass(frozen=True)
+class Fit:
+    normal: Approximation
+    cause: Array
+    #: None for an estimate that is not a maximum of the likelihood, or that has lost its data.
+    summit: Summit | None = None
+
+    def with_rate(self, count: Array, total: Array) -> Fit:
+        """The fit with one more coefficient: the logit of `count` exceedances in `total`."""
+        normal, summit = self.normal, self.summit
+        logit = special.logit(count / total) + np.zeros(len(self.cause))
+        information = count * (1 - count / total)
+        normal = replace(
+            normal,
+            coefficients=np.column_stack([normal.coefficients, logit]),
+            root=widen(normal.root, information**-0.5),
+            flat=np.pad(normal.flat, [(0, 0), (0, 1), (0, 0)]),
+            pivot=np.pad(normal.pivot, [(0, 0), (0, 1)]),
+        )
+        if summit is not None:
+            old = summit.chart.layout
+            layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, 1])
+            shift = np.pad(summit.chart.shift, [(0, 0), (0, 1)])
+            summit = replace(
+                summit,
+                objective=_Rated(summit.objective, count, total),
+                chart=Chart(layout, shift, widen(summit.chart.matrix, 1.0)),
+                theta=np.column_stack([summit.theta, logit]),
+                hess=widen(summit.hess, -information),
+            )
+        return Fit(normal, self.cause, summit)
+
+
+def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) -> Fit:
+    """The fit at a solver's estimate; `meat` makes the covariance a sandwich."""
+    theta, chart, cause = estimate.theta, problem.chart, estimate.cause
+    count, size = theta.shape
+    root, flat = _inverse_root(-estimate.hess), np.zeros((count, size, 0))
+    if cause.any():
+        flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
+        root[cause != Cause.NONE] = np.nan
+        for i in np.flatnonzero(cause == Cause.GUMBEL):
+            held = np.arange(size)[None] == size - 1
+            root[i] = _inverse_root(hold(-estimate.hess[i : i + 1], held))[0] * ~held.T
+        for i in np.flatnonzero((cause == Cause.RUNAWAY) & np.isfinite(theta).all(axis=1)):
+            root[i], flat[i] = _split(-estimate.hess[i], theta[i])
+    if meat is not None and np.isfinite(root).all():
+        values, vectors = np.linalg.eigh(root.transpose(0, 2, 1) @ meat @ root)
+        root = root @ (vectors * np.sqrt(np.maximum(values, 0))[:, None])
+    jacobian = chart.jacobian(theta)
+    normal = approximation(problem.sample, chart.coefficients(theta), jacobian @ root)
+    if flat.shape[2]:
+        normal = replace(normal, flat=jacobian @ flat)
+    summit = Summit(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
+    return Fit(normal, cause, summit)
+
+
+def approximation(sample: Sample, coefficients: Array, root: Array) -> Approximation:
+    """The approximation with no flat direction."""
+    locations, sigmas = sizes(sample)[:2]
+    design, pivot = sample.designs[1], np.zeros((1, coefficients.shape[1]))
+    mean: Array | float = 1.0
+    if design is not None:
+        count = sample.weights * (1 if sample.removed is None else 1 + sample.removed)
+        mean = project(count, design) / sample.units[:, None]
+        pivot = np.repeat(pivot, len(mean), axis=0)
+    pivot[:, locations : locations + sigmas] = mean
+    return Approximation(coefficients, root, root[:, :, :0], locations, pivot)
+
+
+def _inverse_root(information: Array) -> Array:
+    """R with R R' the inverse of `information`; NaN where that is not positive definite."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(information)).transpose(0, 2, 1)
+    except np.linalg.LinAlgError:
+        root, sound = np.full_like(information, np.nan), np.isfinite(inverse(information)[:, 0, 0])
+        values, vectors = np.linalg.eigh(information[sound])
+        root[sound] = vectors / np.sqrt(values)[:, None]
+        return root
+
+
+def _split(information: Array, theta: Array) -> tuple[Array, Array]:
+    """The root on the directions that the data inform, and the directions that they do not."""
+    values, vectors = np.linalg.eigh(information)
+    lost = values < max(1e-8 * max(values[-1], 10), values[0] * (1 + 1e-9) + 1e-300)
+    lost[0] = True
+    null = vectors * lost
+    drift = null @ (null.T @ theta)
+    root = np.where(lost, 0.0, vectors / np.sqrt(np.abs(values)))
+    return root, np.column_stack([drift / np.linalg.norm(drift), null])
+
+
+def guide(summit: Summit, cause: Array) -> Array:
+    """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
+    root = _inverse_root(-summit.hess)
+    odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(summit.hess).all(axis=(1, 2)))
+    if len(odd):
+        values, vectors = np.linalg.eigh(-summit.hess[odd])
+        far = np.abs(apply(vectors.transpose(0, 2, 1), take(summit.theta, odd))) / 10 + 3
+        root[odd] = vectors * np.minimum(np.abs(values) ** -0.5, far)[:, None]
+    return root

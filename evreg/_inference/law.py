@@ -1,0 +1,72 @@
+"""The fitted distribution of each row, given that the row lies within its truncation limits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._families import Family, log1mexp
+from .._likelihood.arrays import predict
+from .._likelihood.problem import sizes
+from .._likelihood.sample import Sample
+
+Tails = tuple[Array, Array]
+
+
+def _between(low: Tails, high: Tails) -> Array:
+    """The log probability between two points, from the tail in which it cancels less."""
+    upper = low[1] < high[0]
+    large, small = np.where(upper, low[1], high[0]), np.where(upper, high[1], low[0])
+    return np.where(small < large, large + log1mexp(small - large), -np.inf)
+
+
+class Law(NamedTuple):
+    family: Family
+    location: Array
+    scale: Array
+    shapes: list[Array]
+    limits: tuple[Array, Array] | None = None
+
+    @classmethod
+    def of(cls, family: Family, sample: Sample, coefficients: Array) -> Law:
+        groups = np.split(coefficients, np.cumsum(sizes(sample))[:-1], axis=1)
+        location, log_sigma, *shapes = (
+            group if design is None else predict(group, design)
+            for group, design in zip(groups, sample.designs, strict=True)
+        )
+        location = location if sample.offset is None else location + sample.offset
+        log_sigma = log_sigma if sample.stretch is None else log_sigma + sample.stretch
+        limits = sample.limits() if sample.truncated else None
+        return cls(family, location, np.exp(log_sigma), shapes, limits)
+
+    def whole(self) -> Law:
+        """The distribution before truncation."""
+        return self._replace(limits=None)
+
+    def tails(self, y: Array) -> Tails:
+        """The log cdf and the log sf at `y`."""
+        if self.limits is None:
+            z, *shapes = np.broadcast_arrays((y - self.location) / self.scale, *self.shapes)
+            return self.family.logcdf(z, *shapes).value, self.family.logsf(z, *shapes).value
+        low, point, high = map(self.whole().tails, (self.limits[0], y, self.limits[1]))
+        total = _between(low, high)
+        below, above = _between(low, point) - total, _between(point, high) - total
+        return np.minimum(below, 0.0), np.minimum(above, 0.0)
+
+    def seen(self) -> Array:
+        """The log probability of lying within the limits."""
+        assert self.limits is not None
+        return _between(*map(self.whole().tails, self.limits))
+
+    def quantile(self, log_cdf: Array, log_sf: Array) -> Array:
+        if self.limits is None:
+            z = self.family.quantile(*np.broadcast_arrays(log_cdf, log_sf, *self.shapes))
+            return self.location + self.scale * z
+        low, high = map(self.whole().tails, self.limits)
+        total = _between(low, high)
+        below, above = np.logaddexp(low[0], log_cdf + total), np.logaddexp(high[1], log_sf + total)
+        small = below < above
+        tails = np.where(small, below, log1mexp(above)), np.where(small, log1mexp(below), above)
+        return np.clip(self.whole().quantile(*tails), *self.limits)

@@ -1,0 +1,92 @@
+"""Likelihood-ratio limits: where the profile log-likelihood has fallen by z^2 / 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import blocks, take
+from .._solvers.estimate import Cause
+from .._solvers.newton import unbounded
+from .._solvers.xi_search import Walled, xi_bounds
+from .fit import Fit, Summit, guide
+from .path import End, follow
+from .targets import Limits, Quantity, Target, bind
+
+# The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far has no end.
+_HIGHEST_XI = 8.0
+#: The fits whose likelihood can be profiled.
+PROFILED = (Cause.NONE, Cause.RUNAWAY, Cause.GUMBEL)
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """A batch of maxima, and one item for each of its (series, targets)."""
+
+    summit: Summit
+    root: Array
+    quantity: Quantity
+    origin: Array
+    owner: Array
+
+    @classmethod
+    def of(cls, fit: Fit, target: Target) -> Profiles:
+        summit = fit.summit
+        assert summit is not None
+        root, chart = guide(summit, fit.cause), summit.chart
+        root[~np.isin(fit.cause, PROFILED)] = np.nan
+        spread = chart.jacobian(summit.theta) @ root
+        quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
+        return cls(summit, root, quantity, origin, np.repeat(np.arange(len(root)), len(target)))
+
+    def reach(self, items: Array, z: Array) -> End:
+        """The ends of these items' paths at the signed roots `z`, in blocks of bounded memory."""
+        size = self.root.shape[1]
+        cost = size * max(min(self.summit.problem.data.rows, 8192), 4 * size)
+        ends = [self._reach(items[part], z[part]) for part in blocks(len(z), cost, 1 << 19)]
+        return End(*map(np.concatenate, zip(*ends, strict=True)))
+
+    def _reach(self, items: Array, z: Array) -> End:
+        summit, problem = self.summit, self.summit.problem
+        objective, theta, top, root = take(
+            (summit.objective, summit.theta, summit.value, self.root), self.owner[items]
+        )
+        quantity = take(self.quantity, items)
+        if problem.spec.family.search != "xi" or not problem.rows.shapes[0].free:
+            return follow(objective, quantity, theta, top, root, z)
+        xi = problem.rows.shapes[0]
+        if xi.design is not None:
+            walled = Walled(objective, problem.spec, xi)
+            end = follow(walled, quantity, theta, top, root, z)
+            if np.isnan(end.psi).any():
+                # The path has met a wall, along which a faint barrier lets it slide.
+                walled = replace(walled, weight=1e-2)
+                again = follow(walled, quantity, theta, walled(theta)[0], root, z)
+                for mine, theirs in zip(end[::-1], again[::-1], strict=True):
+                    mine[np.isnan(end.psi)] = theirs[np.isnan(end.psi)]
+            return end
+        at, (lower, upper) = xi.where.start, unbounded(1, theta.shape[1])
+        lower[0, at], highest = (bound[0, -1] for bound in xi_bounds(problem))
+        upper[0, at] = min(highest, _HIGHEST_XI + max(np.nanmax(theta[:, at], initial=0) - 3, 0))
+        end = follow(objective, quantity, theta, top, root, z, (lower, upper))
+        beyond = (end.theta[:, at] >= upper[0, at]) & (highest > 0)
+        end.psi[beyond], end.edge[beyond] = np.sign(z[beyond]) * np.inf, True
+        if quantity.function is None:
+            # The search stops just short of the corner; a limit there is the corner itself.
+            corner = end.theta.copy()
+            corner[:, at] = problem.spec.xi_range[0]
+            cornered = end.edge & np.isfinite(end.psi) & (end.theta[:, at] <= lower[0, at])
+            end.psi[cornered] = quantity.value(corner)[cornered]
+        return end
+
+
+def limits(fit: Fit, target: Target, z: Array) -> Limits:
+    """The limits at the normal quantiles `z`, (levels, targets)."""
+    profiles = Profiles.of(fit, target)
+    levels = np.broadcast_to(z[:, None], (len(z), len(fit.cause), len(target)))
+    items = np.tile(np.arange(len(profiles.owner)), len(z))
+    end = profiles.reach(items, levels.ravel())
+    values = end.psi + profiles.origin[items]
+    return Limits(values.reshape(levels.shape), end.edge.reshape(levels.shape))

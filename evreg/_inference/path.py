@@ -1,0 +1,173 @@
+"""The path of a profile likelihood, followed outward until it has fallen by z^2 / 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import apply, eliminate, take
+from .._solvers.newton import Objective, Stop, hold, maximize
+from .targets import Quantity
+
+
+@dataclass(frozen=True)
+class _Pulled:
+    """An objective less a spring that pulls x = (psi - centre) / unit toward `aim`.
+
+    Wherever it comes to rest lies on the profile path, and any feasible point is a start.
+    """
+
+    objective: Objective
+    quantity: Quantity
+    centre: Array
+    unit: Array
+    aim: Array
+    stiffness: Array
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        value, grad, hess = self.objective(theta)
+        psi, slope, curve = self.quantity(theta)
+        gap = (psi - self.centre) / self.unit - self.aim
+        pull, slope = self.stiffness * gap, slope / self.unit[:, None]
+        hess = hess - (pull / self.unit)[:, None, None] * curve
+        hess -= self.stiffness[:, None, None] * slope[:, None] * slope[:, :, None]
+        return value - pull * gap / 2, grad - pull[:, None] * slope, hess
+
+
+class End(NamedTuple):
+    """Where each path stopped: psi is infinite if it never falls that far, NaN if it was lost."""
+
+    psi: Array
+    theta: Array
+    edge: Array
+
+
+@dataclass
+class _Walk:
+    """The unfinished items. x counts standard errors from the estimate, in the item's direction."""
+
+    item: Array
+    level: Array
+    top: Array
+    centre: Array
+    unit: Array
+    #: The farthest point inside the region, and the nearest x beyond it or out of reach.
+    inner: Array
+    inner_theta: Array
+    outer: Array
+    #: The next point wanted, a start for it, and the fall per unit x and the curvature expected.
+    want: Array
+    start: Array
+    slope: Array
+    curve: Array
+    retry: Array
+
+
+def follow(
+    objective: Objective,
+    quantity: Quantity,
+    theta: Array,
+    top: Array,
+    root: Array,
+    z: Array,
+    bounds: tuple[Array, Array] | None = None,
+) -> End:
+    """For each item, the psi above the estimate (z > 0) or below it at which the root is |z|.
+
+    `theta` is the maximum, `top` its value and `root` a root of its covariance. Newton's method
+    runs on the root of the deviance, within a bracket.
+    """
+    count = len(z)
+    theta = np.broadcast_to(theta, (count, theta.shape[1]))
+    centre, grad, _ = quantity(theta)
+    lever = apply(root.transpose(0, 2, 1), grad)
+    se = np.linalg.norm(lever, axis=1)
+    start = theta + np.nan_to_num(z[:, None] * apply(root, lever) / se[:, None])
+    end = End(centre + z * se, start, np.zeros(count, bool))
+    level, one = np.abs(z), np.ones(count)
+    walk = _Walk(
+        np.arange(count), level, top * one, centre, np.sign(z) * se,
+        0 * one, theta.copy(), np.inf * one, level, start, level, one, one < 0,
+    )  # fmt: skip
+    live = (level > 1e-4) & (se > 0) & np.isfinite(se + centre)
+    end.psi[live] = np.nan
+    for _ in range(80):
+        if not live.any():
+            break
+        if not live.all():
+            walk, objective, quantity = take((walk, objective, quantity), np.flatnonzero(live))
+        live = _step(walk, objective, quantity, bounds, end)
+    return end
+
+
+def _step(
+    walk: _Walk,
+    objective: Objective,
+    quantity: Quantity,
+    bounds: tuple[Array, Array] | None,
+    end: End,
+) -> Array:
+    """Find one more point of each path, record those that end, and say which go on."""
+    want = walk.want
+    stiffness = 10 * np.maximum(np.maximum(walk.slope * want, 0.1) / want**2, walk.curve)
+    aim = want + walk.slope / stiffness
+    pulled = _Pulled(objective, quantity, walk.centre, walk.unit, aim, stiffness)
+    start = walk.start if bounds is None else np.clip(walk.start, *bounds)
+    rest = maximize(pulled, start, bounds, maxiter=60, enough=2e-5)
+    psi, grad, _ = quantity(rest.theta)
+    x, grad = (psi - walk.centre) / walk.unit, grad / walk.unit[:, None]
+    slope = stiffness * (aim - x)
+    root = np.sqrt(2 * np.maximum(walk.top - rest.value - slope * (aim - x) / 2, 0.0))
+    found = (rest.stop <= Stop.FLAT) & np.isfinite(root + x)
+
+    information = -rest.hess
+    if bounds is not None:
+        held = (rest.theta <= bounds[0]) | (rest.theta >= bounds[1])
+        information, grad = hold(information, held), np.where(held, 0.0, grad)
+    tangent = np.nan_to_num(eliminate(information, grad[:, :, None])[0][:, :, 0])
+    give = (grad * tangent).sum(axis=1)
+    curve = 1 / give - stiffness
+    tangent = np.nan_to_num(tangent / give[:, None])
+    miss, rate = walk.level - root, slope / root
+    move = miss / rate
+    move /= np.clip(1 + np.nan_to_num((curve - rate**2) / slope * move / 2), 0.5, 2.0)
+    move = np.where((rate > 0) & (root > 0), move, np.where(miss > 0, np.inf, -np.inf))
+
+    inside = found & (miss > 0)
+    arrived = found & (np.abs(miss) < 2e-3) & (np.abs(move) < 0.02 * x)
+    walled = inside & ~arrived & ((np.abs(move) < 1e-7 * x) | ~grad.any(axis=1))
+    level = inside & (x > 30) & (np.abs(rate) * x < 1e-3 * miss) & (root > 0)
+    endless = ~arrived & ~walled & (level | (inside & (x > 1e9)))
+    walk.inner_theta[inside], walk.inner = rest.theta[inside], np.where(inside, x, walk.inner)
+    given_up = ~found & walk.retry
+    walk.outer = np.where(found & ~inside, np.minimum(x, walk.outer), walk.outer)
+    # A point that could not be reached from afar may be reached from nearer.
+    walk.outer = np.where(walk.inner >= walk.outer, np.inf, walk.outer)
+    closed = ~arrived & (walk.outer - walk.inner < 1e-7 * walk.inner)
+    lost = given_up & (want - walk.inner < 1e-3 * want)
+    endless |= lost & (walk.inner > 100)
+
+    last = np.where(arrived, move, 0.0)
+    over = arrived | walled | endless | closed
+    reach = np.where(endless, np.inf, np.where(closed, walk.inner, x + last))
+    end.psi[walk.item[over]] = (walk.centre + walk.unit * reach)[over]
+    end.theta[walk.item] = np.where(
+        arrived[:, None], rest.theta + last[:, None] * tangent, walk.inner_theta
+    )
+    end.edge[walk.item] = walled | endless
+
+    new = np.minimum(x + move, 4 * np.maximum(x, want))
+    middle = np.where(walk.outer < np.inf, (walk.inner + walk.outer) / 2, 2 * want)
+    new = np.where((new > walk.inner) & (new < walk.outer), new, middle)
+    new = np.where(found, new, np.where(given_up, walk.inner + (want - walk.inner) / 5, want))
+    predicted = rest.theta + (new - x)[:, None] * tangent
+    walk.start = np.where(found[:, None], predicted, walk.inner_theta)
+    expected = np.clip(slope + np.nan_to_num(curve) * (new - x), slope / 4, 4 * slope)
+    walk.slope = np.where(found, np.maximum(expected, 0.0), walk.slope)
+    walk.curve = np.where(found, np.where(inside & (new < 1.1 * x), curve, 0.0), walk.curve)
+    walk.curve = np.nan_to_num(walk.curve, posinf=0.0)
+    walk.want, walk.retry = new, ~found
+    return ~(over | lost)

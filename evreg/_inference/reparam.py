@@ -1,0 +1,62 @@
+"""Achcar's (1990) intervals: the normal approximation in log sigma and (b - b_hat) / sigma."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import take
+from . import wald
+from .fit import Approximation
+from .path import follow
+from .targets import Limits, Quantity, Target, bind
+
+
+@dataclass(frozen=True)
+class _Ball:
+    """The log density of independent standard normals."""
+
+    def __call__(self, u: Array) -> tuple[Array, Array, Array]:
+        return -0.5 * (u * u).sum(axis=1), -u, np.zeros((len(u), 1, 1)) - np.eye(u.shape[1])
+
+
+def limits(normal: Approximation, target: Target, z: Array) -> Limits:
+    """The range of each target over the ellipsoid of radius |z|.
+
+    Where sigma has covariates, its geometric mean over the sample divides b - b_hat.
+    """
+    value, se = wald.linearize(normal, target)
+    each, predictors, _ = target.rows.shape
+    quantity, origin = bind(target, normal.coefficients, np.nan_to_num(normal.root), normal.root)
+    pivot = np.repeat(np.nan_to_num(normal.pivot[:, None] @ normal.root), each, axis=0)
+    located = np.tile(target.rows[:, :, : normal.locations].any(axis=2), (len(value), 1))
+    # Only the few directions that move the predictors matter, however many coefficients there are.
+    matrix = np.linalg.qr(np.concatenate([quantity.matrix, pivot], 1).transpose(0, 2, 1), mode="r")
+    matrix = np.pad(matrix.transpose(0, 2, 1), [(0, 0), (1, 0), (0, 0)])
+
+    def function(*values: Array) -> Array:
+        moves, growth, rest = (
+            values[:predictors],
+            np.exp(values[predictors]),
+            values[predictors + 1 :],
+        )
+        offsets, scaled, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
+        moved = [np.where(flag, x * growth, x) for x, flag in zip(moves, scaled, strict=False)]
+        if target.function is None:
+            return moved[0]
+        inner = [x + offset for x, offset in zip(moved[1:], offsets[1:], strict=True)]
+        return moved[0] + target.function(*inner, *args)
+
+    args = (*quantity.offset.T, *located.T, *quantity.args)
+    steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2)
+    items = Quantity(None, matrix, np.zeros((1, 1)), function, args, steps)
+    items = take(items, np.tile(np.arange(len(origin)), len(z)))
+    size = matrix.shape[2]
+    levels = np.broadcast_to(z[:, None], (len(z), *value.shape))
+    end = follow(
+        _Ball(), items, np.zeros((1, size)), np.zeros(1), np.eye(size)[None], levels.ravel()
+    )
+    values = end.psi.reshape(levels.shape) + origin.reshape(value.shape)
+    return Limits(np.where(np.isnan(se), np.nan, values), end.edge.reshape(levels.shape))

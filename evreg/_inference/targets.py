@@ -1,0 +1,148 @@
+"""What an interval is wanted for: smooth functions of the coefficients, on a link scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import apply
+from .._likelihood.chart import Layout
+
+
+def _same(values: Array) -> Array:
+    return values
+
+
+@dataclass(frozen=True)
+class Target:
+    """Several quantities psi = v[0] + function(*v[1:], *args), where v = rows @ coef + offset.
+
+    `rows` is (targets, predictors, coefficients). Each predictor holds coefficients of the
+    location or others, never both. A far origin stays in v[0], out of the function's way.
+    """
+
+    rows: Array
+    offset: Array
+    function: Callable[..., Array] | None = None
+    args: tuple[Array, ...] = ()
+    #: From the link scale to the user's, for an array whose last axis is the target.
+    back: Callable[[Array], Array] = _same
+    falling: Array | bool = False
+    #: "shift" if psi = location + sigma w, "standard" if psi = (y - location) / sigma.
+    form: str = ""
+    #: Logs of sigma, whose Wald interval is taken on sigma itself.
+    natural: Array | bool = False
+    #: For a probability: from some targets and values of psi to the quantiles less their y.
+    inverse: Callable[[Array, Array], Target] | None = None
+
+    def at(self, coefficients: Array) -> Array:
+        """The values on the user's scale; an infinite coefficient counts only where it is used."""
+        v = np.where(self.rows != 0, self.rows * coefficients, 0.0).sum(axis=2) + self.offset
+        inner = 0.0 if self.function is None else self.function(*v.T[1:], *self.args)
+        return self.back(v[:, 0] + inner)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def select(self, index: Array) -> Target:
+        """Some of the targets, on the link scale."""
+        args = tuple(arg[index] for arg in self.args)
+        chosen = replace(self, rows=self.rows[index], offset=self.offset[index], args=args)
+        return replace(chosen, back=_same, falling=False, natural=False, inverse=None)
+
+
+def linear(rows: Array, offset: Array | float = 0.0, power: Array | float = 0.0) -> Target:
+    """Linear predictors v, shown as exp(power v) where `power` is not 0."""
+
+    def back(values: Array) -> Array:
+        return np.where(power == 0, values, np.exp(power * values))
+
+    shifts = np.zeros(len(rows)) + offset
+    return Target(rows[:, None], shifts[:, None], back=back, falling=np.asarray(power) < 0)
+
+
+class Limits(NamedTuple):
+    """Confidence limits (levels, series, targets), and which are only the edge of a range."""
+
+    values: Array
+    edge: Array
+
+
+@cache
+def _stencil(size: int) -> Array:
+    """The centre, then steps up and down along each axis and each pair of axes."""
+    unit = np.eye(size)
+    pairs = [unit[i] + unit[j] for i in range(size) for j in range(i)]
+    steps = np.array([*unit, *pairs])
+    return np.concatenate([np.zeros((1, size)), steps, -steps])
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One target of one series in each item, as a function of theta, without its origin."""
+
+    layout: Layout | None
+    #: v = matrix @ eta + offset.
+    matrix: Array
+    offset: Array
+    function: Callable[..., Array] | None
+    args: tuple[Array, ...]
+    #: The function has few arguments and costs no pass over the data, so differences serve.
+    steps: Array
+
+    def value(self, theta: Array) -> Array:
+        v = apply(self.matrix, theta if self.layout is None else self.layout.eta(theta))
+        if self.function is None:
+            return v[:, 0]
+        return v[:, 0] + self.function(*(v + self.offset).T[1:], *self.args)
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        v = apply(self.matrix, theta if self.layout is None else self.layout.eta(theta))
+        value, grad, hess = v[:, 0], self.matrix[:, 0] + np.zeros((len(v), 1)), None
+        if self.function is not None:
+            size, inner = v.shape[1] - 1, self.matrix[:, 1:]
+            steps = self.steps.T
+            points = (v + self.offset).T[1:, None] + _stencil(size).T[:, :, None] * steps[:, None]
+            f = self.function(*points, *self.args)
+            up, down = np.split(f[1:] - f[0], 2)
+            by_step = np.where(steps > 0, 1 / steps, 0.0)
+            bend = up + down
+            curve = np.empty((size, size, len(v)))
+            i, j = np.tril_indices(size, -1)
+            curve[i, j] = curve[j, i] = (bend[size:] - bend[i] - bend[j]) / 2
+            curve[range(size), range(size)] = bend[:size]
+            curve *= by_step * by_step[:, None]
+            back = inner.transpose(0, 2, 1)
+            value = value + f[0]
+            grad += apply(back, ((up - down)[:size] * by_step / 2).T)
+            hess = back @ curve.transpose(2, 0, 1) @ inner
+        if self.layout is not None:
+            return value, *self.layout.to_theta(theta, grad, hess)
+        return value, grad, np.zeros((*grad.shape, grad.shape[1])) if hess is None else hess
+
+
+def bind(
+    target: Target, shift: Array, matrix: Array, root: Array, layout: Layout | None = None
+) -> tuple[Quantity, Array]:
+    """The items (series, targets) of coefficients = shift + matrix @ eta, and their origins.
+
+    `root` is a root of the coefficients' covariance, which sizes the steps.
+    """
+    count, (each, predictors, _) = len(shift), target.rows.shape
+    rows = target.rows.reshape(each * predictors, -1)
+    offset = (shift @ rows.T + target.offset.ravel()).reshape(-1, predictors)
+    spread = np.linalg.norm(rows @ root, axis=2).reshape(-1, predictors)
+    quantity = Quantity(
+        layout,
+        (rows @ matrix).reshape(count * each, predictors, -1),
+        offset,
+        target.function,
+        tuple(np.tile(arg, count) for arg in target.args),
+        1e-4 * np.nan_to_num(spread[:, 1:]),
+    )
+    return quantity, offset[:, 0]

@@ -1,0 +1,44 @@
+"""Estimates, standard errors and Wald limits by the delta method."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array
+from .fit import Approximation
+from .targets import Limits, Target, bind
+
+
+def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
+    """The estimate and its standard error on the link scale, each (series, targets).
+
+    A target that moves along a flat direction has no standard error. Its estimate is infinite
+    if it runs away, and NaN if the data leave it open.
+    """
+    size, shape = normal.root.shape[2], (len(normal.root), len(target))
+    both = np.nan_to_num(np.concatenate([normal.root, normal.flat], axis=2))
+    quantity, origin = bind(target, normal.coefficients, both, normal.root)
+    if target.function is None:
+        value, grad = origin, quantity.matrix[:, 0]
+    else:
+        value, grad, _ = quantity(np.zeros((len(origin), both.shape[2])))
+        value = value + origin
+    se = np.linalg.norm(grad[:, :size], axis=1)
+    if normal.flat.shape[2]:
+        drift, loose = grad[:, size], np.linalg.norm(grad[:, size + 1 :], axis=1)
+        lost = loose > 1e-5 * se
+        value = np.where(
+            lost, np.where(np.abs(drift) > 0.05 * loose, drift * np.inf, np.nan), value
+        )
+        se[lost] = np.nan
+    se[~np.isfinite(value)] = np.nan
+    sound = np.isfinite(normal.root).all(axis=(1, 2))[:, None]
+    return value.reshape(shape), np.where(sound, se.reshape(shape), np.nan)
+
+
+def limits(normal: Approximation, target: Target, z: Array) -> Limits:
+    """The limits at the normal quantiles `z`, (levels, targets)."""
+    value, se = linearize(normal, target)
+    reach = z[:, None] * se
+    values = value + np.where(target.natural, np.log1p(np.maximum(reach, -1.0)), reach)
+    return Limits(values, np.zeros(values.shape, bool))

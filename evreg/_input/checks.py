@@ -1,0 +1,102 @@
+"""The rules that every row must keep, for one sample or a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from .columns import reject
+
+
+def faults(
+    columns: Mapping[str, Array], names: Mapping[str, str], log: bool, open_zero: bool
+) -> list[tuple[Array, str, str, Array]]:
+    """For each rule: the rows that break it, the problem, the remedy and the values to show."""
+    lower, upper = columns["lower"], columns["upper"]
+    low, high = repr(names["lower"]), repr(names["upper"])
+    complete = lower is upper
+    infinite = np.isinf(lower) if complete else (lower == np.inf) | (upper == -np.inf)
+    found = [(infinite, f"{low} is infinite", "Make it missing, or censor it with Surv.", lower)]
+    if not complete:
+        remedy = "Put the smaller bound first."
+        found.append((lower > upper, f"{low} is above {high}", remedy, lower))
+    if log:
+        remedy = (
+            "A value known only to be small is left censored: see Surv. For values that may be "
+            "negative, use Gumbel or GEV."
+        )
+        negative = ((lower < 0) if open_zero else (lower <= 0)) & (lower > -np.inf)
+        found.append((negative, f"{low} must be positive in this family", remedy, lower))
+        found.append((upper <= 0, f"{high} must be positive in this family", remedy, upper))
+    for option in ("freq_weights", "removed", "offset", "threshold"):
+        if option in columns:
+            values, name = columns[option], repr(names[option])
+            found.append((np.isinf(values), f"{name} is infinite", "Give finite values.", values))
+            if option in ("freq_weights", "removed"):
+                remedy = f"{option} counts units, so it is 0 or more."
+                found.append((values < 0, f"{name} is negative", remedy, values))
+            if option == "removed":
+                remedy = "It is the number of units withdrawn at that failure."
+                found.append((values % 1 > 0, f"{name} is not a whole number", remedy, values))
+    if "truncate_below" in columns or "truncate_above" in columns:
+        below, above = columns.get("truncate_below", -np.inf), columns.get("truncate_above", np.inf)
+        bottom, top = names.get("truncate_below"), names.get("truncate_above")
+        remedy = (
+            "A truncated sample holds only values within its limits. Correct the limit, or "
+            "leave those rows out."
+        )
+        wide = lower < upper
+        withdrawn = columns.get("removed", 0) > 0
+        early = (upper < below) | (wide & (upper == below)) | ((upper == np.inf) & (lower < below))
+        late = (lower > above) | ((wide | withdrawn) & (lower == above))
+        late |= (lower == -np.inf) & (upper > above)
+        crossed = np.broadcast_to(below >= above, early.shape)
+        found += [
+            (crossed, "truncate_below is not less than truncate_above", "Swap them.", lower),
+            (
+                early,
+                f"{high} is below its truncation limit, {bottom}",
+                remedy,
+                np.where(upper == np.inf, lower, upper),
+            ),
+            (
+                late,
+                f"{low} is above its truncation limit, {top}",
+                remedy,
+                np.where(lower == -np.inf, upper, lower),
+            ),
+        ]
+    return found
+
+
+def check_rows(
+    columns: Mapping[str, Array],
+    names: Mapping[str, str],
+    labels: Any,
+    use: Array,
+    log: bool,
+    open_zero: bool,
+) -> None:
+    """Raise for the first rule that a row in `use` breaks."""
+    for bad, problem, remedy, values in faults(columns, names, log, open_zero):
+        reject(bad & use, problem, remedy, labels, values)
+
+
+def under_threshold(
+    columns: Mapping[str, Array], names: Mapping[str, str], labels: Any, use: Array
+) -> Array:
+    """The rows that do not exceed their threshold."""
+    lower, upper, threshold = columns["lower"], columns["upper"], columns["threshold"]
+    under = use & (upper <= threshold)
+    # Among exceedances alone, a row that straddles the threshold is known to be above it.
+    unclear = use & ~under & (lower < threshold) & under.any(axis=-1, keepdims=True)
+    reject(
+        unclear,
+        f"{names['lower']!r} is censored across the threshold, so it may or may not exceed it",
+        "Choose a threshold outside those bounds, or pass the exceedances alone.",
+        labels,
+    )
+    return under

@@ -1,0 +1,242 @@
+"""The user's columns, dropped together, checked, and frozen into one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError, choose
+from .._likelihood.sample import Sample
+from . import checks
+from .columns import Table, labels_of, name_of, numbers, reject
+from .design import INTERCEPT, Design, FromArray, FromFormula
+from .surv import Surv
+
+ROW_OPTIONS = ("truncate_below", "truncate_above", "removed", "freq_weights", "offset", "threshold")
+NO_LOCATION = Design([])
+#: A design that is still to be built, or a fixed one such as `INTERCEPT`.
+Source = FromFormula | FromArray | Design
+
+
+class Request(NamedTuple):
+    """What the user has handed over."""
+
+    response: Any
+    #: For the location, log sigma and each shape.
+    sources: list[Source]
+    options: Mapping[str, Any]
+    table: Table | None = None
+    name: str | None = None
+    #: Rows in which a column of the response is missing, and the rows to use.
+    unknown: Array | bool = False
+    subset: Array | None = None
+    missing: str = "drop"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a fit still knows of its data once they are removed, as plain data."""
+
+    response: str
+    designs: list[Design]
+    #: For the offset and the threshold: its column if it has one, and its value if it is constant.
+    known: dict[str, tuple[str | None, float | None]] = field(default_factory=dict)
+    dropped: int = 0
+    #: The weight of the rows at or below a threshold.
+    under: float = 0.0
+    #: The number of rows that were handed over.
+    given: int = 0
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The rows that are fitted, in the data's own units."""
+
+    #: "lower", "upper", and those of ROW_OPTIONS that were given.
+    columns: dict[str, Array]
+    #: (columns, rows) for each part; None is an intercept alone.
+    matrices: list[Array | None]
+    #: The labels of all rows handed over, and the positions of those in use if not all are.
+    index: pd.Index | None
+    kept: Array | None
+
+    @property
+    def labels(self) -> pd.Index:
+        if self.kept is None:
+            return pd.RangeIndex(len(self.columns["lower"])) if self.index is None else self.index
+        return pd.Index(self.kept) if self.index is None else self.index[self.kept]
+
+    def sample(self, log: bool) -> Sample:
+        columns = {name: values[None] for name, values in self.columns.items()}
+        if self.columns["upper"] is self.columns["lower"]:
+            columns["upper"] = columns["lower"]
+        return to_sample(columns, [None if m is None else m[None] for m in self.matrices], log)
+
+
+def to_sample(columns: Mapping[str, Array], designs: list[Array | None], log: bool) -> Sample:
+    """Checked (series, rows) columns on the scale of the model."""
+
+    def scaled(name: str, open_end: float = np.nan) -> Any:
+        values = columns.get(name)
+        if values is not None and log:
+            values = np.log(np.maximum(values, 0.0))
+        return (
+            None
+            if values is None or (values.flat[0] == open_end and (values == open_end).all())
+            else values
+        )
+
+    lower, removed = scaled("lower"), columns.get("removed")
+    # Above a threshold, the main predictor and so the offset are those of log sigma.
+    offset, stretch = columns.get("offset"), None
+    if "threshold" in columns:
+        offset, stretch = columns["threshold"], offset
+    return Sample(
+        lower,
+        lower if columns["upper"] is columns["lower"] else scaled("upper"),
+        tuple(designs),
+        columns.get("freq_weights"),
+        scaled("truncate_below", -np.inf),
+        scaled("truncate_above", np.inf),
+        removed if removed is not None and removed.any() else None,
+        offset,
+        stretch,
+    )
+
+
+def row_option(name: str, value: Any, table: Table | None) -> tuple[Array, str, pd.Index | None]:
+    """The numbers of an option that is a column name, an array or a scalar; its name and labels."""
+    if isinstance(value, str):
+        if table is None:
+            raise DataError(
+                f"{name}={value!r} names a column, but there is no frame. Pass the values, or "
+                "use from_formula."
+            )
+        return numbers(table[value], value), value, None
+    return numbers(value, name), name, labels_of(value)
+
+
+def _one_column(values: Array, name: str) -> Array:
+    if values.ndim == 2 and values.shape[1] == 1:
+        return values[:, 0]
+    if values.ndim != 1:
+        raise DataError(
+            f"{name!r} must be one column, and has the shape {values.shape}. For censored data "
+            "use evreg.Surv; for many series, evreg.fit_many."
+        )
+    return values
+
+
+def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
+    """Check what the user has handed over, for a family of positive values if `log`."""
+    choose("value of missing", request.missing, ("drop", "raise", "none"))
+    response, table = request.response, request.table
+    entry = None
+    if isinstance(response, Surv):
+        names = dict(zip(("lower", "upper"), response._names, strict=True))
+        lower, upper = (_one_column(x, "Surv").copy() for x in (response.lower, response.upper))
+        index, entry, open_zero = response._index, response.entry, response._interval
+    else:
+        name = request.name or name_of(response, "y")
+        names = {"lower": name, "upper": name}
+        lower = upper = _one_column(numbers(response, name), name)
+        index, open_zero = labels_of(response), False
+    columns, rows = {"lower": lower, "upper": upper}, len(lower)
+    parts = [(names["lower"], rows, index)]
+    for option, value in request.options.items():
+        values, names[option], labels = row_option(option, value, table)
+        if not values.ndim and np.isnan(values):
+            raise DataError(f"{option} is NaN. Give a number, or leave it out.")
+        columns[option] = _one_column(values, option) if values.ndim else np.full(rows, values)
+        parts.append((option, len(columns[option]), labels))
+    pending = [source for source in request.sources if not isinstance(source, Design)]
+    parts += [("the covariates", source.rows, source.index) for source in pending]
+    index = _align(parts if table is None else [("the data", table.rows, table.index), *parts])
+    if entry is not None:
+        columns["truncate_below"] = np.maximum(
+            entry + np.zeros(rows), columns.get("truncate_below", -np.inf)
+        )
+        names["truncate_below"] = names.get("truncate_below", "the entry time")
+
+    absent = np.isnan(lower) | request.unknown
+    if open_zero:
+        absent |= ((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf)
+    for option in columns.keys() - {"lower", "upper"}:
+        absent |= np.isnan(columns[option])
+    for source in pending:
+        absent |= source.missing()
+    if request.subset is not None:
+        absent &= request.subset
+    if request.missing != "drop":
+        reject(absent, "Values are missing", "Fill them in, or pass missing='drop'.", index)
+    use = ~absent if request.subset is None else request.subset & ~absent
+    if "freq_weights" in columns:
+        use &= columns["freq_weights"] != 0
+    checks.check_rows(columns, names, index, use, log, open_zero)
+    under = 0.0
+    if "threshold" in columns:
+        low = checks.under_threshold(columns, names, index, use)
+        count = columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0)) * np.ones(rows)
+        under, use = float(count[low].sum()), use & ~low
+    if not use.any():
+        cause = f"No value of {names['lower']!r} exceeds the threshold. Lower it."
+        empty = f"No rows are left to fit: of {rows}, {absent.sum()} have missing values."
+        raise DataError(cause if under else empty)
+
+    kept = None if use.all() else np.flatnonzero(use)
+    if kept is not None:
+        columns = {name: values[kept] for name, values in columns.items()}
+    if upper is lower or (columns["lower"] == columns["upper"]).all():
+        columns["upper"] = columns["lower"]
+    labels = index if kept is None else kept if index is None else index[kept]
+    built = [_build(source, kept, labels, len(columns["lower"])) for source in request.sources]
+    matrices = [matrix for _, matrix in built]
+    for values in (*columns.values(), *matrices):
+        if values is not None:
+            values.flags.writeable = False
+    title = request.name or names["lower"]
+    known = {
+        option: (given if isinstance(given, str) else None, constant(columns[option]))
+        for option, given in request.options.items()
+        if option in ("offset", "threshold")
+    }
+    outline = Outline(title, [d for d, _ in built], known, int(absent.sum()), under, rows)
+    return outline, Dataset(columns, matrices, index, kept)
+
+
+def constant(values: Array) -> float | None:
+    return float(values[0]) if (values == values[0]).all() else None
+
+
+def _align(parts: list[tuple[str, int, pd.Index | None]]) -> pd.Index | None:
+    """The labels that all the parts share."""
+    first, rows, index = parts[0]
+    for name, count, labels in parts[1:]:
+        if count != rows:
+            raise DataError(
+                f"There are {rows} rows in {first} and {count} in {name}. Give as many."
+            )
+        if index is not None and labels is not None and not labels.equals(index):
+            raise DataError(
+                f"The indexes of {first} and {name} differ, so their rows may not match. Align "
+                "them, or pass .to_numpy() to match by position."
+            )
+        index = labels if index is None else index
+    return index
+
+
+def _build(
+    source: Source, kept: Array | None, labels: Any, rows: int
+) -> tuple[Design, Array | None]:
+    if isinstance(source, Design):
+        return source, None if source is INTERCEPT else np.empty((0, rows))
+    design, matrix = source.build(kept, labels)
+    if not np.isfinite(matrix.sum()):
+        for name, values in zip(design.names, matrix, strict=True):
+            remedy = "Correct those rows or make them missing; a log needs positive values."
+            reject(~np.isfinite(values), f"{name!r} is not finite", remedy, labels, values)
+    return design, None if design.names and not design.varies else matrix

@@ -1,0 +1,182 @@
+"""Comparing fits of the same data: nested tests, and a table across families."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._common import Array, DataError, IntervalWarning, quiet, warn
+from .._inference.law import Law
+from .._likelihood.problem import sizes
+from .._solvers.estimate import Cause
+from .core import Core
+
+_OBSERVED = ("lower", "upper", "freq_weights", "removed", "truncate_below", "truncate_above")
+#: The other families that each contains, and the values of its shapes that give them.
+_CONTAINS = {
+    "GEV": {"Gumbel": (0.0,), "Weibull3": (), "Frechet3": ()},
+    "Weibull3": {"Gumbel": (0.0,), "GEV": ()},
+    "Frechet3": {"Gumbel": (0.0,), "GEV": ()},
+    "BetaInverseWeibull": {"Frechet": (0.0, 0.0)},
+}
+
+
+def fingerprint(res: Core) -> list[float]:
+    """Sums that differ if the observed rows do, in any order."""
+
+    def compute() -> list[float]:
+        sample, dataset = res.model._sample, res.model._dataset
+        assert dataset is not None
+        sums = []
+        for name in _OBSERVED:
+            values = dataset.columns.get(name, np.zeros(1))
+            values = np.where(np.isfinite(values), values, 0.0) * (name != "freq_weights")
+            sums += [float((sample.weights * values**power).sum()) for power in (1, 2)]
+        threshold = dataset.columns.get("threshold", np.zeros(1))
+        return [*sums, res.nobs, float(threshold.mean()), float("threshold" in dataset.columns)]
+
+    return res._keep("fingerprint", compute)
+
+
+def _check_comparable(fits: list[Core]) -> None:
+    for res in fits:
+        if not isinstance(res, Core):
+            raise TypeError(f"Expected the results of fit(), not {type(res).__name__}.")
+        if not res._by_likelihood:
+            raise ValueError(f"A fit by {res.method} has no maximized likelihood to compare.")
+        if not np.allclose(fingerprint(res), fingerprint(fits[0]), rtol=1e-11, atol=0):
+            raise DataError(
+                f"The fits are of different data ({fits[0].nobs} and {res.nobs} units), so their "
+                "likelihoods do not compare. Use one response, the same truncation or threshold, "
+                "and the same rows: a covariate with missing values drops some."
+            )
+
+
+def _spans(full: Core, small: Core, shapes: tuple[float, ...]) -> bool:
+    """Whether each predictor of `small` is one that `full` could have had."""
+    laws = []
+    for res in (full, small):
+        sample, size = res.model._sample, len(res.params)
+        free = [i for i in range(size) if i not in res._outcome.fixed]
+        points = np.zeros((1 + len(free), size))
+        points[:, list(res._outcome.fixed)] = list(res._outcome.fixed.values())
+        parts = np.split(np.arange(size), np.cumsum(sizes(sample))[:-1])
+        law, own = Law.of(res.model._spec.family, sample, points[:1]), []
+        for base, part, design in zip(
+            [law.location, np.log(law.scale), *law.shapes], parts, sample.designs, strict=True
+        ):
+            columns = np.ones((1, sample.rows)) if design is None else design[0]
+            own.append((base[0] + np.zeros(sample.rows), columns[np.isin(part, free)]))
+        laws.append(own)
+    laws[1] += [(np.full(small.model._sample.rows, x), np.empty((0, 0))) for x in shapes]
+    for (base, columns), (other, inner) in zip(*laws, strict=True):
+        wanted = np.array([other - base, *inner]).T
+        scaled = _orthogonal(columns.T)
+        if (
+            np.linalg.norm(wanted - scaled @ (scaled.T @ wanted), axis=0)
+            > 1e-6 * np.linalg.norm(wanted, axis=0) + 1e-12
+        ).any():
+            return False
+    return True
+
+
+def _orthogonal(columns: Array) -> Array:
+    return np.linalg.qr(columns)[0] if columns.shape[1] else columns
+
+
+@quiet
+def likelihood_ratio(full: Core, small: Core) -> tuple[float, float, int]:
+    _check_comparable([full, small])
+    names = [type(res.model).__name__ for res in (full, small)]
+    df = full.df_modelwc - small.df_modelwc
+    if df <= 0:
+        raise ValueError("The restricted fit must have fewer free parameters than this one.")
+    shapes = () if names[0] == names[1] else _CONTAINS.get(names[0], {}).get(names[1])
+    nested = shapes is not None and full.model.tail == small.model.tail
+    if nested and shapes is not None and all(res.model._rows is not None for res in (full, small)):
+        aligned = np.array_equal(full.model._sample.lower, small.model._sample.lower)
+        nested = not aligned or _spans(full, small, shapes)
+    if not nested:
+        raise ValueError(
+            f"This {names[1]} fit is not nested in the {names[0]} fit. Use evreg.compare to rank "
+            "them by AIC."
+        )
+    statistic = 2 * (full.llf - small.llf)
+    regular = (Cause.NONE, Cause.GUMBEL)
+    if statistic < -1e-6 or any(res._outcome.cause not in regular for res in (full, small)):
+        warn(
+            "A fit is not at its highest interior maximum: the p-value may mislead.",
+            IntervalWarning,
+        )
+    if any(res.cov_type != "nonrobust" for res in (full, small)):
+        warn("This test does not use the robust covariance; wald_test does.", IntervalWarning)
+    statistic = max(statistic, 0.0)
+    pvalue = stats.chi2.sf(statistic, df)
+    gumbel = names[1] == "Gumbel" or small.fixed.get("xi") == 0
+    if names[0] in ("Weibull3", "Frechet3") and gumbel and "xi" not in full.fixed:
+        pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
+    return statistic, float(pvalue), df
+
+
+@quiet
+def compare(*fits: Any) -> pd.DataFrame:
+    r"""Rank fits of the same data by AIC.
+
+    Every ``llf`` is on the scale of the data, so families of any kind compare.
+
+    Parameters
+    ----------
+    *fits : Results
+        Several results, one list of them, or one mapping from names to results.
+
+    Returns
+    -------
+    DataFrame
+        Best first: ``status``, the free parameters ``k``, ``llf``, ``aic``, ``bic``, the
+        difference ``delta_aic`` from the best, and the Akaike ``weight``, proportional to
+        :math:`e^{-\Delta/2}`. A failed fit, or one with an unbounded likelihood, is not ranked
+        and comes last.
+
+    Examples
+    --------
+    >>> times = evreg.datasets.load("machine_failures")["time"]
+    >>> table = evreg.compare(evreg.LogNormal(times).fit(), evreg.Weibull(times).fit())
+    >>> table["delta_aic"].round(1).to_dict()
+    {'Weibull': 0.0, 'LogNormal': 17.4}
+    """
+    given: Any = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | list | tuple) else fits
+    found = list(given.values() if isinstance(given, Mapping) else given)
+    results = [getattr(res, "_results", res) for res in found]
+    if not results:
+        raise ValueError("compare needs at least one fit.")
+    _check_comparable(results)
+    names = list(given) if isinstance(given, Mapping) else _names(results)
+    rows = [(res.status, res.df_modelwc, res.llf, res.aic, res.bic) for res in results]
+    table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
+    ranked = table["aic"].where(np.isfinite(table["aic"]) & (table["status"] != "failed"))
+    table["delta_aic"] = ranked - ranked.min()
+    weight = np.exp(-table["delta_aic"] / 2)
+    return table.assign(weight=weight / weight.sum()).sort_values("delta_aic", kind="stable")
+
+
+def _names(results: list[Core]) -> list[str]:
+    """The shortest labels that tell the fits apart."""
+    names = [type(res.model).__name__ for res in results]
+    details = (
+        lambda i, res: f" ({res.model.tail})" if res.model.tail else "",
+        lambda i, res: ": " + " + ".join(res.model.exog_names),
+        lambda i, res: f" #{i + 1}",
+    )
+    for detail in details:
+        longer = [
+            name + detail(i, res) for i, (name, res) in enumerate(zip(names, results, strict=True))
+        ]
+        names = [
+            long if len({x for x, n in zip(longer, names, strict=True) if n == name}) > 1 else name
+            for name, long in zip(names, longer, strict=True)
+        ]
+    return names

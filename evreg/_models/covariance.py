@@ -1,0 +1,86 @@
+"""The options of a robust covariance, checked and aligned with the rows in use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError, choose, suggest
+from .._inference import robust
+from .._input.columns import as_series, labels_of, reject
+from .._likelihood.problem import Problem
+
+if TYPE_CHECKING:
+    from .base import Model
+
+_KEYWORDS = {
+    "nonrobust": (),
+    "HC0": (),
+    "HC1": (),
+    "cluster": ("groups", "use_correction"),
+    "HAC": ("maxlags", "use_correction"),
+}
+Meat = Callable[[Problem, Array], Array]
+
+
+def plan(
+    model: Model, cov_type: str, given: Mapping[str, Any]
+) -> tuple[str, dict[str, Any], Meat | None]:
+    """The covariance's name, its settings as plain data, and how to compute its middle."""
+    kind = {name.lower(): name for name in _KEYWORDS}.get(str(cov_type).lower(), cov_type)
+    if str(kind).upper() in ("HC2", "HC3"):
+        raise ValueError(f"{kind} needs leverages, which these models lack. Use 'HC0' or 'HC1'.")
+    choose("cov_type", kind, _KEYWORDS)
+    for name in given:
+        if name not in _KEYWORDS[kind]:
+            advice = suggest(name, _KEYWORDS[kind]) if _KEYWORDS[kind] else "It takes none."
+            raise TypeError(f"cov_type={kind!r} has no option {name!r}. {advice}")
+    if kind == "nonrobust":
+        return kind, {}, None
+    corrected = bool(given.get("use_correction", kind in ("HC1", "cluster")))
+    record: dict[str, Any] = {"use_correction": corrected}
+    groups = lags = None
+    if kind == "cluster":
+        groups = _groups(model, given.get("groups"))
+        record["n_groups"] = int(groups.max()) + 1
+    if kind == "HAC":
+        lags = given.get("maxlags")
+        if not isinstance(lags, Integral) or lags < 0:
+            raise ValueError("HAC needs cov_kwds={'maxlags': n}, with a whole number of lags.")
+        record["maxlags"] = int(lags)
+
+    def meat(problem: Problem, theta: Array) -> Array:
+        units, count = problem.sample.units[0], record.get("n_groups")
+        factor = (units if count is None else (units - 1) * count / (count - 1)) / (
+            units - theta.shape[1]
+        )
+        return robust.meat(problem, theta, groups, record.get("maxlags")) * (
+            factor if corrected else 1
+        )
+
+    return kind, record, meat
+
+
+def _groups(model: Model, groups: Any) -> Array:
+    dataset, rows = model._dataset, model._sample.rows
+    assert dataset is not None
+    if groups is None or np.ndim(groups) != 1:
+        raise ValueError(
+            "cluster needs cov_kwds={'groups': data['unit']}: one column, with a label a row."
+        )
+    index, labels = labels_of(groups), as_series(groups)
+    if len(labels) not in (rows, model._outline.given):
+        raise DataError(f"There are {len(labels)} groups for {model._outline.given} rows.")
+    whole = len(labels) != rows
+    own = dataset.index if whole or dataset.index is None else dataset.labels
+    if index is not None and own is not None and not index.equals(own):
+        raise DataError("The groups' index differs from the data's. Take them from the same frame.")
+    codes = pd.factorize(labels.iloc[dataset.kept] if whole else labels)[0]
+    reject(codes < 0, "The group is missing", "Give every row a group.", dataset.labels)
+    if not codes.any():
+        raise DataError("All rows are in one group. A cluster covariance needs at least two.")
+    return codes

@@ -1,0 +1,255 @@
+"""Wald tests of linear hypotheses, and likelihood-ratio tests of nested fits."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats import contrast
+
+from .._common import Array, choose, quiet
+from .._likelihood.basis import orthonormalize
+from .._likelihood.problem import build, sizes
+from .._solvers import auto
+from .comparison import likelihood_ratio
+from .core import Core
+
+
+class _Probe(LikelihoodModelResults):
+    """Has statsmodels parse a hypothesis, which it does differently in each version."""
+
+    def cov_params(self, r_matrix: Array, **_: Any) -> Array:
+        self.rows = r_matrix
+        return np.eye(len(r_matrix))
+
+
+class Hypotheses(Core):
+    def _contrasts(self, hypothesis: Any) -> tuple[Array, Array, Array, Array]:
+        """R, q, R params and a root of its covariance; NaN where the data do not hold it."""
+        probe = _Probe(self.model, np.zeros(len(self.params)), np.ones(1))
+        probe.df_resid = self.df_resid
+        values = -np.ravel(probe.t_test(hypothesis).statistic)
+        rows, normal, parameters = probe.rows, self._fit.normal, self.model._parameters
+        point = parameters.values(normal.coefficients[0])
+        slopes = rows * parameters.slopes(point)
+        effect, root = rows @ point, slopes @ normal.root[0, parameters.position]
+        loose = np.linalg.norm(slopes @ normal.flat[0, parameters.position], axis=1)
+        lost = loose > 1e-5 * np.linalg.norm(root, axis=1)
+        on_edge = np.isnan(self._root).any(axis=1) & np.isfinite(self.params)
+        effect[lost] = root[lost | rows[:, on_edge].any(axis=1)] = np.nan
+        return rows, values, effect, root
+
+    @quiet
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear hypotheses one by one, as in statsmodels.
+
+        Examples
+        --------
+        >>> venice = evreg.datasets.load("venice_sea_levels")
+        >>> res = evreg.GEV.from_formula("level ~ year", venice, sigma="~ year").fit()
+        >>> round(float(res.t_test("log_sigma.year = 0").pvalue), 2)
+        0.96
+        """
+        rows, values, effect, root = self._contrasts(r_matrix)
+        cov = root @ root.T if cov_p is None else rows @ np.asarray(cov_p) @ rows.T
+        sd = np.sqrt(np.diag(cov))
+        statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
+        found = {"effect": effect, "sd": sd, "df_denom": self.df_resid}
+        if self.use_t if use_t is None else use_t:
+            return contrast.ContrastResults(t=statistic, **found)
+        return contrast.ContrastResults(statistic=statistic, distribution="norm", **found)
+
+    @quiet
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear hypotheses jointly, as in statsmodels.
+
+        The statistic is NaN if a parameter in the hypothesis runs away or lies on an edge.
+
+        Examples
+        --------
+        >>> wind = evreg.datasets.load("wind_speeds")
+        >>> round(evreg.GEV(wind["speed"]).fit().wald_test("xi = 0").statistic, 2)
+        2.4
+        """
+        rows, values, effect, root = self._contrasts(r_matrix)
+        cov = root @ root.T if cov_p is None else rows @ np.asarray(cov_p) @ rows.T
+        gap, rank = effect - values, len(rows)
+        if invcov is not None:
+            statistic = gap @ invcov @ gap
+        elif np.isfinite(cov).all() and np.diag(cov).all():
+            # In units of their own errors, the contrasts' rank does not depend on the covariates'.
+            sd = np.sqrt(np.diag(cov))
+            whitened = (
+                root / sd[:, None] if cov_p is None else np.linalg.cholesky(cov) / sd[:, None]
+            )
+            solution, _, rank, _ = np.linalg.lstsq(whitened, gap / sd, rcond=1e-12)
+            statistic = solution @ solution
+        else:
+            statistic = np.nan
+        df = int(df_constraints or rank)
+        statistic = float(statistic) if scalar else np.full((1, 1), statistic)
+        if self.use_t if use_f is None else use_f:
+            return contrast.ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+        return contrast.ContrastResults(
+            chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
+        )
+
+    def _terms(self) -> dict[str, tuple[Any, str, Array]]:
+        """For each term with coefficients: its design, its name there, and its parameters."""
+        found, start = {}, 0
+        order = np.argsort(self.model._parameters.position)
+        prefixes = ["", *(slot.prefix for slot in self.model._slots)]
+        for design, prefix in zip(self.model._outline.designs, prefixes, strict=True):
+            terms = design.terms or {name: [j] for j, name in enumerate(design.names)}
+            for name, places in terms.items() if design.varies or not prefix else ():
+                found[prefix + name] = design, name, order[start + np.array(places, int)]
+            start += len(design.names)
+        return found
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """A Wald test for each term of each formula, as in statsmodels.
+
+        Examples
+        --------
+        >>> epoxy = evreg.datasets.load("epoxy_voltages")
+        >>> res = evreg.Weibull.from_formula("voltage ~ C(case)", epoxy).fit()
+        >>> res.wald_test_terms().table["df_constraint"].to_dict()
+        {'Intercept': 1, 'C(case)': 4}
+        """
+        identity = np.eye(len(self.params))
+        terms = {name: identity[term[2]] for name, term in self._terms().items()}
+        tests = [(name, rows) for name, rows in terms.items() if len(rows) > skip_single]
+        for part in combine_terms or []:
+            tests.append((part, np.vstack([rows for name, rows in terms.items() if part in name])))
+        tests += extra_constraints or []
+        found = [self.wald_test(rows) for _, rows in tests]
+        table = pd.DataFrame(
+            {
+                "statistic": [test.statistic for test in found],
+                "pvalue": [float(test.pvalue) for test in found],
+                "df_constraint": [int(t.df_num if self.use_t else t.df_denom) for t in found],
+                **({"df_denom": self.df_resid} if self.use_t else {}),
+            },
+            [name for name, _ in tests],
+        )
+        return contrast.WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare all pairs of a factor's levels, with corrected p-values, as in statsmodels.
+
+        Examples
+        --------
+        >>> epoxy = evreg.datasets.load("epoxy_voltages")
+        >>> res = evreg.Weibull.from_formula("voltage ~ C(case)", epoxy).fit()
+        >>> list(res.t_test_pairwise("C(case)").result_frame.index[:3])
+        ['2-1', '3-1', '4-1']
+        """
+        terms = {name: term for name, term in self._terms().items() if term[0].formula}
+        choose("formula term", term_name, terms)
+        design, name, places = terms[term_name]
+        levels, coding = design.coding(name)
+        if factor_labels is not None and len(factor_labels) != len(levels):
+            raise ValueError(f"factor_labels needs {len(levels)} labels.")
+        levels = levels if factor_labels is None else list(factor_labels)
+        pairs = list(itertools.combinations(range(len(levels)), 2))
+        rows = (
+            np.array([coding[j] - coding[i] for i, j in pairs]) @ np.eye(len(self.params))[places]
+        )
+        labels = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
+        frame = contrast.t_test_multi(self, rows, method, alpha, contrast_names=labels)
+        return contrast.MultiCompResult(
+            result_frame=frame,
+            contrasts=rows,
+            term=term_name,
+            contrast_labels=labels,
+            term_encoding_matrix=coding,
+        )
+
+    def _null(self) -> tuple[float, int]:
+        """The log-likelihood without free covariates, and how many coefficients that saves."""
+        sample, held = self.model._sample, self._outcome.fixed
+        designs: list[Array | None] = []
+        fixed: dict[int, float] = {}
+        old = new = 0
+        for design, size in zip(sample.designs, sizes(sample), strict=True):
+            keep = [j for j in range(size) if old + j in held]
+            fixed.update({new + i: held[old + j] for i, j in enumerate(keep)})
+            if design is not None and len(keep) < size:
+                free = np.delete(design, keep, axis=1) if keep else design
+                level = bool((free[0, 0] == 1).all()) or orthonormalize(free).constant
+                ones = np.ones((1, int(level), sample.rows))
+                design = np.concatenate([design[:, keep], ones], 1) if keep or not level else None
+            designs.append(design)
+            old, new = old + size, new + (1 if design is None else design.shape[1])
+        if new == old or not self._by_likelihood:
+            return self.llf, 0
+        problem = build(replace(self._spec, fixed=fixed), replace(sample, designs=tuple(designs)))
+        estimate = auto.solve(problem)
+        value = np.nan if estimate.cause[0] == 1 else estimate.value[0] + problem.constant[0]
+        return float(value), old - new
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood with intercepts alone; offsets and fixed parameters stay."""
+        return self._keep("null", self._null)[0]
+
+    @property
+    def df_model(self) -> int:
+        """The number of free coefficients besides the intercepts."""
+        return self._keep("null", self._null)[1]
+
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic against the null model."""
+        return 2 * (self.llf - self.llnull) if self.df_model else 0.0
+
+    @property
+    def llr_pvalue(self) -> float:
+        """The chi-square p-value of :attr:`llr`."""
+        return float(stats.chi2.sf(self.llr, self.df_model)) if self.df_model else np.nan
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        r"""Test a nested fit against this one by :math:`2 (\ell - \ell_0)`.
+
+        Nested are: fewer covariates, fixed parameters, a Gumbel within a GEV, Weibull3 or
+        Frechet3, and a Frechet within a beta inverse Weibull with a scale. Where the Gumbel lies
+        on the edge of the larger family, the reference is an equal mixture of chi-squares.
+
+        Parameters
+        ----------
+        restricted : Results
+            A fit of the same rows with fewer free parameters.
+
+        Returns
+        -------
+        statistic, pvalue, df
+
+        Examples
+        --------
+        >>> speed = evreg.datasets.load("wind_speeds")["speed"]
+        >>> test = evreg.GEV(speed).fit().compare_lr_test(evreg.Gumbel(speed).fit())
+        >>> np.round(test, 3).tolist()
+        [2.074, 0.15, 1.0]
+        """
+        return likelihood_ratio(self, getattr(restricted, "_results", restricted))

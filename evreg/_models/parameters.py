@@ -1,0 +1,85 @@
+"""The parameters that users see, and how they stand to the coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import Array, DataError, choose
+from .._inference.targets import Target, linear
+from .._input.columns import numbers
+from .._input.design import Design
+
+
+class Slot(NamedTuple):
+    """Sigma or a shape. As a constant it is shown as exp(power * coefficient), or as it is."""
+
+    name: str
+    power: int = 1
+
+    @property
+    def prefix(self) -> str:
+        return f"log_{self.name}." if self.power else f"{self.name}."
+
+
+class Parameters:
+    def __init__(self, designs: Sequence[Design], slots: Sequence[Slot], scale_last: bool) -> None:
+        parts = [[(name, 0) for name in designs[0].names]]
+        for design, slot in zip(designs[1:], slots, strict=True):
+            constant = design.names and not design.varies
+            parts.append([slot] if constant else [(slot.prefix + n, 0) for n in design.names])
+        flat = [entry for part in parts for entry in part]
+        #: The coefficient of each parameter.
+        self.position = list(range(len(flat)))
+        if scale_last:
+            self.position.append(self.position.pop(len(parts[0])))
+        self.names = [flat[i][0] for i in self.position]
+        self.power = np.array([flat[i][1] for i in self.position], dtype=float)
+        if len(set(self.names)) < len(flat):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise DataError(f"Two parameters would be named {twice!r}. Rename that column.")
+
+    def values(self, coefficients: Array) -> Array:
+        chosen = coefficients[..., self.position]
+        return np.where(self.power == 0, chosen, np.exp(self.power * chosen))
+
+    def slopes(self, values: Array) -> Array:
+        """d parameter / d coefficient."""
+        return np.where(self.power == 0, 1.0, self.power * values)
+
+    def coefficients(self, params: Any, what: str = "params") -> Array:
+        """The coefficients, as a batch of one; NaN where a positive parameter is not."""
+        keys = list(params.keys()) if hasattr(params, "keys") else []
+        if set(keys) == set(self.names):
+            params = [params[name] for name in self.names]
+        values = None if isinstance(params, Mapping) else numbers(params, what)
+        if values is None or values.shape != self.power.shape:
+            raise ValueError(f"{what} needs one value for each of {self.names}.")
+        result = np.empty((1, len(values)))
+        logs = np.where(values > 0, self.power * np.log(values), np.nan)
+        result[0, self.position] = np.where(self.power == 0, values, logs)
+        return result
+
+    def held(self, fixed: Mapping[str, float], xi_range: tuple[float, float]) -> dict[int, float]:
+        """The values of `fixed` by coefficient."""
+        if not hasattr(fixed, "items"):
+            raise TypeError("fixed maps names to values, as in fixed={'sigma': 1}.")
+        result = {}
+        for name, given in fixed.items():
+            choose("parameter", name, self.names)
+            i, value = self.names.index(name), float(given)
+            if not np.isfinite(value) or (self.power[i] and value <= 0):
+                need = "positive and finite" if self.power[i] else "finite"
+                raise ValueError(f"{name} cannot be fixed at {value}: it is {need}.")
+            if name == "xi" and not (xi_range[0] <= value <= xi_range[1] and value > -1):
+                raise ValueError(
+                    f"xi cannot be fixed at {value}: this model has {xi_range[0]} <= xi <= "
+                    f"{xi_range[1]}, and no likelihood has a regular maximum at xi <= -1."
+                )
+            result[self.position[i]] = self.power[i] * np.log(value) if self.power[i] else value
+        return result
+
+    def target(self, chosen: Array) -> Target:
+        return linear(np.eye(len(self.names))[self.position][chosen], power=self.power[chosen])

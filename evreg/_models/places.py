@@ -1,0 +1,107 @@
+"""The covariates at which a user asks for something."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError
+from .._inference.quantities import Place
+from .._input.columns import Table, labels_of, numbers
+from .._input.dataset import to_sample
+from .._likelihood.sample import Sample
+from .base import Model
+
+
+def varies(model: Model) -> bool:
+    """Whether the rows have different distributions."""
+    outline = model._outline
+    unsteady = any(value is None for _, value in outline.known.values())
+    return unsteady or any(design.varies for design in outline.designs)
+
+
+def locate(
+    model: Model, exog: Any, options: dict[str, Any], each_row: bool = False
+) -> tuple[Sample, pd.Index | None]:
+    """Rows that hold the designs at `exog`, and their labels; no labels for the one plain row.
+
+    `options` gives up ``offset``, ``threshold`` and the ``exog_`` arrays.
+    """
+    outline, slots = model._outline, ["", *(f"_{slot.name}" for slot in model._slots)]
+    arrays = [options.pop(f"exog{slot}", None) for slot in slots]
+    given = {name: options.pop(name) for name in outline.known if name in options}
+    if exog is None and not given and all(array is None for array in arrays):
+        if each_row or varies(model):
+            return model._sample, model.data.row_labels
+        columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
+        designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
+        return _rows(columns, designs, 1), None
+    named = isinstance(exog, Mapping) or hasattr(exog, "columns")
+    named |= model.formula is not None and exog is not None
+    table = Table(exog) if named else None
+    main = 0 if outline.designs[0].names else 1
+    designs, counts = [], [] if exog is None else [table.rows if table else 1]
+    for i, (design, array) in enumerate(zip(outline.designs, arrays, strict=True)):
+        if not design.varies:
+            designs.append(None if design.names else np.empty((1, 0, 1)))
+            if i == main and exog is not None and not named:
+                counts.append(len(np.atleast_1d(exog)))
+            continue
+        source = array if array is not None else table if named else exog if i == main else None
+        if source is None or (
+            i != main
+            and array is None
+            and design.formula is None
+            and not _names(design.names, table)
+        ):
+            raise DataError(f"Give exog{slots[i] * (i != main)}= for the columns {design.names}.")
+        designs.append(design.at(source)[None])
+        counts.append(designs[-1].shape[2])
+    columns = {}
+    for name, (column, value) in outline.known.items():
+        found = given.get(name, table[column] if table and column in table.names else value)
+        if found is None:
+            raise DataError(
+                f"The {name} varies by row, so it is needed at new covariates too. Pass {name}="
+                + (f", or add the column {column!r}." if column else ".")
+            )
+        columns[name] = numbers(found, name).reshape(1, -1)
+        counts.append(columns[name].shape[1])
+    if len(set(counts) - {1}) > 1:
+        raise DataError(f"The new covariates and options differ in length: {sorted(set(counts))}.")
+    rows = next((count for count in counts if count != 1), 1)
+    index = table.index if table else labels_of(exog)
+    return _rows(columns, designs, rows), pd.RangeIndex(rows) if index is None or len(
+        index
+    ) != rows else index
+
+
+def _names(names: list[str], table: Table | None) -> bool:
+    """Whether a frame holds an array design's columns under names that the user chose."""
+    chosen = [name for name in names if name != "const"]
+    automatic = all(name[:1] == "x" and name[1:].isdigit() for name in chosen)
+    return table is not None and not automatic and set(chosen) <= set(map(str, table.names))
+
+
+def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> Sample:
+    zero = np.zeros((1, rows))
+    columns = {"lower": zero, "upper": zero, **{name: x + zero for name, x in columns.items()}}
+    return to_sample(columns, [None if d is None else d + zero for d in designs], False)
+
+
+def centre(sample: Sample) -> Place:
+    """The mean of the designs and offsets over the units."""
+    share = sample.weights[0] * (1 if sample.removed is None else 1 + sample.removed[0])
+    share = share / share.sum()
+
+    def mean(values: Array | None) -> Any:
+        return None if values is None else (values @ share)[..., None]
+
+    zero = np.zeros((1, 1))
+    designs = tuple(map(mean, sample.designs))
+    return Place.of(
+        Sample(zero, zero, designs, offset=mean(sample.offset), stretch=mean(sample.stretch))
+    )
