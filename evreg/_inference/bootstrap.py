@@ -73,7 +73,10 @@ def join(fits: list[Fit]) -> Fit:
 
 
 def limits(fit: Fit, target: Target, z: Array, replicates: Fit) -> Limits:
-    """Studentized limits on the link scale for one fit; percentiles where there is no t."""
+    """Studentized limits on the link scale for one fit; percentiles where there is no t.
+
+    A probability that some resample puts at 0 or 1 is left NaN, to be found from its quantile.
+    """
     value, se = (x[0] for x in wald.linearize(fit.normal, target))
     solved, levels = replicates.cause == 0, special.ndtr(z)
     values = np.full((len(z), 1, len(target)), np.nan)
@@ -81,10 +84,10 @@ def limits(fit: Fit, target: Target, z: Array, replicates: Fit) -> Limits:
         index = np.arange(len(target))[part]
         found, errors = (x[solved] for x in wald.linearize(replicates.normal, target.select(index)))
         for j, estimates, t in zip(index, found.T, ((found - value[part]) / errors).T, strict=True):
-            if np.isfinite(t).all() and np.isfinite(se[j]):
+            if np.isfinite(t).all():
                 values[:, 0, j] = value[j] - se[j] * np.quantile(
                     t, 1 - levels[:, j], method="weibull"
                 )
-            else:
+            elif target.inverse is None or np.isnan(replicates.normal.root).all():
                 values[:, 0, j] = np.quantile(estimates, levels[:, j], method="inverted_cdf")
     return Limits(values, np.zeros(values.shape, bool))

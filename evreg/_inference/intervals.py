@@ -52,11 +52,7 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     sign = np.array([[-1.0], [1.0]]) * np.where(target.falling, -1.0, np.ones(len(target)))
     z = sign[wanted] * -special.ndtri(alpha / len(wanted))
     found = method(fit, target, z)
-    if (
-        target.inverse is not None
-        and method in PLAIN.values()
-        and np.isfinite(fit.normal.root).all()
-    ):
+    if target.inverse is not None and np.isfinite(fit.normal.root).all():
         for level, _, j in np.argwhere(np.isnan(found.values)):
             found.values[level, 0, j] = _invert(fit, target, method, j, z[level, j])
     estimate = wald.linearize(fit.normal, target)[0]
@@ -80,10 +76,14 @@ def _invert(fit: Fit, target: Target, method: Method, j: int, z: float) -> float
     grid = np.array([-200, -50, -15, -6, -4, -2, 0, 2, 4, 6, 15, 50, 200.0])
     gaps = gap(grid)
     grid, gaps = grid[~np.isnan(gaps)], gaps[~np.isnan(gaps)]
-    above = np.flatnonzero(gaps > 0)
-    if not len(grid) or not len(above) or not above[0]:
-        return np.nan if not len(grid) else -np.inf if len(above) else np.inf
-    low, high = grid[above[0] - 1 : above[0] + 1]
+    if not len(grid):
+        return np.nan
+    # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
+    first = np.append(gaps > 0, True).argmax()
+    cell = first if z > 0 else len(grid) - np.append(gaps[::-1] <= 0, True).argmax()
+    if cell in (0, len(grid)):
+        return np.inf if cell else -np.inf
+    low, high = grid[cell - 1 : cell + 1]
     return increasing_root(gap, np.array([low]), high - low, 1e-6)[0]
 
 

@@ -355,7 +355,9 @@ class Core(GenericLikelihoodModelResults):
         key = (nrep, seed if isinstance(seed, Integral) else object(), resample)
         if key not in self._resamples:
             fits = bootstrap.join([fit for _, fit in self._batches(nrep, seed, resample)])
-            self._resamples = {key: (fits, unsolved_note(np.count_nonzero(fits.cause), nrep))}
+            self._resamples = {
+                key: (fits, unsolved_note(int(np.count_nonzero(fits.cause)), int(nrep)))
+            }
         return self._resamples[key]
 
 

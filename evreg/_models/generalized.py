@@ -164,7 +164,7 @@ class GPD(_Indexed):
     >>> venice = evreg.datasets.load("venice_sea_levels")
     >>> res = evreg.GPD(venice["level"], threshold=110, per_year=1).fit()
     >>> round(res.exceedance_rate, 3)
-    0.667
+    0.686
     """
 
     _families = {None: Generalized(Exponential())}

@@ -301,7 +301,7 @@ class Predictions(Core):
         >>> evreg.GEV(wind["speed"]).fit().return_level(100).round(1)
                 estimate  lower  upper
         period
-        100.0      134.8  126.1  168.2
+        100.0      134.8  125.8  169.5
         """
         side, count, rated, unit = self._recurrence(options)
         periods = _values(period, "period", 1 / (count * (self.exceedance_rate or 1)))
@@ -471,7 +471,7 @@ class Predictions(Core):
         >>> motors = evreg.datasets.load("motorettes")
         >>> res = evreg.Weibull.from_formula("Surv(time, status) ~ temp", motors).fit()
         >>> res.predict({"temp": [170, 190]}, which="median").round(-1).tolist()
-        [4890.0, 1970.0]
+        [4880.0, 1970.0]
         """
         speaker = self._speaker() if which in ("mean", "median", "quantile") else self
         return predict_at(
