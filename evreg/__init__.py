@@ -1,6 +1,7 @@
 """Extreme value regression, in the style of statsmodels and R."""
 
 from . import datasets
+from ._batch import fit_many
 from ._common import BoundaryWarning, DataError, IntervalWarning
 from ._input.series import block_maxima, peaks_over_threshold
 from ._input.surv import Surv
@@ -32,6 +33,7 @@ __all__ = [
     "block_maxima",
     "compare",
     "datasets",
+    "fit_many",
     "load",
     "peaks_over_threshold",
     "read_table",

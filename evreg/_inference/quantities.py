@@ -72,14 +72,16 @@ def quantile(spec: Spec, place: Place, log_cdf: Array, log_sf: Array) -> Target:
     return Target(*place, function, (log_cdf, log_sf), _response(spec, place), form="shift")
 
 
-def rated_quantile(spec: Spec, place: Place, log_sf: Array) -> Target:
-    """The level that one observation exceeds with this probability, given a threshold's rate."""
+def return_level(spec: Spec, place: Place, log_rare: Array, side: int, rated: bool) -> Target:
+    """The level passed on `side` with this probability; if `rated`, by one observation of all."""
+    if not rated:
+        return quantile(spec, place, *(log1mexp(log_rare), log_rare)[::side])
 
     def function(log_sigma: Array, xi: Array, logit: Array, log_sf: Array) -> Array:
         log_sf = log_sf - special.log_expit(logit)
         return np.exp(log_sigma) * spec.family.quantile(log1mexp(log_sf), log_sf, xi)
 
-    return Target(*place.rated(), function, (log_sf,), _response(spec, place))
+    return Target(*place.rated(), function, (log_rare,), _response(spec, place))
 
 
 def mean(spec: Spec, place: Place) -> Target:
@@ -126,7 +128,9 @@ def probability(spec: Spec, place: Place, y: Array, kind: str, rated: bool = Fal
         here = place.select(index)
         here.offset[:, 0] -= y[index]
         tails = scale.logcdf(w).value, scale.logsf(w).value
-        return rated_quantile(spec, here, tails[1]) if rated else quantile(spec, here, *tails)
+        return (
+            return_level(spec, here, tails[1], 1, True) if rated else quantile(spec, here, *tails)
+        )
 
     gaps = (place.rated() if rated else place).distances(y)
     target = Target(*gaps, function, form="standard", inverse=inverse if family.n_shapes else None)

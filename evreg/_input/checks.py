@@ -85,18 +85,14 @@ def check_rows(
         reject(bad & use, problem, remedy, labels, values)
 
 
-def under_threshold(
-    columns: Mapping[str, Array], names: Mapping[str, str], labels: Any, use: Array
-) -> Array:
-    """The rows that do not exceed their threshold."""
+def under_threshold(columns: Mapping[str, Array], use: Array) -> tuple[Array, Array]:
+    """The rows that do not exceed their threshold, and those of which that is not known."""
     lower, upper, threshold = columns["lower"], columns["upper"], columns["threshold"]
     under = use & (upper <= threshold)
     # Among exceedances alone, a row that straddles the threshold is known to be above it.
-    unclear = use & ~under & (lower < threshold) & under.any(axis=-1, keepdims=True)
-    reject(
-        unclear,
-        f"{names['lower']!r} is censored across the threshold, so it may or may not exceed it",
-        "Choose a threshold outside those bounds, or pass the exceedances alone.",
-        labels,
-    )
-    return under
+    return under, use & ~under & (lower < threshold) & under.any(axis=-1, keepdims=True)
+
+
+def units(columns: Mapping[str, Array]) -> Array | float:
+    """How many units each row stands for."""
+    return columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0))

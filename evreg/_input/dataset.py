@@ -63,6 +63,8 @@ class Dataset:
     #: The labels of all rows handed over, and the positions of those in use if not all are.
     index: pd.Index | None
     kept: Array | None
+    #: For each row handed over, its weight if it is at or below the threshold. Not saved.
+    under: Array | None = None
 
     @property
     def labels(self) -> pd.Index:
@@ -177,11 +179,14 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     if "freq_weights" in columns:
         use &= columns["freq_weights"] != 0
     checks.check_rows(columns, names, index, use, log, open_zero)
-    under = 0.0
+    skipped, under = None, 0.0
     if "threshold" in columns:
-        low = checks.under_threshold(columns, names, index, use)
-        count = columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0)) * np.ones(rows)
-        under, use = float(count[low].sum()), use & ~low
+        low, unclear = checks.under_threshold(columns, use)
+        problem = f"{names['lower']!r} is censored across the threshold, so it may not exceed it"
+        remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
+        reject(unclear, problem, remedy, index)
+        skipped = np.where(low, checks.units(columns), 0.0)
+        under, use = float(skipped.sum()), use & ~low
     if not use.any():
         cause = f"No value of {names['lower']!r} exceeds the threshold. Lower it."
         empty = f"No rows are left to fit: of {rows}, {absent.sum()} have missing values."
@@ -205,7 +210,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         if option in ("offset", "threshold")
     }
     outline = Outline(title, [d for d, _ in built], known, int(absent.sum()), under, rows)
-    return outline, Dataset(columns, matrices, index, kept)
+    return outline, Dataset(columns, matrices, index, kept, skipped)
 
 
 def constant(values: Array) -> float | None:

@@ -27,6 +27,9 @@ def take(item: _T, index: Array | slice) -> _T:
     if dataclasses.is_dataclass(thing):
         copy = object.__new__(type(thing))
         copy.__dict__.update({name: take(part, index) for name, part in vars(thing).items()})
+        if getattr(thing, "lower", 0) is getattr(thing, "upper", 1):
+            # One array for both bounds is how a sample says that it is complete.
+            copy.__dict__["upper"] = copy.__dict__["lower"]
         return copy  # type: ignore[return-value]
     return item
 

@@ -152,14 +152,9 @@ class Core(GenericLikelihoodModelResults):
     @cached_property
     @quiet
     def _root(self) -> Array:
-        """A root of the parameters' covariance; a row is NaN if its parameter has no variance."""
-        parameters, cause = self.model._parameters, self._outcome.cause
-        root = self._fit.normal.root[0, parameters.position]
-        root = root * parameters.slopes(self.params)[:, None]
-        if cause:
-            root[~np.isfinite(self.params)] = np.nan
-            root[-1] *= np.nan if cause == Cause.GUMBEL else 1.0
-        return root
+        return self.model._parameters.root(
+            self.params[None], self._fit.normal.root, self._fit.cause
+        )[0]
 
     @property
     def bse(self) -> Array:

@@ -11,6 +11,7 @@ from .._common import Array, DataError, choose
 from .._inference.targets import Target, linear
 from .._input.columns import numbers
 from .._input.design import Design
+from .._solvers.estimate import Cause
 
 
 class Slot(NamedTuple):
@@ -48,6 +49,14 @@ class Parameters:
     def slopes(self, values: Array) -> Array:
         """d parameter / d coefficient."""
         return np.where(self.power == 0, 1.0, self.power * values)
+
+    def root(self, values: Array, root: Array, cause: Array) -> Array:
+        """Roots of a batch's covariances; a row is NaN if its parameter has no variance."""
+        root = root[:, self.position] * self.slopes(values)[:, :, None]
+        if cause.any():
+            root[~np.isfinite(values)] = np.nan
+            root[cause == Cause.GUMBEL, -1] = np.nan
+        return root
 
     def coefficients(self, params: Any, what: str = "params") -> Array:
         """The coefficients, as a batch of one; NaN where a positive parameter is not."""

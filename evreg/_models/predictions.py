@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, BoundaryWarning, choose, quiet, warn
-from .._families import log1mexp
 from .._inference import intervals, quantities, wald
 from .._inference.quantities import Place
 from .._inference.targets import Target, linear
@@ -27,7 +26,8 @@ _MOST_PROFILES = 2e9
 _Builder = Callable[[Place, Array], tuple[Target, Array | float]]
 
 
-def _values(given: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
+def checked_values(given: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
+    """One or more numbers strictly between `low` and `high`; any but NaN if there is no `low`."""
     values = np.atleast_1d(numbers(given, name))
     closed = np.isinf(low) & ~np.isnan(values)
     if (
@@ -40,6 +40,15 @@ def _values(given: Any, name: str, low: float = -np.inf, high: float = np.inf) -
     return values
 
 
+def recurrence(model: Model, options: dict[str, Any]) -> tuple[int, float | None]:
+    """The side of the extremes and the rows in a year; `options` gives up its own values."""
+    tail = options.pop("tail", "max" if model._spec.family.tail > 0 else "min")
+    choose("tail", tail, ("max",) if "threshold" in model._outline.known else ("max", "min"))
+    per_year = options.pop("per_year", model._settings.get("per_year"))
+    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
+    return 1 if tail == "max" else -1, count
+
+
 def _target(model: Model, place: Place, which: str, options: dict[str, Any]) -> Target:
     """The target of ``predict``; `options` gives up ``p``."""
     spec, slots = model._spec, [slot.name for slot in model._slots]
@@ -50,7 +59,7 @@ def _target(model: Model, place: Place, which: str, options: dict[str, Any]) -> 
         if which == "quantile" and np.ndim(options.get("p")) + ("p" not in options):
             raise TypeError("which='quantile' needs one probability, as in p=0.1.")
         p = (
-            _values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)
+            checked_values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)
             + 0 * place.offset[:, 0]
         )
         return quantities.quantile(spec, place, np.log(p), np.log1p(-p))
@@ -256,18 +265,7 @@ class Predictions(Core):
             spec = res.model._spec
             return lambda at, p: (quantities.quantile(spec, at, np.log(p), np.log1p(-p)), np.nan)
 
-        return self._table("p", _values(p, "p", 0, 1), exog, build, alpha, method, options)
-
-    def _recurrence(self, options: dict[str, Any]) -> tuple[int, float, bool, str]:
-        """The side of the extremes, the rows in a period, whether a rate counts, and the unit."""
-        side = self.model._spec.family.tail
-        tail = options.pop("tail", self.model.tail or ("max" if side > 0 else "min"))
-        rate, own = self.exceedance_rate, self.model._settings.get("per_year")
-        choose("tail", tail, ("max", "min") if rate is None else ("max",))
-        per_year = options.pop("per_year", own)
-        unit = "period_in_observations" if rate is not None and per_year is None else "period"
-        count = 1.0 if per_year is None else float(_values(per_year, "per_year", 0)[0])
-        return 1 if tail == "max" else -1, count, rate is not None and rate < 1, unit
+        return self._table("p", checked_values(p, "p", 0, 1), exog, build, alpha, method, options)
 
     def return_level(
         self,
@@ -303,17 +301,15 @@ class Predictions(Core):
         period
         100.0      134.8  125.8  169.5
         """
-        side, count, rated, unit = self._recurrence(options)
-        periods = _values(period, "period", 1 / (count * (self.exceedance_rate or 1)))
+        (side, per_year), rate = recurrence(self.model, options), self.exceedance_rate
+        count, rated = per_year or 1.0, (rate or 1) < 1
+        periods = checked_values(period, "period", 1 / (count * (rate or 1)))
+        unit = "period_in_observations" if rate and per_year is None else "period"
 
         def build(res: Core) -> _Builder:
             def target(at: Place, years: Array) -> tuple[Target, float]:
                 rare = -np.log(years * count)
-                if rated:
-                    return quantities.rated_quantile(res.model._spec, at, rare), np.nan
-                return quantities.quantile(
-                    res.model._spec, at, *(log1mexp(rare), rare)[::side]
-                ), np.nan
+                return quantities.return_level(res.model._spec, at, rare, side, rated), np.nan
 
             return target
 
@@ -368,9 +364,15 @@ class Predictions(Core):
         >>> res.sf(100, given=50)["estimate"].round(3).tolist()
         [0.736]
         """
-        age = None if given is None else _values(given, "given").item()
+        age = None if given is None else checked_values(given, "given").item()
         return self._table(
-            "x", _values(x, "x"), exog, lambda res: res._chance("sf", age), alpha, method, options
+            "x",
+            checked_values(x, "x"),
+            exog,
+            lambda res: res._chance("sf", age),
+            alpha,
+            method,
+            options,
         )
 
     def cdf(
@@ -391,9 +393,15 @@ class Predictions(Core):
         >>> evreg.Gumbel(wind["speed"]).fit().cdf(120)["estimate"].round(3).tolist()
         [0.876]
         """
-        age = None if given is None else _values(given, "given").item()
+        age = None if given is None else checked_values(given, "given").item()
         return self._table(
-            "x", _values(x, "x"), exog, lambda res: res._chance("cdf", age), alpha, method, options
+            "x",
+            checked_values(x, "x"),
+            exog,
+            lambda res: res._chance("cdf", age),
+            alpha,
+            method,
+            options,
         )
 
     def return_period(
@@ -412,7 +420,8 @@ class Predictions(Core):
         >>> evreg.Gumbel(wind["speed"]).fit().return_period(140)["estimate"].round().tolist()
         [38.0]
         """
-        side, count, rated, _ = self._recurrence(options)
+        side, per_year = recurrence(self.model, options)
+        count, rated = per_year or 1.0, (self.exceedance_rate or 1) < 1
 
         def build(res: Predictions) -> _Builder:
             def target(at: Place, x: Array) -> tuple[Target, Array]:
@@ -426,7 +435,9 @@ class Predictions(Core):
 
             return target
 
-        return self._table("level", _values(level, "level"), exog, build, alpha, method, options)
+        return self._table(
+            "level", checked_values(level, "level"), exog, build, alpha, method, options
+        )
 
     def mean(
         self, exog: Any = None, alpha: float = 0.05, method: str | None = None, **options: Any

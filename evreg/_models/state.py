@@ -64,7 +64,10 @@ def _design_state(design: Design) -> dict[str, Any]:
 
 def of_model(model: Model) -> dict[str, Any]:
     outline, dataset = model._outline, model._dataset
-    data = None if dataset is None else {**vars(dataset), "index": _index_state(dataset.index)}
+    data = None
+    if dataset is not None:
+        data = {name: getattr(dataset, name) for name in ("columns", "matrices", "kept")}
+        data["index"] = _index_state(dataset.index)
     return {
         "format": FORMAT,
         "family": type(model).__name__,
