@@ -1,0 +1,217 @@
+"""The commands, their flags and their help."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._common import suggest
+from .._models.core import METHODS
+from . import values
+from .figures import KINDS
+from .formats import FORMATS
+from .messages import UsageError
+from .models import MODELS
+from .output import emit
+
+_FIT = 'evreg fit grinders "Surv(time, failed) ~ 1" --model weibull'
+_EXAMPLES = {
+    "evreg": ["evreg datasets", f"{_FIT} --quantile 0.1"],
+    "datasets": ["evreg datasets", "evreg datasets motorettes"],
+    "fit": [
+        _FIT,
+        'evreg fit venice_sea_levels "level ~ year" --model gev --return-period 10,100 '
+        "--at year=1981 -o report.html",
+    ],
+    "compare": ['evreg compare machine_failures "time ~ 1" --models weibull,lognormal'],
+}
+_EXITS = "exit codes: 0 converged, 1 error, 2 wrong arguments, 3 boundary fit, 4 failed fit"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        examples = _EXAMPLES[options["prog"].split()[-1]]
+        super().__init__(
+            **options,
+            epilog="\n  ".join(["examples:", *examples]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or each new flag would break someone's short form
+        )
+        # As from Python 3.14 on: -1e3 and -5,-2 are values, and not flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Checked first, or a misspelt --model would only be reported as absent.
+        flags = self._option_string_actions
+        for name in (arg.partition("=")[0] for arg in args if " " in self.prog):
+            if name == "--":
+                break
+            if name.startswith("--") and name not in flags:
+                longer = [flag for flag in flags if flag.startswith(name)]
+                self.error(f"There is no flag {name}. {suggest(name, longer or flags)}")
+        found, rest = super().parse_known_args(args, namespace)
+        if rest:
+            self.error(f"Unexpected {' '.join(rest)!r}. Put the formula in quotes.")
+        return found, rest
+
+    def error(self, message: str) -> NoReturn:
+        message = message.removeprefix("argument ")
+        end = "" if message.endswith((".", "?")) else "."
+        raise UsageError(f"{message[0].upper()}{message[1:]}{end} See {self.prog} --help.")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        emit(sys.stdout, message)
+
+
+class _Gather(argparse.Action):
+    """One flat list without repeats, from a flag given often and with several values."""
+
+    def __call__(self, parser: Any, namespace: Any, lists: Any, flag: Any = None) -> None:
+        found = [*(getattr(namespace, self.dest) or []), *(x for some in lists for x in some)]
+        setattr(namespace, self.dest, list(dict.fromkeys(found)))
+
+
+def _list(read: Any, metavar: str) -> dict[str, Any]:
+    return {"type": values.several(read), "metavar": metavar, "nargs": "+", "action": _Gather}
+
+
+def _choice(choices: Any) -> dict[str, Any]:
+    return {"type": values.one_of(choices), "metavar": "|".join(choices)}
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(prog="evreg", description="Extreme value and lifetime regression.")
+    parser.add_argument("--version", action="version", version=f"evreg {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+
+    def command(name: str, does: str, usage: str) -> argparse.ArgumentParser:
+        about = f"{does[0].upper()}{does[1:]}." + f"\n{_EXITS}" * (name == "fit")
+        return commands.add_parser(name, help=does, description=about, usage=f"%(prog)s {usage}")
+
+    names = ", ".join(MODELS)
+    fit = command("fit", "fit one model and report on it", "DATA FORMULA --model NAME [options]")
+    fit.add_argument(
+        "--model", required=True, type=values.one_of(MODELS), metavar="NAME", help=names
+    )
+    for section in (_answers, _report, _plot, _model, _fitting, _intervals, _data):
+        section(fit)
+
+    compare = command("compare", "rank families by AIC", "DATA FORMULA [options]")
+    compare.add_argument(
+        "--models",
+        **_list(values.one_of(MODELS), "NAME"),
+        help=f"any of {names} (default: the first five)",
+    )
+    for section in (_report, _model, _data):
+        section(compare)
+
+    sets = command("datasets", "list the bundled data sets, or describe one", "[NAME]")
+    sets.add_argument("name", nargs="?", metavar="NAME", help="the set to describe")
+
+    given = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if not given[0].startswith("-") and given[0] not in commands.choices:
+        parser.error(f"There is no command {given[0]!r}. {suggest(given[0], commands.choices)}")
+    if given[0] not in (*commands.choices, "-h", "--help", "--version"):
+        parser.error(f"Begin with a command: {', '.join(commands.choices)}.")
+    return parser.parse_args(given)
+
+
+def _data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "data", metavar="DATA", help="a CSV, TSV or xlsx file, a bundled set, or - for stdin"
+    )
+    parser.add_argument("formula", metavar="FORMULA", help='such as "Surv(time, failed) ~ load"')
+    add = parser.add_argument_group("reading the file, where its content leaves doubt").add_argument
+    add("--sep", metavar="CHAR", help="the character between cells, or tab")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--thousands", metavar="MARK", help="the mark between groups of digits")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or its position from 0")
+    add("--skip-rows", type=values.count, metavar="N", help="the lines above the header")
+    codes = {**_list(str, "TEXT"), "type": values.missing_codes}
+    add("--na-values", **codes, help="more missing values, such as -999")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model (X is a column or a number)").add_argument
+    add("--tail", **_choice(["max", "min"]), help="whether the data are maxima or minima")
+    add("--sigma", metavar="FORMULA", help='covariates on log sigma, such as "~ load"')
+    add("--xi", metavar="FORMULA", help="covariates on xi")
+    add("--weights", dest="freq_weights", metavar="X", help="how many times each row occurs")
+    add("--truncate-below", metavar="X", help="a unit below this is never seen")
+    add("--truncate-above", metavar="X", help="a unit above this is never seen")
+    add("--removed", metavar="X", help="the units withdrawn at each failure")
+    add("--offset", metavar="X", help="a known term of the linear predictor")
+    add("--threshold", metavar="X", help="the level above which a GPD is fitted")
+    amount: dict[str, Any] = {"type": values.positive, "metavar": "N"}
+    add("--per-year", **amount, help="observations or blocks in a year, for return periods")
+    add("--n-observations", **amount, help="the length of the record, if a GPD has only its peaks")
+    add("--free-scale", action="store_const", const=True, help="give the beta family a scale")
+
+
+def _fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting").add_argument
+    pair: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
+    add("--fix", type=values.held, **pair, help="hold a parameter; repeatable")
+    add(
+        "--method",
+        type=str.lower,
+        default="auto",
+        metavar="NAME",
+        help="auto (default), newton, fixed_point, continuation, em, moments, lmoments, bfgs, ...",
+    )
+    add("--maxiter", type=values.count, metavar="N", help="the most steps of a named method")
+    kinds = ["nonrobust", "HC0", "HC1", "cluster", "HAC"]
+    add("--cov-type", **_choice(kinds), help="the covariance of the estimates")
+    add("--groups", metavar="COLUMN", help="the clusters; implies --cov-type cluster")
+    add("--maxlags", type=values.count, metavar="N", help="the lags; implies --cov-type HAC")
+
+
+def _intervals(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("confidence intervals").add_argument
+    add(
+        "--intervals",
+        **_list(values.one_of(METHODS), "METHOD"),
+        help=f"any of {', '.join(METHODS)} (default: the first three, and lr for answers)",
+    )
+    add("--level", type=values.level, default=0.95, help="as 0.95 (default) or 95")
+    sides = _choice(["two-sided", "lower", "upper"])
+    add("--side", **sides, default="two-sided", help="one bound alone, for the answers")
+    add("--nrep", type=values.count, metavar="N", help="the number of resamples or pivots")
+    add("--seed", type=values.count, metavar="N", help="their seed (default: 0)")
+    add("--resample", **_choice(["parametric", "case"]), help="the kind of bootstrap")
+
+
+def _answers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers (lists take spaces, commas or repeats)").add_argument
+    add("--quantile", **_list(values.probability, "P"), help="quantiles; 0.1 is the B10 life")
+    add("--return-period", **_list(values.positive, "T"), help="the levels passed once in T")
+    add(
+        "--at",
+        type=values.assignment,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the covariates for answers and plots, such as temp=130,150",
+    )
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the report").add_argument
+    add("--format", **_choice(FORMATS), help="default: by the extension of --output, or text")
+    add("-o", "--output", type=values.path, metavar="FILE", help="write here, and not to stdout")
+
+
+def _plot(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a plot").add_argument
+    add("--plot", type=values.path, metavar="FILE", help="save a plot as .png, .svg or .pdf")
+    add(
+        "--plot-kind",
+        **_choice(KINDS),
+        help="default: return-levels with --return-period, or else probability",
+    )

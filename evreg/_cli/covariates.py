@@ -1,0 +1,96 @@
+"""The rows that ``--at`` asks about, typed as the data's columns are."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import shlex
+from argparse import ArgumentTypeError
+from typing import Any
+
+import pandas as pd
+
+from .._common import suggest
+from .._models.base import Model
+from . import values
+
+_MOST_ROWS = 10_000
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
+
+
+def needed(model: Model) -> list[str]:
+    """The columns on which a row's distribution depends."""
+    outline = model._outline
+    names = [name for design in outline.designs for name in design.columns]
+    names += [column for column, value in outline.known.values() if column and value is None]
+    return list(dict.fromkeys(names))
+
+
+def rows(model: Model, data: pd.DataFrame, given: list[str], asked: bool) -> pd.DataFrame | None:
+    """Every combination of the values given; None if there are none, and none are needed."""
+    names = needed(model)
+    usable = [*names, *(column for column, _ in model._outline.known.values() if column)]
+    found: dict[str, list[Any]] = {}
+    for text in given:
+        name, cells = _split(text, usable)
+        found.setdefault(name, []).extend(_typed(name, cells, data[name].dropna()))
+    absent = [name for name in names if name not in found]
+    if absent and (asked or given):
+        pairs = (f"{name}={label(data[name].dropna().iloc[0])}" for name in absent)
+        example = " ".join(f"--at {shlex.quote(pair)}" for pair in pairs)
+        raise ValueError(
+            f"The answers depend on {', '.join(map(repr, absent))}. Say where you want them, "
+            f"as in {example}."
+        )
+    levels = [list(dict.fromkeys(some)) for some in found.values()]
+    if (count := math.prod(map(len, levels))) > _MOST_ROWS:
+        raise ValueError(f"--at makes {count:,} combinations, and the limit is {_MOST_ROWS:,}.")
+    if not found:
+        return None
+    return pd.DataFrame(itertools.product(*levels), pd.RangeIndex(1, count + 1), list(found))
+
+
+def label(value: Any) -> str:
+    """A covariate's value as a person would type it."""
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _split(text: str, names: list[str]) -> tuple[str, str]:
+    """The name and the values, either of which may hold an equals sign."""
+    for i in reversed([i for i, sign in enumerate(text) if sign == "="]):
+        if (name := text[:i].strip().strip("`")) in names:
+            return name, text[i + 1 :].strip()
+    name = text.partition("=")[0]
+    advice = suggest(name, names) if names else "This model has none."
+    raise ValueError(f"--at names {name!r}, which is not a covariate of the model. {advice}")
+
+
+def _typed(name: str, text: str, column: pd.Series) -> list[Any]:
+    kind = column.dtype.kind
+    if kind == "O" and (column == text).any():  # a level may hold a comma
+        return [text]
+    try:
+        return values.several(lambda cell: _cell(cell, column))(text)
+    except (ArgumentTypeError, KeyError, ValueError):
+        wanted = {"b": "true or false", "M": "a date such as 2024-02-01"}.get(kind, "a number")
+        raise ValueError(f"--at needs {wanted} for {name!r}, not {text!r}.") from None
+
+
+def _cell(text: str, column: pd.Series) -> Any:
+    kind = column.dtype.kind
+    if kind == "b":
+        return _TRUTHS[text.lower()]
+    if kind == "M":
+        # ISO only: 01/02/2024 is two different days.
+        when, zone = pd.to_datetime(text, format="ISO8601"), column.dt.tz
+        if pd.isna(when):
+            raise ValueError(text)
+        return when.tz_localize(zone) if None in (when.tz, zone) else when.tz_convert(zone)
+    if kind in "iuf":
+        value = values.number(text)
+        # Whole numbers stay whole, to match the levels of C(column).
+        whole = kind != "f" and value.is_integer() and abs(value) < 2**63
+        return int(text if text.isdecimal() else value) if whole else value
+    return text

@@ -1,0 +1,75 @@
+"""A finished report in each format, and its delivery."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from .._models.render import Block, Report, as_latex, as_text
+from . import output, page, values
+from .figures import Picture
+
+FORMATS = ("text", "json", "html", "latex")
+_BY_SUFFIX = {".json": "json", ".html": "html", ".htm": "html", ".tex": "latex"}
+
+
+def settle(args: Namespace) -> None:
+    """Choose the format, and check where the report and the plot are to go."""
+    if args.output == Path("-"):
+        args.output = None
+    suffix = args.output.suffix.lower() if args.output else ""
+    args.format = args.format or _BY_SUFFIX.get(suffix, "text")
+    output.check(values.path(args.data), args.output, getattr(args, "plot", None))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity and no NaN: the first becomes a string, and the second null."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def as_json(args: Namespace, record: dict[str, Any], warned: list[str]) -> str:
+    source = {"evreg": __version__, "data": args.data, "formula": args.formula}
+    return json.dumps(_plain({**source, **record, "warnings": warned}), indent=2, allow_nan=False)
+
+
+def as_document(
+    args: Namespace,
+    report: Report,
+    warned: list[str],
+    answers: Sequence[Block] = (),
+    pictures: Sequence[Picture] = (),
+) -> str:
+    if args.format == "html":
+        return page.render(args, report, warned, answers, pictures)
+    whole = report._replace(blocks=[*report.blocks, *answers])
+    return as_latex(whole) if args.format == "latex" else as_text(whole)
+
+
+def deliver(args: Namespace, text: str, files: dict[Path, bytes]) -> None:
+    """Write the report and these other files."""
+    text += "\n"
+    if args.output is not None:
+        output.write({**files, args.output: text.encode("utf-8", "backslashreplace")})
+        return
+    output.write(files)
+    # Only text is meant for the console; the rest is redirected, and must be the same anywhere.
+    output.emit(sys.stdout, text, None if args.format == "text" else "utf-8")

@@ -1,0 +1,102 @@
+"""The text of one argument as its value; argparse reports what these refuse."""
+
+from __future__ import annotations
+
+import math
+import os
+from argparse import ArgumentTypeError
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+from .._common import suggest
+from .._input.table_values import is_number
+
+_T = TypeVar("_T")
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a number.")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := number(text)) <= 0:
+        raise ArgumentTypeError(f"{text!r} is not above 0.")
+    return value
+
+
+def count(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a whole number, 0 or more.")
+    return int(text)
+
+
+def _share(text: str, percent: bool) -> float:
+    # Rounded as a decimal, so that 99.9% is 0.999 to the last digit.
+    return float(f"{number(text.removesuffix('%')) / 100:.15g}") if percent else number(text)
+
+
+def probability(text: str) -> float:
+    if not 0 < (value := _share(text, text.endswith("%"))) < 1:
+        raise ArgumentTypeError(f"{text!r} is not between 0 and 1. The B10 life is 0.1 or 10%.")
+    return value
+
+
+def level(text: str) -> float:
+    # Anything under a half is far more likely an alpha, given by habit.
+    if not 0.5 <= (value := _share(text, text.endswith("%") or number(text) > 1)) < 1:
+        raise ArgumentTypeError(f"{text!r} is not a confidence level, such as 0.95 or 95.")
+    return value
+
+
+def path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
+def one_of(choices: Iterable[str]) -> Callable[[str], str]:
+    """A reader of one of `choices`, in any letter case and with or without - and _."""
+
+    def fold(text: str) -> str:
+        return text.casefold().replace("-", "").replace("_", "")
+
+    known = {fold(choice): choice for choice in choices}
+
+    def read(text: str) -> str:
+        if fold(text) not in known:
+            raise ArgumentTypeError(f"{text!r} is unknown. {suggest(text, known.values())}")
+        return known[fold(text)]
+
+    return read
+
+
+def several(read: Callable[[str], _T]) -> Callable[[str], list[_T]]:
+    """A reader of a list with commas."""
+    return lambda text: [read(part.strip()) for part in text.strip(", ").split(",")]
+
+
+def missing_codes(text: str) -> list[str]:
+    # Split, "-999,0" would silently make every 0 missing.
+    if "," in text and is_number(text):
+        raise ArgumentTypeError(
+            f"{text!r} may be one number or two. Write a decimal with a point, and two values "
+            "with a space between them."
+        )
+    return text.split(",")
+
+
+def assignment(text: str) -> str:
+    """NAME=VALUE, left whole: only the data tell whether a later = is in the name or the value."""
+    if "=" not in text.strip("="):
+        raise ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE.")
+    return text
+
+
+def held(text: str) -> tuple[str, float]:
+    name, _, value = assignment(text).rpartition("=")
+    return name.strip(), number(value)
