@@ -1,0 +1,106 @@
+"""What the plots ask of a fit: who speaks for it, its names, its points and its kind of band."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._common import Array
+from ._canvas import percent
+
+#: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
+LARGE = 20_000
+MOST_POINTS = 2000
+METHODS = {
+    "wald": "Wald",
+    "reparam": "reparametrized",
+    "lr": "likelihood ratio",
+    "rstar": "r*",
+    "exact": "exact",
+    "bootstrap": "bootstrap",
+}
+
+
+def checked(res: Any) -> Any:
+    """The fit, if it has data and an estimate to draw."""
+    if not hasattr(res, "plotting_positions"):
+        raise TypeError(f"A plot takes the result of one model's fit(), not {type(res).__name__}.")
+    if res.model.endog is None:
+        raise ValueError("A plot needs the data, which remove_data() has removed. Fit again.")
+    if res.status == "failed":
+        raise ValueError(f"The fit failed, so there is nothing to draw. {res.message}")
+    return res
+
+
+def speaker(res: Any) -> tuple[Any, str]:
+    """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
+    if checked(res).status == "converged":
+        return res, ""
+    if res.limit is None or np.isfinite(res.params).all():
+        return res, "Boundary fit: the likelihood has no interior maximum."
+    return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
+
+
+def family(res: Any) -> str:
+    return type(res.model).__name__
+
+
+def large(res: Any) -> bool:
+    return len(res.model.endog) > LARGE
+
+
+def band_method(res: Any, method: str | None) -> str:
+    """The method asked for, or the best one that suits the covariance and is quick."""
+    if method is not None:
+        return method
+    best = {"nonrobust": "lr", "bootstrap": "bootstrap"}.get(res.cov_type, "wald")
+    return "wald" if large(res) else best
+
+
+def band_label(alpha: float, method: str) -> str:
+    return f"{percent(1 - alpha)} band, {METHODS[method]}"
+
+
+def curve(table: pd.DataFrame, res: Any) -> tuple[Array, Array, str]:
+    """The estimates and the two rows of bounds of a prediction, and a note on missing ones."""
+    estimate, bounds = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
+    if not (np.isfinite(np.log(estimate) if res.model._spec.log else estimate)).any():
+        raise ValueError(f"The fit has no finite quantiles at these covariates. {res.message}")
+    lacking = np.isnan(bounds).any(axis=0)
+    if lacking.any():
+        return estimate, bounds, "There is no band." if lacking.all() else "The band has gaps."
+    return estimate, bounds, "The band is unbounded in places." * bool(np.isinf(bounds).any())
+
+
+def response(res: Any) -> str:
+    """The name of the response, without the ``Surv`` call around it."""
+    name = str(res.model.endog_names)
+    if not (call := re.fullmatch(r"Surv\((.*)\)", name, re.DOTALL)):
+        return name
+    arguments, depth = [""], 0
+    for token in re.findall(r"`[^`]*`|.", call[1], re.DOTALL):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            arguments.append("")
+        else:
+            arguments[-1] += token
+    given = [
+        text.strip().replace("`", "") for text in arguments if not re.match(r"\s*\w+\s*=[^=]", text)
+    ]
+    if "interval2" in name and len(given) > 1:
+        return f"value between {given[0]} and {given[1]}"
+    return given[1] if len(given) == 3 else given[0] if given else name
+
+
+def positions(res: Any, place: dict[str, Any]) -> pd.DataFrame:
+    """The plotting positions; of very many, all those in the tails and a share of the rest."""
+    table = res.plotting_positions(**place)
+    table = table[np.isfinite(table["value"]) & table["probability"].between(0, 1, "neither")]
+    if (count := len(table)) > MOST_POINTS:
+        ranks = special.expit(np.linspace(-1, 1, MOST_POINTS) * np.log(2 * count)) * count
+        table = table.iloc[np.unique(ranks.astype(int))]
+    return table

@@ -1,0 +1,100 @@
+"""The one row of covariates at which a regression is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._input.columns import Table
+from .._models.places import locate, varies
+from ._canvas import number
+
+_MOST_NAMED = 6
+
+
+def reference(model: Any, exog: Any) -> tuple[dict[str, Any], str]:
+    """The keywords that place a prediction at `exog` or at a typical row, and a note on it."""
+    if not varies(model):
+        return {}, ""
+    if exog is None:
+        exog = _typical(model)
+    named = isinstance(exog, Mapping) or hasattr(exog, "columns")
+    named |= model.formula is not None and exog is not None
+    table = Table(exog) if named else None
+    options = unsupplied(model, table.names if table else [])
+    if (rows := locate(model, exog, dict(options))[0].rows) != 1:
+        raise ValueError(f"This plot takes one row of covariates, and exog has {rows}.")
+    if table:
+        used = {*covariates(model), *(column for column, _ in model._outline.known.values())}
+        shown = {name: table[name].iloc[0] for name in table.names if str(name) in used}
+    else:
+        shown = {} if exog is None else dict(zip(_main(model).names, np.ravel(exog), strict=False))
+        shown = {name: value for name, value in shown.items() if name in covariates(model)}
+    return {"exog": exog, **options}, f"Values are moved to {describe(shown, options)}."
+
+
+def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+    """Covariates and the keywords from `unsupplied`, in words."""
+    parts = [f"{name} = {number(value)}" for name, value in values.items()]
+    parts += [f"the mean {name}" for name in options]
+    more = f" and {len(parts) - _MOST_NAMED} more" * (len(parts) > _MOST_NAMED)
+    return ", ".join(parts[:_MOST_NAMED]) + more if parts else "the given covariates"
+
+
+def covariates(model: Any) -> list[str]:
+    """The columns that the designs read."""
+    return list(dict.fromkeys(name for d in model._outline.designs for name in _reads(d)))
+
+
+def unsupplied(model: Any, names: list[Any]) -> dict[str, Any]:
+    """The mean of each offset, threshold and array design that columns of `names` do not give."""
+    outline, sample, given = model._outline, model._sample, set(map(str, names))
+    options = {
+        name: model._dataset.columns[name].mean()
+        for name, (column, value) in outline.known.items()
+        if value is None and column not in given
+    }
+    for slot, design, matrix in zip(
+        model._slots, outline.designs[1:], sample.designs[1:], strict=True
+    ):
+        apart = design.varies and design.formula is None and design is not _main(model)
+        if apart and not (_reads(design) and set(_reads(design)) <= given - _automatic(design)):
+            options[f"exog_{slot.name}"] = matrix.mean(axis=2)
+    return options
+
+
+def _automatic(design: Any) -> set[str]:
+    """Names made up for an array's columns, which say nothing of whose columns they are."""
+    return {f"x{j + 1}" for j in range(len(design.names))}
+
+
+def _main(model: Any) -> Any:
+    return next(design for design in model._outline.designs if design.names)
+
+
+def _reads(design: Any) -> list[str]:
+    if design.formula is not None:
+        return list(design.columns)
+    return [name for j, name in enumerate(design.names) if j != design.constant]
+
+
+def _typical(model: Any) -> dict[str, Any] | None:
+    """The mean of each covariate that is a column of a design.
+
+    A fit keeps its designs and not its frame, so a factor or a transformed covariate takes the
+    one value that is on record.
+    """
+    row: dict[str, Any] = {}
+    for design, matrix in zip(model._outline.designs, model._sample.designs, strict=True):
+        if design.varies and (design.formula is not None or design is _main(model)):
+            row = {**design.columns, **row}
+            for name in _reads(design):
+                if name in design.names and not isinstance(design.columns.get(name), bool):
+                    row[name] = matrix[0, design.names.index(name)].mean()
+    factors = " ".join(name for design in model._outline.designs for name in design.levels)
+    for design in model._outline.designs:
+        # A number that is also a factor must stay one of its levels.
+        row.update({n: v for n, v in design.columns.items() if f"C({n}" in factors})
+    return row or None
