@@ -16,13 +16,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         with messages.relayed() as warned:
             args = arguments.parse(argv)
             return int(_COMMANDS[args.command](args, warned))
-    except SystemExit:  # argparse has printed the help or the version
+    except arguments.Answered:
         return int(Exit.OK)
     except BrokenPipeError:  # the reader has all that it wants, as with head
         return int(Exit.CLOSED_PIPE)
     except KeyboardInterrupt:
         messages.say("error", "Interrupted.")
         return int(Exit.INTERRUPTED)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a formula is Python, and may call exit
         messages.say("error", messages.explain(error))
         return int(Exit.USAGE if isinstance(error, messages.UsageError) else Exit.ERROR)

@@ -6,6 +6,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -32,6 +33,10 @@ _EXAMPLES = {
 _EXITS = "exit codes: 0 converged, 1 error, 2 wrong arguments, 3 boundary fit, 4 failed fit"
 
 
+class Answered(Exception):
+    """The help or the version has been printed, and nothing is left to do."""
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         examples = _EXAMPLES[options["prog"].split()[-1]]
@@ -53,15 +58,28 @@ class _Parser(argparse.ArgumentParser):
             if name.startswith("--") and name not in flags:
                 longer = [flag for flag in flags if flag.startswith(name)]
                 self.error(f"There is no flag {name}. {suggest(name, longer or flags)}")
-        found, rest = super().parse_known_args(args, namespace)
+        found, rest = super().parse_known_args(self._untangled(args), namespace)
         if rest:
             self.error(f"Unexpected {' '.join(rest)!r}. Put the formula in quotes.")
         return found, rest
+
+    def _untangled(self, args: list[str]) -> list[str]:
+        """DATA and FORMULA moved to the front, if a list before them would swallow them."""
+        flags = self._option_string_actions
+        starts = [i for i, arg in enumerate(args) if arg.partition("=")[0] in flags]
+        for start, end in pairwise([*starts, len(args)] if starts[:1] == [0] else []):
+            greedy = args[start] in flags and flags[args[start]].nargs == "+"
+            if greedy and end - start > 3 and "~" in args[end - 1]:
+                return [*args[end - 2 : end], *args[: end - 2], *args[end:]]
+        return args
 
     def error(self, message: str) -> NoReturn:
         message = message.removeprefix("argument ")
         end = "" if message.endswith((".", "?")) else "."
         raise UsageError(f"{message[0].upper()}{message[1:]}{end} See {self.prog} --help.")
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        raise Answered
 
     def _print_message(self, message: str, file: Any = None) -> None:
         emit(sys.stdout, message)
@@ -197,7 +215,7 @@ def _answers(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAME=VALUE",
-        help="the covariates for answers and plots, such as temp=130,150",
+        help="the covariates for the answers, such as temp=130,150; plots take the first",
     )
 
 

@@ -20,12 +20,12 @@ from .messages import UsageError, explain, flag, reword
 # These describe a part of some families, and leave the data and the other families as they are.
 _PARTICULAR = ("tail", "xi", "free_scale")
 _FIGURES = {
-    "k": ("k", "d"),
-    "llf": ("log-likelihood", ".3f"),
     "aic": ("AIC", ".3f"),
-    "bic": ("BIC", ".3f"),
     "delta_aic": ("delta AIC", ".3f"),
     "weight": ("weight", ".3f"),
+    "bic": ("BIC", ".3f"),
+    "llf": ("log-likelihood", ".3f"),
+    "k": ("k", "d"),
 }
 _UNFITTED = "not fitted"
 

@@ -69,8 +69,13 @@ def _split(text: str, names: list[str]) -> tuple[str, str]:
 
 def _typed(name: str, text: str, column: pd.Series) -> list[Any]:
     kind = column.dtype.kind
-    if kind == "O" and (column == text).any():  # a level may hold a comma
-        return [text]
+    if kind == "O":
+        levels = set(column)
+        # A level may hold a comma.
+        cells = [text] if text in levels else values.several(str)(text)
+        for cell in (cell for cell in cells if cell not in levels):
+            raise ValueError(f"{name!r} is never {cell!r}. {suggest(cell, column.unique())}")
+        return cells
     try:
         return values.several(lambda cell: _cell(cell, column))(text)
     except (ArgumentTypeError, KeyError, ValueError):
@@ -88,9 +93,7 @@ def _cell(text: str, column: pd.Series) -> Any:
         if pd.isna(when):
             raise ValueError(text)
         return when.tz_localize(zone) if None in (when.tz, zone) else when.tz_convert(zone)
-    if kind in "iuf":
-        value = values.number(text)
-        # Whole numbers stay whole, to match the levels of C(column).
-        whole = kind != "f" and value.is_integer() and abs(value) < 2**63
-        return int(text if text.isdecimal() else value) if whole else value
-    return text
+    value = values.number(text)
+    # Whole numbers stay whole, to match the levels of C(column).
+    whole = kind != "f" and value.is_integer() and abs(value) < 2**63
+    return int(text if text.isdecimal() else value) if whole else value

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import importlib
 import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .. import plots
 from .._common import require
 from .messages import UsageError
 
@@ -34,7 +34,7 @@ def prepare(target: Path | None) -> None:
 def draw(kind: str, res: Any, suffix: str, **options: Any) -> bytes:
     """`options` are for the plots with a fitted curve."""
     pyplot = require("matplotlib.pyplot", "plot")
-    plot = getattr(importlib.import_module("evreg.plots"), kind.replace("-", "_"))
+    plot = getattr(plots, kind.replace("-", "_"))
     before, image = set(pyplot.get_fignums()), io.BytesIO()
     try:
         figure = plot(res) if kind == "diagnostics" else plot(res, **options)

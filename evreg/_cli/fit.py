@@ -13,6 +13,7 @@ import pandas as pd
 from .._common import warn
 from .._input.columns import Table
 from .._models.algorithms import ESTIMATORS
+from .._models.predictions import recurrence
 from .._models.render import Report
 from .._models.summary import _methods
 from . import answers, covariates, data, figures, formats, models, record
@@ -46,9 +47,9 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     interval = {"alpha": round(1 - args.level, 15), **resampling}
     methods = args.intervals or ["bootstrap" if args.method in ESTIMATORS else "lr"]
     found: list[answers.Answer] = []
-    with _optional("The answers are", res.status != "converged"):
+    with _optional("The answers are", res, res.status != "converged"):
         found = answers.find(res, args, at, methods, interval, timing)
-    images = _images(res, args, at, interval, timing)
+    pictures, files = _images(res, args, at, interval["alpha"], timing)
     if args.format == "json":
         whole = record.of_fit(res, at, _methods(res, args.intervals, []), interval)
         whole.update(level=args.level, side=args.side)
@@ -57,17 +58,17 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     else:
         report = _reworded(res.summary(intervals=args.intervals, **interval).report)
         blocks = [answer.block(args.level, args.side) for answer in found]
-        text = formats.as_document(args, report, warned, blocks, images[0])
-    formats.deliver(args, text, images[1])
+        text = formats.as_document(args, report, warned, blocks, pictures)
+    formats.deliver(args, text, files)
     # A script must not take an older plot for this fit's.
-    if args.plot and not images[1] and res.status == "converged":
+    if args.plot and not files and res.status == "converged":
         raise ValueError(f"{args.plot} was not written.")
     return BY_STATUS[res.status]
 
 
 def _check(args: Namespace, timing: dict[str, Any]) -> None:
     """Refuse a flag that would have no effect, since its user expects one."""
-    if not (args.return_period or args.plot_kind == "return-levels"):
+    if not args.return_period:
         for name in timing:
             raise UsageError(f"With --model {args.model}, {flag(name)} is for --return-period.")
     if args.side != "two-sided" and not (args.quantile or args.return_period):
@@ -91,39 +92,40 @@ def _covariance(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
 
 
 @contextmanager
-def _optional(part: str, may_lack: bool = True) -> Iterator[None]:
+def _optional(part: str, res: Any, may_lack: bool = True) -> Iterator[None]:
     """Let the report go on without a part that this fit cannot give."""
     try:
         yield
     except Exception as error:
         if not may_lack:
             raise
-        warn(f"{part} left out. {explain(error)}", UserWarning)
+        reason = explain(error).replace(reword(res.message), "")  # which has been said
+        warn(f"{part} left out. {reason}".strip(), UserWarning)
 
 
 def _images(
-    res: Any,
-    args: Namespace,
-    at: pd.DataFrame | None,
-    interval: dict[str, Any],
-    timing: dict[str, Any],
+    res: Any, args: Namespace, at: pd.DataFrame | None, alpha: float, timing: dict[str, Any]
 ) -> tuple[list[figures.Picture], dict[Path, bytes]]:
     """The pictures for an HTML report, and the file of ``--plot``."""
+    options = {"exog": None if at is None else at[:1], "alpha": alpha}
+    options["method"] = args.intervals[-1] if args.intervals else None
+    # The plot knows only the model's own side, and must not contradict the answers.
+    own_side = recurrence(res.model, dict(timing))[0] == recurrence(res.model, {})[0]
+    levels = bool(args.return_period) and own_side
 
     def draw(kind: str, suffix: str) -> bytes | None:
-        options = {"exog": at, "alpha": interval["alpha"]}
-        options |= timing if kind == "return-levels" else {}
-        with _optional(f"The {kind} plot is"):
+        with _optional(f"The {kind} plot is", res):
+            if kind == "return-levels" and not own_side:
+                raise ValueError("It cannot show the side that --tail asks for.")
             return figures.draw(kind, res, suffix, **options)
         return None
 
-    shown = [kind for kind in figures.KINDS if kind != "return-levels" or args.return_period]
     pictures = [
         figures.Picture(kind, image)
-        for kind in (shown if args.format == "html" else [])
-        if (image := draw(kind, ".png"))
+        for kind in (figures.KINDS if args.format == "html" else [])
+        if (levels or kind != "return-levels") and (image := draw(kind, ".png"))
     ]
-    kind = args.plot_kind or ("return-levels" if args.return_period else "probability")
+    kind = args.plot_kind or ("return-levels" if levels else "probability")
     image = args.plot and draw(kind, args.plot.suffix)
     return pictures, {args.plot: image} if image else {}
 

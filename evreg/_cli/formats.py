@@ -24,11 +24,13 @@ _BY_SUFFIX = {".json": "json", ".html": "html", ".htm": "html", ".tex": "latex"}
 
 def settle(args: Namespace) -> None:
     """Choose the format, and check where the report and the plot are to go."""
-    if args.output == Path("-"):
+    # Replacing /dev/stdout would wipe a log that the shell is appending to.
+    if args.output in (Path("-"), Path("/dev/stdout")):
         args.output = None
     suffix = args.output.suffix.lower() if args.output else ""
     args.format = args.format or _BY_SUFFIX.get(suffix, "text")
-    output.check(values.path(args.data), args.output, getattr(args, "plot", None))
+    source = values.path("/dev/stdin" if args.data == "-" else args.data)
+    output.check(source, args.output, getattr(args, "plot", None))
 
 
 def _plain(value: Any) -> Any:

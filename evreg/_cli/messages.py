@@ -70,7 +70,7 @@ def reword(text: str) -> str:
     return _BARE.sub(lambda match: flag(match[1]), _OPTION.sub(option, text))
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """What went wrong, for someone who will see no traceback."""
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer rows, coefficients or resamples."

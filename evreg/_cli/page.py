@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
@@ -20,8 +20,8 @@ body { margin: 0; background: #f4f6f8; color: #1c2733; overflow-wrap: anywhere;
 main { max-width: 66rem; margin: 0 auto; padding: 2rem 1.25rem }
 h1 { margin: 0; font-size: 1.75rem; line-height: 1.25 }
 h2 { margin: 0 0 .75rem; font-size: 1.15rem }
-h3, figcaption { margin: 1.5rem 0 .4rem; font-size: .95rem; font-weight: 600; color: #3d4d5e }
-h2 + h3, figcaption, section > h3:first-child { margin-top: 0 }
+h3 { margin: 1.5rem 0 .4rem; font-size: .95rem; font-weight: 600; color: #3d4d5e }
+h2 + h3 { margin-top: 0 }
 header p, footer { margin: .4rem 0 0; color: #566677 }
 footer { margin-top: 1rem; font-size: .85rem }
 code { font: .95em ui-monospace, Menlo, Consolas, monospace; color: #1c2733 }
@@ -46,24 +46,28 @@ dd, td { font-variant-numeric: tabular-nums }
 table { width: 100%; border-collapse: collapse; overflow-wrap: normal }
 th, td { padding: .35rem .6rem; white-space: nowrap }
 thead th { color: #566677; font-size: .85rem; font-weight: 600 }
-thead tr:not(:last-child) th { padding-bottom: 0; color: #1f5c99 }
+thead tr:not(:last-child) th + th { padding-bottom: .2rem; color: #1f5c99;
+  background: linear-gradient(#b9d0e6, #b9d0e6) right bottom / calc(100% - 1.2rem) 2px no-repeat }
 tbody th { font-weight: 500 }
 tbody tr { border-top: 1px solid #edf0f3 }
 tbody tr:first-child { border-top-color: #b9c4cf }
 tr > :first-child { padding-left: 0 }
-tr > :last-child { padding-right: 0 }
+.narrow { display: none }
 tbody th, thead tr:last-child th:first-child { position: sticky; left: 0; background: #fff }
 figure { margin-bottom: 1rem }
 figure.diagnostics { grid-column: 1 / -1 }
-img { display: block; width: 100%; max-width: 44rem; margin: 0 auto }
-.diagnostics img { max-width: 56rem }
-@media (max-width: 40rem) {
+img { display: block; width: 100%; max-width: 36rem; margin: 0 auto }
+.diagnostics img { max-width: 46rem }
+@media (max-width: 60rem) { tbody th { white-space: normal } }
+@media (max-width: 48rem) {
   body { font-size: 14px }
   main { padding: 1rem .6rem }
   h1 { font-size: 1.4rem }
   section { padding: 1rem .8rem }
-  th, td { padding: .3rem .4rem }
-  tbody th { white-space: normal }
+  table, thead th { font-size: 12px }
+  th, td { padding: .3rem }
+  .wide { display: none }
+  .narrow { display: block; margin-bottom: .5rem }
 }
 @media print {
   body { background: none; font-size: 10pt }
@@ -81,10 +85,25 @@ def _section(title: str, parts: Sequence[str], style: str = "") -> str:
 
 
 def _table(block: Block) -> str:
+    def box(part: Block, style: str = "") -> str:
+        table = as_html(Report("", [], [], [part._replace(title="")], []))
+        return f'<div class="table {style}">{table}</div>'
+
     # The title stays outside, where it wraps while a wide table scrolls.
-    table = as_html(Report("", [], [], [block._replace(title="")], []))
     title = f"<h3>{escape(block.title)}</h3>\n" * bool(block.title)
-    return f'{title}<div class="table" tabindex="0">{table}</div>'
+    if len(block.groups) < 2:
+        return title + box(block)
+    return title + box(block, "wide") + "".join(box(part, "narrow") for part in _by_group(block))
+
+
+def _by_group(block: Block) -> Iterator[Block]:
+    """A table for each method of interval, for a window too narrow to set them side by side."""
+    for i, group in enumerate(block.groups):
+        start = block.single + 2 * i
+        header, *rows = (
+            row[: block.single] + row[start : start + 2] for row in (block.header, *block.rows)
+        )
+        yield Block("", [group], header, rows)
 
 
 def _items(texts: Sequence[str]) -> str:
@@ -104,7 +123,7 @@ def _facts(pairs: list[tuple[str, str]]) -> str:
 def _figure(picture: Picture) -> str:
     title, code = KINDS[picture.kind], base64.b64encode(picture.png).decode()
     image = f'<img alt="{title}" src="data:image/png;base64,{code}">'
-    return f'<figure class="{picture.kind}"><figcaption>{title}</figcaption>{image}</figure>'
+    return f'<figure class="{picture.kind}">{image}</figure>'
 
 
 def render(
