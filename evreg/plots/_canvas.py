@@ -62,18 +62,20 @@ def scale(ax: Any, which: str, limits: tuple[float, float], log: bool = False) -
         ticker, axis = require("matplotlib.ticker", "plot"), getattr(ax, f"{which}axis")
         ax.set(**{f"{which}scale": "log"})
         decades = np.log10(limits[1]) - np.log10(limits[0])
-        if decades < 0.9:
-            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        if decades < 0.5:
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_minor_locator(ticker.NullLocator())
         elif decades < 3.3:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1, 3)))
+            steps = (1, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.5 else (1, 3)
+            axis.set_major_locator(ticker.LogLocator(subs=steps))
         axis.set_major_formatter(ticker.FuncFormatter(_tick))
         axis.set_minor_formatter(ticker.NullFormatter())
     ax.set(**{f"{which}lim": limits})
 
 
 def _tick(value: float, _position: Any) -> str:
-    return f"{value:,.10g}" if 1e-4 <= value < 1e7 else f"{value:.8g}"
+    plain = 1e-4 <= value < 1e6
+    return f"{value:,.10g}" if plain else np.format_float_scientific(value, 9, trim="-")
 
 
 def band(ax: Any, at: Array, bounds: Array, label: str, colour: str = BLUE, up: bool = True) -> Any:
@@ -97,7 +99,8 @@ def dots(ax: Any, x: Array, y: Array, label: str | None = None, **style: Any) ->
     """Data points, smaller where they are many."""
     size = 4.5 if len(x) <= 100 else 3 if len(x) <= 500 else 2
     look = {"marker": "o", "color": INK, "markersize": size, "markeredgewidth": 0.9, **style}
-    ax.plot(x, y, linestyle="none", label=label, zorder=3, **look)
+    # A crowd goes under the fitted lines, which it would hide.
+    ax.plot(x, y, linestyle="none", label=label, zorder=3 if len(x) <= 100 else 1.8, **look)
 
 
 def caption(ax: Any, title: str, notes: Sequence[str], x: str, y: str, columns: int = 3) -> None:
@@ -119,11 +122,13 @@ def caption(ax: Any, title: str, notes: Sequence[str], x: str, y: str, columns: 
     ax.set_title(title, loc="left", y=1, pad=height + 3, fontsize=11, fontweight="bold", **PLAIN)
 
 
-def number(value: Any) -> str:
-    """A value as a caption shows it."""
+def number(value: Any, spread: float = np.inf) -> str:
+    """A value as a caption shows it, with the digits to tell apart values within `spread`."""
     if not isinstance(value, float | np.floating):
         return str(value)
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+    size = abs(float(value))
+    digits = int(np.clip(np.nan_to_num(np.log10(size / spread)) + 3, 4, 15))
+    return f"{value:.0f}" if 10**digits <= size < 1e15 else f"{value:.{digits}g}"
 
 
 def percent(share: float) -> str:

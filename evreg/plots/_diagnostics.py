@@ -53,7 +53,7 @@ def diagnostics(res: Any, *, ax: Any = None) -> Figure:
     law, log, name = drawn.get_distribution(**place), drawn.model._spec.log, fits.response(res)
     expected = law.ppf(seen)
     if not np.isfinite(np.log(expected) if log else expected).any():
-        raise ValueError(f"There are no points to set beside this fit. {res.message}")
+        raise fits.refusal(res, "There are no points to set beside this fit.")
 
     first, second, third, fourth = canvas.panels(ax, (2, 2), (8.4, 7.2))
     _against_diagonal(first, fitted, seen, False)
@@ -86,12 +86,13 @@ def _residuals(ax: Any, res: Any) -> None:
         x, label = res.predict(which="median").to_numpy(), "Fitted median"
         log = res.model._spec.log
     else:
-        x, label = np.arange(1.0, len(y) + 1), "Row number"
+        x, label = np.arange(1.0, len(y) + 1), "Order of the rows"
         steps = np.diff(sample.typical()[0])
         if (steps >= 0).all() or (steps <= 0).all():
             note = "The rows are sorted, hence the trend."
+    absent = "Withdrawn units have no residual." * (sample.removed is not None)
     shown, omitted = rows.chosen(np.log(x) if log else x, y)
     canvas.scale(ax, "x", canvas.span([x[shown]], log=log), log)
     rows.mark(ax, x[shown], y[shown], sample.lower[0, shown], sample.upper[0, shown])
     ax.axhline(0, color=canvas.BLUE)
-    canvas.caption(ax, "Residuals", [note, omitted], label, "Deviance residual", 2)
+    canvas.caption(ax, "Residuals", [note, omitted, absent], label, "Deviance residual", 2)

@@ -15,6 +15,7 @@ from ._canvas import percent
 #: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
 LARGE = 20_000
 MOST_POINTS = 2000
+BOUNDARY = "Boundary fit: the likelihood has no interior maximum."
 METHODS = {
     "wald": "Wald",
     "reparam": "reparametrized",
@@ -25,6 +26,11 @@ METHODS = {
 }
 
 
+def refusal(res: Any, text: str) -> ValueError:
+    """An error that adds the fit's own explanation, if it did not converge."""
+    return ValueError(text if res.status == "converged" else f"{text} {res.message}")
+
+
 def checked(res: Any) -> Any:
     """The fit, if it has data and an estimate to draw."""
     if not hasattr(res, "plotting_positions"):
@@ -32,7 +38,7 @@ def checked(res: Any) -> Any:
     if res.model.endog is None:
         raise ValueError("A plot needs the data, which remove_data() has removed. Fit again.")
     if res.status == "failed":
-        raise ValueError(f"The fit failed, so there is nothing to draw. {res.message}")
+        raise refusal(res, "The fit failed, so there is nothing to draw.")
     return res
 
 
@@ -41,7 +47,7 @@ def speaker(res: Any) -> tuple[Any, str]:
     if checked(res).status == "converged":
         return res, ""
     if res.limit is None or np.isfinite(res.params).all():
-        return res, "Boundary fit: the likelihood has no interior maximum."
+        return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
 
 
@@ -69,7 +75,7 @@ def curve(table: pd.DataFrame, res: Any) -> tuple[Array, Array, str]:
     """The estimates and the two rows of bounds of a prediction, and a note on missing ones."""
     estimate, bounds = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
     if not (np.isfinite(np.log(estimate) if res.model._spec.log else estimate)).any():
-        raise ValueError(f"The fit has no finite quantiles at these covariates. {res.message}")
+        raise refusal(res, "The fit has no finite quantiles at these covariates.")
     lacking = np.isnan(bounds).any(axis=0)
     if lacking.any():
         return estimate, bounds, "There is no band." if lacking.all() else "The band has gaps."
@@ -100,6 +106,8 @@ def positions(res: Any, place: dict[str, Any]) -> pd.DataFrame:
     """The plotting positions; of very many, all those in the tails and a share of the rest."""
     table = res.plotting_positions(**place)
     table = table[np.isfinite(table["value"]) & table["probability"].between(0, 1, "neither")]
+    if table.empty:
+        raise refusal(res, "The data give no points to plot at these covariates.")
     if (count := len(table)) > MOST_POINTS:
         ranks = special.expit(np.linspace(-1, 1, MOST_POINTS) * np.log(2 * count)) * count
         table = table.iloc[np.unique(ranks.astype(int))]

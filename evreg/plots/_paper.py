@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._common import Array
-from ._canvas import percent, span
+from ._canvas import percent
 
 #: In the order in which they are given room on the axis.
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99]
@@ -33,7 +33,8 @@ class Paper(NamedTuple):
 
     def grid(self, low: float, high: float, count: int) -> Array:
         """Probabilities that are evenly spaced on this paper."""
-        return self.inverse(np.linspace(*self.forward(np.array([low, high])), count))
+        first, last = self.forward(np.array([low, high]))
+        return self.inverse(np.linspace(first, last, count))
 
     def rule(self, ax: Any, p: Array) -> None:
         """Put this scale on the y axis from the first of `p` to the last, in percent."""
@@ -67,6 +68,6 @@ def paper_of(model: Any) -> Paper:
 
 def reach(seen: Array) -> tuple[float, float]:
     """The probabilities to show: those `seen` with a margin, and at least 1% to 99%."""
-    low, high = special.expit(span([special.logit(seen)]))
+    low, high = special.expit(special.logit([seen.min(), seen.max()]) + np.array([-0.4, 0.4]))
     # A sample that ends early says nothing of the far upper tail.
     return max(min(low, 0.009), 1e-15), min(max(high, 0.991 if high > 0.4 else 0.55), 1 - 1e-15)

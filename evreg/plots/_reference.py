@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,8 +25,12 @@ def reference(model: Any, exog: Any) -> tuple[dict[str, Any], str]:
     named |= model.formula is not None and exog is not None
     table = Table(exog) if named else None
     options = unsupplied(model, table.names if table else [])
-    if (rows := locate(model, exog, dict(options))[0].rows) != 1:
-        raise ValueError(f"This plot takes one row of covariates, and exog has {rows}.")
+    row = locate(model, exog, dict(options))[0]
+    if row.rows != 1:
+        raise ValueError(f"This plot takes one row of covariates, and exog has {row.rows}.")
+    parts = (*row.designs, row.offset, row.stretch)
+    if not all(part is None or np.isfinite(part).all() for part in parts):
+        raise ValueError("exog has a missing value, or one that the formula cannot take.")
     if table:
         used = {*covariates(model), *(column for column, _ in model._outline.known.values())}
         shown = {name: table[name].iloc[0] for name in table.names if str(name) in used}
@@ -81,20 +86,36 @@ def _reads(design: Any) -> list[str]:
 
 
 def _typical(model: Any) -> dict[str, Any] | None:
-    """The mean of each covariate that is a column of a design.
+    """The mean of each numeric covariate, and the best observed level of each factor.
 
-    A fit keeps its designs and not its frame, so a factor or a transformed covariate takes the
-    one value that is on record.
+    A fit keeps its designs and not its frame, so a covariate that occurs only inside a transform
+    takes the one value that is on record, that of the first row.
     """
-    row: dict[str, Any] = {}
-    for design, matrix in zip(model._outline.designs, model._sample.designs, strict=True):
-        if design.varies and (design.formula is not None or design is _main(model)):
-            row = {**design.columns, **row}
-            for name in _reads(design):
-                if name in design.names and not isinstance(design.columns.get(name), bool):
-                    row[name] = matrix[0, design.names.index(name)].mean()
-    factors = " ".join(name for design in model._outline.designs for name in design.levels)
-    for design in model._outline.designs:
-        # A number that is also a factor must stay one of its levels.
-        row.update({n: v for n, v in design.columns.items() if f"C({n}" in factors})
-    return row or None
+    recorded, means, levels = {}, {}, {}
+    sample = model._sample
+    for design, matrix in zip(model._outline.designs, sample.designs, strict=True):
+        if not design.varies or (design.formula is None and design is not _main(model)):
+            continue
+        recorded.update(design.columns)
+        for name in _reads(design):
+            if name in design.names:
+                means[name] = matrix[0, design.names.index(name)].mean()
+        for name, term in factors(design).items():
+            levels[name] = design.columns[name]
+            if term in design.terms:
+                # A level without failures would have no finite quantiles.
+                seen = matrix[0, design.terms[term]][:, sample.upper[0] < np.inf][:, :10_000]
+                choices, codes = design.coding(term)
+                counts = [np.isclose(seen.T, code).all(axis=1).sum() for code in codes]
+                levels[name] = choices[np.argmax(counts)]
+    return {**recorded, **means, **levels} or None
+
+
+def factors(design: Any) -> dict[str, str]:
+    """The columns that a design takes as categories, each with the name of its factor."""
+    return {
+        name: term
+        for name in design.columns
+        for term in design.levels
+        if term == name or re.fullmatch(rf"C\(`?{re.escape(name)}`?(,.*)?\)", term)
+    }

@@ -49,7 +49,7 @@ def return_levels(
     """
     drawn, status = fits.speaker(res)
     if res.n_unseen == np.inf:
-        raise ValueError(f"This fit has no return levels. {res.message}")
+        raise fits.refusal(res, "This fit has no return levels.")
     place, moved = reference(drawn.model, exog)
     points, method = fits.positions(drawn, place), fits.band_method(drawn, method)
     (side, per_year), rate = recurrence(res.model, {}), res.exceedance_rate
@@ -57,9 +57,9 @@ def return_levels(
     values, seen = points["value"].to_numpy(), points["probability"].to_numpy()
     rare = 1 - seen if side > 0 else seen
     # Extrapolation is the purpose: go on to the power of ten that is well past the record.
-    longest = 10 ** np.ceil(np.log10(3 * shortest / rare.min(initial=0.1)))
+    longest = 10 ** np.ceil(np.log10(3 * shortest / min(rare.min(), 0.1)))
     paper = MAXIMA if rate is None else EXPONENTIAL
-    first = np.clip(1 - rare.max(initial=0.5), 1e-3, 0.1)
+    first = np.clip(1 - rare.max(), 1e-3, 0.1)
     periods = shortest / (1 - paper.grid(first, 1 - max(shortest / longest, 1e-15), 41))
     tail = "max" if side > 0 else "min"
     table = drawn.return_level(periods, alpha=alpha, method=method, tail=tail, **place)

@@ -1,0 +1,186 @@
+"""Quantiles against a covariate."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError, choose, quiet
+from .._input.columns import Table, plain
+from .._models.places import locate
+from .._models.predictions import checked_values
+from . import _canvas as canvas
+from . import _fits as fits
+from . import _rows as rows
+from ._reference import covariates, describe, factors, unsupplied
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = (canvas.RED, canvas.BLUE, canvas.GREEN, canvas.PURPLE, canvas.ORANGE)
+_DASHES = ("--", "-", "-.", ":")
+
+
+@quiet
+def life(
+    res: Any,
+    data: Any,
+    covariate: str,
+    *,
+    p: Any = (0.1, 0.5, 0.9),
+    at: Any = None,
+    alpha: float = 0.05,
+    method: str | None = None,
+    ax: Any = None,
+) -> Figure:
+    r"""Quantiles of the response against one covariate, with their bands and the data.
+
+    Each curve is :math:`F^{-1}(p \mid x)` as the covariate runs over its range or its levels. The
+    data are drawn as observed, whatever their other covariates; a censored row is drawn at its
+    bound, and an interval at its middle. The quantiles are those before any truncation.
+
+    Parameters
+    ----------
+    res : Results
+    data : DataFrame or mapping
+        The frame that was fitted.
+    covariate : str
+        A column that the model uses: numbers, dates or categories.
+    p : float or array_like
+        The probabilities of the quantiles.
+    at : mapping, optional
+        Values for the other covariates. By default a number's median and a factor's commonest
+        level; the plot names them.
+    alpha, method, ax
+        As in :func:`probability`.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> motors = evreg.datasets.load("motorettes")
+    >>> res = evreg.Weibull.from_formula("Surv(time, status) ~ temp", motors).fit()
+    >>> figure = evreg.plots.life(res, motors, "temp")
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('temp', 'time')
+    >>> plt.close(figure)
+    """
+    drawn, status = fits.speaker(res)
+    if res.n_unseen == np.inf:
+        raise fits.refusal(res, "This fit has no quantiles before truncation.")
+    model, shares = drawn.model, checked_values(p, "p", 0, 1)
+    frame = _fitted_rows(model, data)
+    if frame.columns.empty:
+        raise ValueError("This model has no covariates among the columns of data.")
+    choose("covariate", covariate, frame.columns)
+    named = {name for design in model._outline.designs for name in factors(design)}
+    discrete = {name: name in named or frame[name].dtype.kind not in "iufmM" for name in frame}
+    held = _held(frame.drop(columns=covariate), discrete, at)
+    options, method = unsupplied(model, list(frame)), fits.band_method(drawn, method)
+    column, levels = frame[covariate], discrete[covariate]
+    grid = _grid(column, levels, 7 if fits.large(res) and method != "wald" else 31)
+    exog = pd.DataFrame({covariate: grid}).assign(**held)
+    table = drawn.quantile(shares, exog, alpha, method, **options)
+    lines, bounds, gaps = fits.curve(table, res)
+    lines, bounds = lines.reshape(len(grid), -1), bounds.reshape(2, len(grid), -1)
+
+    sample, origin = model._sample.with_withdrawals()
+    column = column if origin is None else column.iloc[origin]
+    log = model._spec.log
+    shown, omitted = rows.chosen(np.zeros(sample.rows), sample.typical()[0])
+    y = np.exp(sample.typical()[0, shown]) if log else sample.typical()[0, shown]
+
+    (ax,) = canvas.panels(ax)
+    canvas.scale(ax, "y", canvas.span([y, lines], [bounds], log), log)
+    if levels:
+        _by_level(ax, grid, shares, lines, bounds)
+        jitter = np.random.default_rng(0).uniform(-0.34, -0.1, len(shown))
+        x = grid.get_indexer(column.iloc[shown]) + jitter
+    else:
+        _along(ax, grid.to_numpy(), shares, lines, bounds)
+        x = column.to_numpy()[shown]
+    rows.mark(ax, x, y, sample.lower[0, shown], sample.upper[0, shown])
+    kind = f"{canvas.percent(1 - alpha)} {'intervals' if levels else 'bands'}"
+    others = f"Quantiles are at {describe(held, options)}; data are as observed."
+    notes = [status, f"{kind}, {fits.METHODS[method]}.", others * bool(held or options)]
+    notes += [gaps, "Some quantiles are infinite." * bool(np.isinf(lines).any()), omitted]
+    title = f"{fits.family(res)} quantiles"
+    canvas.caption(ax, title, notes, str(covariate), fits.response(res), 5)
+    return canvas.figure_of(ax)
+
+
+def _fitted_rows(model: Any, data: Any) -> pd.DataFrame:
+    """The model's columns of `data`, a row for each fitted row."""
+    table, labels, outline = Table(data), model.data.row_labels, model._outline
+    wanted = {*covariates(model), *(column for column, _ in outline.known.values())}
+    frame = pd.DataFrame({str(name): table[name] for name in table.names if str(name) in wanted})
+    if frame.columns.empty:
+        return frame
+    mismatch = DataError("data is not the frame that was fitted. Pass that frame, as it was.")
+    if frame.index.is_unique and labels.isin(frame.index).all():
+        frame = frame.loc[labels]
+    elif len(frame) == outline.given:
+        frame = frame if model._dataset.kept is None else frame.iloc[model._dataset.kept]
+    else:
+        raise mismatch
+    # The responses come from the fit, so other rows would put them at the wrong covariates.
+    options = unsupplied(model, list(frame))
+    again = locate(model, frame, dict(options))[0].designs
+    parts = ["exog", *(f"exog_{slot.name}" for slot in model._slots)]
+    for part, new, old in zip(parts, again, model._sample.designs, strict=True):
+        if old is not None and part not in options:
+            rounding = 1e-11 * np.abs(old).max(axis=2, keepdims=True)
+            if not (np.abs(new - old) <= rounding).all():
+                raise mismatch
+    return pd.DataFrame({name: plain(frame[name].reset_index(drop=True)) for name in frame})
+
+
+def _held(others: pd.DataFrame, discrete: dict[str, bool], at: Any) -> dict[str, Any]:
+    held = {
+        name: column.mode().iloc[0] if discrete[name] else column.median()
+        for name, column in others.items()
+    }
+    if at is not None and (table := Table(at)).names:
+        if table.rows != 1:
+            raise ValueError(f"at takes one value for each covariate, and has {table.rows}.")
+        for name in table.names:
+            if name not in held:
+                raise ValueError(f"at cannot hold {name!r}: the other covariates are {list(held)}.")
+            held[name] = table[name].iloc[0]
+    return held
+
+
+def _grid(column: pd.Series, discrete: bool, count: int) -> pd.Index:
+    if discrete:
+        return pd.Index(column.drop_duplicates().sort_values().tolist())
+    low, high = column.min(), column.max()
+    return pd.Index([low + (high - low) * step for step in np.linspace(0, 1, count)])
+
+
+def _label(share: float) -> str:
+    return "median" if share == 0.5 else canvas.percent(share)
+
+
+def _along(ax: Any, grid: Array, shares: Array, lines: Array, bounds: Array) -> None:
+    for j, (share, colour, dash) in enumerate(zip(shares, cycle(_COLOURS), cycle(_DASHES))):
+        ax.plot(grid, lines[:, j], dash, color=colour, label=_label(share))
+        canvas.band(ax, grid, bounds[:, :, j], "", colour)
+
+
+def _by_level(ax: Any, grid: pd.Index, shares: Array, lines: Array, bounds: Array) -> None:
+    places = np.arange(len(grid))
+    for j, (share, colour, marker) in enumerate(zip(shares, cycle(_COLOURS), cycle("XDP*"))):
+        x = places + 0.36 * (j + 0.5) / len(shares)
+        canvas.dots(ax, x, lines[:, j], _label(share), color=colour, marker=marker, markersize=6)
+        ax.vlines(x, *np.clip(bounds[:, :, j], *ax.get_ylim()), color=colour)
+    names = [canvas.number(level) for level in grid]
+    turned = {"rotation": 90} if sum(len(name) + 2 for name in names) > 60 else {}
+    ax.set_xticks(places, names, **turned, **canvas.PLAIN)
+    ax.set_xlim(-0.5, len(grid) - 0.5)
+    ax.grid(False, axis="x")

@@ -1,0 +1,113 @@
+"""The profile likelihood plot."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from .._common import Array, choose, quiet
+from .._inference.intervals import check_alpha
+from . import _canvas as canvas
+from . import _fits as fits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BARS = {"lr": canvas.BLUE, "reparam": canvas.GREEN, "wald": canvas.RED}
+
+
+@quiet
+def profile(res: Any, parameter: str | int, *, alpha: float = 0.05, ax: Any = None) -> Figure:
+    r"""The profile log-likelihood of one parameter, with its three intervals beneath.
+
+    The profile :math:`\ell_p(\psi)` is the maximum over the other parameters. The
+    likelihood-ratio interval is where it lies within :math:`z_{\alpha/2}^2 / 2` of the top, and
+    Wald's is where the parabola :math:`\hat\ell - (\psi - \hat\psi)^2 / (2\,\mathrm{se}^2)` does.
+    An arrow marks a bound that does not exist or lies beyond the axis.
+
+    Parameters
+    ----------
+    res : Results
+        A fit by maximum likelihood.
+    parameter : str or int
+        The name or position of a free parameter.
+    alpha : float
+        One less the confidence level.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> res = evreg.GEV(evreg.datasets.load("wind_speeds")["speed"]).fit()
+    >>> figure = evreg.plots.profile(res, "xi")
+    >>> figure.axes[0].get_xlabel()
+    'xi'
+    >>> plt.close(figure)
+    """
+    check_alpha(alpha)
+    names = fits.checked(res).model.exog_names
+    choose("parameter", parameter, [*names, *range(len(names))])
+    name = parameter if isinstance(parameter, str) else names[parameter]
+    if name in res.fixed:
+        raise ValueError(f"{name!r} is fixed in this fit, so it has no profile. Fit it freely.")
+    z = -special.ndtri(alpha / 2)
+    values, llf = _curve(res, name, z + 1)
+    found = {method: res.conf_int(alpha, method, [name]) for method in _BARS}
+
+    (ax,) = canvas.panels(ax)
+    estimate, se, depth = res.params[name], res.bse[name], (z + 1) ** 2 / 2
+    ends = [table.to_numpy() for table in found.values()]
+    # A flat profile runs on for ever, so only its part within the interval is sure of room.
+    limits = canvas.span([values[llf >= res.llf - z**2 / 2], *ends], [values])
+    ax.set(xlim=limits, ylim=(res.llf - 1.47 * depth, res.llf + 0.06 * depth))
+    ax.plot(values, llf, color=canvas.BLUE, label="profile")
+    if np.isfinite(se):
+        steps = np.linspace(-z - 1, z + 1, 61)
+        parabola = estimate + se * steps, res.llf - steps**2 / 2
+        ax.plot(*parabola, "--", color=canvas.RED, linewidth=1.1, label="Wald's parabola")
+    cut = f"{canvas.percent(1 - alpha)} level"
+    ax.axhline(res.llf - z**2 / 2, color=canvas.GREY, linestyle=":", label=cut)
+    for i, (method, table) in enumerate(found.items()):
+        _bar(ax, method, table, res.llf - (1.13 + 0.13 * i) * depth)
+    ax.set_yticks([y for y in ax.get_yticks() if res.llf - depth <= y <= ax.get_ylim()[1]])
+    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    notes = [fits.BOUNDARY * (res.status == "boundary")]
+    if res.cov_type != "nonrobust":
+        notes.append(f"Only the Wald and reparametrized bounds use the {res.cov_type} covariance.")
+    canvas.caption(ax, "Profile likelihood", notes, name, "Log-likelihood")
+    return canvas.figure_of(ax)
+
+
+def _curve(res: Any, name: str, reach: float) -> tuple[Array, Array]:
+    table = res.profile(name, reach, 7 if fits.large(res) else 61)
+    if len(table) < 2 or not np.isfinite(res.llf):
+        raise fits.refusal(res, f"The profile of {name!r} cannot be followed.")
+    if not fits.large(res):
+        return table["value"].to_numpy(), table["llf"].to_numpy()
+    # With so many rows the parameter is all but linear in the signed root.
+    roots = np.linspace(table["root"].min(), table["root"].max(), 61)
+    return np.interp(roots, table["root"], table["value"]), res.llf - roots**2 / 2
+
+
+def _bar(ax: Any, method: str, table: Any, height: float) -> None:
+    """One interval as a labelled bar."""
+    bounds, colour, limits = table.to_numpy()[0], _BARS[method], ax.get_xlim()
+    shown = np.clip(bounds, *(np.mean(limits) + 0.98 * (limits - np.mean(limits))))
+    edges = [side for _, side in table.attrs["edge"]]
+    ax.plot(shown, [height] * 2, color=colour, linewidth=2, gid=method)
+    for side, arrow in enumerate("<>"):
+        marker = arrow if side in edges or shown[side] != bounds[side] else "|"
+        ax.plot(shown[side], height, marker=marker, color=colour, markersize=7, markeredgewidth=2)
+    words = [
+        "none" if np.isnan(bound) else canvas.number(bound, np.ptp(limits)) for bound in bounds
+    ]
+    text = f"{fits.METHODS[method]}: {' to '.join(dict.fromkeys(words))}"
+    middle = np.mean(limits if np.isnan(shown).any() else shown)
+    middle = np.clip(middle, *(np.mean(limits) + np.array([-0.25, 0.25]) * np.ptp(limits)))
+    ax.annotate(text, (middle, height), (0, 5), textcoords="offset points", ha="center", size=9)
