@@ -104,13 +104,13 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     """The fit at a solver's estimate; `meat` makes the covariance a sandwich."""
     theta, chart, cause = estimate.theta, problem.chart, estimate.cause
     count, size = theta.shape
-    root, flat = _inverse_root(-estimate.hess), np.zeros((count, size, 0))
+    root, flat = inverse_root(-estimate.hess), np.zeros((count, size, 0))
     if cause.any():
         flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
         root[cause != Cause.NONE] = np.nan
         for i in np.flatnonzero(cause == Cause.GUMBEL):
             held = np.arange(size)[None] == size - 1
-            root[i] = _inverse_root(hold(-estimate.hess[i : i + 1], held))[0] * ~held.T
+            root[i] = inverse_root(hold(-estimate.hess[i : i + 1], held))[0] * ~held.T
         for i in np.flatnonzero((cause == Cause.RUNAWAY) & np.isfinite(theta).all(axis=1)):
             root[i], flat[i] = _split(-estimate.hess[i], theta[i])
     if meat is not None and np.isfinite(root).all():
@@ -137,7 +137,7 @@ def approximation(sample: Sample, coefficients: Array, root: Array) -> Approxima
     return Approximation(coefficients, root, root[:, :, :0], locations, pivot)
 
 
-def _inverse_root(information: Array) -> Array:
+def inverse_root(information: Array) -> Array:
     """R with R R' the inverse of `information`; NaN where that is not positive definite."""
     try:
         return np.linalg.inv(np.linalg.cholesky(information)).transpose(0, 2, 1)
@@ -161,7 +161,7 @@ def _split(information: Array, theta: Array) -> tuple[Array, Array]:
 
 def guide(summit: Summit, cause: Array) -> Array:
     """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
-    root = _inverse_root(-summit.hess)
+    root = inverse_root(-summit.hess)
     odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(summit.hess).all(axis=(1, 2)))
     if len(odd):
         values, vectors = np.linalg.eigh(-summit.hess[odd])

@@ -8,15 +8,17 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, take
+from .._solvers import starts
 from .._solvers.estimate import Cause
-from .._solvers.newton import unbounded
+from .._solvers.newton import Stop, hold, holding, maximize, unbounded
 from .._solvers.xi_search import Walled, xi_bounds
-from .fit import Fit, Summit, guide
+from .fit import Fit, Summit, guide, inverse_root
 from .path import End, follow
 from .targets import Limits, Quantity, Target, bind
 
 # The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far has no end.
-_HIGHEST_XI = 8.0
+_HIGHEST_XI = 4.0
+_XI_GRID = np.r_[-0.99, np.linspace(-0.95, 2.5, 70)]
 #: The fits whose likelihood can be profiled.
 PROFILED = (Cause.NONE, Cause.RUNAWAY, Cause.GUMBEL)
 
@@ -69,10 +71,20 @@ class Profiles:
             return end
         at, (lower, upper) = xi.where.start, unbounded(1, theta.shape[1])
         lower[0, at], highest = (bound[0, -1] for bound in xi_bounds(problem))
-        upper[0, at] = min(highest, _HIGHEST_XI + max(np.nanmax(theta[:, at], initial=0) - 3, 0))
-        end = follow(objective, quantity, theta, top, root, z, (lower, upper))
-        beyond = (end.theta[:, at] >= upper[0, at]) & (highest > 0)
+        upper = np.repeat(upper, len(theta), axis=0)
+        upper[:, at] = np.minimum(highest, np.fmax(_HIGHEST_XI, theta[:, at] + 2))
+        stride = np.where(np.arange(theta.shape[1]) == at, 0.15, np.inf)[None]
+        end = follow(objective, quantity, theta, top, root, z, (lower, upper), stride)
+        rising = np.isnan(end.psi) & (end.theta[:, at] > np.maximum(theta[:, at] + 0.5, 2.0))
+        beyond = ((end.theta[:, at] >= upper[:, at]) | rising) & (highest > 0)
         end.psi[beyond], end.edge[beyond] = np.sign(z[beyond]) * np.inf, True
+        unsure = ~end.edge & (np.isnan(end.psi) | (end.theta[:, at] <= lower[0, at]))
+        for i in np.flatnonzero(unsure & np.isfinite(root).all(axis=(1, 2))):
+            one = np.array([i])
+            own = take(summit, self.owner[items[one]])
+            psi, point = _across_xi(own, take(quantity, one), z[i], at)
+            if np.isfinite(psi) and not z[i] * (end.psi[i] - psi) >= 0:
+                end.psi[i], end.theta[i] = psi, point
         if quantity.function is None:
             # The search stops just short of the corner; a limit there is the corner itself.
             corner = end.theta.copy()
@@ -80,6 +92,33 @@ class Profiles:
             cornered = end.edge & np.isfinite(end.psi) & (end.theta[:, at] <= lower[0, at])
             end.psi[cornered] = quantity.value(corner)[cornered]
         return end
+
+
+def _across_xi(summit: Summit, quantity: Quantity, z: float, at: int) -> tuple[float, Array]:
+    """The farthest limit at any xi on a grid, within the region around the estimate.
+
+    The corner traps a path that touches it, though the limit may lie further in. At a fixed xi
+    there is no such trap.
+    """
+    problem, (lowest, highest) = summit.problem, summit.problem.spec.xi_range
+    grid = _XI_GRID[(lowest <= _XI_GRID) & (highest >= _XI_GRID)]
+    start = np.repeat(summit.theta, len(grid), axis=0)
+    start[:, : at + 1] = starts.at_shapes(problem, grid[None])[0]
+    start[:, at] = grid
+    best = maximize(summit.objective, start, holding(start, at), enough=1e-9)
+    room = np.where(best.stop == Stop.MAXIMUM, z * z + 2 * (best.value - summit.value), -1.0)
+    stretch = np.cumsum(room <= 0)
+    inside = (room > 0) & (stretch == stretch[np.abs(grid - summit.theta[0, at]).argmin()])
+    if not inside.any():
+        return np.nan, summit.theta[0]
+    theta, held = best.theta[inside], np.arange(start.shape[1])[None] == at
+    root = inverse_root(hold(-best.hess[inside], held)) * ~held.T
+    levels = np.sign(z) * np.sqrt(room[inside])
+    end = follow(
+        summit.objective, quantity, theta, best.value[inside], root, levels, holding(theta, at)
+    )
+    farthest = np.nan_to_num(z * end.psi, nan=-np.inf).argmax()
+    return end.psi[farthest], end.theta[farthest]
 
 
 def limits(fit: Fit, target: Target, z: Array) -> Limits:

@@ -26,6 +26,9 @@ class _Pulled:
     unit: Array
     aim: Array
     stiffness: Array
+    #: A start lower or farther than these is refused: its climb might end on another hill.
+    floor: Array
+    leash: Array
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
         value, grad, hess = self.objective(theta)
@@ -34,7 +37,8 @@ class _Pulled:
         pull, slope = self.stiffness * gap, slope / self.unit[:, None]
         hess = hess - (pull / self.unit)[:, None, None] * curve
         hess -= self.stiffness[:, None, None] * slope[:, None] * slope[:, :, None]
-        return value - pull * gap / 2, grad - pull[:, None] * slope, hess
+        sound = (value > self.floor) & (np.abs(gap) < self.leash)
+        return np.where(sound, value - pull * gap / 2, -np.inf), grad - pull[:, None] * slope, hess
 
 
 class End(NamedTuple):
@@ -63,7 +67,8 @@ class _Walk:
     start: Array
     slope: Array
     curve: Array
-    retry: Array
+    #: How many passes in a row have found no point.
+    misses: Array
 
 
 def follow(
@@ -74,33 +79,45 @@ def follow(
     root: Array,
     z: Array,
     bounds: tuple[Array, Array] | None = None,
+    stride: Array | None = None,
 ) -> End:
     """For each item, the psi above the estimate (z > 0) or below it at which the root is |z|.
 
     `theta` is the maximum, `top` its value and `root` a root of its covariance. Newton's method
-    runs on the root of the deviance, within a bracket.
+    runs on the root of the deviance, within a bracket. `stride` limits each step in theta.
     """
     count = len(z)
     theta = np.broadcast_to(theta, (count, theta.shape[1]))
     centre, grad, _ = quantity(theta)
     lever = apply(root.transpose(0, 2, 1), grad)
     se = np.linalg.norm(lever, axis=1)
-    start = theta + np.nan_to_num(z[:, None] * apply(root, lever) / se[:, None])
-    end = End(centre + z * se, start, np.zeros(count, bool))
+    tangent = np.nan_to_num(np.sign(z)[:, None] * apply(root, lever) / se[:, None])
     level, one = np.abs(z), np.ones(count)
+    want = np.minimum(level, _room(quantity, theta, tangent, stride))
+    start = theta + want[:, None] * tangent
+    end = End(centre + z * se, start.copy(), np.zeros(count, bool))
     walk = _Walk(
         np.arange(count), level, top * one, centre, np.sign(z) * se,
-        0 * one, theta.copy(), np.inf * one, level, start, level, one, one < 0,
+        0 * one, theta.copy(), np.inf * one, want, start, want, one, 0 * one,
     )  # fmt: skip
     live = (level > 1e-4) & (se > 0) & np.isfinite(se + centre)
     end.psi[live] = np.nan
-    for _ in range(80):
+    for _ in range(120):
         if not live.any():
             break
         if not live.all():
-            walk, objective, quantity = take((walk, objective, quantity), np.flatnonzero(live))
-        live = _step(walk, objective, quantity, bounds, end)
+            state = walk, objective, quantity, bounds
+            walk, objective, quantity, bounds = take(state, np.flatnonzero(live))
+        live = _step(walk, objective, quantity, bounds, stride, end)
     return end
+
+
+def _room(quantity: Quantity, theta: Array, tangent: Array, stride: Array | None) -> Array:
+    """How far a tangent can be trusted: two strides, and not to where tau is near 0."""
+    room = np.full(len(theta), np.inf)
+    if quantity.layout is not None and (at := quantity.layout.tau) is not None:
+        room = 0.75 * theta[:, at] / np.maximum(-tangent[:, at], 1e-300)
+    return room if stride is None else np.minimum(room, 2 * (stride / np.abs(tangent)).min(axis=1))
 
 
 def _step(
@@ -108,20 +125,26 @@ def _step(
     objective: Objective,
     quantity: Quantity,
     bounds: tuple[Array, Array] | None,
+    stride: Array | None,
     end: End,
 ) -> Array:
     """Find one more point of each path, record those that end, and say which go on."""
     want = walk.want
     stiffness = 10 * np.maximum(np.maximum(walk.slope * want, 0.1) / want**2, walk.curve)
     aim = want + walk.slope / stiffness
-    pulled = _Pulled(objective, quantity, walk.centre, walk.unit, aim, stiffness)
+    limits = walk.top - walk.level**2 - 12, 3 * (aim - walk.inner) + want
+    pulled = _Pulled(objective, quantity, walk.centre, walk.unit, aim, stiffness, *limits)
     start = walk.start if bounds is None else np.clip(walk.start, *bounds)
-    rest = maximize(pulled, start, bounds, maxiter=60, enough=2e-5)
+    rest = maximize(pulled, start, bounds, maxiter=60, enough=2e-5, stride=stride)
     psi, grad, _ = quantity(rest.theta)
     x, grad = (psi - walk.centre) / walk.unit, grad / walk.unit[:, None]
     slope = stiffness * (aim - x)
     root = np.sqrt(2 * np.maximum(walk.top - rest.value - slope * (aim - x) / 2, 0.0))
     found = (rest.stop <= Stop.FLAT) & np.isfinite(root + x)
+    if stride is not None:
+        # A low point far from the last one may lie on another, lower branch.
+        leapt = (np.abs(rest.theta - walk.inner_theta) > 4 * stride).any(axis=1)
+        found &= ~leapt | (root < walk.level - 0.01) | (walk.misses > 2)
 
     information = -rest.hess
     if bounds is not None:
@@ -142,12 +165,13 @@ def _step(
     level = inside & (x > 30) & (np.abs(rate) * x < 1e-3 * miss) & (root > 0)
     endless = ~arrived & ~walled & (level | (inside & (x > 1e9)))
     walk.inner_theta[inside], walk.inner = rest.theta[inside], np.where(inside, x, walk.inner)
-    given_up = ~found & walk.retry
     walk.outer = np.where(found & ~inside, np.minimum(x, walk.outer), walk.outer)
     # A point that could not be reached from afar may be reached from nearer.
     walk.outer = np.where(walk.inner >= walk.outer, np.inf, walk.outer)
     closed = ~arrived & (walk.outer - walk.inner < 1e-7 * walk.inner)
-    lost = given_up & (want - walk.inner < 1e-3 * want)
+    # Against a wall the likelihood falls so steeply that the last point is the limit.
+    closed |= ~found & (walk.slope * walk.inner > 4000)
+    lost = ~found & (walk.misses >= 9)
     endless |= lost & (walk.inner > 100)
 
     last = np.where(arrived, move, 0.0)
@@ -159,15 +183,22 @@ def _step(
     )
     end.edge[walk.item] = walled | endless
 
+    move = np.minimum(move, _room(quantity, rest.theta, tangent, stride))
     new = np.minimum(x + move, 4 * np.maximum(x, want))
     middle = np.where(walk.outer < np.inf, (walk.inner + walk.outer) / 2, 2 * want)
     new = np.where((new > walk.inner) & (new < walk.outer), new, middle)
-    new = np.where(found, new, np.where(given_up, walk.inner + (want - walk.inner) / 5, want))
-    predicted = rest.theta + (new - x)[:, None] * tangent
-    walk.start = np.where(found[:, None], predicted, walk.inner_theta)
+    # A slow climb goes on. After a bad start, the step is halved, and in the
+    # end it starts from the last point, which is always feasible.
+    slow = rest.stop == Stop.EXHAUSTED
+    new = np.where(found, new, np.where(slow, want, (walk.inner + want) / 2))
+    again = np.where(
+        (walk.misses < 2)[:, None], (walk.start + walk.inner_theta) / 2, walk.inner_theta
+    )
+    again = np.where(slow[:, None], rest.theta, again)
+    walk.start = np.where(found[:, None], rest.theta + (new - x)[:, None] * tangent, again)
     expected = np.clip(slope + np.nan_to_num(curve) * (new - x), slope / 4, 4 * slope)
     walk.slope = np.where(found, np.maximum(expected, 0.0), walk.slope)
-    walk.curve = np.where(found, np.where(inside & (new < 1.1 * x), curve, 0.0), walk.curve)
-    walk.curve = np.nan_to_num(walk.curve, posinf=0.0)
-    walk.want, walk.retry = new, ~found
+    # Only a wall that the path is already pressed against calls for a stiffer spring.
+    walk.curve = np.where(inside & (new < 1.002 * x), np.nan_to_num(curve, posinf=0.0), 0.0)
+    walk.want, walk.misses = new, np.where(found, 0, walk.misses + 1)
     return ~(over | lost)

@@ -50,12 +50,14 @@ def maximize(
     maxiter: int = 200,
     enough: float = 0.0,
     path: list[Array] | None = None,
+    stride: Array | None = None,
 ) -> Ascent:
     """Climb from `start`; equal bounds hold a coordinate.
 
     Each pass evaluates every unfinished series once, at a new step or at a shortened one, so no
     series waits for another's line search. With `enough`, a series also stops once its Newton
-    decrement is below that. The last step is applied without a further evaluation.
+    decrement is below that. `stride` limits a step in each coordinate, so that it cannot leap a
+    valley. The last step is applied without a further evaluation.
     """
     theta = np.array(start, dtype=float)
     count = len(theta)
@@ -105,6 +107,8 @@ def maximize(
                     part[keep] for part in state
                 )
         length = damping / np.maximum(0.5 * size, 1.0)
+        if stride is not None:
+            length = np.minimum(length, damping * (stride / np.abs(step)).min(axis=1))
         trial = _advance(theta, step, length, bounds)
         new_value, new_grad, new_hess = objective(trial)
         better = new_value >= value - 1e-13 * level
