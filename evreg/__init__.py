@@ -1,12 +1,11 @@
 """Extreme value regression, in the style of statsmodels and R."""
 
-from . import datasets
+from . import datasets, plots
 from ._batch import fit_many
 from ._common import BoundaryWarning, DataError, IntervalWarning
 from ._input.series import block_maxima, peaks_over_threshold
 from ._input.surv import Surv
 from ._input.table import read_table
-from ._models import fitting as _fitting  # noqa: F401
 from ._models.beta_inverse_weibull import BetaInverseWeibull
 from ._models.comparison import compare
 from ._models.distributions import betainvweibull
@@ -36,6 +35,7 @@ __all__ = [
     "fit_many",
     "load",
     "peaks_over_threshold",
+    "plots",
     "read_table",
 ]
 

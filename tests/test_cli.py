@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from cli_support import GRINDERS, MOTORS, ROOT, WIND, in_empty_folder, record, refused, run
 from pytest import approx
-from scipy import special, stats
+from scipy import stats
 
 import evreg
 
@@ -145,7 +145,6 @@ def test_the_other_options_arrive():
     assert seeded[0] == seeded[1] != seeded[2]
 
 
-@pytest.mark.xfail(not hasattr(special, "betainccinv"), reason="the beta family needs SciPy 1.12")
 def test_free_scale():
     free = run("fit machine_failures 'time ~ 1' --model beta-inverse-weibull --free-scale")
     assert "Intercept" in free.out and "has no scale" not in free.out

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._common import Array, BoundaryWarning, DataError, choose, quiet, require, warn
 from .._input.dataset import ROW_OPTIONS
+from .._models.answers import checked_values
 from .._models.base import Model
-from .._models.predictions import checked_values
 from .results import ManyResults, Plan
 from .series import from_arrays, template_for
 

@@ -23,10 +23,10 @@ from .._likelihood.arrays import eliminate, gram, take
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, build
 from .._likelihood.sample import Sample
+from .._models.answers import checked_values, recurrence
 from .._models.fitting import shown_coefficients
 from .._models.messages import brief
 from .._models.places import locate
-from .._models.predictions import checked_values, recurrence
 from .._solvers import auto
 from .._solvers.estimate import Cause, Estimate, status
 from .series import REFUSALS, Series

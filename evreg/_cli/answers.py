@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._models.predictions import recurrence
+from .._models.answers import recurrence
 from .._models.render import Block, number
 from .._models.summary import _TITLES
 from .covariates import label

@@ -13,7 +13,7 @@ import pandas as pd
 from .._common import warn
 from .._input.columns import Table
 from .._models.algorithms import ESTIMATORS
-from .._models.predictions import recurrence
+from .._models.answers import recurrence
 from .._models.render import Report
 from .._models.summary import _methods
 from . import answers, covariates, data, figures, formats, models, record

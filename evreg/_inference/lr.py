@@ -9,9 +9,10 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._solvers import starts
+from .._solvers.edges import xi_bounds
 from .._solvers.estimate import Cause
 from .._solvers.newton import Stop, hold, holding, maximize, unbounded
-from .._solvers.xi_search import Walled, xi_bounds
+from .._solvers.xi_search import Walled
 from .fit import Fit, Summit, guide, inverse_root
 from .path import End, follow
 from .targets import Limits, Quantity, Target, bind
@@ -77,8 +78,12 @@ class Profiles:
         end = follow(objective, quantity, theta, top, root, z, (lower, upper), stride)
         rising = np.isnan(end.psi) & (end.theta[:, at] > np.maximum(theta[:, at] + 0.5, 2.0))
         beyond = ((end.theta[:, at] >= upper[:, at]) | rising) & (highest > 0)
-        end.psi[beyond], end.edge[beyond] = np.sign(z[beyond]) * np.inf, True
-        unsure = ~end.edge & (np.isnan(end.psi) | (end.theta[:, at] <= lower[0, at]))
+        # Along that ridge a quantile closes in on the end of the data on its short side.
+        located = quantity.matrix[:, 0, problem.layout.location].any(axis=1)
+        short = beyond & located & (z * problem.spec.family.tail < 0)
+        end.psi[beyond] = np.where(short, quantity.value(end.theta), z * np.inf)[beyond]
+        end.edge[beyond] = True
+        unsure = short | ~end.edge & (np.isnan(end.psi) | (end.theta[:, at] <= lower[0, at]))
         for i in np.flatnonzero(unsure & np.isfinite(root).all(axis=(1, 2))):
             one = np.array([i])
             own = take(summit, self.owner[items[one]])

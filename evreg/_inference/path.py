@@ -60,6 +60,7 @@ class _Walk:
     unit: Array
     #: The farthest point inside the region, and the nearest x beyond it or out of reach.
     inner: Array
+    inner_root: Array
     inner_theta: Array
     outer: Array
     #: The next point wanted, a start for it, and the fall per unit x and the curvature expected.
@@ -69,6 +70,7 @@ class _Walk:
     curve: Array
     #: How many passes in a row have found no point.
     misses: Array
+    spent: Array
 
 
 def follow(
@@ -98,13 +100,11 @@ def follow(
     end = End(centre + z * se, start.copy(), np.zeros(count, bool))
     walk = _Walk(
         np.arange(count), level, top * one, centre, np.sign(z) * se,
-        0 * one, theta.copy(), np.inf * one, want, start, want, one, 0 * one,
+        0 * one, 0 * one, theta.copy(), np.inf * one, want, start, want, one, 0 * one, 0 * one,
     )  # fmt: skip
     live = (level > 1e-4) & (se > 0) & np.isfinite(se + centre)
     end.psi[live] = np.nan
-    for _ in range(120):
-        if not live.any():
-            break
+    while live.any():
         if not live.all():
             state = walk, objective, quantity, bounds
             walk, objective, quantity, bounds = take(state, np.flatnonzero(live))
@@ -130,7 +130,7 @@ def _step(
 ) -> Array:
     """Find one more point of each path, record those that end, and say which go on."""
     want = walk.want
-    stiffness = 10 * np.maximum(np.maximum(walk.slope * want, 0.1) / want**2, walk.curve)
+    stiffness = 10 * np.maximum(np.maximum(walk.slope * want, 0.3) / want**2, walk.curve)
     aim = want + walk.slope / stiffness
     limits = walk.top - walk.level**2 - 12, 3 * (aim - walk.inner) + want
     pulled = _Pulled(objective, quantity, walk.centre, walk.unit, aim, stiffness, *limits)
@@ -162,8 +162,14 @@ def _step(
     inside = found & (miss > 0)
     arrived = found & (np.abs(miss) < 2e-3) & (np.abs(move) < 0.02 * x)
     walled = inside & ~arrived & ((np.abs(move) < 1e-7 * x) | ~grad.any(axis=1))
-    level = inside & (x > 30) & (np.abs(rate) * x < 1e-3 * miss) & (root > 0)
-    endless = ~arrived & ~walled & (level | (inside & (x > 1e9)))
+    # At this pace of the root per factor e in x, the level is out of any reach.
+    pace = np.abs(root - walk.inner_root) / np.log(x / walk.inner)
+    plateau = (x > 1.02 * walk.inner) & (walk.inner > 0) & (pace < 1e-3 * miss) & (root > 1e-3)
+    endless = inside & ~arrived & ~walled & (plateau | (x > 1e9))
+    walk.inner_root, walk.spent = (
+        np.where(inside, root, walk.inner_root),
+        walk.spent + rest.iterations + 2,
+    )
     walk.inner_theta[inside], walk.inner = rest.theta[inside], np.where(inside, x, walk.inner)
     walk.outer = np.where(found & ~inside, np.minimum(x, walk.outer), walk.outer)
     # A point that could not be reached from afar may be reached from nearer.
@@ -171,7 +177,7 @@ def _step(
     closed = ~arrived & (walk.outer - walk.inner < 1e-7 * walk.inner)
     # Against a wall the likelihood falls so steeply that the last point is the limit.
     closed |= ~found & (walk.slope * walk.inner > 4000)
-    lost = ~found & (walk.misses >= 9)
+    lost = (~found & (walk.misses >= 9)) | (~arrived & (walk.spent > 500))
     endless |= lost & (walk.inner > 100)
 
     last = np.where(arrived, move, 0.0)
@@ -196,7 +202,9 @@ def _step(
     )
     again = np.where(slow[:, None], rest.theta, again)
     walk.start = np.where(found[:, None], rest.theta + (new - x)[:, None] * tangent, again)
-    expected = np.clip(slope + np.nan_to_num(curve) * (new - x), slope / 4, 4 * slope)
+    expected = np.clip(
+        slope + np.nan_to_num(curve) * (new - x), slope * np.minimum(x / new, new / x), 4 * slope
+    )
     walk.slope = np.where(found, np.maximum(expected, 0.0), walk.slope)
     # Only a wall that the path is already pressed against calls for a stiffer spring.
     walk.curve = np.where(inside & (new < 1.002 * x), np.nan_to_num(curve, posinf=0.0), 0.0)

@@ -203,7 +203,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     for values in (*columns.values(), *matrices):
         if values is not None:
             values.flags.writeable = False
-    title = request.name or names["lower"]
+    title = request.name or ("y" if names["lower"] == "lower" else names["lower"])
     known = {
         option: (given if isinstance(given, str) else None, constant(columns[option]))
         for option, given in request.options.items()

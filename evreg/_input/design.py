@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -194,7 +195,7 @@ class FromFormula:
                     f"{name!r} has the single level {levels[name][0]!r} in the rows that are used. "
                     "Leave it out of the formula."
                 )
-        examples = {name: column.array[:1].tolist()[0] for name, column in frame.items()}
+        examples = {name: _typical(column) for name, column in frame.items()}
         constant = 0 if self.terms and not self.terms[0] else None
         design = Design(
             names,
@@ -293,6 +294,14 @@ def _frame(columns: dict[str, pd.Series], kept: Array | None) -> dict[str, pd.Se
     return {name: plain(c if kept is None else c.take(kept)) for name, c in columns.items()}
 
 
+def _typical(column: pd.Series) -> Any:
+    """A value that occurs: about the median of numbers, and otherwise the first."""
+    if column.dtype.kind not in "if":
+        return column.array[:1].tolist()[0]
+    some = column.to_numpy()[:: len(column) // 1000 + 1]
+    return np.sort(some)[len(some) // 2].item()
+
+
 def _bare(terms: list[list[formula.Factor]], frame: dict[str, pd.Series]) -> bool:
     """Whether each term is the intercept or one numeric column, which needs no formulaic."""
     return all(
@@ -326,7 +335,9 @@ def _materialize(
             matrix = spec.get_model_matrix(data, context={**formula.FUNCTIONS, **context})
             return np.array(np.asarray(matrix).T, dtype=float, order="C"), matrix.model_spec
         except DataMismatchWarning as warning:
-            unseen = str(warning).partition("{")[2].partition("}")[0]
+            unseen = re.sub(
+                r"np\.\w+\((.*?)\)", r"\1", str(warning).partition("{")[2].partition("}")[0]
+            )
             known = f" The fit has {levels}." if levels else ""
             raise DataError(
                 f"The level {unseen} is not one of the factor's levels.{known}"

@@ -279,8 +279,9 @@ class Diagnostics(Core):
             there = Law(family, location, np.exp(log_sigma), shapes)
         else:
             there = Law.of(family, locate(model, exog, options)[0], coefficients)
-            if max(np.size(x) for x in (there.location, there.scale, *there.shapes)) > 1:
-                raise ValueError("plotting_positions takes one row of covariates.")
+            total = sum((there.location, there.scale, *there.shapes))
+            if np.size(total) > 1 or np.isnan(total).any():
+                raise ValueError("plotting_positions takes one row of covariates, none missing.")
 
         def moved(y: Array) -> Array:
             same = not varies(model)

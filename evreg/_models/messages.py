@@ -47,6 +47,8 @@ _FIXED = {
     Cause.SHAPE_EDGE: "The likelihood has no finite maximum: it keeps rising as a shape goes to 0 "
     "or infinity. llf is the highest value found. Fix a shape, or use a smaller family such as "
     "Weibull, Frechet or LogNormal.",
+    Cause.RIDGE: "The likelihood has no single maximum: many values of the parameters fit equally "
+    "well, as when all units were inspected at one time. Fix a parameter, or add other times.",
     Cause.NO_ROOT: "The equations for the moments have no solution.",
 }
 
@@ -65,6 +67,7 @@ _BRIEF = {
     Cause.ROWS_COLLAPSE: "sigma goes to 0 in some rows",
     Cause.SPREAD: "sigma goes to infinity",
     Cause.RUNAWAY: "a coefficient runs away",
+    Cause.RIDGE: "no single maximum",
     Cause.CORNER: "corner xi = -1",
     Cause.XI_UP: "xi runs off upward",
     Cause.GUMBEL: "Gumbel limit",
@@ -101,9 +104,11 @@ def explain(model: Model, cause: Cause, params: Array, method: str) -> str:
         ]
         return (
             f"The likelihood has no single finite maximum: the data do not hold {', '.join(names)} "
-            "in place. This happens when a group has no failure, or when censoring leaves too "
-            "little to tell parameters apart. Merge or drop that group, or fix a parameter; "
-            "conf_int(method='lr') gives the bounds that exist."
+            "in place. This happens when a group has no failure, or when censoring or truncation "
+            "leaves too little to tell parameters apart. Merge or drop that group, or fix a "
+            "parameter."
+            + " conf_int(method='lr') gives the bounds that exist."
+            * bool(np.isinf(params).any())
         )
     if cause == Cause.XI_UP:
         y = (family.tail * sample.typical())[0]

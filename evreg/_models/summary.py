@@ -14,7 +14,7 @@ from .._inference.quantities import Place
 from .._inference.targets import linear
 from .._solvers.estimate import Cause
 from .core import METHODS
-from .places import centre, varies
+from .places import varies
 from .render import Block, Report, number
 
 _TITLES = {
@@ -49,10 +49,6 @@ def counts(res: Any) -> dict[str, float]:
         return {name: float((weight * share).sum()) for name, share in kinds.items()}
 
     return res._keep("counts", compute)
-
-
-def middle(res: Any) -> Place:
-    return Place(*res._keep("centre", lambda: tuple(centre(res.model._sample))))
 
 
 def _count(value: float) -> str:
@@ -163,7 +159,7 @@ def report(
         or np.isnan(res._fit.normal.root).all()
     ):
         methods = []
-    level, place, said = f"{100 * (1 - alpha):.6g}%", middle(res), []
+    level, place, said = f"{100 * (1 - alpha):.6g}%", res._centre, []
     predictors = linear(place.rows[0], place.offset[0]).at(res._outcome.shown)
     if methods:
         everything, found = np.arange(len(res.params)), {}
@@ -220,12 +216,8 @@ def _headline_blocks(
         return []
     found = {}
     for method in methods:
-        pairs = [res._interval(target, alpha, method, options) for _, target in lines]
-        said += [note for _, more in pairs for note in more]
-        parts = zip(*(interval for interval, _ in pairs), strict=True)
-        found[method] = Interval(*(np.concatenate(part, axis=-1) for part in parts))
-        if res._outcome.cause == Cause.GUMBEL and method != "lr":
-            found[method].bounds[:] = np.nan
+        found[method], more = res._headline_interval(lines, alpha, method, options)
+        said += more
     estimate = np.concatenate([target.at(res._outcome.shown) for _, target in lines])
     se = np.concatenate([intervals.standard_error(res._fit, target)[0] for _, target in lines])
     names = [name for some, _ in lines for name in some]

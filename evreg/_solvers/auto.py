@@ -25,10 +25,10 @@ def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -
     """
     estimate = edges.screen(problem)
     if estimate is None:
-        return _search(problem, start, thorough)
-    index = np.flatnonzero(estimate.cause == Cause.FAILED)
-    if len(index):
+        estimate = _search(problem, start, thorough)
+    elif len(index := np.flatnonzero(estimate.cause == Cause.FAILED)):
         estimate.put(index, _search(*take((problem, start), index), thorough))
+    edges.check_ridges(problem, estimate)
     return estimate
 
 

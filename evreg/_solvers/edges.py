@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 
 from .._common import Array
 from .._families import Exponential, Reflected
-from .._likelihood.arrays import take
+from .._likelihood.arrays import eliminate, take
 from .._likelihood.problem import Problem, Spec, build, sizes
 from .._likelihood.sample import Sample
 from . import starts
@@ -17,6 +17,7 @@ from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Stop, maximize, unbounded
 
 _LEAST_TAU = 1e-9
+LEAST_XI = -0.999
 
 
 def screen(problem: Problem) -> Estimate | None:
@@ -49,15 +50,29 @@ def screen(problem: Problem) -> Estimate | None:
     return estimate
 
 
-def ascend(problem: Problem, start: Array, maxiter: int = 200, **options: list[Array]) -> Ascent:
-    """Newton's method, with a floor under tau where no density keeps it positive."""
+def xi_bounds(problem: Problem) -> tuple[Array, Array]:
+    """Bounds on theta that keep a constant xi in its range, short of the corner."""
+    lower, upper = unbounded(1, problem.layout.size)
+    lower[0, -1], upper[0, -1] = max(problem.spec.xi_range[0], LEAST_XI), problem.spec.xi_range[1]
+    return lower, upper
+
+
+def ascend(
+    problem: Problem, start: Array, maxiter: int = 200, path: list[Array] | None = None
+) -> Ascent:
+    """Newton's method, with xi in its range, and a floor under tau where no density is one."""
     at, bounds = problem.layout.tau, None
+    if problem.spec.family.search == "xi":
+        xi = problem.rows.shapes[0]
+        bounds = xi_bounds(problem) if xi.free and xi.design is None else None
     if at is not None and not problem.likelihood.densities.all():
-        bounds = unbounded(1, problem.layout.size)
+        bounds = bounds or unbounded(1, problem.layout.size)
         bounds[0][0, at] = _LEAST_TAU
-    ascent = maximize(problem.likelihood, start, bounds, maxiter=maxiter, path=options.get("path"))
+    start = start if bounds is None else np.clip(start, *bounds)
+    ascent = maximize(problem.likelihood, start, bounds, maxiter=maxiter, path=path)
     if bounds is not None:
-        ascent.stop[ascent.theta[:, at] <= _LEAST_TAU] = Stop.STALLED
+        held = ((ascent.theta <= bounds[0]) | (ascent.theta >= bounds[1])).any(axis=1)
+        ascent.stop[held & (ascent.stop == Stop.MAXIMUM)] = Stop.STALLED
     return ascent
 
 
@@ -80,25 +95,59 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
         return
     one, at = np.array([i]), problem.layout.tau
     scale = problem.predictors(ascent.theta)[1]
-    if at is not None and ascent.theta[0, at] <= 10 * _LEAST_TAU:
+    varying, flat = (
+        problem.layout.sigma.stop > problem.layout.sigma.start,
+        ascent.stop[0] == Stop.FLAT,
+    )
+    if not problem.likelihood.densities[0] and ascent.value[0] > -1e-13 and not flat:
+        estimate.leave(one, Cause.COLLAPSE, 0.0, tending(problem))
+    elif at is not None and ascent.theta[0, at] <= 10 * _LEAST_TAU:
         estimate.leave(one, Cause.SPREAD, ascent.value, tending(problem, log_sigma=np.inf))
-    elif ascent.stop[0] == Stop.FLAT:
-        estimate.cause[i] = Cause.RUNAWAY
-    elif (
-        problem.layout.sigma.stop > problem.layout.sigma.start and scale.min() < 1e-5 * scale.max()
+    elif flat and (
+        _recession(problem, collapse=False) is not None or not _far(ascent.theta)[0] and varying
     ):
+        estimate.cause[i] = Cause.RUNAWAY
+    elif varying and scale.min() < 1e-5 * scale.max():
         supremum = np.inf if problem.likelihood.densities[0] > 0 else ascent.value
         estimate.leave(one, Cause.ROWS_COLLAPSE, supremum, tending(problem))
+    elif flat:
+        cause = Cause.RUNAWAY if problem.sample.truncated else Cause.RIDGE
+        estimate.leave(one, cause, ascent.value, tending(problem))
     elif np.isfinite(ascent.value[0]):
         # A curved ridge is slow to climb: give it time, and see whether anything is left to gain.
-        first = ascend(problem, ascent.theta, 1500)
-        last = ascend(problem, first.theta, 300)
+        first = ascend(problem, ascent.theta, 1000)
+        last = ascend(problem, first.theta, 200)
         estimate.put(one, Estimate.of(problem, last))
         if last.stop[0] != Stop.MAXIMUM and last.value[0] - first.value[0] < 1e-3:
             moved = np.abs(last.theta - ascent.theta).max() > 1e-3
-            estimate.cause[i] = (
-                Cause.RUNAWAY if moved or last.stop[0] == Stop.FLAT else Cause.FAILED
-            )
+            if moved or last.stop[0] == Stop.FLAT or _far(last.theta)[0]:
+                estimate.leave(one, Cause.RUNAWAY, last.value, tending(problem))
+
+
+def _far(theta: Array) -> Array:
+    return np.abs(theta).max(axis=1, initial=0.0) > 100
+
+
+def check_ridges(problem: Problem, estimate: Estimate) -> None:
+    """A maximum is not one if its weakest direction moves no row's probability at all.
+
+    Rounding can lend a curved ridge a faint curvature, as when all rows share one inspection.
+    """
+    if problem.sample.truncated:
+        # This far out, the steps toward a limit in the tail look small only beside theta.
+        away = (estimate.cause == Cause.NONE) & _far(1e-4 * estimate.theta)
+        estimate.leave(away, Cause.RUNAWAY, estimate.value[away], tending(problem)[away])
+    if problem.data.lower is problem.data.upper:
+        return
+    pivots = eliminate(-estimate.hess, estimate.hess[:, :, :0])[1].min(axis=1, initial=1.0)
+    for i in np.flatnonzero((estimate.cause == Cause.NONE) & (pivots < 1e-3)):
+        one = np.array([i])
+        own, weakest = take(problem, one), np.linalg.eigh(-estimate.hess[i])[1][:, 0]
+        scores = own.pointwise(estimate.theta[one])[1]
+        if np.linalg.norm(scores @ weakest) < 1e-4 * np.linalg.norm(scores) + 1e-9:
+            spread = np.linalg.svd(scores, compute_uv=False)
+            if len(spread) < len(weakest) or spread[-1] < 1e-9 * spread[0]:
+                estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))
 
 
 def explain_shape_fit(problem: Problem, estimate: Estimate, i: int, start: Array) -> None:
@@ -114,8 +163,8 @@ def explain_shape_fit(problem: Problem, estimate: Estimate, i: int, start: Array
         estimate.leave(np.array([i]), Cause.RUNAWAY, np.nan, tending(problem))
         _collapses(problem, ascent, estimate, i)
         return
-    estimate.put(np.array([i]), Estimate.of(problem, ascent))
     if ascent.stop[0] != Stop.MAXIMUM:
+        estimate.put(np.array([i]), Estimate.of(problem, ascent))
         _explain(problem, ascent, estimate, i)
 
 

@@ -36,6 +36,7 @@ class Cause(IntEnum):
     POWER = 18
     SHAPE_EDGE = 19
     NO_ROOT = 20
+    RIDGE = 21
 
 
 def status(cause: Array) -> Array:

@@ -12,21 +12,14 @@ from .._likelihood.problem import Problem, Spec
 from .._likelihood.terms import Part
 from . import edges, starts
 from .estimate import Cause, Estimate, tending
-from .newton import Ascent, Objective, Stop, holding, maximize, unbounded
+from .newton import Ascent, Objective, Stop, holding, maximize
 from .scan import scan
 
 # Dense near -1, where a local maximum can sit just before the fall to the corner.
 _GRID = np.array(
-    [-0.999, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
+    [edges.LEAST_XI, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
     + [0.2, 0.45, 0.75, 1.1, 1.5, 2.0, 2.5, 3.0, 3.6, 4.3, 5.0, 6.0]
 )
-
-
-def xi_bounds(problem: Problem) -> tuple[Array, Array]:
-    """Bounds on theta that keep a constant xi in its range, short of the corner."""
-    lower, upper = unbounded(1, problem.layout.size)
-    lower[0, -1], upper[0, -1] = max(problem.spec.xi_range[0], _GRID[0]), problem.spec.xi_range[1]
-    return lower, upper
 
 
 def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
@@ -50,7 +43,7 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         start = starts.at_shapes(problem, np.zeros((1, 1)))[:, 0]
     lowest, highest = problem.spec.xi_range
     # Bounds cost time; the full GEV does without, and what strays below -1 is searched.
-    bounds = None if highest - lowest == np.inf and lowest < 0 else xi_bounds(problem)
+    bounds = None if highest - lowest == np.inf and lowest < 0 else edges.xi_bounds(problem)
     ascent = maximize(problem.likelihood, start, bounds, maxiter=40)
     xi = ascent.theta[:, -1]
     inside = (ascent.stop == Stop.MAXIMUM) & (xi > max(lowest, _GRID[0])) & (xi < highest)
@@ -133,6 +126,12 @@ def corner(problem: Problem, start: Array) -> Ascent:
         theta = top.theta
     theta[:, linear] *= (1 - gap) if problem.layout.tau is not None else 1.0
     theta[:, -1] = -1.0
+    # With intervals the likelihood has kinks here, on which Newton's method comes to rest.
+    top.stop[
+        np.isfinite(top.value)
+        & (top.stop != Stop.ESCAPED)
+        & (problem.data.lower is not problem.data.upper)
+    ] = Stop.FLAT
     return top
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._common import Array, DataError, choose, quiet
 from .._input.columns import Table, plain
+from .._models.answers import checked_values
 from .._models.places import locate
-from .._models.predictions import checked_values
 from . import _canvas as canvas
 from . import _fits as fits
 from . import _rows as rows

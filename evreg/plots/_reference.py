@@ -89,7 +89,7 @@ def _typical(model: Any) -> dict[str, Any] | None:
     """The mean of each numeric covariate, and the best observed level of each factor.
 
     A fit keeps its designs and not its frame, so a covariate that occurs only inside a transform
-    takes the one value that is on record, that of the first row.
+    takes the one value that is on record: its median, or its first level.
     """
     recorded, means, levels = {}, {}, {}
     sample = model._sample

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._common import quiet
-from .._models.predictions import recurrence
+from .._models.answers import recurrence
 from . import _canvas as canvas
 from . import _fits as fits
 from ._paper import EXPONENTIAL, MAXIMA
@@ -19,7 +19,14 @@ if TYPE_CHECKING:
 
 @quiet
 def return_levels(
-    res: Any, exog: Any = None, *, alpha: float = 0.05, method: str | None = None, ax: Any = None
+    res: Any,
+    exog: Any = None,
+    *,
+    alpha: float = 0.05,
+    method: str | None = None,
+    tail: str | None = None,
+    per_year: float | None = None,
+    ax: Any = None,
 ) -> Figure:
     r"""The level that is passed once in each period, with the data at their empirical periods.
 
@@ -33,6 +40,8 @@ def return_levels(
     res : Results
     exog, alpha, method, ax
         As in :func:`probability`.
+    tail, per_year : optional
+        As in the results' ``return_level``.
 
     Returns
     -------
@@ -52,7 +61,8 @@ def return_levels(
         raise fits.refusal(res, "This fit has no return levels.")
     place, moved = reference(drawn.model, exog)
     points, method = fits.positions(drawn, place), fits.band_method(drawn, method)
-    (side, per_year), rate = recurrence(res.model, {}), res.exceedance_rate
+    given = {name: x for name, x in {"tail": tail, "per_year": per_year}.items() if x is not None}
+    (side, per_year), rate = recurrence(res.model, given), res.exceedance_rate
     shortest = 1 / ((per_year or 1) * (rate or 1))
     values, seen = points["value"].to_numpy(), points["probability"].to_numpy()
     rare = 1 - seen if side > 0 else seen
@@ -62,7 +72,9 @@ def return_levels(
     first = np.clip(1 - rare.max(), 1e-3, 0.1)
     periods = shortest / (1 - paper.grid(first, 1 - max(shortest / longest, 1e-15), 41))
     tail = "max" if side > 0 else "min"
-    table = drawn.return_level(periods, alpha=alpha, method=method, tail=tail, **place)
+    table = drawn.return_level(
+        periods, alpha=alpha, method=method, tail=tail, per_year=per_year, **place
+    )
     line, bounds, gaps = fits.curve(table, res)
 
     (ax,) = canvas.panels(ax)
