@@ -86,9 +86,10 @@ def test_plots_take_the_first_place_and_the_last_method():
     assert all(text in Path("p.svg").read_text() for text in ("temp = 130", "90% band, Wald"))
 
 
-def test_return_levels_are_never_drawn_for_the_other_side():
-    done = run(f"{GRINDERS} --tail max --return-period 50 --plot p.png --plot-kind return-levels")
-    assert done.code == 1 and "cannot show the side" in done.err and not Path("p.png").exists()
+def test_return_levels_are_drawn_for_the_side_asked_for():
+    for flags, minima in (("--tail max", False), ("", True)):
+        done = run(f"{GRINDERS} {flags} --return-period 50 --plot p.svg")
+        assert done.code == 0 and ("minima" in Path("p.svg").read_text()) == minima
 
 
 def test_a_fit_that_cannot_be_plotted_has_its_report():

@@ -57,7 +57,8 @@ class _Chunk:
         )
         found = [res.params, res.bse, res.llf, res.nobs, res.status]
         for kind, values in self.answers.items():
-            out = res._answers(kind, values, *self.asked.values(), {})[0]
+            at, alpha, interval = self.asked.values()
+            out = res._answers(kind, values, at, alpha, interval, {})[0]
             if out.shape[1] > 1:
                 raise DataError("at= takes one row of covariates.")
             found += list(np.moveaxis(out.reshape(*data.shape[:-1], len(values), 3), -1, 0))
@@ -96,7 +97,7 @@ def fit(
         if isinstance(options.get(n), xr.DataArray)
     }
     for name in (*ROW_OPTIONS, "event"):
-        if np.ndim(options.get(name)) > 1:
+        if np.ndim(options.get(name, 0)) > 1:
             raise TypeError(f"Give {name} as a DataArray, so that its dimensions have names.")
     lazy = data.chunks is not None
     if lazy:

@@ -218,7 +218,7 @@ def from_groups(
     template = model.from_formula(formula, data, **options)
     dataset = template._dataset
     assert dataset is not None
-    under = np.zeros(len(labels))
+    under: Array = np.zeros(len(labels))
     if dataset.under is not None:
         under = np.bincount(codes, dataset.under, len(labels))
     codes = codes if dataset.kept is None else codes[dataset.kept]
@@ -235,7 +235,8 @@ def from_groups(
         return columns, designs, under[index]
 
     # Groups of like size go together, so that little is padding.
-    ranked, parts = np.argsort(-size, kind="stable"), []
+    ranked = np.argsort(-size, kind="stable")
+    parts: list[Array] = []
     while len(ranked):
         count = max(_CELLS // max(size[ranked[0]], 1), 1)
         parts, ranked = [*parts, ranked[:count]], ranked[count:]

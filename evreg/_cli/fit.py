@@ -13,7 +13,6 @@ import pandas as pd
 from .._common import warn
 from .._input.columns import Table
 from .._models.algorithms import ESTIMATORS
-from .._models.answers import recurrence
 from .._models.render import Report
 from .._models.summary import _methods
 from . import answers, covariates, data, figures, formats, models, record
@@ -109,15 +108,13 @@ def _images(
     """The pictures for an HTML report, and the file of ``--plot``."""
     options = {"exog": None if at is None else at[:1], "alpha": alpha}
     options["method"] = args.intervals[-1] if args.intervals else None
-    # The plot knows only the model's own side, and must not contradict the answers.
-    own_side = recurrence(res.model, dict(timing))[0] == recurrence(res.model, {})[0]
-    levels = bool(args.return_period) and own_side
+    levels = bool(args.return_period)
 
     def draw(kind: str, suffix: str) -> bytes | None:
         with _optional(f"The {kind} plot is", res):
-            if kind == "return-levels" and not own_side:
-                raise ValueError("It cannot show the side that --tail asks for.")
-            return figures.draw(kind, res, suffix, **options)
+            return figures.draw(
+                kind, res, suffix, **options, **(timing if kind == "return-levels" else {})
+            )
         return None
 
     pictures = [

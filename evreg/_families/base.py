@@ -32,7 +32,7 @@ class Jet(NamedTuple):
 
     def where(self, keep: Array, other: Jet) -> Jet:
         """This jet where `keep` holds, and `other` elsewhere."""
-        return self.map(lambda mine, theirs: np.where(keep, mine, theirs), other)
+        return self.map(lambda *pair: np.where(keep, pair[0], pair[1]), other)
 
     def constant(self, where: Array, value: Array | float) -> Jet:
         """This jet, but `value` with no slope at `where`."""

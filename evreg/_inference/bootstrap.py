@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array, DataError
-from .._likelihood.arrays import blocks
+from .._likelihood.arrays import blocks, every
 from .._likelihood.problem import Spec, build
 from .._likelihood.sample import Sample
 from .._solvers import auto
@@ -56,7 +56,7 @@ def refit(spec: Spec, batch: Sample, coefficients: Array, estimator: Estimator |
     if estimator is not None:
         found = estimator(batch)
         root = np.full((*found.shape, found.shape[1]), np.nan)
-        return Fit(approximation(batch, found, root), np.isnan(found).any(axis=1) * 1)
+        return Fit(approximation(batch, found, root), 1 - every(~np.isnan(found)))
     problem = build(spec, batch)
     start = problem.chart.theta(coefficients)
     fit = conclude(problem, auto.solve(problem, start, thorough=False))

@@ -100,7 +100,7 @@ class _Conditional:
             self.log_sum[:, part] = top + np.log(np.exp(terms - top[:, :, None]).sum(axis=2))
         log_density = (self.failures - 1) * np.log(self.z) - self.failures * self.log_sum
         log_density += self.z * (failed * a).sum(axis=1)[:, None]
-        self.inner = None
+        self.inner: tuple[Array, Array, Array] | None = None
         if soft.any():
             log_density += self._integrate(a, soft)
         self.mass = _OUTER.masses(log_density)[0]

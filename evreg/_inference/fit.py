@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from .._common import Array
 from .._likelihood.arrays import apply, inverse, project, take
@@ -139,6 +140,10 @@ def approximation(sample: Sample, coefficients: Array, root: Array) -> Approxima
 
 def inverse_root(information: Array) -> Array:
     """R with R R' the inverse of `information`; NaN where that is not positive definite."""
+    if len(information) == 1 and information.size:
+        factor, failure = lapack.dpotrf(information[0])
+        if not failure:
+            return lapack.dtrtri(factor)[0][None]
     try:
         return np.linalg.inv(np.linalg.cholesky(information)).transpose(0, 2, 1)
     except np.linalg.LinAlgError:

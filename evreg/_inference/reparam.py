@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import take
+from .._likelihood.arrays import compact, take
 from . import wald
 from .fit import Approximation
 from .path import follow
@@ -33,8 +33,7 @@ def limits(normal: Approximation, target: Target, z: Array) -> Limits:
     pivot = np.repeat(np.nan_to_num(normal.pivot[:, None] @ normal.root), each, axis=0)
     located = np.tile(target.rows[:, :, : normal.locations].any(axis=2), (len(value), 1))
     # Only the few directions that move the predictors matter, however many coefficients there are.
-    matrix = np.linalg.qr(np.concatenate([quantity.matrix, pivot], 1).transpose(0, 2, 1), mode="r")
-    matrix = np.pad(matrix.transpose(0, 2, 1), [(0, 0), (1, 0), (0, 0)])
+    matrix = np.pad(compact(np.concatenate([quantity.matrix, pivot], 1)), [(0, 0), (1, 0), (0, 0)])
 
     def function(*values: Array) -> Array:
         moves, growth, rest = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array
+from .._likelihood.arrays import every
 from .fit import Approximation
 from .targets import Limits, Target, bind
 
@@ -32,7 +33,7 @@ def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
         )
         se[lost] = np.nan
     se[~np.isfinite(value)] = np.nan
-    sound = np.isfinite(normal.root).all(axis=(1, 2))[:, None]
+    sound = every(np.isfinite(normal.root))[:, None]
     return value.reshape(shape), np.where(sound, se.reshape(shape), np.nan)
 
 

@@ -140,7 +140,10 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     entry = None
     if isinstance(response, Surv):
         names = dict(zip(("lower", "upper"), response._names, strict=True))
-        lower, upper = (_one_column(x, "Surv").copy() for x in (response.lower, response.upper))
+        lower, upper = (
+            _one_column(x.copy() if x.flags.writeable else x, "Surv")
+            for x in (response.lower, response.upper)
+        )
         index, entry, open_zero = response._index, response.entry, response._interval
     else:
         name = request.name or name_of(response, "y")
@@ -200,9 +203,9 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     labels = index if kept is None else kept if index is None else index[kept]
     built = [_build(source, kept, labels, len(columns["lower"])) for source in request.sources]
     matrices = [matrix for _, matrix in built]
-    for values in (*columns.values(), *matrices):
-        if values is not None:
-            values.flags.writeable = False
+    for array in (*columns.values(), *matrices):
+        if array is not None:
+            array.flags.writeable = False
     title = request.name or ("y" if names["lower"] == "lower" else names["lower"])
     known = {
         option: (given if isinstance(given, str) else None, constant(columns[option]))

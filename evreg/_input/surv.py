@@ -73,8 +73,10 @@ class Surv:
             self._names = name_of(given[0], "lower"), name_of(given[1], "upper")
             low, high = np.broadcast_arrays(*map(numbers, given, self._names))
             missing = np.isnan(low) & np.isnan(high)
-            self.lower = np.where(np.isnan(low) & ~missing, -np.inf, low)
-            self.upper = np.where(np.isnan(high) & ~missing, np.inf, high)
+            self._hold(
+                np.where(np.isnan(low) & ~missing, -np.inf, low),
+                np.where(np.isnan(high) & ~missing, np.inf, high),
+            )
             return
         name = name_of(given[0], "time")
         self._names = name, name
@@ -83,8 +85,15 @@ class Surv:
         happened = _events(given[1], name) if len(given) > 1 else np.ones(())
         value = np.where(np.isnan(happened), np.nan, value)
         seen = (happened == 1) | np.isnan(value)
-        self.lower = np.where(seen, value, -np.inf) if kind == "left" else value
-        self.upper = value if kind == "left" else np.where(seen, value, np.inf)
+        if kind == "left":
+            self._hold(np.where(seen, value, -np.inf), value)
+        else:
+            self._hold(value, np.where(seen, value, np.inf))
+
+    def _hold(self, lower: Array, upper: Array) -> None:
+        """The bounds are read-only, so that a model can use them without a copy."""
+        lower.flags.writeable = upper.flags.writeable = False
+        self.lower, self.upper = lower, upper
 
     def __len__(self) -> int:
         return len(self.lower)

@@ -10,6 +10,7 @@ import dataclasses
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array
 
@@ -23,14 +24,14 @@ def take(item: _T, index: Array | slice) -> _T:
         return item if len(thing) == 1 else thing[index]  # type: ignore[return-value]
     if isinstance(thing, list | tuple):
         parts = [take(part, index) for part in thing]
-        return thing._make(parts) if hasattr(thing, "_make") else type(thing)(parts)
+        return getattr(thing, "_make", type(thing))(parts)  # type: ignore[return-value]
     if dataclasses.is_dataclass(thing):
-        copy = object.__new__(type(thing))
+        copy: Any = object.__new__(type(item))
         copy.__dict__.update({name: take(part, index) for name, part in vars(thing).items()})
         if getattr(thing, "lower", 0) is getattr(thing, "upper", 1):
             # One array for both bounds is how a sample says that it is complete.
             copy.__dict__["upper"] = copy.__dict__["lower"]
-        return copy  # type: ignore[return-value]
+        return copy
     return item
 
 
@@ -60,6 +61,11 @@ def row_sums(values: Array) -> Array:
     return np.einsum("ij->i", values) if len(values) > 16 else np.add.reduce(values, 1)
 
 
+def every(flags: Array) -> Array:
+    """For each series, whether all its flags are set."""
+    return np.asarray(flags.all(axis=tuple(range(1, flags.ndim))))
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     """Batched matrix times vector."""
     return (matrix @ vector[..., None])[..., 0]
@@ -70,12 +76,21 @@ def sandwich(outer: Array, inner: Array) -> Array:
     return outer @ inner @ np.swapaxes(outer, -1, -2)
 
 
+def compact(root: Array) -> Array:
+    """Batched triangular L with L L' = root root'."""
+    return np.swapaxes(np.asarray(np.linalg.qr(np.swapaxes(root, -1, -2), mode="r")), -1, -2)
+
+
 def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
     """Solve symmetric systems by Gauss-Jordan; the pivots say which are positive definite.
 
     LAPACK would stop the whole batch at the first singular or indefinite matrix.
     """
     size = matrix.shape[-1]
+    if len(matrix) == 1 and size and right.shape[2]:
+        factor, solution, failure = lapack.dposv(matrix[0], right[0])
+        if not failure:
+            return solution[None], np.square(factor.diagonal())[None]
     # The batch goes last, so that each operation runs along it.
     work = np.concatenate([matrix, right], axis=2).transpose(1, 2, 0).copy()
     pivots = np.empty((size, len(matrix)))

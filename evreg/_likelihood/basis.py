@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array
 from .arrays import blocks
@@ -54,27 +55,26 @@ def orthonormalize(design: Array) -> Basis:
         transform = whiten
     else:
         columns[0] = 1.0
-        transform = np.column_stack([unit, whiten - unit[:, None] * shift])
+        transform = np.concatenate([unit[:, None], whiten - unit[:, None] * shift], axis=1)
     return Basis(columns.reshape(size, batch, rows).transpose(1, 0, 2), transform, bool(first))
 
 
 def _by_cholesky(centred: Array, mean: Array) -> tuple[Array, Array] | None:
     """The quick road, for one constant column beside well-conditioned others."""
     cross = centred @ centred.T / centred.shape[1]
-    sd = np.sqrt(cross.diagonal())
-    varying = sd > 1e-8 * np.abs(mean)
-    constant = np.flatnonzero(~varying)
-    if len(constant) != 1 or sd[constant[0]] > 0 or mean[constant[0]] == 0:
+    variances, means = cross.diagonal().tolist(), mean.tolist()
+    constant = [j for j, variance in enumerate(variances) if variance <= 1e-16 * means[j] ** 2]
+    if len(constant) != 1 or variances[at := constant[0]] > 0 or means[at] == 0:
         return None
-    try:
-        factor = np.linalg.cholesky(cross[varying][:, varying])
-    except np.linalg.LinAlgError:
+    # The centred constant is all zeros, and a 1 in its place leaves the rest as it is.
+    cross[at, at] = 1.0
+    factor, failure = lapack.dpotrf(cross)
+    if failure or not all(
+        p * p > 1e-8 * v for p, v in zip(factor.diagonal().tolist(), variances, strict=True)
+    ):
         return None
-    if not (factor.diagonal() > 1e-4 * sd[varying]).all():
-        return None
-    whiten = np.zeros((len(mean), len(factor)))
-    whiten[varying] = np.linalg.inv(factor).T
-    return whiten, np.where(varying, 0.0, 1 / mean[constant[0]])
+    whiten = lapack.dtrtri(factor)[0]
+    return whiten[:, [j for j in range(len(means)) if j != at]], whiten[:, at] / means[at]
 
 
 def _by_gram_schmidt(centred: Array, mean: Array) -> tuple[Array, Array | None]:

@@ -15,6 +15,7 @@ a row of zeros. There is no tau when the level of sigma is not free.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Layout:
         self.location = slice(0, location)
         self.tau = location if has_tau else None
         self.linear = slice(0, location + has_tau)
-        ends = np.cumsum([self.linear.stop, *others]).tolist()
+        ends = list(accumulate([self.linear.stop, *others]))
         self.sigma, *self.shapes = (slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
         self.size: int = ends[-1]
 
@@ -91,6 +92,8 @@ class Chart:
 
     def coefficients(self, theta: Array) -> Array:
         eta = self.layout.eta(theta)
+        if np.isfinite(eta.sum()):
+            return self.shift + apply(self.matrix, eta)
         # A fixed coefficient stays what it is, even where the others are NaN.
         return self.shift + np.where(self.matrix != 0, self.matrix * eta[:, None, :], 0).sum(axis=2)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -65,9 +67,8 @@ class Problem:
     chart: Chart
     rows: Rows
     likelihood: Likelihood
-    #: The standardized rows, withdrawals included, and what was taken off and divided by.
+    #: The standardized rows, withdrawals included, and what they were divided by.
     data: Sample
-    centre: Array
     unit: Array
     #: What turns the standardized log-likelihood into that of the data.
     constant: Array
@@ -110,7 +111,7 @@ class Problem:
 def build(spec: Spec, sample: Sample) -> Problem:
     """Standardize a sample. Raises `Collinear`, with positions among the coefficients."""
     grown = sample.with_withdrawals()[0]
-    ends = np.cumsum([0, *sizes(sample)]).tolist()
+    ends = list(accumulate(sizes(sample), initial=0))
     location, sigma, *shapes = (
         _reduce(design, start, grown.rows, spec.fixed)
         for design, start in zip(grown.designs, ends, strict=False)
@@ -123,8 +124,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
     )
 
     known = _add(grown.offset, location.offset)
-    y = grown.typical() if known is None else grown.typical() - known
-    level, unit = _standardize(y, grown.weight, location.basis, spec.family.search == "xi")
+    level, unit = _standardize(grown, known, location.basis, spec.family.search == "xi")
     centre = level if location.basis.constant and level.shape[1] == 1 else None
     centre = _add(predict(level, location.basis.columns) if centre is None else centre, known)
 
@@ -169,13 +169,13 @@ def build(spec: Spec, sample: Sample) -> Problem:
         None if grown.below is None else standard(grown.below),
         None if grown.above is None else standard(grown.above),
     )
+    # The Jacobian comes first: beside the terms, its temporaries would set the peak of memory.
+    constant = row_sums(_density_jacobian(spec, grown, unit))
     likelihood, _, narrow = _assemble(spec, rows, data)
-    constant = row_sums(narrow + _density_jacobian(spec, grown, unit))
+    constant = constant + row_sums(narrow)
     chart = Chart(layout, shift, matrix)
-    assert centre is not None
-    return Problem(
-        spec, sample, chart, rows, likelihood, data, centre, unit, constant, location.basis.constant
-    )
+    shifts = location.basis.constant
+    return Problem(spec, sample, chart, rows, likelihood, data, unit, constant, shifts)
 
 
 def _add(first: Array | None, second: Array | float | None) -> Array | None:
@@ -188,12 +188,16 @@ def _is_intercept(part: _Reduced) -> bool:
     return part.basis.constant and len(part.free) == 1
 
 
+@lru_cache(maxsize=16)
+def _intercept(rows: int) -> Basis:
+    return Basis(np.broadcast_to(1.0, (1, 1, rows)), np.broadcast_to(1.0, (1, 1)), True)
+
+
 def _reduce(design: Array | None, start: int, rows: int, fixed: Mapping[int, float]) -> _Reduced:
     if design is None:
         if start in fixed:
             return _Reduced(orthonormalize(np.empty((1, 0, rows))), [], float(fixed[start]))
-        ones = np.broadcast_to(1.0, (1, 1, rows))
-        return _Reduced(Basis(ones, np.ones((1, 1)), True), [start], None)
+        return _Reduced(_intercept(rows), [start], None)
     positions = range(start, start + design.shape[1])
     free = [position for position in positions if position not in fixed]
     offset = None
@@ -215,9 +219,12 @@ def _least_squares(y: Array, weight: Array | None, columns: Array) -> Array:
     return eliminate(cross, moments[:, :, None])[0][:, :, 0]
 
 
-def _standardize(y: Array, weight: Array | None, basis: Basis, heavy: bool) -> tuple[Array, Array]:
+def _standardize(
+    sample: Sample, known: Array | None, basis: Basis, heavy: bool
+) -> tuple[Array, Array]:
     """A rough fit of the location, and the size of its residuals as a column."""
-    columns = basis.columns
+    y = sample.typical() if known is None else sample.typical() - known
+    columns, weight = basis.columns, sample.weight
     total = y.shape[1] if weight is None else row_sums(weight)
 
     def mean(values: Array) -> Array:
@@ -273,22 +280,22 @@ def _density_jacobian(spec: Spec, sample: Sample, unit: Array) -> Array:
 
 def _assemble(
     spec: Spec, rows: Rows, data: Sample
-) -> tuple[Likelihood, list[Array | slice], Array | float]:
+) -> tuple[Likelihood, list[Array | slice], Array]:
     """The likelihood, the rows of each term, and the log widths of narrow intervals."""
-    lower, upper, widths = data.lower, data.upper, 0.0
+    lower, upper, widths = data.lower, data.upper, np.zeros((1, 1))
     if lower is not upper:
         if data.truncated:
             below, above = data.limits()
             lower, upper = np.maximum(lower, below), np.minimum(upper, above)
-        width = upper - lower
-        narrow = (width < _NARROW) & (width > 0)
+        narrow = (upper - lower < _NARROW) & (upper > lower)
         if narrow.any():
-            widths = np.where(narrow, np.log(width), 0.0) * data.weights
+            widths = np.where(narrow, np.log(upper - lower), 0.0) * data.weights
             middle = (lower + upper) / 2
             lower, upper = np.where(narrow, middle, lower), np.where(narrow, middle, upper)
     pairs = list(rows.terms(lower, upper, data.weight))
     if data.truncated:
-        pairs += rows.terms(*np.broadcast_arrays(*data.limits()), -data.weights)
+        below, above = np.broadcast_arrays(*data.limits())
+        pairs += rows.terms(below, above, -data.weights)
     terms = [term for term, _ in pairs]
     likelihood = Likelihood(spec.family, rows.layout, terms, count_densities(terms))
     return likelihood, [covered for _, covered in pairs], widths

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
+from .arrays import every
 
 _ROW_FIELDS = ("lower", "upper", "weight", "below", "above", "removed", "offset", "stretch")
 
@@ -74,7 +75,7 @@ class Sample:
 
     def all(self, condition: Array) -> Array:
         """For each series, whether `condition` holds in every row that counts."""
-        return (condition if self.weight is None else condition | (self.weight == 0)).all(axis=1)
+        return every(condition if self.weight is None else condition | (self.weight == 0))
 
     def typical(self) -> Array:
         """One finite value for each row: itself, its finite bound, or its midpoint."""

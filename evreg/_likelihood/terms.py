@@ -160,8 +160,9 @@ def count_densities(terms: list[Term]) -> Array:
     total = np.zeros(1)
     for term in terms:
         if term.kind == "logpdf":
-            rows = np.shape(term.ends[0].design)[-1]
-            total = total + (rows if term.weight is None else row_sums(term.weight))
+            design = term.ends[0].design
+            assert design is not None
+            total = total + (design.shape[2] if term.weight is None else row_sums(term.weight))
     return total
 
 

@@ -64,6 +64,7 @@ class Model(GenericLikelihoodModel):
     _row_options: ClassVar[tuple[str, ...]] = ROW_OPTIONS[:5]
     #: The mean is infinite where this times (1, log sigma, *shapes) is 0 or more.
     _mean_pole: ClassVar[tuple[float, ...] | None] = None
+    _problem: Problem | None
 
     def __init_subclass__(cls) -> None:
         MODELS.setdefault(cls.__name__, cls)
@@ -193,7 +194,7 @@ class Model(GenericLikelihoodModel):
         self._spec = self._specify(settings)
         self._parameters = Parameters(outline.designs, self._slots, self._scale_last)
         self._rows = None if dataset is None else dataset.sample(self._spec.log)
-        self._problem: Problem | None = None
+        self._problem = None
         self.data = Labels(outline.response, self._parameters.names, dataset)
         self.formula, self.tail = settings.get("formula"), settings.get("tail")
         self.nparams = len(self._parameters.names)

@@ -17,7 +17,7 @@ from .core import Core
 
 _OBSERVED = ("lower", "upper", "freq_weights", "removed", "truncate_below", "truncate_above")
 #: The other families that each contains, and the values of its shapes that give them.
-_CONTAINS = {
+_CONTAINS: dict[str, dict[str, tuple[float, ...]]] = {
     "GEV": {"Gumbel": (0.0,), "Weibull3": (), "Frechet3": ()},
     "Weibull3": {"Gumbel": (0.0,), "GEV": ()},
     "Frechet3": {"Gumbel": (0.0,), "GEV": ()},

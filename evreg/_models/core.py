@@ -278,7 +278,7 @@ class Core(GenericLikelihoodModelResults):
             fit = fit.with_rate(np.array([self.nobs], float), np.array([self._observations], float))
         solver, notes = self._solver(method, target, options, rated)
         found = intervals.interval(fit, target, solver, alpha, options.get("side", "two-sided"))
-        lacking = np.isnan(found.bounds).any(axis=0)[0]
+        lacking = np.isnan(found.bounds[:, 0]).any(axis=0)
         if cause and (lacking.any() or cause == Cause.FAILED):
             notes.append(f"This fit has status {self.status!r}, so some intervals do not exist.")
         elif (

@@ -76,7 +76,7 @@ class _BetaInverseWeibull(_FromFamily):
         return np.where(b * beta <= n, np.inf, moment)
 
     @quiet
-    def _stats(self, a: Array, b: Array, beta: Array) -> tuple[Array, ...]:
+    def _stats(self, a: Array, b: Array, beta: Array) -> tuple[Any, ...]:
         m1, m2, m3, m4 = (self._munp(n, a, b, beta) for n in (1, 2, 3, 4))
         variance = np.where(np.isinf(m2), np.inf, m2 - m1**2)
         skew = (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
@@ -102,7 +102,7 @@ class _MinimumGEV(_FromFamily):
         return self.family.quantile(log_cdf, log_sf, *args)
 
     @quiet
-    def _stats(self, xi: Array) -> tuple[Array, ...]:
+    def _stats(self, xi: Array) -> tuple[Any, ...]:
         _, variance, skew, excess = stats.genextreme.stats(-xi, moments="mvsk")
         return self.family.mean(np.asarray(xi, float)), variance, -skew, excess
 

@@ -13,6 +13,7 @@ from .._common import Array, BoundaryWarning, IntervalWarning, quiet, suggest, w
 from .._inference import wald
 from .._inference.fit import Fit, approximation, conclude
 from .._inference.targets import linear
+from .._likelihood.arrays import compact
 from .._likelihood.problem import Problem
 from .._solvers import auto, moments, starts, xi_search
 from .._solvers.estimate import Cause, Estimate
@@ -24,27 +25,10 @@ from .results import Results, ResultsWrapper
 
 # Accepted because statsmodels users pass them by habit; a fit prints nothing and keeps everything.
 _HABITUAL = ("disp", "full_output", "retall", "skip_hessian")
-_TOLERANCES = [
-    "gtol",
-    "norm",
-    "epsilon",
-    "pgtol",
-    "factr",
-    "m",
-    "maxfun",
-    "xtol",
-    "ftol",
-    "avextol",
-    "niter",
-    "niter_success",
-    "T",
-    "stepsize",
-    "interval",
-    "minimizer",
-    "seed",
-    "min_method",
-    "tol",
-]
+_TOLERANCES = (
+    *("gtol", "pgtol", "xtol", "ftol", "avextol", "tol", "norm", "epsilon", "factr", "m", "maxfun"),
+    *("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed", "min_method"),
+)
 
 
 @quiet
@@ -107,7 +91,7 @@ def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:
         return shown
     if fit.normal.flat.shape[2]:
         shown = wald.linearize(fit.normal, linear(np.eye(shown.shape[1])))[0]
-    return np.where(np.isnan(estimate.theta).any(axis=1)[:, None], estimate.trend, shown)
+    return np.where(np.isnan(estimate.theta).any(axis=1, keepdims=True), estimate.trend, shown)
 
 
 def _finish(
@@ -184,7 +168,7 @@ def _by_moments(model: Model, method: str, start: Array | None, options: dict[st
                 (draws - draws.mean(axis=0)) / parameters.slopes(params) / np.sqrt(len(draws) - 1)
             )
             padded = np.pad(spread, [(0, size), (0, 0)])
-            normal.root[0, parameters.position] = np.linalg.qr(padded, mode="r").T
+            normal.root[0, parameters.position] = compact(padded.T)
         if note:
             outcome.message += " " + note
             warn(note, IntervalWarning)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
@@ -26,7 +26,7 @@ _MINIMA = Reflected(_MAXIMA)
 class _Indexed(Model):
     _slots = (Slot("sigma"), Slot("xi", 0))
     _regressed = ("sigma", "xi")
-    _mean_pole = (-1.0, 0.0, 1.0)
+    _mean_pole: ClassVar[tuple[float, ...] | None] = (-1.0, 0.0, 1.0)
 
     def _sign(self, xi: float) -> int:
         lowest, highest = self._xi_range

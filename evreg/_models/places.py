@@ -58,11 +58,13 @@ def locate(
             and not _names(design.names, table)
         ):
             raise DataError(f"Give exog{slots[i] * (i != main)}= for the columns {design.names}.")
-        designs.append(design.at(source)[None])
-        counts.append(designs[-1].shape[2])
+        designs.append(matrix := design.at(source)[None])
+        counts.append(matrix.shape[2])
     columns = {}
     for name, (column, value) in outline.known.items():
-        found = given.get(name, table[column] if table and column in table.names else value)
+        found = given.get(
+            name, table[column] if table and column and column in table.names else value
+        )
         if found is None:
             raise DataError(
                 f"The {name} varies by row, so it is needed at new covariates too. Pass {name}="
@@ -74,9 +76,8 @@ def locate(
         raise DataError(f"The new covariates and options differ in length: {sorted(set(counts))}.")
     rows = next((count for count in counts if count != 1), 1)
     index = table.index if table else labels_of(exog)
-    return _rows(columns, designs, rows), pd.RangeIndex(rows) if index is None or len(
-        index
-    ) != rows else index
+    index = pd.RangeIndex(rows) if index is None or len(index) != rows else index
+    return _rows(columns, designs, rows), index
 
 
 def _names(names: list[str], table: Table | None) -> bool:

@@ -28,7 +28,7 @@ def _target(model: Model, place: Place, which: str, options: dict[str, Any]) -> 
     if which == "mean":
         return quantities.mean(spec, place)
     if which in ("median", "quantile"):
-        if which == "quantile" and np.ndim(options.get("p")) + ("p" not in options):
+        if which == "quantile" and np.ndim(options.get("p", [])) > 0:
             raise TypeError("which='quantile' needs one probability, as in p=0.1.")
         p = (
             checked_values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)

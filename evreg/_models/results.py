@@ -45,7 +45,8 @@ class Results(Predictions, Hypotheses, Diagnostics):
         usual = intervals is None or tuple(intervals) == ("wald", "reparam", "lr")
         if kept is None or alpha != 0.05 or not usual or options:
             return summary.report(self, alpha, intervals, options)
-        return Report(*kept[:3], [Block(*block) for block in kept[3]], kept[4])
+        title, left, right, blocks, notes = kept
+        return Report(title, left, right, [Block(*block) for block in blocks], notes)
 
     def summary(
         self,

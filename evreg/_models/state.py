@@ -31,7 +31,7 @@ def _index_state(index: pd.Index | None) -> dict[str, Any] | None:
         return None
     if isinstance(index, pd.RangeIndex):
         return {"range": (index.start, index.stop, index.step), "names": [index.name]}
-    levels = []
+    levels: list[tuple[Any, str | None]] = []
     for level in map(index.get_level_values, range(index.nlevels)):
         if isinstance(level.dtype, pd.DatetimeTZDtype):
             levels.append((level.tz_convert(None).to_numpy(), str(level.tz)))

@@ -111,7 +111,8 @@ def _interval_blocks(
     alpha: float,
 ) -> list[Block]:
     """The methods side by side, three to a table."""
-    blocks, methods = [], list(found)
+    blocks: list[Block] = []
+    methods = list(found)
     for some in (methods[i : i + 3] for i in range(0, max(len(methods), 1), 3)):
         rows = [
             [name, number(estimate[j], se[j]) or "nan"]

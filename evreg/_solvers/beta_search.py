@@ -50,7 +50,7 @@ def _solve(problem: Problem) -> Estimate:
             _compare(problem, estimate, (Cause.LOGNORMAL, Cause.PARETO))
         elif problem.shifts:
             _compare(problem, estimate, tuple(LIMITS))
-    for i in np.flatnonzero(estimate.cause != Cause.NONE):
+    for i in np.flatnonzero(estimate.cause != Cause.NONE).tolist():
         if not published:
             own = take(problem, np.array([i]))
             edges.explain_shape_fit(own, estimate, i, _shape_grid(own)[:, 0])

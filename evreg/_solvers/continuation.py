@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,8 @@ def solve(problem: Problem, start: Array, maxiter: int) -> Trace:
     """
     count = len(start)
     likelihood, xi = problem.likelihood, problem.rows.shapes[0]
-    result = Trace(start.copy(), *(np.zeros(count, int) for _ in range(3)), [])
+    steps, restarts, newton_steps = np.zeros((3, count), int)
+    result = Trace(start.copy(), steps, restarts, newton_steps, [])
     theta, active = start.copy(), np.arange(count)
     value, grad, hess = likelihood(theta)
     anchor, t, delta = grad.copy(), np.zeros(count), np.full(count, _DELTA)
@@ -91,7 +92,6 @@ def solve(problem: Problem, start: Array, maxiter: int) -> Trace:
         if done.any():
             keep = np.flatnonzero(~done)
             likelihood, xi = take((likelihood, xi), keep)
-            theta, value, grad, hess, anchor, t, delta, regular, active = (
-                part[keep] for part in (theta, value, grad, hess, anchor, t, delta, regular, active)
-            )
+            state: list[Any] = [theta, value, grad, hess, anchor, t, delta, regular, active]
+            theta, value, grad, hess, anchor, t, delta, regular, active = (x[keep] for x in state)
     return result

@@ -83,7 +83,7 @@ def climb(problem: Problem, start: Array) -> Estimate:
     if problem.sample.truncated and not problem.spec.family.n_shapes:
         _compare_with_tails(problem, ascent, estimate)
     if ascent.stop.any():
-        for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM):
+        for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM).tolist():
             one = np.array([i])
             _explain(take(problem, one), take(ascent, one), estimate, i)
     return estimate
@@ -137,7 +137,7 @@ def check_ridges(problem: Problem, estimate: Estimate) -> None:
         # This far out, the steps toward a limit in the tail look small only beside theta.
         away = (estimate.cause == Cause.NONE) & _far(1e-4 * estimate.theta)
         estimate.leave(away, Cause.RUNAWAY, estimate.value[away], tending(problem)[away])
-    if problem.data.lower is problem.data.upper:
+    if problem.likelihood.densities.min() > problem.layout.size:
         return
     pivots = eliminate(-estimate.hess, estimate.hess[:, :, :0])[1].min(axis=1, initial=1.0)
     for i in np.flatnonzero((estimate.cause == Cause.NONE) & (pivots < 1e-3)):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array
 from .._likelihood.arrays import apply, eliminate, take
 
 #: A dataclass, so that `take` can drop finished series, that maps theta to (value, grad, hess).
 Objective = Callable[[Array], tuple[Array, Array, Array]]
+
+# A maximum is verified once the gain and the step, both relative, are below these.
+_GAIN, _SIZE = 1e-11, 3e-7
 
 
 class Stop(IntEnum):
@@ -62,21 +67,33 @@ def maximize(
     theta = np.array(start, dtype=float)
     count = len(theta)
     value, grad, hess = objective(theta)
+    passed = 0
+    if count == 1 and bounds is None and path is None and theta.size:
+        alone = _alone(objective, theta, value, grad, hess, maxiter, enough)
+        if not alone.stop[0]:
+            return alone
+        theta, value, grad, hess, passed = (
+            alone.theta,
+            alone.value,
+            alone.grad,
+            alone.hess,
+            int(alone.iterations[0]),
+        )
     # Zero damping marks a series that cannot move.
     damping = np.isfinite(value + hess.sum(axis=(1, 2))) * 1.0
     previous, active = np.full(count, np.inf), np.arange(count)
     out: Ascent | None = None
-    for iteration in range(maxiter + 1):
+    for iteration in range(passed, maxiter + 1):
         if path is not None and (not path or (path[-1] != theta[0]).any()):
             path.append(theta[0].copy())
         step, definite = _direction(theta, grad, hess, bounds)
         gain = np.add.reduce(grad * step, 1)
         size = np.maximum.reduce(np.abs(step) / (1 + np.abs(theta)), 1, initial=0.0)
         level = 1 + np.abs(value)
-        small = gain < 1e-11 * level
+        small = gain < _GAIN * level
         suspect = small | (damping < 1e-10) | (gain < enough)
         if iteration >= min(30, maxiter) or suspect.any():
-            tight = definite & ((small & (size < 3e-7)) | (gain < enough))
+            tight = definite & ((small & (size < _SIZE)) | (gain < enough))
             settled = ((gain < 1e-11) & (size > 0.3 * previous)) | (small & (damping < 1e-10))
             stop = np.full(len(theta), Stop.EXHAUSTED if iteration == maxiter else -1)
             stop[np.abs(theta).max(axis=1, initial=0.0) > 1e11] = Stop.ESCAPED
@@ -122,6 +139,47 @@ def maximize(
             previous = np.where(better, size, previous)
             damping = np.where(better, np.minimum(4 * damping, 1.0), 0.3 * damping)
     raise AssertionError("the last pass stops every series")
+
+
+def _alone(
+    objective: Objective,
+    theta: Array,
+    value: Array,
+    grad: Array,
+    hess: Array,
+    maxiter: int,
+    enough: float,
+) -> Ascent:
+    """Full Newton steps for one series, for as long as they need no safeguard.
+
+    These are the steps that `maximize` would take. On a small sample its bookkeeping for a batch
+    would cost more than the likelihood.
+    """
+    iteration, stop = 0, Stop.EXHAUSTED
+    while iteration < min(maxiter, 12):
+        _, step, failure = lapack.dposv(-hess[0], grad[0])
+        height, gain = value.item(), float(grad[0] @ step)
+        size = max(
+            abs(s) / (1 + abs(x)) for s, x in zip(step.tolist(), theta[0].tolist(), strict=True)
+        )
+        if failure or not (size <= 2 and math.isfinite(height + gain)):
+            break
+        if (gain < _GAIN * (1 + abs(height)) and size < _SIZE) or gain < enough:
+            theta, value, grad, stop = (
+                theta + step,
+                value + gain / 2,
+                grad + hess @ step,
+                Stop.MAXIMUM,
+            )
+            break
+        trial = theta + step
+        new = objective(trial)
+        if not (
+            new[0].item() >= height - 1e-13 * (1 + abs(height)) and math.isfinite(new[2].sum())
+        ):
+            break
+        theta, (value, grad, hess), iteration = trial, new, iteration + 1
+    return Ascent(theta, value, grad, hess, np.array([int(stop)]), np.array([iteration]))
 
 
 def _direction(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, gram, inverse, project, row_sums, take
+from .._likelihood.arrays import blocks, eliminate, gram, project, row_sums, take
 from .._likelihood.problem import Problem, Spec
 from .._likelihood.terms import Part
 from . import edges, starts
@@ -61,7 +61,8 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
 def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
     """Whether a maximum is of the regular kind that has no higher rival; see docs/methods.md."""
     xi = ascent.theta[:, -1]
-    sharp = inverse(-ascent.hess)[:, -1, -1] < 0.25**2
+    # The last pivot is the reciprocal of the variance of xi.
+    sharp = eliminate(-ascent.hess, ascent.grad[:, :, None])[1][:, -1] > 0.25**-2
     enough = problem.likelihood.densities >= 10 + 4 * problem.layout.size
     return sharp & enough & (xi > -0.5) & (xi < 0.8)
 
@@ -103,7 +104,7 @@ def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
         supremum = np.where(own.likelihood.densities > 0, np.inf, highest_seen)
         estimate.leave(up, Cause.XI_UP, supremum, tending(own, shapes=(np.inf,)))
     # A likelihood that rises whatever xi is has a plainer cause than an edge in xi.
-    for i in np.flatnonzero((estimate.cause != Cause.NONE) & explain):
+    for i in np.flatnonzero((estimate.cause != Cause.NONE) & explain).tolist():
         unexplained = estimate.cause[i] == Cause.FAILED
         if unexplained or problem.layout.size > 3 or not problem.sample.exact.all():
             start = best.theta[i] if peaked[i] else profile.theta[i, zero]
@@ -185,7 +186,7 @@ def _varying(problem: Problem, start: Array | None) -> Estimate:
     for theta in first[1:]:
         _keep_better(ascent, maximize(walled, theta))
     estimate = Estimate.of(problem, ascent)
-    for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM):
+    for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM).tolist():
         one = np.array([i])
         own, theta = take(walled, one), first[start is not None][one]
         for weight in 10.0 ** -np.arange(0, 9):
