@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._common import Array
 from .._inference.bootstrap import Estimator
 from .._likelihood.problem import Problem, Spec, sizes
 from .._solvers import auto, continuation, edges, em, fixed_point, lmoments, moments, starts
-from .._solvers.estimate import Estimate
+from .._solvers.estimate import Cause, Estimate
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
 OPTIMIZERS: dict[str, dict[str, Any]] = {
@@ -124,10 +125,18 @@ def run(
     screened = edges.screen(problem)
     if screened is not None and screened.cause[0] > 1:
         return screened, {"iterations": 0}
+    truth = auto.solve(problem)
     if method in _NAMED:
         algorithm, default = _NAMED[method][:2]
-        theta, record = algorithm(problem, start, max(int(maxiter or default), 1))
-        return auto.judge(problem, theta), record
+        others = (
+            continuation.elsewhere(problem) if method == "continuation" and start is None else ()
+        )
+        for point in itertools.chain([start], others):
+            theta, record = algorithm(problem, point, max(int(maxiter or default), 1))
+            estimate = auto.judge(problem, truth, theta)
+            if estimate.cause[0] != Cause.FAILED or maxiter:
+                break
+        return estimate, record
     start = auto.first_guess(problem) if start is None else start
     found = LikelihoodModel.fit(
         _Standardized(problem),
@@ -141,7 +150,7 @@ def run(
     )
     record = {k: v for k, v in found.mle_retvals.items() if isinstance(v, int | np.integer)}
     record.setdefault("iterations", record.get("nit", record.get("fcalls", 0)))
-    return auto.judge(problem, np.atleast_2d(found.params), 1e-5), record
+    return auto.judge(problem, truth, np.atleast_2d(found.params), 1e-5), record
 
 
 class _Standardized(LikelihoodModel):

@@ -82,17 +82,14 @@ def first_guess(problem: Problem) -> Array:
     return maximize(problem.likelihood, start, holding(start, shapes)).theta
 
 
-def judge(problem: Problem, theta: Array, slack: float = 1e-7) -> Estimate:
-    """The verdict on the point that a named algorithm reached.
+def judge(problem: Problem, truth: Estimate, theta: Array, slack: float = 1e-7) -> Estimate:
+    """The verdict on the point that a named algorithm reached in one sample, given `solve`'s.
 
     The algorithm keeps its own answer if that is the maximum, within `slack` of log-likelihood.
     """
-    estimate = solve(problem)
+    if truth.cause[0] > Cause.FAILED:
+        return truth
     value, _, hess = problem.likelihood(theta)
-    exists = estimate.cause <= Cause.FAILED
-    reached = (estimate.cause == Cause.NONE) & (np.abs(value - estimate.value) <= slack)
+    reached = (truth.cause == Cause.NONE) & (np.abs(value - truth.value) <= slack)
     cause = np.where(reached, Cause.NONE, Cause.FAILED)
-    own = replace(estimate, theta=theta, value=value, hess=hess, cause=cause)
-    if exists.any():
-        estimate.put(exists, take(own, exists))
-    return estimate
+    return replace(truth, theta=theta, value=value, hess=hess, cause=cause)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import eliminate, project, take
 from .._likelihood.problem import Problem
-from .newton import Stop, maximize
+from . import starts
+from .newton import Stop, holding, maximize
 
 _DELTA = 0.02
 
@@ -37,6 +39,16 @@ def beside_gumbel(problem: Problem, gumbel: Array) -> Array:
     start = gumbel.copy()
     start[:, part.where] = project(xi, part.design) / problem.data.rows
     return start
+
+
+def elsewhere(problem: Problem) -> Iterator[Array]:
+    """Starts at other values of xi, for a likelihood with a higher peak than the nearest one."""
+    part = problem.rows.shapes[0]
+    for xi in (-0.5, 0.8, -0.85, 1.5, 2.2, 3.0, 4.0, 5.0):
+        start = starts.at_shapes(problem, np.full((1, 1), xi))[:, 0]
+        start[:, part.where] = project(np.full((1, problem.data.rows), xi), part.design)
+        start[:, part.where] /= problem.data.rows
+        yield maximize(problem.likelihood, start, holding(start, part.where)).theta
 
 
 def solve(problem: Problem, start: Array, maxiter: int) -> Trace:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from .._common import Array
@@ -13,6 +15,7 @@ from .fixed_point import iterate
 # Given W > c, exp(W) - exp(c) is a unit exponential; these nodes and masses integrate over it.
 _EXCESS = NODES[NODES < 60]
 _MASS = (WEIGHTS * np.exp(-NODES))[NODES < 60]
+_PATIENCE = 10
 
 
 def applies(problem: Problem) -> bool:
@@ -33,8 +36,25 @@ def lost_units(cut: Array) -> tuple[Array, Array]:
     return points, _MASS / np.expm1(np.exp(cut))[:, None]
 
 
+def _aitken(step: Callable[[Array], Array], point: Array) -> Iterator[Array]:
+    """Points toward the limit that the EM steps would have if they were linear, farthest first."""
+    rates = np.column_stack([step(point + h) - step(point - h) for h in 1e-3 * np.eye(2)]) / 2e-3
+    if not np.isfinite(rates).all():
+        return
+    change = step(point) - point
+    slack, modes = np.linalg.eig(np.eye(2) - rates)
+    # A rate above 1 belongs to a mode that is still gathering pace: follow it, never turn back.
+    move = (modes @ (np.linalg.pinv(modes) @ change / np.abs(slack))).real
+    move /= max(np.abs(move).max(), 1.0)
+    yield from (step(point + move / 2**k) for k in range(6) if np.isfinite(move).all())
+
+
 def solve(problem: Problem, start: Array, maxiter: int) -> tuple[Array, dict[str, object]]:
-    """theta for one sample, by EM steps that SQUAREM (Varadhan and Roland, 2008) extrapolates."""
+    """theta for one sample, by EM steps that are extrapolated wherever that gains likelihood.
+
+    SQUAREM (Varadhan and Roland, 2008) comes first. Where nearly all units are lost it creeps too,
+    and Aitken's extrapolation joins in.
+    """
     data, side = problem.data, problem.spec.family.steep_side
     x, weight = side * data.lower[0], data.weights[0]
     limit = side * data.limits()[side > 0][0]
@@ -70,11 +90,18 @@ def solve(problem: Problem, start: Array, maxiter: int) -> tuple[Array, dict[str
             value, grad, hess = problem.likelihood(theta(leap))
             if not value[0] >= values[-1]:
                 break
+        if len(values) >= _PATIENCE:
+            for trial in _aitken(step, leap):
+                if (found := problem.likelihood(theta(trial)))[0][0] > value[0]:
+                    leap, (value, grad, hess) = trial, found
+                    break
         point = leap
         values.append(value[0])
         # EM creeps, so a small step proves nothing: the observed score has to vanish.
         newton, pivots = eliminate(-hess, grad[:, :, None])
         if (pivots > 0).all() and grad[0] @ newton[0, :, 0] < 1e-13:
+            break
+        if len(values) > 2 * _PATIENCE and values[-1] - values[-_PATIENCE] < 1e-11:
             break
     record = {
         "iterations": len(values) - 1,

@@ -81,10 +81,29 @@ def scan(objective: Objective, starts: Array, at: int) -> tuple[Ascent, Profile]
         peaks = maximize(
             take(objective, owner), _outer(left, right, at), (lower, upper), maxiter=500
         )
+        _release(take(objective, owner), peaks, at, lower, upper, starts[:, [0, -1], at][owner])
         order = np.lexsort((-peaks.value, owner))
         first = order[np.unique(owner[order], return_index=True)[1]]
         best.put(owner[first], Ascent(*(part[first] for part in vars(peaks).values())))
     return best, Profile(*(part.reshape(count, points, *part.shape[1:]) for part in grid))
+
+
+def _release(
+    objective: Objective, peaks: Ascent, at: int, lower: Array, upper: Array, ends: Array
+) -> None:
+    """Let a peak that rests on the side of its cell climb on; at the grid's `ends` it is none.
+
+    With covariates, the two sides of a cell may lie on different branches of the profile.
+    """
+    place = peaks.theta[:, at]
+    index = np.flatnonzero((place <= lower[:, at]) | (place >= upper[:, at]))
+    if len(index):
+        bounds = unbounded(len(index), lower.shape[1])
+        bounds[0][:, at], bounds[1][:, at] = low, high = ends[index].T
+        on = maximize(take(objective, index), peaks.theta[index], bounds, maxiter=500)
+        lost = (on.stop != Stop.MAXIMUM) | (on.theta[:, at] <= low) | (on.theta[:, at] >= high)
+        on.value[lost], on.stop[lost] = -np.inf, Stop.STALLED
+        peaks.put(index, on)
 
 
 def _outer(left: Profile, right: Profile, at: int) -> Array:
