@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, eliminate, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood
 from .._solvers.estimate import Cause
+from .canonical import Canonical
 from .fit import Fit, widen
-from .law import Law
 from .lr import Profiles
 from .targets import Limits, Target
 
 # log(q / r) / r is 0 / 0 at the estimate, so within this of it the correction is interpolated.
 _NEAR = 0.25
-_STEP = 1e-6
 _LARGEST = 20_000_000
 
 
@@ -28,49 +24,13 @@ def refusal(problem: Problem) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class _Canonical:
-    """phi: the slope of the log-likelihood as the data move at fixed probabilities."""
-
-    moved: list[tuple[Likelihood, Likelihood]]
-
-    @classmethod
-    def of(cls, problem: Problem, theta: Array) -> _Canonical:
-        data = problem.data
-
-        def law(point: Array) -> Law:
-            limits = data.limits() if data.truncated else None
-            return Law(problem.spec.family, *problem.predictors(point), limits)
-
-        tails = law(theta).tails(data.typical())
-        moved = []
-        for step in 1e-5 * np.eye(theta.shape[1]):
-            way = (law(theta + step).quantile(*tails) - law(theta - step).quantile(*tails)) / 2e-5
-            way = _STEP * np.nan_to_num(way, posinf=0.0, neginf=0.0)
-            moved.append((problem.moved(way), problem.moved(-way)))
-        return cls(moved)
-
-    def __call__(self, theta: Array) -> tuple[Array, Array]:
-        """phi and its Jacobian. A coordinate beyond the problem's is a logit, itself canonical."""
-        size = len(self.moved)
-        pairs = [(up(theta[:, :size]), down(theta[:, :size])) for up, down in self.moved]
-        phi, jacobian = (
-            np.stack([up[i] - down[i] for up, down in pairs], axis=1) / (2 * _STEP) for i in (0, 1)
-        )
-        if theta.shape[1] > size:
-            return np.column_stack([phi, theta[:, size]]), widen(jacobian, 1.0)
-        return phi, jacobian
-
-
 class _Corrector:
     """r* - r along the profile paths; roots are signed as psi - psi_hat."""
 
     def __init__(self, fit: Fit, target: Target) -> None:
         self.profiles = Profiles.of(fit, target)
         summit = self.summit = self.profiles.summit
-        self.canonical = _Canonical.of(
-            summit.problem, summit.theta[:, : summit.problem.layout.size]
-        )
+        self.canonical = Canonical.of(summit.problem, summit.theta[:, : summit.problem.layout.size])
         self.phi, jacobian = self.canonical(summit.theta)
         self.log_information = _log_size(-summit.hess) - 2 * _log_size(jacobian)
 
@@ -129,7 +89,7 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
         held = psi == take(profiles.quantity, items[live]).value(
             take(profiles.summit.theta, profiles.owner[items[live]])
         )
-        done = ended | (np.abs(miss) < 2e-4) | (held & (now != 0))
+        done = ended | (np.abs(miss) < 2e-4) | (held & (np.abs(now) > 1e-3))
         values[live[done]], edge[live[done]] = psi[done], ended[done]
         over = np.where(np.isnan(miss), now > 0, miss > 0)
         low[live], high[live] = np.where(over, low[live], now), np.where(over, now, high[live])

@@ -26,7 +26,7 @@ from .arrays import (
 from .basis import Basis, Collinear, orthonormalize
 from .chart import Chart, Layout
 from .sample import Sample
-from .terms import Likelihood, Part, Rows, count_densities
+from .terms import Likelihood, Part, Rows, Term, count_densities
 
 # An interval this narrow, in standard units, is its width times the density at its midpoint:
 # the error of that rule is below the rounding error of a difference of probabilities.
@@ -93,11 +93,10 @@ class Problem:
         grown = self.sample.with_withdrawals()[0]
         return values + (jacobian + _density_jacobian(self.spec, grown, self.unit))[0], scores.T
 
-    def moved(self, by: Array) -> Likelihood:
-        """The likelihood after each standardized row has moved `by` this much."""
-        lower = self.data.lower + by
-        upper = lower if self.data.upper is self.data.lower else self.data.upper + by
-        return _assemble(self.spec, self.rows, replace(self.data, lower=lower, upper=upper))[0]
+    def terms(self, lower: Array, upper: Array, weight: Array) -> list[Term]:
+        """The terms of other standardized values and weights at the same covariates."""
+        other = replace(self.data, lower=lower, upper=upper, weight=weight)
+        return _assemble(self.spec, self.rows, other)[0].terms
 
     def predictors(self, theta: Array) -> tuple[Array, Array, list[Array]]:
         """The location, scale and shapes of each standardized row."""
