@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ PLAIN: dict[str, Method] = {
     "lr": lr.limits,
     "rstar": rstar.limits,
 }
+#: Probabilities on their link scale, between which an inversion looks for its crossing.
+_LINKS = np.array([-200, -50, -15, -6, -4, -2, 0, 2, 4, 6, 15, 50, 200.0])
 
 
 def nothing(fit: Fit, target: Target, z: Array) -> Limits:
@@ -53,8 +56,10 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     z = sign[wanted] * -special.ndtri(alpha / len(wanted))
     found = method(fit, target, z)
     if target.inverse is not None and np.isfinite(fit.normal.root).all():
-        for level, _, j in np.argwhere(np.isnan(found.values)):
-            found.values[level, 0, j] = _invert(fit, target, method, j, z[level, j])
+        level, j = np.nonzero(_doubtful(fit, target, method, z, found.values[:, 0]))
+        if len(j):
+            limits = _invert(fit, target, method, j, z[level, j])
+            found.values[level, 0, j], found.edge[level, 0, j] = limits, np.isinf(limits)
     estimate = wald.linearize(fit.normal, target)[0]
     values = np.repeat(sign[:, None] * np.inf, len(estimate), axis=1)
     edge = np.zeros(values.shape, bool)
@@ -62,29 +67,45 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     return Interval(target.back(estimate), target.back(values), edge)
 
 
-def _invert(fit: Fit, target: Target, method: Method, j: int, z: float) -> float:
-    """A limit for a probability, as the one whose quantile has its opposite limit at y.
+def _doubtful(fit: Fit, target: Target, method: Method, z: Array, values: Array) -> Array:
+    """The limits of probabilities that are missing, or that their quantiles' limits contradict.
 
-    This serves beyond the estimated end of the support, where the probability has no slope.
+    Near an end of the support a probability's path can stop short, and a quantile's does not.
+    """
+    doubtful, (level, j) = np.isnan(values), np.nonzero(np.isfinite(values))
+    if method in (lr.limits, rstar.limits) and len(j):
+        assert target.inverse is not None
+        quantiles = target.inverse(j, values[level, j])
+        gap = method(fit, quantiles, -z[level, j][None]).values[0, 0]
+        doubtful[level, j] = np.abs(gap) > 2e-3 * wald.linearize(fit.normal, quantiles)[1][0]
+    return doubtful
+
+
+def _invert(fit: Fit, target: Target, method: Method, j: Array, z: Array) -> Array:
+    """Limits for probabilities, as those whose quantiles have their opposite limits at y.
+
+    This serves beyond the estimated end of the support, where a probability has no slope.
     """
 
-    def gap(w: Array) -> Array:
+    def gap(items: Array, w: Array) -> Array:
         assert target.inverse is not None
-        levels = np.full((1, len(w)), -z)
-        return method(fit, target.inverse(np.full(len(w), j), w), levels).values[0, 0]
+        return method(fit, target.inverse(j[items], w), -z[None, items]).values[0, 0]
 
-    grid = np.array([-200, -50, -15, -6, -4, -2, 0, 2, 4, 6, 15, 50, 200.0])
-    gaps = gap(grid)
-    grid, gaps = grid[~np.isnan(gaps)], gaps[~np.isnan(gaps)]
-    if not len(grid):
-        return np.nan
-    # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
-    first = np.append(gaps > 0, True).argmax()
-    cell = first if z > 0 else len(grid) - np.append(gaps[::-1] <= 0, True).argmax()
-    if cell in (0, len(grid)):
-        return np.inf if cell else -np.inf
-    low, high = grid[cell - 1 : cell + 1]
-    return increasing_root(gap, np.array([low]), high - low, 1e-6)[0]
+    every = np.arange(len(j))
+    gaps = gap(every.repeat(len(_LINKS)), np.tile(_LINKS, len(j))).reshape(len(j), -1)
+    ends = np.full((len(j), 2), np.nan)
+    for i, row in enumerate(gaps):
+        grid, above = _LINKS[~np.isnan(row)], row[~np.isnan(row)] > 0
+        if len(grid):
+            # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
+            first, last = np.append(above, True).argmax(), np.append(~above[::-1], True).argmax()
+            cell = first if z[i] > 0 else len(grid) - last
+            ends[i] = np.r_[-np.inf, grid, np.inf][cell : cell + 2]
+    limits = ends.sum(axis=1)
+    if len(inside := np.flatnonzero(np.isfinite(limits))):
+        low, high = ends[inside].T
+        limits[inside] = increasing_root(partial(gap, inside), low, high - low, 1e-6)
+    return limits
 
 
 def standard_error(fit: Fit, target: Target) -> Array:

@@ -145,7 +145,18 @@ def conditional(spec: Spec, place: Place, y: Array, age: Array, kind: str) -> Ta
         late, early = (family.logsf(x * np.exp(-log_sigma), *shapes).value for x in (gap, reached))
         return np.log(np.maximum(early - late, 0.0))
 
-    return _as_probability(Target(*place.distances(y, age), function), scale, kind)
+    def later(reached: Array, log_sigma: Array, *rest: Array) -> Array:
+        log_sf = family.logsf(reached * np.exp(-log_sigma), *rest[:-1]).value - np.exp(rest[-1])
+        return np.exp(log_sigma) * family.quantile(log1mexp(log_sf), log_sf, *rest[:-1])
+
+    def inverse(index: Array, w: Array) -> Target:
+        rows, offset = place.distances(y, age).select(index)
+        rows[:, 1], offset[:, 1] = -rows[:, 1], -offset[:, 1]
+        return Target(rows[:, 1:], offset[:, 1:], later, (w,))
+
+    gaps = place.distances(y, age)
+    target = Target(*gaps, function, inverse=inverse if family.n_shapes else None)
+    return _as_probability(target, scale, kind)
 
 
 def classical(spec: Spec, place: Place, sign: int, location: float) -> dict[str, Target]:
