@@ -148,7 +148,7 @@ def _by_moments(model: Model, method: str, start: Array | None, options: dict[st
         if np.isfinite(record.get("misfit", np.nan)) and model._spec.family.n_shapes:
             record["closest"] = parameters.values(solution.closest[0])
             message += (
-                f" The closest point found misses a moment by {record['misfit']:.1%}; it is "
+                f" The closest point found misses a moment by {100 * record['misfit']:.2g}%; it is "
                 "mle_retvals['closest']. Use maximum likelihood, or another family."
             )
         else:

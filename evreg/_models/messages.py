@@ -44,9 +44,9 @@ _FIXED = {
     Cause.INVERSE_GAMMA: _LIMIT.format("an inverse generalized gamma, as a goes to infinity"),
     Cause.PARETO: _LIMIT.format("a Pareto distribution, as beta goes to infinity and b to 0"),
     Cause.POWER: _LIMIT.format("a power function distribution, as a goes to 0"),
-    Cause.SHAPE_EDGE: "The likelihood has no finite maximum: it keeps rising as a shape goes to 0 "
-    "or infinity. llf is the highest value found. Fix a shape, or use a smaller family such as "
-    "Weibull, Frechet or LogNormal.",
+    Cause.SHAPE_EDGE: "The likelihood has no finite maximum: it is still rising where the search "
+    "ends, with a shape near 0 or infinity. llf is the highest value found. Fix a shape, or use a "
+    "smaller family such as Weibull, Frechet or LogNormal.",
     Cause.RIDGE: "The likelihood has no single maximum: many values of the parameters fit equally "
     "well, as when all units were inspected at one time. Fix a parameter, or add other times.",
     Cause.NO_ROOT: "The equations for the moments have no solution.",

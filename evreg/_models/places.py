@@ -39,7 +39,7 @@ def locate(
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
-    named = isinstance(exog, Mapping) or hasattr(exog, "columns")
+    named = isinstance(exog, Mapping) or hasattr(type(exog), "columns")
     named |= model.formula is not None and exog is not None
     table = Table(exog) if named else None
     main = 0 if outline.designs[0].names else 1

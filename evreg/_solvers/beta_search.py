@@ -19,8 +19,9 @@ from .scan import scan
 #: beta times the standard deviation of log time.
 _SPREADS = np.geomspace(0.004, 40, 23)
 _LOG_SHAPES = (-2.0, -0.6, 0.7, 2.0, 4.0, 7.0)
-# With a free scale, shapes beyond these are one of the limits for any practical purpose.
-_SHAPE_RANGE = (-7.0, 14.0)
+# The logs of the shapes that are searched when the scale is free. The gamma limit is approached
+# only as 1 / log b, so a maximum may lie at a huge b.
+_SHAPE_RANGE = (-7.0, 100.0)
 _INF = np.inf
 
 #: Each limit's family on log time, and where log sigma = -log beta, log a and log b go.

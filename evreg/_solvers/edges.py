@@ -210,7 +210,10 @@ def _recession(problem: Problem, collapse: bool) -> Array | None:
     slack = np.vstack([np.unique(slack.round(11), axis=0), np.zeros(free.shape[1])])
     cost = -free[-1] if collapse else slack.sum(axis=0)
     answer = optimize.linprog(cost, A_ub=slack, b_ub=np.zeros(len(slack)), bounds=(-1, 1))
-    return free @ answer.x if answer.status == 0 and answer.fun < -1e-6 else None
+    if answer.status or answer.fun >= -1e-6:
+        return None
+    # Where no row gains either, the direction is a ridge.
+    return free @ answer.x if len(equal) or (slack @ answer.x).min() < -1e-9 else None
 
 
 def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
