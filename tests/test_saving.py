@@ -1,0 +1,129 @@
+"""Saved fits, and fits without their data."""
+
+import copy
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import EVERY_OPTION, INTERVALS, MOTORS, close, incomplete, load, motors, wind
+from scipy import stats
+
+import evreg
+from evreg._models.state import FORMAT
+
+SAVED = Path(__file__).parent / "saved"
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::evreg.BoundaryWarning", "ignore::evreg.IntervalWarning"
+)
+
+
+def without_data(res):
+    res.remove_data()
+    return res
+
+
+def dated():
+    data = load("venice_sea_levels")
+    data["day"] = pd.to_datetime(data["year"].astype(str)).dt.tz_localize("UTC")
+    return data.set_index(data["day"])
+
+
+#: What each file in SAVED holds. Those files are never written again: a new format adds one.
+FITS = {
+    "regression": motors,
+    "transforms": lambda: evreg.GEV.from_formula(
+        "voltage ~ C(case)", load("epoxy_voltages"), sigma="~ center(case)", tail="min"
+    ).fit(fixed={"xi": -0.1}),
+    "incomplete": lambda: evreg.LogNormal.from_formula(
+        INTERVALS + "x", incomplete(stats.lognorm(1)), **EVERY_OPTION
+    ).fit(cov_type="HC0"),
+    "dates": lambda: evreg.GPD.from_formula(
+        "level ~ years(day)", dated(), threshold=110, per_year=1
+    ).fit(),
+    "boundary": lambda: evreg.BetaInverseWeibull(load("machine_failures")["time"]).fit(),
+    "path": lambda: wind(method="continuation"),
+    "moments": lambda: wind(evreg.Gumbel, method="lmoments"),
+    "no data": lambda: without_data(motors()),
+}
+
+
+def same(found, wanted, rel=1e-6):
+    assert (found.status, found.method, found.cov_type) == (
+        wanted.status,
+        wanted.method,
+        wanted.cov_type,
+    )
+    assert found.params.index.equals(wanted.params.index) and found.fixed == wanted.fixed
+    close([*found.params, found.llf, found.aic], [*wanted.params, wanted.llf, wanted.aic], rel)
+    close(found.cov_params(), wanted.cov_params(), 10 * rel, 1e-12)
+    assert "Status" in str(found.summary()) and (found.limit is None) == (wanted.limit is None)
+    new = incomplete(stats.lognorm(1))[:1].assign(temp=130, case=2, day=dated()["day"].iloc[3])
+    new = new if wanted.model.formula else None
+    close(
+        found.quantile(0.9, new, method="wald"), wanted.quantile(0.9, new, method="wald"), 10 * rel
+    )
+    if wanted.model.endog is not None:
+        close(found.quantile(0.9, new), wanted.quantile(0.9, new), 10 * rel)
+        close(found.resid, wanted.resid, 10 * rel, 1e-9)
+        assert found.resid.index.tolist() == wanted.resid.index.tolist()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_round_trip(name, tmp_path):
+    res = FITS[name]()
+    res.save(tmp_path / "fit.pickle")
+    for again in (
+        evreg.load(tmp_path / "fit.pickle"),
+        pickle.loads(pickle.dumps(res)),
+        copy.deepcopy(res),
+    ):
+        same(again, res, 1e-8)
+        assert str(again.summary()) == str(res.summary())
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_every_released_format_opens(version):
+    saved = evreg.load(SAVED / f"format{version}.pickle")
+    assert len(saved) >= 8
+    for name, res in saved.items():
+        same(res, FITS[name]())
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_state_is_plain_data(name):
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            named.add(f"{module}.{attribute}")
+            return super().find_class(module, attribute)
+
+    named = set()
+    Recorder(io.BytesIO(pickle.dumps(FITS[name]()))).load()
+    assert {x for x in named if not x.startswith(("numpy.", "builtins."))} == {"evreg.load"}
+
+
+def test_a_later_format_is_refused():
+    state = motors().__reduce__()[1][0]
+    with pytest.raises(ValueError, match="Upgrade evreg"):
+        evreg.load({**state, "format": FORMAT + 1})
+
+
+def test_a_model_is_saved_too():
+    close(pickle.loads(pickle.dumps(motors().model)).fit().params, motors().params)
+
+
+def test_remove_data():
+    model = evreg.Weibull.from_formula(MOTORS, pd.concat([load("motorettes")] * 500))
+    res, file = model.fit(), io.BytesIO()
+    text, life = str(res.summary()), res.quantile(0.1, {"temp": [130]}, method="reparam")
+    res.save(file, remove_data=True)
+    assert len(file.getvalue()) < 10_000 < len(pickle.dumps(model))
+    for small in (res, evreg.load(io.BytesIO(file.getvalue()))):
+        assert str(small.summary()) == text and small.model.exog is None
+        close(small.quantile(0.1, {"temp": [130]}, method="reparam"), life)
+        assert np.isfinite([small.llr, small.bic, small.t_test("temp = 0").tvalue.item()]).all()
+        with pytest.raises(ValueError, match="remove_data"):
+            small.conf_int(method="lr")
+    close(model.fit().params, res.params)
