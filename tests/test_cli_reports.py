@@ -116,3 +116,13 @@ def test_the_manual_names_every_flag():
     pages = "".join((ROOT / "docs" / name).read_text() for name in ("command-line.md", "files.md"))
     flags = set(re.findall(r"--[a-z-]+", run("fit -h").out + run("compare -h").out))
     assert flags - set(re.findall(r"--[a-z-]+", pages)) == {"--help"}
+
+
+def test_json_has_the_bounds_of_shape_and_scale():
+    shape = record(GRINDERS)["distribution_intervals"]["shape"]
+    assert shape["intervals"]["lr"] == pytest.approx({"lower": 0.92766, "upper": 2.64261}, 1e-5)
+
+
+def test_a_boundary_fit_has_one_exit_code_in_every_format():
+    line = "fit machine_failures 'time ~ 1' --model betainverseweibull --intervals exact"
+    assert run(line).code == 3 and record(line, 3)["parameters"]["a"]["intervals"] == {}

@@ -11,6 +11,14 @@ from .covariates import needed
 from .messages import reword
 
 
+def _bounds(frames: dict[str, pd.DataFrame], name: str) -> dict[str, Any]:
+    ends = ("lower", "upper")
+    return {
+        method: dict(zip(ends, frame.loc[name].iloc[-2:], strict=True))
+        for method, frame in frames.items()
+    }
+
+
 def _parameters(res: Any, methods: list[str], options: dict[str, Any]) -> dict[str, Any]:
     frames = {method: res.conf_int(method=method, **options) for method in methods}
     return {
@@ -18,12 +26,19 @@ def _parameters(res: Any, methods: list[str], options: dict[str, Any]) -> dict[s
             "estimate": res.params[name],
             "std_error": res.bse[name],
             "fixed": name in res.fixed,
-            "intervals": {
-                method: {"lower": frame.loc[name, 0], "upper": frame.loc[name, 1]}
-                for method, frame in frames.items()
-            },
+            "intervals": _bounds(frames, name),
         }
         for name in res.params.index
+    }
+
+
+def _headlines(res: Any, methods: list[str], options: dict[str, Any]) -> dict[str, Any]:
+    if not methods or res.status != "converged":
+        return {}
+    frames = {method: res.distribution_intervals(method=method, **options) for method in methods}
+    return {
+        name: {"estimate": estimate, "intervals": _bounds(frames, name)}
+        for name, estimate in frames[methods[0]]["estimate"].items()
     }
 
 
@@ -50,10 +65,12 @@ def of_fit(
         "counts": {kind.lower().replace(" ", "_"): n for kind, n in counts(res).items()},
         "dropped": res.model._outline.dropped,
         "exceedance_rate": res.exceedance_rate,
+        "n_unseen": res.n_unseen,
         "llf": res.llf,
         "aic": res.aic,
         "bic": res.bic,
         "parameters": _parameters(res, methods, options),
         "distribution": _distribution(res, at),
+        "distribution_intervals": _headlines(res, methods, options),
         "limit": None if res.limit is None else of_fit(res.limit, at, [], {}),
     }

@@ -10,6 +10,7 @@ import numpy as np
 from .._common import Array, choose
 from .._inference import exact, intervals
 from .._inference.intervals import Interval
+from .._inference.lr import PROFILED
 from .._inference.quantities import Place
 from .._inference.targets import linear
 from .._solvers.estimate import Cause
@@ -130,6 +131,13 @@ def _interval_blocks(
     return blocks
 
 
+def shown_methods(res: Any, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
+    """The methods of a report's intervals; none for a fit that has no intervals."""
+    methods = _methods(res, given, notes)
+    has_any = res._outcome.cause in PROFILED and not np.isnan(res._fit.normal.root).all()
+    return methods if has_any else []
+
+
 def _methods(res: Any, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
     if given is not None:
         methods = list(dict.fromkeys([given] if isinstance(given, str) else given))
@@ -154,12 +162,7 @@ def report(
     model, cause = res.model, res._outcome.cause
     plain = res.message.endswith("are solved.") or (not cause and res._by_likelihood)
     notes = [] if plain else [res.message]
-    methods, blocks = _methods(res, given, notes), [_estimates(res)]
-    if (
-        cause not in (Cause.NONE, Cause.RUNAWAY, Cause.GUMBEL)
-        or np.isnan(res._fit.normal.root).all()
-    ):
-        methods = []
+    methods, blocks = shown_methods(res, given, notes), [_estimates(res)]
     level, place, said = f"{100 * (1 - alpha):.6g}%", res._centre, []
     predictors = linear(place.rows[0], place.offset[0]).at(res._outcome.shown)
     if methods:
