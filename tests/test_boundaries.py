@@ -110,6 +110,15 @@ class TestShape:
         res = at_boundary(evreg.GEV([1.0, 1, 1, 1, 1, 2, 3, 9]), "5 ties at the smallest value")
         assert res.params["xi"] == res.llf == np.inf
 
+    def test_a_wall_for_xi_in_some_rows(self):
+        light = stats.genextreme.ppf((np.arange(30) + 0.5) / 30, 0.3)
+        data = {"y": np.r_[light, stats.genextreme.ppf(np.arange(0.5, 30) / 30, -0.3)]}
+        data["g"] = np.repeat([0, 1], 30)
+        res = at_boundary(evreg.Frechet3.from_formula("y ~ 1", data, xi="~ g"), "end of its range")
+        close(res.params["xi.Intercept"], 0, 0, 1e-4)
+        held = res.model.fit(fixed={"xi.Intercept": 0})
+        close(res.llf, held.llf, 0, 1e-4)
+
     def test_the_irregular_range_is_named(self):
         res = evreg.GEV(stats.genextreme.ppf((np.arange(60) + 0.5) / 60, 0.7)).fit()
         assert res.status == "converged" and -1 < res.params["xi"] < -0.5

@@ -94,6 +94,14 @@ class TestRstar:
         assert ((steps > 0.8) & (steps < 1.3)).all() and np.abs(np.diff(steps, axis=0)).max() < 0.02
 
 
+def test_profiles_with_covariates_on_every_part():
+    data = load("venice_sea_levels").assign(t=lambda d: (d["year"] - 1956) / 25)
+    model = evreg.GEV.from_formula("level ~ t", data, sigma="~ t", xi="~ t")
+    res = model.fit()
+    for name, bounds in res.conf_int(method="lr").iterrows():
+        close([2 * (res.llf - model.fit(fixed={name: x}).llf) for x in bounds], Z**2, 1e-3)
+
+
 def test_reparametrized_bounds_are_the_range_over_the_ellipsoid():
     res = motors()
     b, sigma = res.params.to_numpy()[:2], res.params["sigma"]
@@ -110,6 +118,12 @@ class TestBootstrap:
     def test_with_pivots_it_is_near_the_exact_interval(self):
         res = grinders()
         close(res.conf_int(method="bootstrap", nrep=9999), res.conf_int(method="exact"), 0.02)
+
+    def test_a_gpd_resamples_its_rate(self):
+        y = np.random.default_rng(0).exponential(size=2000)
+        res = evreg.GPD(y, threshold=2).fit()
+        # So near the threshold, the rate is nearly all of the uncertainty.
+        close(res.return_level(10, method="bootstrap") - 2, res.return_level(10) - 2, 0.05)
 
     def test_it_is_seeded(self):
         one, same, other = (
@@ -147,6 +161,20 @@ class TestSimulate:
         temp = data["temp"].to_numpy()[drawn["row"]]
         wanted = res.get_distribution({"temp": stop.index}).sf(stop)
         close(drawn["value"].isna().groupby(temp).mean(), wanted, 0, 0.02)
+
+    def test_the_first_failure_of_each_group(self):
+        res = regression(removed=4)
+        drawn = res.simulate(300, seed=0)["value"].to_numpy().reshape(300, 14)
+        assert (
+            stats.kstest((res.get_distribution().sf(drawn) ** 5).ravel(), "uniform").pvalue > 0.01
+        )
+
+    def test_one_inspection_for_each_unit(self):
+        seen = np.linspace(80, 125, 30)
+        bounds = np.where(seen < SPEED, [seen, seen + np.inf], [seen - np.inf, seen])
+        res = evreg.Gumbel(evreg.Surv(*bounds, type="interval2")).fit()
+        upper = res.simulate(2000, seed=0)["upper"].to_numpy().reshape(2000, 30)
+        close((upper == seen).mean(axis=0), res.get_distribution().cdf(seen), 0, 0.04)
 
     def test_truncation(self):
         res = evreg.Gumbel(SPEED[SPEED > 85], truncate_below=85).fit()
