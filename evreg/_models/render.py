@@ -160,12 +160,13 @@ def _tex(text: str) -> str:
     if re.fullmatch(r"-?(inf|[\d.]+(e[-+]\d+)?)\*?", text):
         text = re.sub(r"e\+?(-?)0*(\d+)", r"\\cdot 10^{\1\2}", text.replace("inf", r"\infty"))
         return "$" + text.replace("*", "{}^*") + "$"
-    return "".join(_LATEX.get(sign, sign) for sign in _line(text))
+    # Two hyphens would be set as a dash.
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(sign, sign) for sign in _line(text)))
 
 
 def as_latex(report: Report) -> str:
     def table(title: str, columns: str, head: list[str], rows: list[list[str]]) -> list[str]:
-        lines = [rf"\textbf{{{_tex(title)}}}\par\smallskip"] * bool(title)
+        lines = [rf"\textbf{{{_tex(title)}}}\par\nopagebreak\smallskip"] * bool(title)
         lines += [
             rf"\begin{{tabular}}{{{columns}}}",
             r"\toprule",
