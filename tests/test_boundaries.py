@@ -141,7 +141,7 @@ class TestShape:
             assert maxima.one_sample(y, np.ones(12, bool), None, False)[2:4] == [True, True]
 
     @pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning")
-    @pytest.mark.parametrize(("cell", "draw"), [(20, 15), (3, 6), (21, 164)])
+    @pytest.mark.parametrize(("cell", "draw"), [(20, 15), (3, 6), (21, 164), (26, 912)])
     def test_hard_samples_of_the_study(self, cell, draw, study):
         # A false peak on the side of a profile's cell, and paths that pass a shallow maximum.
         maxima, rng = study("maxima"), np.random.default_rng([1994, cell])

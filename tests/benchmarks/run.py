@@ -93,11 +93,15 @@ def weibull_peers(frame, formula, number, repeat):
     return times
 
 
+def duration(seconds):
+    return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{float(f'{seconds:.3g}'):,g} s"
+
+
 def show(work, ours, peer, theirs, target):
     ratio = theirs / ours
     verdict = "met" if ratio >= target else "MISSED"
     print(
-        f"| {work} | {1e3 * ours:,.3g} ms | {peer} {1e3 * theirs:,.3g} ms "
+        f"| {work} | {duration(ours)} | {peer} {duration(theirs)} "
         f"| {ratio:,.1f}x | {target:g}x, {verdict} |"
     )
 

@@ -60,7 +60,9 @@ def one_sample(y, failed, x, with_scipy):
         # A peak between the points of the grid counts only if the independent profile has it too.
         mu, *slope, sigma, xi = fits[0].params
         mean = np.mean(y if x is None else y - slope[0] * x)
-        best = max(best, climb(y, failed, x, -xi / (sigma - xi * (mean - mu)), *(slope or [0.0])))
+        start = -xi / (sigma - xi * (mean - mu)), *(slope or [0.0])
+        # The longer first step can leap the dip behind a very shallow peak.
+        best = max(best, *(climb(y, failed, x, *start, step) for step in (0.05, 0.002)))
     exists = np.isfinite(best)
     wanted = "converged" if exists else "boundary"
     ours = [res.status == wanted and not (exists and abs(res.llf - best) > 1e-4) for res in fits]

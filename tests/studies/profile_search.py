@@ -33,7 +33,7 @@ def _ends(residuals):
     return -1 / d.max(axis=-1, keepdims=True), -1 / d.min(axis=-1, keepdims=True)
 
 
-def climb(y, failed, x, c, slope):
+def climb(y, failed, x, c, slope, step=0.05):
     """The log-likelihood at the local maximum that this start leads to, or -inf at an edge."""
 
     def residuals(point):
@@ -51,7 +51,7 @@ def climb(y, failed, x, c, slope):
             raise StopIteration
 
     start = np.array([c] if x is None else [c, slope])
-    simplex = start + 0.05 * room(start) * np.eye(len(start) + 1, len(start), -1)
+    simplex = start + step * room(start) * np.eye(len(start) + 1, len(start), -1)
     options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-9, "maxfev": 2000}
     top = optimize.minimize(
         loss, start, method="Nelder-Mead", options=options, callback=stop_at_the_edge
