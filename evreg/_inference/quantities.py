@@ -133,7 +133,9 @@ def probability(spec: Spec, place: Place, y: Array, kind: str, rated: bool = Fal
         )
 
     gaps = (place.rated() if rated else place).distances(y)
-    target = Target(*gaps, function, form="standard", inverse=inverse if family.n_shapes else None)
+    target = Target(
+        *gaps, function, form="standard", inverse=inverse if family.search == "xi" else None
+    )
     return _as_probability(target, scale, kind)
 
 
@@ -155,7 +157,7 @@ def conditional(spec: Spec, place: Place, y: Array, age: Array, kind: str) -> Ta
         return Target(rows[:, 1:], offset[:, 1:], later, (w,))
 
     gaps = place.distances(y, age)
-    target = Target(*gaps, function, inverse=inverse if family.n_shapes else None)
+    target = Target(*gaps, function, inverse=inverse if family.search == "xi" else None)
     return _as_probability(target, scale, kind)
 
 

@@ -37,7 +37,8 @@ class Target:
     form: str = ""
     #: Logs of sigma, whose Wald interval is taken on sigma itself.
     natural: Array | bool = False
-    #: For a probability: from some targets and values of psi to the quantiles less their y.
+    #: For a probability in a family whose support can end: from some targets and values of psi to
+    #: the quantiles less their y.
     inverse: Callable[[Array, Array], Target] | None = None
 
     def at(self, coefficients: Array) -> Array:
