@@ -54,7 +54,7 @@ def test_imports_point_down(layer):
 
 
 def test_every_module_is_in_a_layer():
-    assert {m.parts[0].removesuffix(".py") for m in MODULES} == {*DEPTH, "__init__", "conftest"}
+    assert {m.parts[0].removesuffix(".py") for m in MODULES} == {*DEPTH, "__init__"}
 
 
 def test_importing_and_fitting_load_no_extra():
@@ -71,7 +71,7 @@ def test_public_names_are_listed_and_have_examples(module):
         assert inspect.ismodule(public) or ">>>" in public.__doc__, name
     if module is not evreg.datasets:
         shown = {name for name in vars(module) if not name.startswith("_")}
-        assert shown - {"annotations", "conftest"} == set(module.__all__)
+        assert shown - {"annotations"} == set(module.__all__)
 
 
 class TestDatasets:

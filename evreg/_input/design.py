@@ -6,7 +6,7 @@ import copy
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,6 +56,22 @@ class Design:
     def varies(self) -> bool:
         return len(self.names) > (self.constant is not None)
 
+    @property
+    def reads(self) -> list[str]:
+        """The names of the covariates."""
+        if self.formula is not None:
+            return list(self.columns)
+        return [name for j, name in enumerate(self.names) if j != self.constant]
+
+    @property
+    def positional(self) -> bool:
+        """Whether an array's names were made up, and so say nothing of whose columns they are."""
+        return all(name[:1] == "x" and name[1:].isdigit() for name in self.reads)
+
+    def named_in(self, columns: Iterable[Any]) -> bool:
+        """Whether these hold an array's columns under names that the user chose."""
+        return not self.positional and set(self.reads) <= set(map(str, columns))
+
     def at(self, exog: Any) -> Array:
         """The (columns, rows) design at new covariates; a row with one missing is NaN."""
         if self.formula is None:
@@ -102,13 +118,11 @@ class Design:
 
     def _from_array(self, exog: Any) -> Array:
         exog = exog.data if isinstance(exog, Table) else exog
-        others = [name for j, name in enumerate(self.names) if j != self.constant]
         keys = list(exog) if isinstance(exog, Mapping) else list(getattr(exog, "columns", []))
-        positional = all(name[:1] == "x" and name[1:].isdigit() for name in others)
         if (
             isinstance(exog, Mapping)
-            or set(others) <= set(map(str, keys))
-            or (keys and not positional)
+            or set(self.reads) <= set(map(str, keys))
+            or (keys and not self.positional)
         ):
             table, key = Table(exog), {str(key): key for key in keys}
             ones = np.ones(table.rows)

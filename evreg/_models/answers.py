@@ -244,6 +244,11 @@ class Answers(Core):
 
         return target
 
+    def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
+        age = None if given is None else checked_values(given, "given").item()
+        values = checked_values(x, "x")
+        return self._table("x", values, exog, lambda res: res._chance(kind, age), *rest)
+
     def sf(
         self,
         x: Any,
@@ -276,16 +281,7 @@ class Answers(Core):
         >>> res.sf(100, given=50)["estimate"].round(3).tolist()
         [0.736]
         """
-        age = None if given is None else checked_values(given, "given").item()
-        return self._table(
-            "x",
-            checked_values(x, "x"),
-            exog,
-            lambda res: res._chance("sf", age),
-            alpha,
-            method,
-            options,
-        )
+        return self._probability("sf", x, given, exog, alpha, method, options)
 
     def cdf(
         self,
@@ -305,16 +301,7 @@ class Answers(Core):
         >>> evreg.Gumbel(wind["speed"]).fit().cdf(120)["estimate"].round(3).tolist()
         [0.876]
         """
-        age = None if given is None else checked_values(given, "given").item()
-        return self._table(
-            "x",
-            checked_values(x, "x"),
-            exog,
-            lambda res: res._chance("cdf", age),
-            alpha,
-            method,
-            options,
-        )
+        return self._probability("cdf", x, given, exog, alpha, method, options)
 
     def return_period(
         self,

@@ -44,7 +44,7 @@ _COMMON = """endog : array_like or Surv
         - ``offset``: a known term of the main linear predictor;
         - ``missing``: "drop" rows with a missing value, the default, or "raise".
 
-        The first five take an array, a number or, with :meth:`from_formula`, a column name."""
+        Limits, counts and offsets are arrays, numbers or, with ``from_formula``, column names."""
 
 
 class Model(GenericLikelihoodModel):

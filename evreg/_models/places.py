@@ -39,23 +39,21 @@ def locate(
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
-    named = isinstance(exog, Mapping) or hasattr(type(exog), "columns")
-    named |= model.formula is not None and exog is not None
-    table = Table(exog) if named else None
+    table = table_of(model, exog)
     main = 0 if outline.designs[0].names else 1
     designs, counts = [], [] if exog is None else [table.rows if table else 1]
     for i, (design, array) in enumerate(zip(outline.designs, arrays, strict=True)):
         if not design.varies:
             designs.append(None if design.names else np.empty((1, 0, 1)))
-            if i == main and exog is not None and not named:
+            if i == main and exog is not None and not table:
                 counts.append(len(np.atleast_1d(exog)))
             continue
-        source = array if array is not None else table if named else exog if i == main else None
+        source = array if array is not None else table if table else exog if i == main else None
         if source is None or (
             i != main
             and array is None
             and design.formula is None
-            and not _names(design.names, table)
+            and not design.named_in(table.names if table else [])
         ):
             raise DataError(f"Give exog{slots[i] * (i != main)}= for the columns {design.names}.")
         designs.append(matrix := design.at(source)[None])
@@ -80,11 +78,10 @@ def locate(
     return _rows(columns, designs, rows), index
 
 
-def _names(names: list[str], table: Table | None) -> bool:
-    """Whether a frame holds an array design's columns under names that the user chose."""
-    chosen = [name for name in names if name != "const"]
-    automatic = all(name[:1] == "x" and name[1:].isdigit() for name in chosen)
-    return table is not None and not automatic and set(chosen) <= set(map(str, table.names))
+def table_of(model: Model, exog: Any) -> Table | None:
+    """`exog` as named columns, unless it is a bare array for a model without a formula."""
+    named = isinstance(exog, Mapping) or hasattr(type(exog), "columns")
+    return Table(exog) if named or (model.formula is not None and exog is not None) else None
 
 
 def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> Sample:

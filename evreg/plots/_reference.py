@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.columns import Table
-from .._models.places import locate, varies
+from .._models.places import locate, table_of, varies
 from ._canvas import number
 
 _MOST_NAMED = 6
@@ -21,9 +20,7 @@ def reference(model: Any, exog: Any) -> tuple[dict[str, Any], str]:
         return {}, ""
     if exog is None:
         exog = _typical(model)
-    named = isinstance(exog, Mapping) or hasattr(exog, "columns")
-    named |= model.formula is not None and exog is not None
-    table = Table(exog) if named else None
+    table = table_of(model, exog)
     options = unsupplied(model, table.names if table else [])
     row = locate(model, exog, dict(options))[0]
     if row.rows != 1:
@@ -50,7 +47,7 @@ def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 
 def covariates(model: Any) -> list[str]:
     """The columns that the designs read."""
-    return list(dict.fromkeys(name for d in model._outline.designs for name in _reads(d)))
+    return list(dict.fromkeys(name for d in model._outline.designs for name in d.reads))
 
 
 def unsupplied(model: Any, names: list[Any]) -> dict[str, Any]:
@@ -65,24 +62,13 @@ def unsupplied(model: Any, names: list[Any]) -> dict[str, Any]:
         model._slots, outline.designs[1:], sample.designs[1:], strict=True
     ):
         apart = design.varies and design.formula is None and design is not _main(model)
-        if apart and not (_reads(design) and set(_reads(design)) <= given - _automatic(design)):
+        if apart and not design.named_in(given):
             options[f"exog_{slot.name}"] = matrix.mean(axis=2)
     return options
 
 
-def _automatic(design: Any) -> set[str]:
-    """Names made up for an array's columns, which say nothing of whose columns they are."""
-    return {f"x{j + 1}" for j in range(len(design.names))}
-
-
 def _main(model: Any) -> Any:
     return next(design for design in model._outline.designs if design.names)
-
-
-def _reads(design: Any) -> list[str]:
-    if design.formula is not None:
-        return list(design.columns)
-    return [name for j, name in enumerate(design.names) if j != design.constant]
 
 
 def _typical(model: Any) -> dict[str, Any] | None:
@@ -97,7 +83,7 @@ def _typical(model: Any) -> dict[str, Any] | None:
         if not design.varies or (design.formula is None and design is not _main(model)):
             continue
         recorded.update(design.columns)
-        for name in _reads(design):
+        for name in design.reads:
             if name in design.names:
                 means[name] = matrix[0, design.names.index(name)].mean()
         for name, term in factors(design).items():
