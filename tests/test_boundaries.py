@@ -183,6 +183,15 @@ class TestBetaInverseWeibull:
         assert res.llf > stats.gengamma.logpdf(times, *stats.gengamma.fit(times, floc=0)).sum()
         close(res.model.score(res.params) * res.params, 0, 0, 1e-5)
 
+    @pytest.mark.parametrize("seed", [0, 2, 3])
+    def test_an_interval_that_holds_the_lognormal_has_no_end(self, seed):
+        times = evreg.betainvweibull(2, 2, 2).rvs(40, random_state=seed)
+        res = evreg.BetaInverseWeibull(times).fit()
+        holds = 2 * (res.llf - evreg.LogNormal(times).fit().llf) < stats.chi2.ppf(0.99, 1)
+        bounds = res.conf_int(0.01, "lr")
+        assert holds and [*bounds.loc[["a", "b"], 1], bounds.loc["beta", 0]] == [np.inf, np.inf, 0]
+        assert {("a", 1), ("b", 1), ("beta", 0)} <= set(bounds.attrs["edge"])
+
     def test_censored_rows_reach_the_lognormal_too(self):
         times = load("machine_failures")["time"]
         endog = Surv(times.clip(upper=1500), times < 1500)

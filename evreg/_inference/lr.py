@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, take
-from .._solvers import starts
+from .._solvers import beta_search, starts
 from .._solvers.edges import xi_bounds
 from .._solvers.estimate import Cause
 from .._solvers.newton import Stop, hold, holding, maximize, unbounded
@@ -132,5 +132,15 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
     levels = np.broadcast_to(z[:, None], (len(z), len(fit.cause), len(target)))
     items = np.tile(np.arange(len(profiles.owner)), len(z))
     end = profiles.reach(items, levels.ravel())
-    values = end.psi + profiles.origin[items]
-    return Limits(values.reshape(levels.shape), end.edge.reshape(levels.shape))
+    values = (end.psi + profiles.origin[items]).reshape(levels.shape)
+    edge, summit = end.edge.reshape(levels.shape), profiles.summit
+    lost = np.isnan(values) & (fit.cause == Cause.NONE)[:, None]
+    if summit.problem.spec.family.search == "beta" and target.function is None and lost.any():
+        # A path toward a limit of the family runs out of digits, but the limit's own fit tells.
+        rows = target.rows[:, 0]
+        for value, trend in beta_search.ways_out(summit.problem):
+            toward = np.where(rows != 0, rows * trend[:, None], 0.0).sum(axis=2)
+            inside = 2 * (summit.value - value)[:, None] < levels**2
+            endless = lost & inside & (toward * levels == np.inf)
+            values[endless], edge[endless] = (levels * np.inf)[endless], True
+    return Limits(values, edge)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,11 +47,13 @@ def solve(problem: Problem) -> Estimate:
 def _solve(problem: Problem) -> Estimate:
     published = sizes(problem.sample)[0] == 0 and not problem.spec.fixed
     estimate = _along_beta(problem) if published else _from_many_shapes(problem)
-    if not problem.spec.fixed and problem.spec.family.n_shapes == 2:
-        if published:
-            _compare(problem, estimate, (Cause.LOGNORMAL, Cause.PARETO))
-        elif problem.shifts:
-            _compare(problem, estimate, tuple(LIMITS))
+    for cause, value in _suprema(problem):
+        # Where a limit of the family does at least as well, it is the answer.
+        margin = np.where(estimate.cause == Cause.SHAPE_EDGE, -1e-6, 1e-9)
+        wins = (value > -_INF) & ~(value <= estimate.value + margin)
+        log_sigma, *shapes = LIMITS[cause][1]
+        trend = tending(problem, np.nan, log_sigma, tuple(shapes))
+        estimate.leave(wins, cause, value[wins], trend[wins])
     for i in np.flatnonzero(estimate.cause != Cause.NONE).tolist():
         if not published:
             own = take(problem, np.array([i]))
@@ -127,30 +130,43 @@ def _from_many_shapes(problem: Problem) -> Estimate:
     return estimate
 
 
-def _compare(problem: Problem, estimate: Estimate, causes: tuple[Cause, ...]) -> None:
-    """Where a limit of the family does at least as well, it is the answer."""
+def _supremum(problem: Problem, family: Family) -> Array:
+    """The standardized log-likelihood of another family of log time; -inf if it has no fit."""
     sample = problem.sample
-    location = sample.designs[0] if problem.shifts else None
-    for cause in causes:
-        family, (log_sigma, *shapes) = LIMITS[cause]
-        designs = (location, None, *[None] * family.n_shapes)
-        limit = build(Spec(family, log=True), replace(sample, designs=designs))
-        if family.search == "xi":
-            top = xi_search.at_corner(limit)
-            value, found = top.value, top.cause == Cause.CORNER
-            if not problem.shifts:
-                # Without a scale, the Pareto limit cannot start below time 1.
-                mu, log_scale, _ = limit.chart.coefficients(top.theta).T
-                found &= mu - np.exp(log_scale) >= 0
-        else:
-            fit = (
-                _from_many_shapes(limit)
-                if family.n_shapes
-                else edges.climb(limit, starts.plain(limit))
-            )
-            value, found = fit.value, fit.cause == Cause.NONE
-        value = value + limit.constant - problem.constant
-        margin = np.where(estimate.cause == Cause.SHAPE_EDGE, -1e-6, 1e-9)
-        wins = found & ~(value <= estimate.value + margin)
-        trend = tending(problem, np.nan, log_sigma, tuple(shapes))
-        estimate.leave(wins, cause, value[wins], trend[wins])
+    designs = (sample.designs[0] if problem.shifts else None, None, *[None] * family.n_shapes)
+    limit = build(Spec(family, log=True), replace(sample, designs=designs))
+    if family.search == "xi":
+        top = xi_search.at_corner(limit)
+        found = top.cause == Cause.CORNER
+        if not problem.shifts:
+            # Without a scale, the Pareto limit cannot start below time 1.
+            mu, log_scale, _ = limit.chart.coefficients(top.theta).T
+            found &= mu - np.exp(log_scale) >= 0
+    else:
+        top = (
+            _from_many_shapes(limit) if family.n_shapes else edges.climb(limit, starts.plain(limit))
+        )
+        found = top.cause == Cause.NONE
+    return np.where(found, top.value + limit.constant - problem.constant, -_INF)
+
+
+def _suprema(problem: Problem) -> Iterator[tuple[Cause, Array]]:
+    """The limits that this form of the family can reach, and the best value at each."""
+    if problem.spec.fixed or problem.spec.family.n_shapes != 2:
+        return
+    published = sizes(problem.sample)[0] == 0
+    for cause in (Cause.LOGNORMAL, Cause.PARETO) if published else LIMITS if problem.shifts else ():
+        yield cause, _supremum(problem, LIMITS[cause][0])
+
+
+def ways_out(problem: Problem) -> Iterator[tuple[Array, Array]]:
+    """For each way to infinity: the log-likelihood at its end, and where the coefficients go."""
+    for cause, value in _suprema(problem):
+        log_sigma, *shapes = LIMITS[cause][1]
+        location = {Cause.GAMMA: _INF, Cause.INVERSE_GAMMA: -_INF}.get(cause, np.nan)
+        yield value, tending(problem, location, log_sigma, tuple(shapes))
+        if cause == Cause.INVERSE_GAMMA:
+            # At b = 1 the family is the Frechet whatever a is, since the scale makes up for it.
+            value = _supremum(problem, GumbelMax())
+            for side in (-_INF, _INF):
+                yield value, tending(problem, side, np.nan, (-side, np.nan))
