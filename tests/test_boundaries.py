@@ -119,6 +119,23 @@ class TestShape:
         held = res.model.fit(fixed={"xi.Intercept": 0})
         close(res.llf, held.llf, 0, 1e-4)
 
+    @pytest.mark.parametrize("sign", [1, -1])
+    @pytest.mark.parametrize("xi", [-0.4, 0.3])
+    def test_a_truncated_gev_tends_to_the_pareto(self, xi, sign):
+        # Crowded at the limit, as only the far tail can be.
+        y = 5 + stats.genpareto.ppf((np.arange(0.5, 40) / 40) ** 1.15, xi)
+        options = {"truncate_below": 5} if sign > 0 else {"truncate_above": -5, "tail": "min"}
+        res = at_boundary(evreg.GEV(sign * y, **options), "generalized Pareto tail")
+        shape, _, scale = stats.genpareto.fit(y, floc=5)
+        close([*res.limit.params, res.params["xi"]], [scale, shape, shape], 1e-3)
+        law = res.limit.get_distribution()
+        close([res.llf, res.limit.llf], law.logpdf(sign * y).sum())
+        close(res.limit.quantile(0.3)["estimate"], law.ppf(0.3))
+        close(res.limit.mean()["estimate"], law.mean())
+        assert res.n_unseen == np.inf
+        with pytest.warns(evreg.BoundaryWarning, match="1 of 2"):
+            close(evreg.fit_many(evreg.GEV, [sign * (y + 1), sign * y], **options).llf[1], res.llf)
+
     def test_the_irregular_range_is_named(self):
         res = evreg.GEV(stats.genextreme.ppf((np.arange(60) + 0.5) / 60, 0.7)).fit()
         assert res.status == "converged" and -1 < res.params["xi"] < -0.5

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .._common import Array, quiet
-from .._families import BetaGumbel, Family, Generalized, GumbelMax, Reflected
+from .._families import BetaGumbel, Exponential, Family, Generalized, GumbelMax, Reflected
 
 
 class _FromFamily(stats.rv_continuous):
@@ -107,6 +107,18 @@ class _MinimumGEV(_FromFamily):
         return self.family.mean(np.asarray(xi, float)), variance, -skew, excess
 
 
+class _MinimumGPD(_MinimumGEV):
+    family = Reflected(Generalized(Exponential()))
+
+    def _get_support(self, xi: Array) -> tuple[Array, Array]:
+        return super()._get_support(xi)[0], np.zeros_like(xi)
+
+    def _stats(self, xi: Array) -> tuple[Any, ...]:
+        mean, variance, skew, excess = stats.genpareto.stats(xi, moments="mvsk")
+        return -mean, variance, -skew, excess
+
+
+gpd_min = _MinimumGPD(name="gpd_min", shapes="xi")
 gev_min = _MinimumGEV(name="gev_min", shapes="xi")
 betainvweibull = _BetaInverseWeibull(a=0.0, name="betainvweibull", shapes="a, b, beta")
 betainvweibull.__doc__ = r"""The beta inverse Weibull distribution, with SciPy's interface.

@@ -14,10 +14,12 @@ from .._families import Exponential, Reflected
 from .._input.dataset import NO_LOCATION, constant
 from .._input.design import INTERCEPT
 from .._likelihood.problem import Spec
+from .._solvers import pareto_tail
 from .._solvers.beta_search import LIMITS
 from .._solvers.edges import tail_design
 from .._solvers.estimate import Cause
 from .base import Model
+from .distributions import gpd_min
 from .location_scale import Gumbel, LogNormal
 from .parameters import Slot
 
@@ -41,6 +43,20 @@ class ExponentialTail(Model):
             law = stats.pareto if self.tail == "max" else stats.powerlaw
             return law(1 / sigma, scale=np.exp(location))
         return (stats.weibull_min if self.tail == "max" else stats.weibull_max)(1, location, sigma)
+
+
+class ParetoTail(Model):
+    """Beyond a truncation limit, the distance is generalized Pareto."""
+
+    _families = {"max": pareto_tail.FAMILIES[1], "min": pareto_tail.FAMILIES[-1]}
+    _slots = (Slot("sigma"), Slot("xi", 0))
+    _mean_pole = (-1.0, 0.0, 1.0)
+
+    def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
+        return {"limit": location, "scale": sigma, "xi": shapes[0]}
+
+    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
+        return (stats.genpareto if self.tail == "max" else gpd_min)(shapes[0], location, sigma)
 
 
 class GeneralizedGamma(Model):
@@ -90,13 +106,23 @@ def limit_of(model: Model, cause: Cause) -> Model | None:
         return None
     side, sample, dataset = 1 if cause == Cause.TAIL_BELOW else -1, model._sample, model._dataset
     assert dataset is not None
-    part, start = tail_design(model._spec, sample, side), sample.limits()[side < 0][0]
-    outline = replace(
-        model._outline,
-        designs=[NO_LOCATION, INTERCEPT if part is None else model._outline.designs[part]],
-        known={"offset": (None, constant(start))},
+    tail_model: type[Model] = ExponentialTail
+    parts, start = [tail_design(model._spec, sample, side)], sample.limits()[side < 0][0]
+    if model._spec.family.n_shapes:
+        tail_model, parts = ParetoTail, [None, None]
+        start = np.full(sample.rows, pareto_tail.threshold(sample, side).item())
+    designs = [INTERCEPT if part is None else model._outline.designs[part] for part in parts]
+    matrices = [None if part is None else dataset.matrices[part] for part in parts]
+    return tail_model._restore(
+        replace(
+            model._outline,
+            designs=[NO_LOCATION, *designs],
+            known={"offset": (None, constant(start))},
+        ),
+        replace(
+            dataset,
+            columns={**dataset.columns, "offset": start},
+            matrices=[np.empty((0, sample.rows)), *matrices],
+        ),
+        {"tail": "max" if side > 0 else "min", "log": model._spec.log},
     )
-    matrices = [np.empty((0, sample.rows)), None if part is None else dataset.matrices[part]]
-    dataset = replace(dataset, columns={**dataset.columns, "offset": start}, matrices=matrices)
-    settings = {"tail": "max" if side > 0 else "min", "log": model._spec.log}
-    return ExponentialTail._restore(outline, dataset, settings)

@@ -18,10 +18,9 @@ _LIMIT = (
     "its log-likelihood. Use that model, or another family."
 )
 _TAIL = (
-    _NONE + "the location runs away to {side}infinity, because the rows look like the far tail of "
-    "the distribution. The limit is an exponential tail{law} {where} the truncation point, fitted "
-    "as res.limit. The data say nothing about the unseen units; fix a parameter, or add rows from "
-    "beyond the limit."
+    _NONE + "{runs}, because the rows look like the far tail of the distribution. The limit is "
+    "{law} {where} the truncation point, fitted as res.limit. The data say nothing about the "
+    "unseen units; fix a parameter, or add rows from beyond the limit."
 )
 _FIXED = {
     Cause.NO_FAILURES: _NONE + "there are no failures, only right-censored rows, so it rises as "
@@ -72,8 +71,8 @@ _BRIEF = {
     Cause.XI_UP: "xi runs off upward",
     Cause.GUMBEL: "Gumbel limit",
     Cause.XI_WALL: "xi at the end of its range",
-    Cause.TAIL_ABOVE: "exponential tail",
-    Cause.TAIL_BELOW: "exponential tail",
+    Cause.TAIL_ABOVE: "only the far tail is seen",
+    Cause.TAIL_BELOW: "only the far tail is seen",
     Cause.LOGNORMAL: "lognormal limit",
 }
 
@@ -128,10 +127,11 @@ def explain(model: Model, cause: Cause, params: Array, method: str) -> str:
         )
     if cause in (Cause.TAIL_ABOVE, Cause.TAIL_BELOW):
         above = cause == Cause.TAIL_ABOVE
-        law = " in log time (a power law)" if model._spec.log else ""
-        return _TAIL.format(
-            side="" if above else "minus ", law=law, where="below" if above else "above"
-        )
+        runs = f"the location runs away to {'' if above else 'minus '}infinity"
+        law = "an exponential tail" + " in log time (a power law)" * model._spec.log
+        if family.n_shapes:
+            runs, law = "the share of units that are seen goes to 0", "a generalized Pareto tail"
+        return _TAIL.format(runs=runs, law=law, where="below" if above else "above")
     return _FIXED[cause]
 
 

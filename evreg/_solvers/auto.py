@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
-from . import beta_search, edges, starts, xi_search
+from . import beta_search, edges, pareto_tail, starts, xi_search
 from .estimate import Cause, Estimate
 from .newton import Stop, holding, maximize
 
@@ -35,7 +35,10 @@ def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -
 def _search(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     search = problem.spec.family.search
     if search == "xi":
-        return xi_search.solve(problem, start, thorough)
+        estimate = xi_search.solve(problem, start, thorough)
+        if problem.sample.truncated and thorough:
+            pareto_tail.compare(problem, estimate)
+        return estimate
     if search == "concave" and not thorough:
         return Estimate.of(problem, edges.ascend(problem, starts.plain(problem), 60))
     if start is None or thorough:

@@ -46,7 +46,7 @@ def speaker(res: Any) -> tuple[Any, str]:
     """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
     if checked(res).status == "converged":
         return res, ""
-    if res.limit is None or np.isfinite(res.params).all():
+    if res.limit is None or np.isfinite(res._outcome.shown).all():
         return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
 
