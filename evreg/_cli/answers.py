@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._models.answers import recurrence
 from .._models.render import Block, number
-from .._models.summary import _TITLES
+from .._models.summary import heading
 from .covariates import label
 
 
@@ -45,7 +45,7 @@ class Answer(NamedTuple):
         header += ["lower", "upper"] * len(self.frames)
         bounds = "confidence intervals" if side == "two-sided" else f"{side} confidence bounds"
         title = f"{self.title}, with {100 * level:.6g}% {bounds}"
-        return Block(title, [_TITLES[method] for method in self.frames], header, rows)
+        return Block(title, list(map(heading, self.frames)), header, rows)
 
 
 def find(

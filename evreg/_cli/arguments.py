@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._common import suggest
+from .._models import covariance
 from .._models.core import METHODS
 from . import values
 from .figures import KINDS
@@ -183,8 +184,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
         help="auto (default), newton, fixed_point, continuation, em, moments, lmoments, bfgs, ...",
     )
     add("--maxiter", type=values.count, metavar="N", help="the most steps of a named method")
-    kinds = ["nonrobust", "HC0", "HC1", "cluster", "HAC"]
-    add("--cov-type", **_choice(kinds), help="the covariance of the estimates")
+    add("--cov-type", **_choice(covariance.KEYWORDS), help="the covariance of the estimates")
     add("--groups", metavar="COLUMN", help="the clusters; implies --cov-type cluster")
     add("--maxlags", type=values.count, metavar="N", help="the lags; implies --cov-type HAC")
 

@@ -80,6 +80,7 @@ class Canonical:
             return np.array([early, 1 - early - late, late])
 
         tails, coordinates = law(theta).tails(data.typical()), []
+        possible = None if np.all(moves) else chances(theta) > _RARE
         for step in _STEP * np.eye(theta.shape[1]):
             way = law(theta + step).quantile(*tails) - law(theta - step).quantile(*tails)
             way = np.nan_to_num(way * _MOVE / (2 * _STEP), posinf=0.0, neginf=0.0) * moves
@@ -88,10 +89,10 @@ class Canonical:
                 lower = data.lower + sign * way
                 upper = lower if data.upper is data.lower else data.upper + sign * way
                 terms += problem.terms(lower, upper, data.weights * moves * sign / (2 * _MOVE))
-            if not np.all(moves):
+            if possible is not None:
                 # A series in which every row moves has the chances 0, 1 and 0 at any theta.
                 change = (chances(theta + step) - chances(theta - step)) / (2 * _STEP)
-                change = np.where(chances(theta) > _RARE, change, 0.0) * data.weights
+                change = np.where(possible, change, 0.0) * data.weights
                 ends = np.broadcast_arrays(-np.inf, start, stop, np.inf)
                 for lower, upper, weight in zip(ends, ends[1:], change, strict=False):
                     terms += problem.terms(lower, upper, weight)

@@ -105,13 +105,12 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     """The fit at a solver's estimate; `meat` makes the covariance a sandwich."""
     theta, chart, cause = estimate.theta, problem.chart, estimate.cause
     count, size = theta.shape
-    root, flat = inverse_root(-estimate.hess), np.zeros((count, size, 0))
+    root, flat = _inverse_root(-estimate.hess), np.zeros((count, size, 0))
     if cause.any():
         flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
         root[cause != Cause.NONE] = np.nan
         for i in np.flatnonzero(cause == Cause.GUMBEL):
-            held = np.arange(size)[None] == size - 1
-            root[i] = inverse_root(hold(-estimate.hess[i : i + 1], held))[0] * ~held.T
+            root[i] = held_root(-estimate.hess[i : i + 1], size - 1)[0]
         for i in np.flatnonzero((cause == Cause.RUNAWAY) & np.isfinite(theta).all(axis=1)):
             root[i], flat[i] = _split(-estimate.hess[i], theta[i])
     if meat is not None and np.isfinite(root).all():
@@ -138,7 +137,7 @@ def approximation(sample: Sample, coefficients: Array, root: Array) -> Approxima
     return Approximation(coefficients, root, root[:, :, :0], locations, pivot)
 
 
-def inverse_root(information: Array) -> Array:
+def _inverse_root(information: Array) -> Array:
     """R with R R' the inverse of `information`; NaN where that is not positive definite."""
     if len(information) == 1 and information.size:
         factor, failure = lapack.dpotrf(information[0])
@@ -151,6 +150,12 @@ def inverse_root(information: Array) -> Array:
         values, vectors = np.linalg.eigh(information[sound])
         root[sound] = vectors / np.sqrt(values)[:, None]
         return root
+
+
+def held_root(information: Array, at: int) -> Array:
+    """A root of the covariance given coordinate `at`, which then has no variance."""
+    held = np.arange(information.shape[1])[None] == at
+    return _inverse_root(hold(information, held)) * ~held.T
 
 
 def _split(information: Array, theta: Array) -> tuple[Array, Array]:
@@ -166,7 +171,7 @@ def _split(information: Array, theta: Array) -> tuple[Array, Array]:
 
 def guide(summit: Summit, cause: Array) -> Array:
     """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
-    root = inverse_root(-summit.hess)
+    root = _inverse_root(-summit.hess)
     odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(summit.hess).all(axis=(1, 2)))
     if len(odd):
         values, vectors = np.linalg.eigh(-summit.hess[odd])

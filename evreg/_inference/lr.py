@@ -11,9 +11,9 @@ from .._likelihood.arrays import blocks, take
 from .._solvers import beta_search, starts
 from .._solvers.edges import xi_bounds
 from .._solvers.estimate import Cause
-from .._solvers.newton import Stop, hold, holding, maximize, unbounded
+from .._solvers.newton import Stop, holding, maximize, unbounded
 from .._solvers.xi_search import Walled
-from .fit import Fit, Summit, guide, inverse_root
+from .fit import Fit, Summit, guide, held_root
 from .path import End, follow
 from .targets import Limits, Quantity, Target, bind
 
@@ -116,8 +116,7 @@ def _across_xi(summit: Summit, quantity: Quantity, z: float, at: int) -> tuple[f
     inside = (room > 0) & (stretch == stretch[np.abs(grid - summit.theta[0, at]).argmin()])
     if not inside.any():
         return np.nan, summit.theta[0]
-    theta, held = best.theta[inside], np.arange(start.shape[1])[None] == at
-    root = inverse_root(hold(-best.hess[inside], held)) * ~held.T
+    theta, root = best.theta[inside], held_root(-best.hess[inside], at)
     levels = np.sign(z) * np.sqrt(room[inside])
     end = follow(
         summit.objective, quantity, theta, best.value[inside], root, levels, holding(theta, at)

@@ -22,7 +22,15 @@ from .._solvers.estimate import Cause, status
 from . import algorithms
 from .base import Model
 
-METHODS = ("wald", "reparam", "lr", "exact", "rstar", "bootstrap")
+#: The methods of interval, each with its name in a sentence.
+METHODS = {
+    "wald": "Wald",
+    "reparam": "reparametrized",
+    "lr": "likelihood ratio",
+    "exact": "exact",
+    "rstar": "r*",
+    "bootstrap": "bootstrap",
+}
 _OPTIONS = ("side", "nrep", "seed", "resample")
 
 
@@ -149,6 +157,10 @@ class Core(GenericLikelihoodModelResults):
     def _by_likelihood(self) -> bool:
         return self.method not in algorithms.ESTIMATORS
 
+    @property
+    def _default_method(self) -> str:
+        return "lr" if self._by_likelihood else "bootstrap"
+
     @cached_property
     @quiet
     def _root(self) -> Array:
@@ -270,7 +282,7 @@ class Core(GenericLikelihoodModelResults):
         """The interval for a target, and what the user must be told about it."""
         for name in options.keys() - _OPTIONS:
             raise TypeError(f"There is no option {name!r}. {suggest(name, _OPTIONS)}")
-        method = method or ("lr" if self._by_likelihood else "bootstrap")
+        method = method or self._default_method
         choose("interval method", method, METHODS)
         fit, cause = self._fit, self._outcome.cause
         rated = target.rows.shape[2] > len(self.params)

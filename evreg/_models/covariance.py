@@ -17,7 +17,8 @@ from .._likelihood.problem import Problem
 if TYPE_CHECKING:
     from .base import Model
 
-_KEYWORDS = {
+#: The kinds of covariance, and the options of each.
+KEYWORDS = {
     "nonrobust": (),
     "HC0": (),
     "HC1": (),
@@ -31,13 +32,13 @@ def plan(
     model: Model, cov_type: str, given: Mapping[str, Any]
 ) -> tuple[str, dict[str, Any], Meat | None]:
     """The covariance's name, its settings as plain data, and how to compute its middle."""
-    kind = {name.lower(): name for name in _KEYWORDS}.get(str(cov_type).lower(), cov_type)
+    kind = {name.lower(): name for name in KEYWORDS}.get(str(cov_type).lower(), cov_type)
     if str(kind).upper() in ("HC2", "HC3"):
         raise ValueError(f"{kind} needs leverages, which these models lack. Use 'HC0' or 'HC1'.")
-    choose("cov_type", kind, _KEYWORDS)
+    choose("cov_type", kind, KEYWORDS)
     for name in given:
-        if name not in _KEYWORDS[kind]:
-            advice = suggest(name, _KEYWORDS[kind]) if _KEYWORDS[kind] else "It takes none."
+        if name not in KEYWORDS[kind]:
+            advice = suggest(name, KEYWORDS[kind]) if KEYWORDS[kind] else "It takes none."
             raise TypeError(f"cov_type={kind!r} has no option {name!r}. {advice}")
     if kind == "nonrobust":
         return kind, {}, None

@@ -106,11 +106,14 @@ def limit_of(model: Model, cause: Cause) -> Model | None:
         return None
     side, sample, dataset = 1 if cause == Cause.TAIL_BELOW else -1, model._sample, model._dataset
     assert dataset is not None
-    tail_model: type[Model] = ExponentialTail
-    parts, start = [tail_design(model._spec, sample, side)], sample.limits()[side < 0][0]
+    tail_model: type[Model]
+    parts: list[int | None]
     if model._spec.family.n_shapes:
         tail_model, parts = ParetoTail, [None, None]
         start = np.full(sample.rows, pareto_tail.threshold(sample, side).item())
+    else:
+        tail_model, parts = ExponentialTail, [tail_design(model._spec, sample, side)]
+        start = sample.limits()[side < 0][0]
     designs = [INTERCEPT if part is None else model._outline.designs[part] for part in parts]
     matrices = [None if part is None else dataset.matrices[part] for part in parts]
     return tail_model._restore(

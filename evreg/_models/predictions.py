@@ -258,8 +258,8 @@ class Predictions(Answers):
         predictors = linear(place.rows[0], place.offset[0]).at(self._outcome.shown)
         lines, table = self.model._headlines(place, predictors), np.empty((0, 3))
         if lines:
-            default = "lr" if self._by_likelihood else "bootstrap"
-            found, notes = self._headline_interval(lines, alpha, method or default, options)
+            method = method or self._default_method
+            found, notes = self._headline_interval(lines, alpha, method, options)
             self._say(list(dict.fromkeys(notes)))
             table = np.column_stack([found.estimate[0], *found.bounds[:, 0]])
         names = [name for some, _ in lines for name in some]

@@ -18,16 +18,13 @@ from .core import METHODS
 from .places import varies
 from .render import Block, Report, number
 
-_TITLES = {
-    "wald": "Wald",
-    "reparam": "Reparametrized",
-    "lr": "Likelihood ratio",
-    "exact": "Exact",
-    "rstar": "r*",
-    "bootstrap": "Bootstrap",
-}
 _FEW = 30
 _MOST_WORK = 1e10
+
+
+def heading(method: str) -> str:
+    """A method's name above a column; r* is a symbol, and keeps its case."""
+    return METHODS[method] if method == "rstar" else METHODS[method].capitalize()
 
 
 def counts(res: Any) -> dict[str, float]:
@@ -127,7 +124,7 @@ def _interval_blocks(
             for j, name in enumerate(names)
         ]
         header = ["", "estimate", *[f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"] * len(some)]
-        blocks.append(Block("" if blocks else title, [_TITLES[m] for m in some], header, rows))
+        blocks.append(Block("" if blocks else title, list(map(heading, some)), header, rows))
     return blocks
 
 

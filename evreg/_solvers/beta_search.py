@@ -150,9 +150,14 @@ def _supremum(problem: Problem, family: Family) -> Array:
     return np.where(found, top.value + limit.constant - problem.constant, -_INF)
 
 
+def _whole(problem: Problem) -> bool:
+    """Whether this is the family itself with nothing held, and not one of its gamma limits."""
+    return not problem.spec.fixed and problem.spec.family.n_shapes == 2
+
+
 def _suprema(problem: Problem) -> Iterator[tuple[Cause, Array]]:
     """The limits that this form of the family can reach, and the best value at each."""
-    if problem.spec.fixed or problem.spec.family.n_shapes != 2:
+    if not _whole(problem):
         return
     published = sizes(problem.sample)[0] == 0
     for cause in (Cause.LOGNORMAL, Cause.PARETO) if published else LIMITS if problem.shifts else ():
@@ -165,8 +170,8 @@ def ways_out(problem: Problem) -> Iterator[tuple[Array, Array]]:
         log_sigma, *shapes = LIMITS[cause][1]
         location = {Cause.GAMMA: _INF, Cause.INVERSE_GAMMA: -_INF}.get(cause, np.nan)
         yield value, tending(problem, location, log_sigma, tuple(shapes))
-        if cause == Cause.INVERSE_GAMMA:
-            # At b = 1 the family is the Frechet whatever a is, since the scale makes up for it.
-            value = _supremum(problem, GumbelMax())
-            for side in (-_INF, _INF):
-                yield value, tending(problem, side, np.nan, (-side, np.nan))
+    if problem.shifts and _whole(problem):
+        # At b = 1 the family is the Frechet whatever a is, since the scale makes up for it.
+        value = _supremum(problem, GumbelMax())
+        for side in (-_INF, _INF):
+            yield value, tending(problem, side, np.nan, (-side, np.nan))

@@ -10,20 +10,13 @@ import pandas as pd
 from scipy import special
 
 from .._common import Array
+from .._models.core import METHODS
 from ._canvas import percent
 
 #: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
 LARGE = 20_000
 MOST_POINTS = 2000
 BOUNDARY = "Boundary fit: the likelihood has no interior maximum."
-METHODS = {
-    "wald": "Wald",
-    "reparam": "reparametrized",
-    "lr": "likelihood ratio",
-    "rstar": "r*",
-    "exact": "exact",
-    "bootstrap": "bootstrap",
-}
 
 
 def refusal(res: Any, text: str) -> ValueError:

@@ -11,6 +11,7 @@ import pandas as pd
 from .._common import Array, DataError, choose, quiet
 from .._input.columns import Table, plain
 from .._models.answers import checked_values
+from .._models.core import METHODS
 from .._models.places import locate
 from . import _canvas as canvas
 from . import _fits as fits
@@ -108,7 +109,7 @@ def life(
     rows.mark(ax, x, y, sample.lower[0, shown], sample.upper[0, shown])
     kind = f"{canvas.percent(1 - alpha)} {'intervals' if levels else 'bands'}"
     others = f"Quantiles are at {describe(held, options)}; data are as observed."
-    notes = [status, f"{kind}, {fits.METHODS[method]}.", others * bool(held or options)]
+    notes = [status, f"{kind}, {METHODS[method]}.", others * bool(held or options)]
     notes += [gaps, "Some quantiles are infinite." * bool(np.isinf(lines).any()), omitted]
     title = f"{fits.family(res)} quantiles"
     canvas.caption(ax, title, notes, str(covariate), fits.response(res), 5)

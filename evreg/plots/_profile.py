@@ -9,6 +9,7 @@ from scipy import special
 
 from .._common import Array, choose, quiet
 from .._inference.intervals import check_alpha
+from .._models.core import METHODS
 from . import _canvas as canvas
 from . import _fits as fits
 
@@ -107,7 +108,7 @@ def _bar(ax: Any, method: str, table: Any, height: float) -> None:
     words = [
         "none" if np.isnan(bound) else canvas.number(bound, np.ptp(limits)) for bound in bounds
     ]
-    text = f"{fits.METHODS[method]}: {' to '.join(dict.fromkeys(words))}"
+    text = f"{METHODS[method]}: {' to '.join(dict.fromkeys(words))}"
     middle = np.mean(limits if np.isnan(shown).any() else shown)
     middle = np.clip(middle, *(np.mean(limits) + np.array([-0.25, 0.25]) * np.ptp(limits)))
     ax.annotate(text, (middle, height), (0, 5), textcoords="offset points", ha="center", size=9)
