@@ -3,15 +3,15 @@
 from . import datasets, plots
 from ._batch import fit_many
 from ._common import BoundaryWarning, DataError, IntervalWarning
-from ._input.series import block_maxima, peaks_over_threshold
+from ._files.table import read_table
 from ._input.surv import Surv
-from ._input.table import read_table
 from ._models.beta_inverse_weibull import BetaInverseWeibull
 from ._models.comparison import compare
 from ._models.distributions import betainvweibull
 from ._models.generalized import GEV, GPD, Frechet3, Weibull3
 from ._models.location_scale import Frechet, Gumbel, LogNormal, Weibull
 from ._models.state import load
+from ._records.series import block_maxima, peaks_over_threshold
 
 __version__ = "0.1.0"
 __all__ = [

@@ -16,7 +16,7 @@ from .._common import Array, DataError, IntervalWarning, choose, quiet, warn
 from .._inference import intervals, quantities
 from .._inference.fit import Fit, conclude
 from .._inference.progress import tracked
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target
 from .._input.columns import numbers
 from .._likelihood.arrays import eliminate, gram, take
@@ -200,7 +200,7 @@ class ManyResults:
         rows, labels = locate(model, exog, options)
         for name in options:
             raise TypeError(f"There is no option {name!r} here.")
-        place = Place.of(rows).select(np.repeat(np.arange(rows.rows), len(values)))
+        place = Predictors.of(rows).select(np.repeat(np.arange(rows.rows), len(values)))
         every, out = np.tile(values, rows.rows), np.full((len(shift), len(place.rows), 3), np.nan)
         rare = -np.log(every * (per_year or 1))
         total = model._settings.get("n_observations") or self._units + self._under

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from .._common import suggest
-from .._input.table_values import is_number
+from .._files.values import is_number
 
 _T = TypeVar("_T")
 

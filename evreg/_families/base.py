@@ -58,8 +58,8 @@ class Family(ABC):
     tail = 1
     #: The side (+1 upper, -1 lower, 0 none) where the density falls like exp(-exp(|z|)).
     steep_side = 0
-    #: Which search finds the maximum: "concave", "xi" or "beta".
-    search = "concave"
+    #: Whether the first shape is an extreme value index, with the support ending at -1 / xi.
+    has_xi = False
     #: The rough standard deviation, for start values.
     spread = 1.0
     #: The ends of the support that no parameter moves.
@@ -95,7 +95,7 @@ class Reflected(Family):
 
     def __init__(self, base: Family) -> None:
         self.base = base
-        self.n_shapes, self.search, self.spread = base.n_shapes, base.search, base.spread
+        self.n_shapes, self.has_xi, self.spread = base.n_shapes, base.has_xi, base.spread
         self.tail, self.steep_side = -base.tail, -base.steep_side
         self.support = (-base.support[1], -base.support[0])
 

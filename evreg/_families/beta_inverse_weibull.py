@@ -37,7 +37,6 @@ class BetaGumbel(Integrated):
     """The shapes are log a and log b."""
 
     n_shapes = 2
-    search = "beta"
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         a, b = np.exp(shapes[0]), np.exp(shapes[1])

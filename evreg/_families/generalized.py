@@ -38,7 +38,7 @@ class Generalized(Family):
     """The distribution of (exp(xi L) - 1) / xi, where L follows `base`."""
 
     n_shapes = 1
-    search = "xi"
+    has_xi = True
 
     def __init__(self, base: Family) -> None:
         self.base = base

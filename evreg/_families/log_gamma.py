@@ -15,7 +15,6 @@ class LogGamma(Integrated):
 
     n_shapes = 1
     tail = -1
-    search = "beta"
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         k, e = np.exp(shapes[0]), np.exp(z)

@@ -14,8 +14,8 @@ import numpy as np
 from .._common import Array
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood, count_densities
+from .distribution import Distribution
 from .fit import widen
-from .law import Law
 
 _STEP, _MOVE, _RARE = 1e-5, 1e-6, 1e-12
 
@@ -70,8 +70,8 @@ class Canonical:
             start, stop, moves = _windows(problem)
             window = start, stop
 
-        def law(point: Array, limits: tuple[Array, Array] | None = window) -> Law:
-            return Law(family, *problem.predictors(point), limits)
+        def law(point: Array, limits: tuple[Array, Array] | None = window) -> Distribution:
+            return Distribution(family, *problem.predictors(point), limits)
 
         def chances(point: Array) -> Array:
             """Of being left censored, seen and right censored."""

@@ -146,9 +146,9 @@ class _Conditional:
 
 def limits(fit: Fit, target: Target, z: Array, nrep: int, rng: np.random.Generator) -> Limits:
     """The limits at the normal quantiles `z`, (levels, targets)."""
-    summit, normal = fit.summit, fit.normal
-    assert summit is not None
-    problem, count = summit.problem, normal.locations
+    maximum, normal = fit.maximum, fit.normal
+    assert maximum is not None
+    problem, count = maximum.problem, normal.locations
     value, _ = wald.linearize(normal, target)
     sigma = np.exp(normal.coefficients[:, count])
     standard = target.form == "standard"
@@ -162,7 +162,7 @@ def limits(fit: Fit, target: Target, z: Array, nrep: int, rng: np.random.Generat
     if problem.sample.designs[0] is None:
         side = problem.spec.family.steep_side
         for part in blocks(len(value), _OUTER.nodes.size * 40):
-            law = _Conditional(*take((problem, summit.theta), np.arange(len(value))[part]))
+            law = _Conditional(*take((problem, maximum.theta), np.arange(len(value))[part]))
             for (i, j), level in np.ndenumerate(levels):
                 estimate = value[part, j]
                 # Mirrored to minima, a limit at `level` is the opposite one.

@@ -57,7 +57,7 @@ class _Rated:
 
 
 @dataclass(frozen=True)
-class Summit:
+class Maximum:
     """A maximum with the surface around it."""
 
     problem: Problem
@@ -73,11 +73,11 @@ class Fit:
     normal: Approximation
     cause: Array
     #: None for an estimate that is not a maximum of the likelihood, or that has lost its data.
-    summit: Summit | None = None
+    maximum: Maximum | None = None
 
     def with_rate(self, count: Array, total: Array) -> Fit:
         """The fit with one more coefficient: the logit of `count` exceedances in `total`."""
-        normal, summit = self.normal, self.summit
+        normal, maximum = self.normal, self.maximum
         logit = special.logit(count / total) + np.zeros(len(self.cause))
         information = count * (1 - count / total)
         normal = replace(
@@ -87,18 +87,18 @@ class Fit:
             flat=np.pad(normal.flat, [(0, 0), (0, 1), (0, 0)]),
             pivot=np.pad(normal.pivot, [(0, 0), (0, 1)]),
         )
-        if summit is not None:
-            old = summit.chart.layout
+        if maximum is not None:
+            old = maximum.chart.layout
             layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, 1])
-            shift = np.pad(summit.chart.shift, [(0, 0), (0, 1)])
-            summit = replace(
-                summit,
-                objective=_Rated(summit.objective, count, total),
-                chart=Chart(layout, shift, widen(summit.chart.matrix, 1.0)),
-                theta=np.column_stack([summit.theta, logit]),
-                hess=widen(summit.hess, -information),
+            shift = np.pad(maximum.chart.shift, [(0, 0), (0, 1)])
+            maximum = replace(
+                maximum,
+                objective=_Rated(maximum.objective, count, total),
+                chart=Chart(layout, shift, widen(maximum.chart.matrix, 1.0)),
+                theta=np.column_stack([maximum.theta, logit]),
+                hess=widen(maximum.hess, -information),
             )
-        return Fit(normal, self.cause, summit)
+        return Fit(normal, self.cause, maximum)
 
 
 def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) -> Fit:
@@ -120,8 +120,8 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     normal = approximation(problem.sample, chart.coefficients(theta), jacobian @ root)
     if flat.shape[2]:
         normal = replace(normal, flat=jacobian @ flat)
-    summit = Summit(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
-    return Fit(normal, cause, summit)
+    maximum = Maximum(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
+    return Fit(normal, cause, maximum)
 
 
 def approximation(sample: Sample, coefficients: Array, root: Array) -> Approximation:
@@ -169,12 +169,12 @@ def _split(information: Array, theta: Array) -> tuple[Array, Array]:
     return root, np.column_stack([drift / np.linalg.norm(drift), null])
 
 
-def guide(summit: Summit, cause: Array) -> Array:
+def guide(maximum: Maximum, cause: Array) -> Array:
     """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
-    root = _inverse_root(-summit.hess)
-    odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(summit.hess).all(axis=(1, 2)))
+    root = _inverse_root(-maximum.hess)
+    odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(maximum.hess).all(axis=(1, 2)))
     if len(odd):
-        values, vectors = np.linalg.eigh(-summit.hess[odd])
-        far = np.abs(apply(vectors.transpose(0, 2, 1), take(summit.theta, odd))) / 10 + 3
+        values, vectors = np.linalg.eigh(-maximum.hess[odd])
+        far = np.abs(apply(vectors.transpose(0, 2, 1), take(maximum.theta, odd))) / 10 + 3
         root[odd] = vectors * np.minimum(np.abs(values) ** -0.5, far)[:, None]
     return root

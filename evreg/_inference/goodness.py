@@ -7,7 +7,7 @@ import numpy as np
 from .._common import Array
 from .._families import Family, log1mexp
 from .._likelihood.sample import Sample
-from .law import Law
+from .distribution import Distribution
 
 
 def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Array, Array]:
@@ -17,7 +17,7 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
     these are the classical statistics.
     """
     sample = sample.with_withdrawals()[0]
-    law = Law.of(family, sample, coefficients)
+    law = Distribution.of(family, sample, coefficients)
     low = np.exp(law.tails(sample.lower)[0])
     high = low if sample.upper is sample.lower else np.exp(law.tails(sample.upper)[0])
     share = np.broadcast_to(sample.weights / sample.units[:, None], low.shape)
@@ -45,7 +45,7 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
 
 def residuals(family: Family, sample: Sample, coefficients: Array, kind: str) -> Array:
     """The "standardized", "cox-snell" or "deviance" residual of each row of one sample."""
-    law = Law.of(family, sample, coefficients)
+    law = Distribution.of(family, sample, coefficients)
     if kind == "standardized":
         return ((sample.typical() - law.location) / law.scale)[0]
     low, high = -law.tails(sample.lower)[1][0], -law.tails(sample.upper)[1][0]

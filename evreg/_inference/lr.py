@@ -8,13 +8,13 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, take
-from .._solvers import beta_search, starts
-from .._solvers.edges import xi_bounds
+from .._solvers import auto, starts
+from .._solvers.boundary import xi_bounds
 from .._solvers.estimate import Cause
 from .._solvers.newton import Stop, holding, maximize, unbounded
 from .._solvers.xi_search import Walled
-from .fit import Fit, Summit, guide, held_root
-from .path import End, follow
+from .fit import Fit, Maximum, guide, held_root
+from .profile_path import End, follow
 from .targets import Limits, Quantity, Target, bind
 
 # The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far has no end.
@@ -28,7 +28,7 @@ PROFILED = (Cause.NONE, Cause.RUNAWAY, Cause.GUMBEL)
 class Profiles:
     """A batch of maxima, and one item for each of its (series, targets)."""
 
-    summit: Summit
+    maximum: Maximum
     root: Array
     quantity: Quantity
     origin: Array
@@ -36,28 +36,28 @@ class Profiles:
 
     @classmethod
     def of(cls, fit: Fit, target: Target) -> Profiles:
-        summit = fit.summit
-        assert summit is not None
-        root, chart = guide(summit, fit.cause), summit.chart
+        maximum = fit.maximum
+        assert maximum is not None
+        root, chart = guide(maximum, fit.cause), maximum.chart
         root[~np.isin(fit.cause, PROFILED)] = np.nan
-        spread = chart.jacobian(summit.theta) @ root
+        spread = chart.jacobian(maximum.theta) @ root
         quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
-        return cls(summit, root, quantity, origin, np.repeat(np.arange(len(root)), len(target)))
+        return cls(maximum, root, quantity, origin, np.repeat(np.arange(len(root)), len(target)))
 
     def reach(self, items: Array, z: Array) -> End:
         """The ends of these items' paths at the signed roots `z`, in blocks of bounded memory."""
         size = self.root.shape[1]
-        cost = size * max(min(self.summit.problem.data.rows, 8192), 4 * size)
+        cost = size * max(min(self.maximum.problem.data.rows, 8192), 4 * size)
         ends = [self._reach(items[part], z[part]) for part in blocks(len(z), cost, 1 << 19)]
         return End(*map(np.concatenate, zip(*ends, strict=True)))
 
     def _reach(self, items: Array, z: Array) -> End:
-        summit, problem = self.summit, self.summit.problem
+        maximum, problem = self.maximum, self.maximum.problem
         objective, theta, top, root = take(
-            (summit.objective, summit.theta, summit.value, self.root), self.owner[items]
+            (maximum.objective, maximum.theta, maximum.value, self.root), self.owner[items]
         )
         quantity = take(self.quantity, items)
-        if problem.spec.family.search != "xi" or not problem.rows.shapes[0].free:
+        if not problem.spec.family.has_xi or not problem.rows.shapes[0].free:
             return follow(objective, quantity, theta, top, root, z)
         xi = problem.rows.shapes[0]
         if xi.design is not None:
@@ -86,7 +86,7 @@ class Profiles:
         unsure = short | ~end.edge & (np.isnan(end.psi) | (end.theta[:, at] <= lower[0, at]))
         for i in np.flatnonzero(unsure & np.isfinite(root).all(axis=(1, 2))):
             one = np.array([i])
-            own = take(summit, self.owner[items[one]])
+            own = take(maximum, self.owner[items[one]])
             psi, point = _across_xi(own, take(quantity, one), z[i], at)
             if np.isfinite(psi) and not z[i] * (end.psi[i] - psi) >= 0:
                 end.psi[i], end.theta[i] = psi, point
@@ -99,27 +99,27 @@ class Profiles:
         return end
 
 
-def _across_xi(summit: Summit, quantity: Quantity, z: float, at: int) -> tuple[float, Array]:
+def _across_xi(maximum: Maximum, quantity: Quantity, z: float, at: int) -> tuple[float, Array]:
     """The farthest limit at any xi on a grid, within the region around the estimate.
 
     The corner traps a path that touches it, though the limit may lie further in. At a fixed xi
     there is no such trap.
     """
-    problem, (lowest, highest) = summit.problem, summit.problem.spec.xi_range
+    problem, (lowest, highest) = maximum.problem, maximum.problem.spec.xi_range
     grid = _XI_GRID[(lowest <= _XI_GRID) & (highest >= _XI_GRID)]
-    start = np.repeat(summit.theta, len(grid), axis=0)
+    start = np.repeat(maximum.theta, len(grid), axis=0)
     start[:, : at + 1] = starts.at_shapes(problem, grid[None])[0]
     start[:, at] = grid
-    best = maximize(summit.objective, start, holding(start, at), enough=1e-9)
-    room = np.where(best.stop == Stop.MAXIMUM, z * z + 2 * (best.value - summit.value), -1.0)
+    best = maximize(maximum.objective, start, holding(start, at), enough=1e-9)
+    room = np.where(best.stop == Stop.MAXIMUM, z * z + 2 * (best.value - maximum.value), -1.0)
     stretch = np.cumsum(room <= 0)
-    inside = (room > 0) & (stretch == stretch[np.abs(grid - summit.theta[0, at]).argmin()])
+    inside = (room > 0) & (stretch == stretch[np.abs(grid - maximum.theta[0, at]).argmin()])
     if not inside.any():
-        return np.nan, summit.theta[0]
+        return np.nan, maximum.theta[0]
     theta, root = best.theta[inside], held_root(-best.hess[inside], at)
     levels = np.sign(z) * np.sqrt(room[inside])
     end = follow(
-        summit.objective, quantity, theta, best.value[inside], root, levels, holding(theta, at)
+        maximum.objective, quantity, theta, best.value[inside], root, levels, holding(theta, at)
     )
     farthest = np.nan_to_num(z * end.psi, nan=-np.inf).argmax()
     return end.psi[farthest], end.theta[farthest]
@@ -132,14 +132,14 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
     items = np.tile(np.arange(len(profiles.owner)), len(z))
     end = profiles.reach(items, levels.ravel())
     values = (end.psi + profiles.origin[items]).reshape(levels.shape)
-    edge, summit = end.edge.reshape(levels.shape), profiles.summit
+    edge, maximum = end.edge.reshape(levels.shape), profiles.maximum
     lost = np.isnan(values) & (fit.cause == Cause.NONE)[:, None]
-    if summit.problem.spec.family.search == "beta" and target.function is None and lost.any():
+    if target.function is None and lost.any():
         # A path toward a limit of the family runs out of digits, but the limit's own fit tells.
         rows = target.rows[:, 0]
-        for value, trend in beta_search.ways_out(summit.problem):
+        for value, trend in auto.search_of(maximum.problem).ways_out(maximum.problem):
             toward = np.where(rows != 0, rows * trend[:, None], 0.0).sum(axis=2)
-            inside = 2 * (summit.value - value)[:, None] < levels**2
+            inside = 2 * (maximum.value - value)[:, None] < levels**2
             endless = lost & inside & (toward * levels == np.inf)
             values[endless], edge[endless] = (levels * np.inf)[endless], True
     return Limits(values, edge)

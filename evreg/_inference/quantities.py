@@ -16,14 +16,14 @@ from .._likelihood.sample import Sample
 from .targets import Target
 
 
-class Place(NamedTuple):
+class Predictors(NamedTuple):
     """The location, log sigma and shapes at some covariates: rows @ coefficients + offset."""
 
     rows: Array
     offset: Array
 
     @classmethod
-    def of(cls, sample: Sample) -> Place:
+    def of(cls, sample: Sample) -> Predictors:
         parts = [np.ones((1, sample.rows)) if d is None else d[0] for d in sample.designs]
         rows = np.zeros((sample.rows, len(parts), sum(map(len, parts))))
         offset, start = np.zeros(rows.shape[:2]), 0
@@ -35,24 +35,24 @@ class Place(NamedTuple):
                 offset[:, i] = known[0]
         return cls(rows, offset)
 
-    def select(self, index: Array) -> Place:
-        return Place(self.rows[index], self.offset[index])
+    def select(self, index: Array) -> Predictors:
+        return Predictors(self.rows[index], self.offset[index])
 
-    def rated(self) -> Place:
+    def rated(self) -> Predictors:
         """With the logit of the exceedance rate as a last coefficient and a last predictor."""
         rows = np.pad(self.rows, [(0, 0), (0, 1), (0, 1)])
         rows[:, -1, -1] = 1.0
-        return Place(rows, np.pad(self.offset, [(0, 0), (0, 1)]))
+        return Predictors(rows, np.pad(self.offset, [(0, 0), (0, 1)]))
 
-    def distances(self, *values: Array) -> Place:
+    def distances(self, *values: Array) -> Predictors:
         """The predictors 0, each value less the location, log sigma and the shapes."""
         location = self.rows[:, :1]
         rows = np.concatenate([0 * location, *[-location] * len(values), self.rows[:, 1:]], axis=1)
         gaps = [value - self.offset[:, 0] for value in values]
-        return Place(rows, np.column_stack([np.zeros(len(rows)), *gaps, self.offset[:, 1:]]))
+        return Predictors(rows, np.column_stack([np.zeros(len(rows)), *gaps, self.offset[:, 1:]]))
 
 
-def _response(spec: Spec, place: Place) -> Callable[[Array], Array]:
+def _response(spec: Spec, place: Predictors) -> Callable[[Array], Array]:
     """From the model's scale to the data's, kept on the right side of a threshold."""
     low, high = (place.offset[:, 0] + end for end in spec.family.support)
 
@@ -63,7 +63,7 @@ def _response(spec: Spec, place: Place) -> Callable[[Array], Array]:
     return back
 
 
-def quantile(spec: Spec, place: Place, log_cdf: Array, log_sf: Array) -> Target:
+def quantile(spec: Spec, place: Predictors, log_cdf: Array, log_sf: Array) -> Target:
     family = spec.family
 
     def function(log_sigma: Array, *rest: Array) -> Array:
@@ -72,7 +72,7 @@ def quantile(spec: Spec, place: Place, log_cdf: Array, log_sf: Array) -> Target:
     return Target(*place, function, (log_cdf, log_sf), _response(spec, place), form="shift")
 
 
-def return_level(spec: Spec, place: Place, log_rare: Array, side: int, rated: bool) -> Target:
+def return_level(spec: Spec, place: Predictors, log_rare: Array, side: int, rated: bool) -> Target:
     """The level passed on `side` with this probability; if `rated`, by one observation of all."""
     if not rated:
         return quantile(spec, place, *(log1mexp(log_rare), log_rare)[::side])
@@ -84,7 +84,7 @@ def return_level(spec: Spec, place: Place, log_rare: Array, side: int, rated: bo
     return Target(*place.rated(), function, (log_rare,), _response(spec, place))
 
 
-def mean(spec: Spec, place: Place) -> Target:
+def mean(spec: Spec, place: Predictors) -> Target:
     family = spec.family
 
     def function(log_sigma: Array, *shapes: Array) -> Array:
@@ -97,7 +97,7 @@ def mean(spec: Spec, place: Place) -> Target:
 
 def link(family: Family) -> Family:
     """The distribution on whose scale the intervals for a probability are formed."""
-    if family.search == "beta":
+    if family.n_shapes and not family.has_xi:
         return Normal()
     if np.isfinite(family.support).any():
         return GumbelMin()
@@ -111,7 +111,7 @@ def _as_probability(target: Target, scale: Family, kind: str) -> Target:
     return replace(target, back=back, falling=kind == "sf")
 
 
-def probability(spec: Spec, place: Place, y: Array, kind: str, rated: bool = False) -> Target:
+def probability(spec: Spec, place: Predictors, y: Array, kind: str, rated: bool = False) -> Target:
     """The "sf" or the "cdf" at `y`; if `rated`, for one observation and not one exceedance."""
     family, scale = spec.family, link(spec.family)
 
@@ -133,13 +133,11 @@ def probability(spec: Spec, place: Place, y: Array, kind: str, rated: bool = Fal
         )
 
     gaps = (place.rated() if rated else place).distances(y)
-    target = Target(
-        *gaps, function, form="standard", inverse=inverse if family.search == "xi" else None
-    )
+    target = Target(*gaps, function, form="standard", inverse=inverse if family.has_xi else None)
     return _as_probability(target, scale, kind)
 
 
-def conditional(spec: Spec, place: Place, y: Array, age: Array, kind: str) -> Target:
+def conditional(spec: Spec, place: Predictors, y: Array, age: Array, kind: str) -> Target:
     """The "sf" or the "cdf" at `y` of a unit that has survived to `age`."""
     family, scale = spec.family, GumbelMin()
 
@@ -157,11 +155,11 @@ def conditional(spec: Spec, place: Place, y: Array, age: Array, kind: str) -> Ta
         return Target(rows[:, 1:], offset[:, 1:], later, (w,))
 
     gaps = place.distances(y, age)
-    target = Target(*gaps, function, inverse=inverse if family.search == "xi" else None)
+    target = Target(*gaps, function, inverse=inverse if family.has_xi else None)
     return _as_probability(target, scale, kind)
 
 
-def classical(spec: Spec, place: Place, sign: int, location: float) -> dict[str, Target]:
+def classical(spec: Spec, place: Predictors, sign: int, location: float) -> dict[str, Target]:
     """The shape, scale and threshold of a GEV or GPD whose xi has this `sign`.
 
     Each diverges at xi = 0, so its link is a reciprocal that passes smoothly through there.

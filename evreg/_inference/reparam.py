@@ -10,7 +10,7 @@ from .._common import Array
 from .._likelihood.arrays import compact, take
 from . import wald
 from .fit import Approximation
-from .path import follow
+from .profile_path import follow
 from .targets import Limits, Quantity, Target, bind
 
 

@@ -29,16 +29,18 @@ class _Corrector:
 
     def __init__(self, fit: Fit, target: Target) -> None:
         self.profiles = Profiles.of(fit, target)
-        summit = self.summit = self.profiles.summit
-        self.canonical = Canonical.of(summit.problem, summit.theta[:, : summit.problem.layout.size])
-        self.phi, jacobian = self.canonical(summit.theta)
-        self.log_information = _log_size(-summit.hess) - 2 * _log_size(jacobian)
+        maximum = self.maximum = self.profiles.maximum
+        self.canonical = Canonical.of(
+            maximum.problem, maximum.theta[:, : maximum.problem.layout.size]
+        )
+        self.phi, jacobian = self.canonical(maximum.theta)
+        self.log_information = _log_size(-maximum.hess) - 2 * _log_size(jacobian)
 
     def __call__(self, items: Array, root: Array) -> tuple[Array, Array, Array]:
         """The correction at these roots, with psi there and whether the path ended first."""
         end = self.profiles.reach(items, root)
         correction = np.empty(len(root))
-        for part in blocks(len(root), self.phi.shape[1] * self.summit.problem.data.rows):
+        for part in blocks(len(root), self.phi.shape[1] * self.maximum.problem.data.rows):
             correction[part] = self._at(items[part], end.theta[part], np.sign(root[part]))
         near = np.flatnonzero(np.abs(root) < _NEAR)
         if len(near):
@@ -47,8 +49,8 @@ class _Corrector:
         return correction, end.psi, end.edge
 
     def _at(self, items: Array, theta: Array, sign: Array) -> Array:
-        summit, owner = self.summit, self.profiles.owner[items]
-        value, grad, hess = take(summit.objective, owner)(theta)
+        maximum, owner = self.maximum, self.profiles.owner[items]
+        value, grad, hess = take(maximum.objective, owner)(theta)
         _, slope, curve = take(self.profiles.quantity, items)(theta)
         phi, jacobian = take(self.canonical, owner)(theta)
         multiplier = (grad * slope).sum(axis=1) / (slope * slope).sum(axis=1)
@@ -60,7 +62,7 @@ class _Corrector:
         back = jacobian.transpose(0, 2, 1)
         change = eliminate(back @ jacobian, back @ (phi - self.phi[owner])[:, :, None])[0]
         q = (slope * change[:, :, 0]).sum(axis=1) * np.exp(-log_variance / 2)
-        root = sign * np.sqrt(2 * (summit.value[owner] - value))
+        root = sign * np.sqrt(2 * (maximum.value[owner] - value))
         return np.log(q / root) / root
 
 
@@ -87,7 +89,7 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
         correction, psi, ended = corrector(items[live], now)
         miss = now + correction - wanted[live]
         held = psi == take(profiles.quantity, items[live]).value(
-            take(profiles.summit.theta, profiles.owner[items[live]])
+            take(profiles.maximum.theta, profiles.owner[items[live]])
         )
         done = ended | (np.abs(miss) < 2e-4) | (held & (np.abs(now) > 1e-3))
         values[live[done]], edge[live[done]] = psi[done], ended[done]

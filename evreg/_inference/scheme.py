@@ -12,11 +12,11 @@ from .._common import Array, DataError
 from .._families import log1mexp
 from .._likelihood.problem import Spec
 from .._likelihood.sample import Sample
-from .law import Law
+from .distribution import Distribution
 from .nonparametric import hazards
 
 MOST_UNITS = 2_000_000
-_Draw = Callable[[Law, int, np.random.Generator], tuple[Array, Array]]
+_Draw = Callable[[Distribution, int, np.random.Generator], tuple[Array, Array]]
 
 
 class Scheme(NamedTuple):
@@ -27,7 +27,7 @@ class Scheme(NamedTuple):
     observe: _Draw
 
     def draw(self, spec: Spec, coefficients: Array, count: int, rng: np.random.Generator) -> Sample:
-        law = Law.of(spec.family, self.template, coefficients)
+        law = Distribution.of(spec.family, self.template, coefficients)
         lower, upper = self.observe(law, count, rng)
         return replace(self.template, lower=lower, upper=upper)
 
@@ -50,7 +50,7 @@ def expand(sample: Sample) -> tuple[Sample, Array]:
 
 
 def _sample(
-    law: Law, shape: tuple[int, int], rng: np.random.Generator, units: Array | float = 1
+    law: Distribution, shape: tuple[int, int], rng: np.random.Generator, units: Array | float = 1
 ) -> Array:
     """The least of `units` draws for each row."""
     log_sf = -rng.standard_exponential(shape) / units
@@ -76,7 +76,9 @@ def recognise(sample: Sample, log: bool) -> Scheme:
         groups, origin = expand(sample)
         units = 1 + (0 if groups.removed is None else groups.removed)
 
-        def first_failures(law: Law, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        def first_failures(
+            law: Distribution, count: int, rng: np.random.Generator
+        ) -> tuple[Array, Array]:
             return (_sample(law, (count, groups.rows), rng, units),) * 2
 
         return Scheme("first failure of each group", groups, origin, first_failures)
@@ -84,7 +86,7 @@ def recognise(sample: Sample, log: bool) -> Scheme:
     failures = int(rows.exact.sum())
     if failures == rows.rows or (at_failures and (y[right] == y[exact].max()).all()):
 
-        def until(law: Law, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        def until(law: Distribution, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
             drawn = _sample(law, (count, rows.rows), rng)
             if failures == rows.rows:
                 return drawn, drawn
@@ -104,7 +106,7 @@ def _progressive(grown: Sample, source: Array, exact: Array, right: Array) -> Sc
     removed = np.bincount(failure, grown.weights[0, right], rows.rows)
     risk = np.cumsum(1 + removed[::-1])[::-1]
 
-    def observe(law: Law, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def observe(law: Distribution, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         log_sf = -np.cumsum(rng.standard_exponential((count, rows.rows)) / risk, axis=1)
         return (law.quantile(log1mexp(log_sf), log_sf),) * 2
 
@@ -149,7 +151,9 @@ class _Inspection:
             stops[:, free] = np.append(points, np.inf)[np.searchsorted(total, reached) - 1]
         return stops
 
-    def __call__(self, law: Law, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def __call__(
+        self, law: Distribution, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         shape = (count, len(self.lower))
         y = _sample(law, shape, rng)
         left, right = self.lower == -np.inf, self.upper == np.inf

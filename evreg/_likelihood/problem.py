@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Spec:
     xi_range: tuple[float, float] = (-1.0, np.inf)
     #: Held values, by position among the coefficients.
     fixed: Mapping[int, float] = field(default_factory=dict)
+    #: The `Search` of the solvers that finds the maximum; None for a log-concave density.
+    search: Any = None
 
 
 def sizes(sample: Sample) -> list[int]:
@@ -123,7 +125,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
     )
 
     known = _add(grown.offset, location.offset)
-    level, unit = _standardize(grown, known, location.basis, spec.family.search == "xi")
+    level, unit = _standardize(grown, known, location.basis, spec.family.has_xi)
     centre = level if location.basis.constant and level.shape[1] == 1 else None
     centre = _add(predict(level, location.basis.columns) if centre is None else centre, known)
 

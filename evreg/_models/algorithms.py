@@ -12,7 +12,7 @@ from statsmodels.base.model import LikelihoodModel
 from .._common import Array
 from .._inference.bootstrap import Estimator
 from .._likelihood.problem import Problem, Spec, sizes
-from .._solvers import auto, continuation, edges, em, fixed_point, lmoments, moments, starts
+from .._solvers import auto, boundary, continuation, em, fixed_point, lmoments, moments, starts
 from .._solvers.estimate import Cause, Estimate
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
@@ -33,7 +33,7 @@ _Run = Callable[[Problem, Array | None, int], tuple[Array, dict[str, Any]]]
 def _newton(problem: Problem, start: Array | None, maxiter: int) -> tuple[Array, dict[str, Any]]:
     path: list[Array] = []
     start = auto.first_guess(problem) if start is None else start
-    top = edges.ascend(problem, start, maxiter, path=path)
+    top = boundary.ascend(problem, start, maxiter, path=path)
     return top.theta, {"iterations": int(top.iterations[0]), "path": np.array(path)}
 
 
@@ -95,7 +95,7 @@ def check(method: str, problem: Problem, estimators: tuple[str, ...]) -> None:
     complete = sample.lower is sample.upper and not sample.truncated and sample.removed is None
     simple = complete and not problem.spec.fixed and sample.stretch is None
     simple &= all(design is None or not design.shape[1] for design in sample.designs)
-    if problem.spec.family.search == "beta":
+    if problem.spec.family.n_shapes > 1:
         simple &= sizes(sample)[0] == 0
     simple &= sample.offset is None or not problem.spec.log and sizes(sample)[0] == 0
     usable = ["auto", *(name for name, entry in _NAMED.items() if entry[2](problem))]
@@ -122,7 +122,7 @@ def run(
     if method == "auto" or not problem.layout.size:
         estimate = auto.solve(problem, start)
         return estimate, {"iterations": int(estimate.iterations[0])}
-    screened = edges.screen(problem)
+    screened = boundary.screen(problem)
     if screened is not None and screened.cause[0] > 1:
         return screened, {"iterations": 0}
     truth = auto.solve(problem)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._common import Array, BoundaryWarning, choose, quiet, warn
 from .._inference import intervals, quantities
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target, linear
 from .._input.columns import numbers
 from .._solvers.estimate import Cause
@@ -21,7 +21,7 @@ from .places import locate
 
 _MOST_PROFILES = 2e9
 #: From places and one value for each, the target, and the answers that need no fit (else NaN).
-Builder = Callable[[Place, Array], tuple[Target, Array | float]]
+Builder = Callable[[Predictors, Array], tuple[Target, Array | float]]
 
 
 def checked_values(given: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -61,7 +61,7 @@ class Answers(Core):
 
     def _answer(
         self,
-        place: Place,
+        place: Predictors,
         values: Array,
         build: Builder,
         alpha: float,
@@ -77,11 +77,11 @@ class Answers(Core):
             return table
         _, first, back = np.unique(keys[wanted], axis=0, return_index=True, return_inverse=True)
         place, values = place.select(wanted[first]), values[wanted[first]]
-        summit = self._fit.summit
+        maximum = self._fit.maximum
         if (
-            summit
+            maximum
             and method in (None, "lr", "rstar")
-            and len(first) * summit.problem.data.rows > _MOST_PROFILES
+            and len(first) * maximum.problem.data.rows > _MOST_PROFILES
         ):
             raise ValueError(
                 f"That is {len(first):,} profiles of a large likelihood. Pass exog= with the rows "
@@ -121,7 +121,7 @@ class Answers(Core):
         intervals.check_alpha(alpha)
         speaker = self._speaker()
         rows, labels = locate(speaker.model, exog, options)
-        place = Place.of(rows).select(np.repeat(np.arange(rows.rows), len(values)))
+        place = Predictors.of(rows).select(np.repeat(np.arange(rows.rows), len(values)))
         every = np.tile(values, rows.rows)
         table = speaker._answer(place, every, build(speaker), alpha, method, options, name is None)
         index = labels
@@ -219,7 +219,7 @@ class Answers(Core):
         unit = "period_in_observations" if rate and per_year is None else "period"
 
         def build(res: Core) -> Builder:
-            def target(at: Place, years: Array) -> tuple[Target, float]:
+            def target(at: Predictors, years: Array) -> tuple[Target, float]:
                 rare = -np.log(years * count)
                 return quantities.return_level(res.model._spec, at, rare, side, rated), np.nan
 
@@ -233,7 +233,7 @@ class Answers(Core):
         def scaled(x: Any) -> Array:
             return np.log(np.maximum(x, 0.0)) if spec.log else x
 
-        def target(at: Place, x: Array) -> tuple[Target, Array]:
+        def target(at: Predictors, x: Array) -> tuple[Target, Array]:
             y, (low, high) = scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
             age = low if given is None else np.maximum(scaled(given), low)
             sure = np.where(y <= age, 0.0, np.where(y >= high, 1.0, np.nan))
@@ -323,7 +323,7 @@ class Answers(Core):
         count, rated = per_year or 1.0, (self.exceedance_rate or 1) < 1
 
         def build(res: Answers) -> Builder:
-            def target(at: Place, x: Array) -> tuple[Target, Array]:
+            def target(at: Predictors, x: Array) -> tuple[Target, Array]:
                 chance, sure = res._chance("sf" if side > 0 else "cdf", None, rated)(at, x)
                 if self.exceedance_rate is not None and (x <= at.offset[:, 0]).any():
                     raise ValueError("A GPD gives return periods only above its threshold.")

@@ -12,7 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .._common import Array, DataError, choose, quiet, suggest
 from .._families import Family
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target
 from .._input import formula as formulas
 from .._input.columns import Table
@@ -22,6 +22,7 @@ from .._input.surv import Surv
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
+from .._solvers.search import CONCAVE, Search
 from .labels import Labels
 from .parameters import Parameters, Slot
 
@@ -53,6 +54,7 @@ class Model(GenericLikelihoodModel):
     #: The family for each value of `tail`; the first is the default.
     _families: ClassVar[Mapping[str | None, Family]]
     _log = False
+    _search: ClassVar[Search] = CONCAVE
     _xi_range = (-1.0, np.inf)
     #: Sigma and the shapes, those of them that take covariates, and whether sigma is shown last.
     _slots: ClassVar[tuple[Slot, ...]] = (Slot("sigma"),)
@@ -177,7 +179,7 @@ class Model(GenericLikelihoodModel):
 
     @classmethod
     def _specify(cls, settings: Mapping[str, Any]) -> Spec:
-        return Spec(cls._families[settings.get("tail")], cls._log, cls._xi_range)
+        return Spec(cls._families[settings.get("tail")], cls._log, cls._xi_range, {}, cls._search)
 
     @classmethod
     @quiet
@@ -366,7 +368,7 @@ class Model(GenericLikelihoodModel):
         """The frozen SciPy distribution."""
         raise NotImplementedError
 
-    def _headlines(self, place: Place, values: Array) -> list[tuple[list[str], Target]]:
+    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
         """The summary's block in the field's terms, at a `place` whose predictors are `values`."""
         return []
 

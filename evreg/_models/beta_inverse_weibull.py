@@ -8,10 +8,11 @@ import numpy as np
 
 from .._common import Array
 from .._families import BetaGumbel
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target, linear
 from .._input.dataset import NO_LOCATION, Request
 from .._input.design import INTERCEPT
+from .._solvers.beta_search import BETA
 from .base import Model
 from .distributions import betainvweibull
 from .parameters import Slot
@@ -41,6 +42,7 @@ class BetaInverseWeibull(Model):
 
     _families = {None: BetaGumbel()}
     _log = True
+    _search = BETA
     _slots = (Slot("beta", -1), Slot("a"), Slot("b"))
     _regressed = ()
     _scale_last = True
@@ -61,7 +63,7 @@ class BetaInverseWeibull(Model):
     def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
         return betainvweibull(*np.exp(shapes), 1 / sigma, scale=np.exp(location))
 
-    def _headlines(self, place: Place, values: Array) -> list[tuple[list[str], Target]]:
+    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
         scale = linear(place.rows[0, :1], place.offset[0, :1], 1.0)
         return [(["scale"], scale)] if self._outline.designs[0].names else []
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from .._common import Array, DataError, IntervalWarning, quiet, warn
-from .._inference.law import Law
+from .._inference.distribution import Distribution
 from .._likelihood.problem import sizes
 from .._solvers.estimate import Cause
 from .core import Core
@@ -65,7 +65,7 @@ def _spans(full: Core, small: Core, shapes: tuple[float, ...]) -> bool:
         points = np.zeros((1 + len(free), size))
         points[:, list(res._outcome.fixed)] = list(res._outcome.fixed.values())
         parts = np.split(np.arange(size), np.cumsum(sizes(sample))[:-1])
-        law, own = Law.of(res.model._spec.family, sample, points[:1]), []
+        law, own = Distribution.of(res.model._spec.family, sample, points[:1]), []
         for base, part, design in zip(
             [law.location, np.log(law.scale), *law.shapes], parts, sample.designs, strict=True
         ):

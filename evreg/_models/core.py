@@ -315,7 +315,7 @@ class Core(GenericLikelihoodModelResults):
             )
         if method in ("wald", "reparam"):
             return intervals.PLAIN[method], []
-        sample, summit = self.model._sample, self._fit.summit
+        sample, maximum = self.model._sample, self._fit.maximum
         if method == "bootstrap":
             if self._outcome.cause:
                 return intervals.nothing, []
@@ -330,18 +330,18 @@ class Core(GenericLikelihoodModelResults):
                     np.clip(count, 0.5, total - 0.5), np.array([total])
                 )
             return partial(bootstrap.limits, replicates=replicates), [note] * bool(note)
-        assert summit is not None and sample is not None
+        assert maximum is not None and sample is not None
         if method == "exact":
-            if reason := exact.refusal(summit.problem, target):
+            if reason := exact.refusal(maximum.problem, target):
                 raise ValueError(f"There is no exact interval here: {reason}. Use method='rstar'.")
             if self._outcome.cause:
                 return intervals.nothing, []
             rng = np.random.default_rng(options.get("seed", 0))
             return partial(exact.limits, nrep=_count(options.get("nrep", 19999)), rng=rng), []
-        if method == "rstar" and (reason := rstar.refusal(summit.problem)):
+        if method == "rstar" and (reason := rstar.refusal(maximum.problem)):
             raise ValueError(reason)
         return (
-            intervals.PLAIN[method] if np.isfinite(summit.theta).all() else intervals.nothing
+            intervals.PLAIN[method] if np.isfinite(maximum.theta).all() else intervals.nothing
         ), []
 
     def _batches(self, nrep: int, seed: Any, resample: str) -> Any:

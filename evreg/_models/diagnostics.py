@@ -11,7 +11,7 @@ import pandas as pd
 from .._common import Array, DataError, choose, quiet
 from .._families import log1mexp
 from .._inference import curvature, goodness, nonparametric
-from .._inference.law import Law
+from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
 from .._solvers.estimate import Cause
 from .core import Core, unsolved_note
@@ -29,8 +29,10 @@ class Diagnostics(Core):
             raise ValueError(f"This fit has no distribution to work with. {self.message}")
         return self._limit
 
-    def _law(self) -> Law:
-        return Law.of(self.model._spec.family, self.model._sample, self._fit.normal.coefficients)
+    def _law(self) -> Distribution:
+        return Distribution.of(
+            self.model._spec.family, self.model._sample, self._fit.normal.coefficients
+        )
 
     def _unscaled(self, values: Array) -> Array:
         return np.exp(values) if self.model._spec.log else values
@@ -230,7 +232,7 @@ class Diagnostics(Core):
             raise DataError(f"nsim is a whole number from 1 to {_MOST_DRAWS // rows.rows:,} here.")
         if scheme is None:
             log_sf = -rng.standard_exponential((nsim, rows.rows))
-            y = Law.of(spec.family, rows, coefficients).quantile(log1mexp(log_sf), log_sf)
+            y = Distribution.of(spec.family, rows, coefficients).quantile(log1mexp(log_sf), log_sf)
             drawn = replace(rows, lower=y, upper=y)
         else:
             drawn = scheme.draw(spec, coefficients, nsim, rng)
@@ -272,13 +274,13 @@ class Diagnostics(Core):
         res = self._described()
         model, coefficients = res.model, res._fit.normal.coefficients
         rows, family = model._sample.with_withdrawals()[0], model._spec.family
-        own = Law.of(family, rows, coefficients).whole()
+        own = Distribution.of(family, rows, coefficients).whole()
         if exog is None and not options:
             place = centre(model._sample)
             location, log_sigma, *shapes = (place.rows @ coefficients[0] + place.offset).T[:, None]
-            there = Law(family, location, np.exp(log_sigma), shapes)
+            there = Distribution(family, location, np.exp(log_sigma), shapes)
         else:
-            there = Law.of(family, locate(model, exog, options)[0], coefficients)
+            there = Distribution.of(family, locate(model, exog, options)[0], coefficients)
             total = sum((there.location, there.scale, *there.shapes))
             if np.size(total) > 1 or np.isnan(total).any():
                 raise ValueError("plotting_positions takes one row of covariates, none missing.")

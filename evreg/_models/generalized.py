@@ -11,10 +11,11 @@ from scipy import stats
 
 from .._common import Array, DataError, warn
 from .._families import Exponential, Generalized, GumbelMax, Reflected
-from .._inference.quantities import Place, classical
+from .._inference.quantities import Predictors, classical
 from .._inference.targets import Target, linear
 from .._input.dataset import NO_LOCATION, ROW_OPTIONS, Request
 from .._input.design import INTERCEPT
+from .._solvers.pareto_tail import XI
 from .base import Model
 from .distributions import gev_min
 from .parameters import Slot
@@ -26,6 +27,7 @@ _MINIMA = Reflected(_MAXIMA)
 class _Indexed(Model):
     _slots = (Slot("sigma"), Slot("xi", 0))
     _regressed = ("sigma", "xi")
+    _search = XI
     _mean_pole: ClassVar[tuple[float, ...] | None] = (-1.0, 0.0, 1.0)
 
     def _sign(self, xi: float) -> int:
@@ -40,7 +42,7 @@ class _Indexed(Model):
             return stats.genextreme(-shapes[0], location, sigma)
         return gev_min(shapes[0], location, sigma)
 
-    def _headlines(self, place: Place, values: Array) -> list[tuple[list[str], Target]]:
+    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
         found = classical(self._spec, place, self._sign(values[2]), values[0])
         return [([name], target) for name, target in found.items()]
 
@@ -213,7 +215,7 @@ class GPD(_Indexed):
     def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
         return stats.genpareto(shapes[0], location, sigma)
 
-    def _headlines(self, place: Place, values: Array) -> list[tuple[list[str], Target]]:
+    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
         both = linear(place.rows[0, 1:], place.offset[0, 1:], np.array([1, 0]))
         lines = [(["scale", "xi"], replace(both, natural=np.array([True, False])))]
         if values[2] < 0:

@@ -15,8 +15,8 @@ from .._input.dataset import NO_LOCATION, constant
 from .._input.design import INTERCEPT
 from .._likelihood.problem import Spec
 from .._solvers import pareto_tail
-from .._solvers.beta_search import LIMITS
-from .._solvers.edges import tail_design
+from .._solvers.beta_search import BETA, LIMITS
+from .._solvers.boundary import tail_design
 from .._solvers.estimate import Cause
 from .base import Model
 from .distributions import gpd_min
@@ -50,6 +50,7 @@ class ParetoTail(Model):
 
     _families = {"max": pareto_tail.FAMILIES[1], "min": pareto_tail.FAMILIES[-1]}
     _slots = (Slot("sigma"), Slot("xi", 0))
+    _search = pareto_tail.XI
     _mean_pole = (-1.0, 0.0, 1.0)
 
     def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
@@ -65,6 +66,7 @@ class GeneralizedGamma(Model):
     _families = {"min": LIMITS[Cause.GAMMA][0], "max": LIMITS[Cause.INVERSE_GAMMA][0]}
     _log = True
     _slots = (Slot("sigma"), Slot("k"))
+    _search = BETA
 
     def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
         power = -self._spec.family.tail / sigma
@@ -81,6 +83,7 @@ class PowerLaw(Model):
     _families = {"min": LIMITS[Cause.PARETO][0], "max": LIMITS[Cause.POWER][0]}
     _log = True
     _slots = (Slot("sigma"), Slot("xi", 0))
+    _search = pareto_tail.XI
 
     def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
         return {"shape": 1 / sigma, "end": np.exp(location + self._spec.family.tail * sigma)}
@@ -99,7 +102,7 @@ def limit_of(model: Model, cause: Cause) -> Model | None:
         return model._without(LogNormal, [location, None])
     if cause in LIMITS:
         family = LIMITS[cause][0]
-        cls = PowerLaw if family.search == "xi" else GeneralizedGamma
+        cls = PowerLaw if family.has_xi else GeneralizedGamma
         tail = "max" if family.tail > 0 else "min"
         return model._without(cls, [location, None, None], tail=tail)
     if cause not in (Cause.TAIL_BELOW, Cause.TAIL_ABOVE):

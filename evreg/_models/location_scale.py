@@ -10,7 +10,7 @@ from scipy import stats
 
 from .._common import Array
 from .._families import GumbelMax, GumbelMin, Normal
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target, linear
 from .base import Model
 
@@ -25,7 +25,7 @@ class _LocationScale(Model):
             for name, part, power in self._terms
         }
 
-    def _headlines(self, place: Place, values: Array) -> list[tuple[list[str], Target]]:
+    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
         names, parts, powers = map(list, zip(*self._terms, strict=True))
         target = linear(place.rows[0, parts], place.offset[0, parts], np.array(powers))
         return [(names, replace(target, natural=np.array(parts) == 1))]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._input.columns import Table, labels_of, numbers
 from .._input.dataset import to_sample
 from .._likelihood.sample import Sample
@@ -90,7 +90,7 @@ def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> 
     return to_sample(columns, [None if d is None else d + zero for d in designs], False)
 
 
-def centre(sample: Sample) -> Place:
+def centre(sample: Sample) -> Predictors:
     """The mean of the designs and offsets over the units."""
     share = sample.weights[0] * (1 if sample.removed is None else 1 + sample.removed[0])
     share = share / share.sum()
@@ -100,6 +100,6 @@ def centre(sample: Sample) -> Place:
 
     zero = np.zeros((1, 1))
     designs = tuple(map(mean, sample.designs))
-    return Place.of(
+    return Predictors.of(
         Sample(zero, zero, designs, offset=mean(sample.offset), stretch=mean(sample.stretch))
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from .._common import Array, choose, quiet
 from .._inference import intervals, quantities, wald
 from .._inference.intervals import Interval
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
 from .._likelihood.sample import Sample
@@ -21,7 +21,7 @@ from .base import Model
 from .places import centre, locate
 
 
-def _target(model: Model, place: Place, which: str, options: dict[str, Any]) -> Target:
+def _target(model: Model, place: Predictors, which: str, options: dict[str, Any]) -> Target:
     """The target of ``predict``; `options` gives up ``p``."""
     spec, slots = model._spec, [slot.name for slot in model._slots]
     choose("value of which", which, ["mean", "median", "quantile", "linear", *slots])
@@ -58,11 +58,11 @@ def predict_at(
 
 
 def _evaluate(
-    rows: Sample, coefficients: Array, build: Callable[[Place], Target], fit: Any
+    rows: Sample, coefficients: Array, build: Callable[[Predictors], Target], fit: Any
 ) -> Array:
     values = np.empty(rows.rows)
     for part in blocks(rows.rows, 10 * coefficients.shape[1]):
-        target = build(Place.of(rows.select(part)))
+        target = build(Predictors.of(rows.select(part)))
         if fit is not None and fit.normal.flat.shape[2]:
             values[part] = target.back(wald.linearize(fit.normal, target)[0][0])
         else:
@@ -82,7 +82,7 @@ class Prediction:
     """
 
     def __init__(
-        self, results: Predictions, place: Place, labels: pd.Index, build: Builder, pole: bool
+        self, results: Predictions, place: Predictors, labels: pd.Index, build: Builder, pole: bool
     ) -> None:
         self._results, self._place, self._build, self._pole = results, place, build, pole
         self.row_labels = labels
@@ -161,10 +161,10 @@ class Predictions(Answers):
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
 
-        def build(at: Place, _: Array) -> tuple[Target, float]:
+        def build(at: Predictors, _: Array) -> tuple[Target, float]:
             return _target(speaker.model, at, which, options), np.nan
 
-        return Prediction(speaker, Place.of(rows), labels, build, which == "mean")
+        return Prediction(speaker, Predictors.of(rows), labels, build, which == "mean")
 
     def _predictors(
         self, exog: Any, options: dict[str, Any]
@@ -206,8 +206,8 @@ class Predictions(Answers):
         return pd.DataFrame(self.model._describe(*found), labels)
 
     @property
-    def _centre(self) -> Place:
-        return Place(*self._keep("centre", lambda: tuple(centre(self.model._sample))))
+    def _centre(self) -> Predictors:
+        return Predictors(*self._keep("centre", lambda: tuple(centre(self.model._sample))))
 
     def _headline_interval(
         self,
@@ -252,7 +252,9 @@ class Predictions(Answers):
         shape      1.65    0.93    2.64
         scale    162.22  117.86  267.43
         """
-        place = self._centre if exog is None else Place.of(locate(self.model, exog, options)[0])
+        place = (
+            self._centre if exog is None else Predictors.of(locate(self.model, exog, options)[0])
+        )
         if len(place.rows) != 1:
             raise ValueError("distribution_intervals takes one row of covariates.")
         predictors = linear(place.rows[0], place.offset[0]).at(self._outcome.shown)

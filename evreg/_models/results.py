@@ -122,7 +122,7 @@ class Results(Predictions, Hypotheses, Diagnostics):
         fingerprint(self)
         if self._limit is not None:
             self._limit.remove_data()
-        self._fit, self._resamples = replace(self._fit, summit=None), {}
+        self._fit, self._resamples = replace(self._fit, maximum=None), {}
         self._cache.clear()
         self.model = self.model._restore(self.model._outline, None, self.model._settings)
 

@@ -14,7 +14,7 @@ import pandas as pd
 from statsmodels.iolib.smpickle import load_pickle
 
 from .._common import quiet
-from .._inference.fit import Approximation, Fit, Summit
+from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
 from .._solvers.estimate import Cause
@@ -113,7 +113,7 @@ def _rebuild(state: dict[str, Any]) -> Model | Results:
         theta = problem.chart.theta(normal.coefficients)
         value, _, hess = problem.likelihood(theta)
         res._fit = Fit(
-            normal, cause, Summit(problem, problem.likelihood, problem.chart, theta, value, hess)
+            normal, cause, Maximum(problem, problem.likelihood, problem.chart, theta, value, hess)
         )
     return res
 

@@ -11,7 +11,7 @@ from .._common import Array, choose
 from .._inference import exact, intervals
 from .._inference.intervals import Interval
 from .._inference.lr import PROFILED
-from .._inference.quantities import Place
+from .._inference.quantities import Predictors
 from .._inference.targets import linear
 from .._solvers.estimate import Cause
 from .core import METHODS
@@ -205,7 +205,7 @@ def report(
 
 def _headline_blocks(
     res: Any,
-    place: Place,
+    place: Predictors,
     predictors: Array,
     methods: list[str],
     alpha: float,
@@ -231,17 +231,17 @@ def _advice(res: Any, methods: list[str], predictors: Array) -> list[str]:
     """Where the intervals shown cannot be trusted, and what to use."""
     if res._outcome.cause or not res._by_likelihood:
         return []
-    if res.model._spec.family.search == "xi" and predictors[2] <= -0.5:
+    if res.model._spec.family.has_xi and predictors[2] <= -0.5:
         return [
             "With xi at or below -0.5 the likelihood is not regular: the usual standard errors "
             "and the chi-square calibration of tests and intervals do not hold."
         ]
-    kinds, summit = counts(res), res._fit.summit
+    kinds, maximum = counts(res), res._fit.maximum
     failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
     few = failures < max(_FEW, 10 * res.df_modelwc)
-    if not few or not methods or {"exact", "rstar"} & set(methods) or summit is None:
+    if not few or not methods or {"exact", "rstar"} & set(methods) or maximum is None:
         return []
-    better = "rstar" if exact.refusal(summit.problem, linear(np.ones((1, 1)))) else "exact"
+    better = "rstar" if exact.refusal(maximum.problem, linear(np.ones((1, 1)))) else "exact"
     what = "values" if failures == res.nobs else "failures"
     return [
         f"With {_count(failures)} {what} these intervals may be too short on one side. "

@@ -12,10 +12,11 @@ from .._common import Array
 from .._families import Family, Generalized, GumbelMax, GumbelMin, LogGamma, Normal, Reflected
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem, Spec, build, sizes
-from . import edges, starts, xi_search
+from . import boundary, starts, xi_search
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Stop, holding, maximize, unbounded
 from .scan import scan
+from .search import Search
 
 #: beta times the standard deviation of log time.
 _SPREADS = np.geomspace(0.004, 40, 23)
@@ -35,7 +36,7 @@ LIMITS: dict[Cause, tuple[Family, tuple[float, float, float]]] = {
 }
 
 
-def solve(problem: Problem) -> Estimate:
+def _in_blocks(problem: Problem) -> Estimate:
     estimate = Estimate.blank(problem)
     cost = 36 * problem.data.rows * (1 if problem.sample.exact.all() else 20)
     for some in blocks(problem.batch, cost, 1 << 20):
@@ -57,7 +58,7 @@ def _solve(problem: Problem) -> Estimate:
     for i in np.flatnonzero(estimate.cause != Cause.NONE).tolist():
         if not published:
             own = take(problem, np.array([i]))
-            edges.explain_shape_fit(own, estimate, i, _shape_grid(own)[:, 0])
+            boundary.explain_shape_fit(own, estimate, i, _shape_grid(own)[:, 0])
     return estimate
 
 
@@ -135,7 +136,7 @@ def _supremum(problem: Problem, family: Family) -> Array:
     sample = problem.sample
     designs = (sample.designs[0] if problem.shifts else None, None, *[None] * family.n_shapes)
     limit = build(Spec(family, log=True), replace(sample, designs=designs))
-    if family.search == "xi":
+    if family.has_xi:
         top = xi_search.at_corner(limit)
         found = top.cause == Cause.CORNER
         if not problem.shifts:
@@ -144,7 +145,9 @@ def _supremum(problem: Problem, family: Family) -> Array:
             found &= mu - np.exp(log_scale) >= 0
     else:
         top = (
-            _from_many_shapes(limit) if family.n_shapes else edges.climb(limit, starts.plain(limit))
+            _from_many_shapes(limit)
+            if family.n_shapes
+            else boundary.climb(limit, starts.plain(limit))
         )
         found = top.cause == Cause.NONE
     return np.where(found, top.value + limit.constant - problem.constant, -_INF)
@@ -164,7 +167,7 @@ def _suprema(problem: Problem) -> Iterator[tuple[Cause, Array]]:
         yield cause, _supremum(problem, LIMITS[cause][0])
 
 
-def ways_out(problem: Problem) -> Iterator[tuple[Array, Array]]:
+def _ways_out(problem: Problem) -> Iterator[tuple[Array, Array]]:
     """For each way to infinity: the log-likelihood at its end, and where the coefficients go."""
     for cause, value in _suprema(problem):
         log_sigma, *shapes = LIMITS[cause][1]
@@ -175,3 +178,21 @@ def ways_out(problem: Problem) -> Iterator[tuple[Array, Array]]:
         value = _supremum(problem, GumbelMax())
         for side in (-_INF, _INF):
             yield value, tending(problem, side, np.nan, (-side, np.nan))
+
+
+class _BetaSearch(Search):
+    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
+        if start is None or thorough:
+            return _in_blocks(problem)
+        ascent = boundary.ascend(problem, start, 60)
+        estimate = Estimate.of(problem, ascent)
+        index = np.flatnonzero(ascent.stop != Stop.MAXIMUM)
+        if len(index):
+            estimate.put(index, _in_blocks(take(problem, index)))
+        return estimate
+
+    def ways_out(self, problem: Problem) -> Iterator[tuple[Array, Array]]:
+        return _ways_out(problem)
+
+
+BETA = _BetaSearch()

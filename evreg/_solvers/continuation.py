@@ -27,7 +27,7 @@ class Trace(NamedTuple):
 
 def applies(problem: Problem) -> bool:
     family = problem.spec.family
-    return family.search == "xi" and family.steep_side != 0 and problem.rows.shapes[0].free
+    return family.has_xi and family.steep_side != 0 and problem.rows.shapes[0].free
 
 
 def beside_gumbel(problem: Problem, gumbel: Array) -> Array:

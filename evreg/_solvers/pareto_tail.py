@@ -13,6 +13,7 @@ from .._likelihood.problem import Problem, build
 from .._likelihood.sample import Sample
 from . import xi_search
 from .estimate import Cause, Estimate
+from .search import Search
 
 #: The tail's family, by the side of the extremes.
 FAMILIES: dict[int, Family] = {1: Generalized(Exponential())}
@@ -52,3 +53,15 @@ def compare(problem: Problem, estimate: Estimate) -> None:
     )
     cause = Cause.TAIL_BELOW if side > 0 else Cause.TAIL_ABOVE
     estimate.leave(index[wins], cause, value[wins], trend[wins])
+
+
+class _XiSearch(Search):
+    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
+        estimate = xi_search.solve(problem, start, thorough)
+        if problem.sample.truncated and thorough:
+            compare(problem, estimate)
+        return estimate
+
+
+#: The search of a family with an extreme value index.
+XI = _XiSearch()

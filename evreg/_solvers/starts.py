@@ -82,7 +82,7 @@ def at_shapes(problem: Problem, *shapes: Array) -> Array:
     tau = family.ppf(0.75, *shapes) - family.ppf(0.25, *shapes) + np.zeros_like(low)
     from_below = top - family.ppf(0.5, *shapes) > family.ppf(0.5, *shapes) - bottom
     heavy: Array | bool = False
-    if family.search == "xi":
+    if family.has_xi:
         heavy = shapes[0] > 0
         from_below = (shapes[0] >= 0) == (family.tail > 0)
     theta = np.zeros((problem.batch, tau.shape[1], layout.size))

@@ -10,14 +10,14 @@ from .._common import Array
 from .._likelihood.arrays import blocks, eliminate, gram, project, row_sums, take
 from .._likelihood.problem import Problem, Spec
 from .._likelihood.terms import Part
-from . import edges, starts
+from . import boundary, starts
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Objective, Stop, holding, maximize
 from .scan import scan
 
 # Dense near -1, where a local maximum can sit just before the fall to the corner.
 _GRID = np.array(
-    [edges.LEAST_XI, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
+    [boundary.LEAST_XI, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
     + [0.2, 0.45, 0.75, 1.1, 1.5, 2.0, 2.5, 3.0, 3.6, 4.3, 5.0, 6.0]
 )
 
@@ -33,7 +33,7 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     if not part.free:
         if start is None:
             start = starts.at_shapes(problem, part.value(np.empty((1, 0))))[:, 0]
-        return edges.climb(problem, start)
+        return boundary.climb(problem, start)
 
     layout, family = problem.layout, problem.spec.family
     usual = problem.shifts if family.steep_side else layout.location.stop == 0
@@ -43,7 +43,7 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         start = starts.at_shapes(problem, np.zeros((1, 1)))[:, 0]
     lowest, highest = problem.spec.xi_range
     # Bounds cost time; the full GEV does without, and what strays below -1 is searched.
-    bounds = None if highest - lowest == np.inf and lowest < 0 else edges.xi_bounds(problem)
+    bounds = None if highest - lowest == np.inf and lowest < 0 else boundary.xi_bounds(problem)
     ascent = maximize(problem.likelihood, start, bounds, maxiter=40)
     xi = ascent.theta[:, -1]
     inside = (ascent.stop == Stop.MAXIMUM) & (xi > max(lowest, _GRID[0])) & (xi < highest)
@@ -108,7 +108,7 @@ def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
         unexplained = estimate.cause[i] == Cause.FAILED
         if unexplained or problem.layout.size > 3 or not problem.sample.exact.all():
             start = best.theta[i] if peaked[i] else profile.theta[i, zero]
-            edges.explain_shape_fit(take(problem, np.array([i])), estimate, i, start[None])
+            boundary.explain_shape_fit(take(problem, np.array([i])), estimate, i, start[None])
     return estimate
 
 
@@ -199,7 +199,7 @@ def _varying(problem: Problem, start: Array | None) -> Estimate:
                 estimate.cause[i] = Cause.XI_WALL
             elif xi.max() > 3:
                 estimate.leave(one, Cause.XI_UP, np.inf, tending(take(problem, one)))
-            edges.explain_shape_fit(take(problem, one), estimate, i, first[-1][one])
+            boundary.explain_shape_fit(take(problem, one), estimate, i, first[-1][one])
     return estimate
 
 

@@ -99,7 +99,7 @@ def batched(cell, values, failed, rng):
     upper = lower if failed.all() else np.where(failed, lower, np.inf)
     problem = build(model._spec, replace(model._sample, lower=lower, upper=upper))
     fit = conclude(problem, auto.solve(problem))
-    place = quantities.Place.of(locate(model, None if cell.exog is None else AT, {})[0])
+    place = quantities.Predictors.of(locate(model, None if cell.exog is None else AT, {})[0])
     targets = [quantities.quantile(model._spec, place, np.log([cell.p]), np.log1p([-cell.p]))]
     if chosen := [model.exog_names.index(name) for name in list(cell.truth)[:-1]]:
         targets.insert(0, model._parameters.target(np.array(chosen)))

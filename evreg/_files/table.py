@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose
-from .table_layout import Layout
-from .table_sources import HEAD, Row, decode, find_separator, sheet_rows, text_rows
-from .table_values import BLANKS, MISSING, PLAIN, Style, convert, proven
+from .layout import Layout
+from .sources import HEAD, Row, decode, find_separator, sheet_rows, text_rows
+from .values import BLANKS, MISSING, PLAIN, Style, convert, proven
 
 # Before 3.1, pandas rounds the last digit of a float correctly only when asked.
 _PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))

@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from evreg import DataError
-from evreg._input.series import block_maxima, peaks_over_threshold
+from evreg._records.series import block_maxima, peaks_over_threshold
 
 pytestmark = pytest.mark.filterwarnings("error")
 NA = np.nan

@@ -62,7 +62,7 @@ def ascend(
 ) -> Ascent:
     """Newton's method, with xi in its range, and a floor under tau where no density is one."""
     at, bounds = problem.layout.tau, None
-    if problem.spec.family.search == "xi":
+    if problem.spec.family.has_xi:
         xi = problem.rows.shapes[0]
         bounds = xi_bounds(problem) if xi.free and xi.design is None else None
     if at is not None and not problem.likelihood.densities.all():
@@ -158,7 +158,7 @@ def explain_shape_fit(problem: Problem, estimate: Estimate, i: int, start: Array
     if direction is None and estimate.cause[i] != Cause.FAILED:
         return
     ascent = ascend(problem, start)
-    if direction is not None and problem.spec.family.search == "xi" and ascent.stop[0] > Stop.FLAT:
+    if direction is not None and problem.spec.family.has_xi and ascent.stop[0] > Stop.FLAT:
         # xi has an edge of its own as well; the runaway is the one to mend first.
         estimate.leave(np.array([i]), Cause.RUNAWAY, np.nan, tending(problem))
         _collapses(problem, ascent, estimate, i)

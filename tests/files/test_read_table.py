@@ -12,11 +12,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from evreg import DataError
-from evreg._input import table
-from evreg._input.table import read_table
+from evreg._files import table
+from evreg._files.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
-DATASETS = Path(__file__).parents[1] / "datasets"
+DATASETS = Path(__file__).parents[2] / "datasets"
 NAN, INF = np.nan, np.inf
 
 

@@ -8,8 +8,8 @@ from collections import Counter
 import numpy as np
 
 from .._common import Array, DataError, warn
-from .table_sources import Row
-from .table_values import BLANKS, Style, is_value
+from .sources import Row
+from .values import BLANKS, Style, is_value
 
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt):?", re.IGNORECASE

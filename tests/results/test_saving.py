@@ -14,7 +14,7 @@ from scipy import stats
 import evreg
 from evreg._models.state import FORMAT
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(
     "ignore::evreg.BoundaryWarning", "ignore::evreg.IntervalWarning"
 )

@@ -14,7 +14,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from .._common import DataError, require, suggest, warn
-from .table_values import Stored, is_number, is_value
+from .values import Stored, is_number, is_value
 
 HEAD = 400  # rows that decide the separator and the header
 _BYTE_ORDER_MARKS = {

@@ -22,7 +22,7 @@ def _between(low: Tails, high: Tails) -> Array:
     return np.where(small < large, large + log1mexp(small - large), -np.inf)
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     family: Family
     location: Array
     scale: Array
@@ -30,7 +30,7 @@ class Law(NamedTuple):
     limits: tuple[Array, Array] | None = None
 
     @classmethod
-    def of(cls, family: Family, sample: Sample, coefficients: Array) -> Law:
+    def of(cls, family: Family, sample: Sample, coefficients: Array) -> Distribution:
         groups = np.split(coefficients, np.cumsum(sizes(sample))[:-1], axis=1)
         location, log_sigma, *shapes = (
             group if design is None else predict(group, design)
@@ -41,7 +41,7 @@ class Law(NamedTuple):
         limits = sample.limits() if sample.truncated else None
         return cls(family, location, np.exp(log_sigma), shapes, limits)
 
-    def whole(self) -> Law:
+    def whole(self) -> Distribution:
         """The distribution before truncation."""
         return self._replace(limits=None)
 
