@@ -1,45 +1,25 @@
 """Extreme value regression, in the style of statsmodels and R."""
 
-from . import datasets, plots
-from ._batch import fit_many
-from ._common import BoundaryWarning, DataError, IntervalWarning
-from ._files.table import read_table
-from ._input.surv import Surv
-from ._models.beta_inverse_weibull import BetaInverseWeibull
-from ._models.comparison import compare
-from ._models.distributions import betainvweibull
-from ._models.generalized import GEV, GPD, Frechet3, Weibull3
-from ._models.location_scale import Frechet, Gumbel, LogNormal, Weibull
-from ._models.state import load
-from ._records.series import block_maxima, peaks_over_threshold
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from ._api import *  # noqa: F403
 
 __version__ = "0.1.0"
-__all__ = [
-    "GEV",
-    "GPD",
-    "BetaInverseWeibull",
-    "BoundaryWarning",
-    "DataError",
-    "Frechet",
-    "Frechet3",
-    "Gumbel",
-    "IntervalWarning",
-    "LogNormal",
-    "Surv",
-    "Weibull",
-    "Weibull3",
-    "betainvweibull",
-    "block_maxima",
-    "compare",
-    "datasets",
-    "fit_many",
-    "load",
-    "peaks_over_threshold",
-    "plots",
-    "read_table",
-]
 
-# Pickles and tracebacks name these by their public home, which does not move.
-for _public in (BoundaryWarning, DataError, IntervalWarning, Surv, load):
-    _public.__module__ = __name__
-del _public
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import the public names at the first use of one, so that ``evreg --help`` need not wait."""
+    if name == "__all__" or not name.startswith("_"):
+        api = _importlib.import_module("._api", __name__)
+        # The list is still absent while that module imports our subpackages.
+        if names := getattr(api, "__all__", None):
+            globals().update({each: getattr(api, each) for each in names}, __all__=names)
+        if name in globals():
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__getattr__("__all__"), *globals()})

@@ -1,7 +1,9 @@
 """The package as a whole: its layers, public names, data sets and studies."""
 
 import ast
+import graphlib
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +16,7 @@ import evreg
 ROOT = Path(evreg.__file__).parent
 #: From the top down. A module imports from its own layer and from those below.
 LAYERS = [
-    ("__main__", "_cli"),
+    ("__main__", "_cli", "_api"),
     ("plots", "_batch"),
     ("_models",),
     ("_results",),
@@ -56,6 +58,35 @@ def test_imports_point_down(layer):
                 assert DEPTH[layer] > 0 and layer != "plots" or second != "_solvers", where
             elif DEPTH["_input"] < DEPTH[layer] <= DEPTH["_families"]:
                 assert first not in ("pandas", "formulaic"), where
+
+
+def test_no_files_form_a_circle():
+    """Not even by an import for types, or by one inside a function."""
+    dotted = {("evreg", *m.with_suffix("").parts): m for m in MODULES}
+    dotted = {name[:-1] if name[-1] == "__init__" else name: m for name, m in dotted.items()}
+    graph = {}
+    for name, module in dotted.items():
+        wanted = (tuple(parts) for parts in imports(module))
+        graph[name] = {full if full in dotted else full[:-1] for full in wanted} - {
+            name,
+            ("evreg",),
+        }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(MODULES)
+
+
+def test_no_code_reads_the_private_attributes_of_another_object():
+    ours = {"self", "cls", "sys", "super()"}
+    # The accessors that stand beside the classes whose attributes they read.
+    allowed = {("description.py", "_about"), ("description.py", "_adopt"), ("base.py", "_adopt")}
+    found = {
+        (module.name, node.attr)
+        for module in MODULES
+        for node in ast.walk(ast.parse((ROOT / module).read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and re.match(r"_(?!_|replace$|make$|fields$|asdict$)", node.attr)
+        and ast.unparse(node.value) not in ours
+    }
+    assert found <= allowed
 
 
 def test_every_module_is_in_a_layer():

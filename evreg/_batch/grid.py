@@ -10,8 +10,9 @@ import pandas as pd
 
 from .._common import Array, BoundaryWarning, DataError, choose, quiet, require, warn
 from .._input.dataset import ROW_OPTIONS
-from .._models.answers import checked_values
 from .._models.base import Model
+from .._results.description import declaration_of
+from .._results.tabulation import checked_values
 from .results import ManyResults, Plan
 from .series import from_arrays, template_for
 
@@ -88,7 +89,7 @@ def fit(
         exog = xr.align(data, exog, join="exact")[1].transpose(dim, ...).to_pandas()
         exog = exog.reset_index(drop=True)
     elif exog is None and (
-        formula or any(isinstance(options.get(n), str) for n in model._regressed)
+        formula or any(isinstance(options.get(n), str) for n in declaration_of(model).regressed)
     ):
         exog = {name: c.to_numpy() for name, c in data.coords.items() if c.dims == (dim,)}
     arrays = {
@@ -113,7 +114,7 @@ def fit(
     # A trial on no series raises now what would otherwise surface in the middle of a computation.
     steps = data.sizes[dim]
     chunk(np.empty((0, steps)), *(np.empty((0, steps) if x else 0) for x in along.values()))
-    names = template_for(model, steps, exog, formula, {**options, **arrays}).exog_names
+    names = template_for(model, steps, exog, formula, {**options, **arrays}).parameters.names
 
     variables = {"params": ["parameter"], "bse": ["parameter"], "llf": [], "nobs": [], "status": []}
     for name in wanted:

@@ -23,10 +23,11 @@ from .._likelihood.arrays import eliminate, gram, take
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, build
 from .._likelihood.sample import Sample
-from .._models.answers import checked_values, recurrence
 from .._models.fitting import shown_coefficients
-from .._models.messages import brief
-from .._models.places import locate
+from .._reports.messages import brief
+from .._results.answers import recurrence
+from .._results.covariates import locate
+from .._results.tabulation import checked_values
 from .._solvers import auto
 from .._solvers.estimate import Cause, Estimate, status
 from .series import REFUSALS, Series
@@ -65,10 +66,10 @@ class ManyResults:
     """
 
     def __init__(self, series: Series, plan: Plan) -> None:
-        model = series.template
-        held = model._parameters.held(plan.fixed, model._spec.xi_range)
-        self._series, self._plan, self._spec = series, plan, replace(model._spec, fixed=held)
-        self.names = list(model.exog_names)
+        about = series.template
+        held = about.parameters.held(plan.fixed, about.spec.xi_range)
+        self._series, self._plan, self._spec = series, plan, replace(about.spec, fixed=held)
+        self.names = list(about.parameters.names)
         count, size = int(np.prod(series.shape)), len(self.names)
         self._params, self._bse = np.full((2, count, size), np.nan)
         self._theta = np.full((count, size - len(held)), np.nan)
@@ -119,7 +120,7 @@ class ManyResults:
                     yield from self._split(index[some], take(sample, some))
 
     def _fit(self, block: Array) -> None:
-        parameters = self._series.template._parameters
+        parameters = self._series.template.parameters
         for index, problem in self._problems(block):
             estimate = auto.solve(problem)
             fit = conclude(problem, estimate)
@@ -179,8 +180,8 @@ class ManyResults:
     ) -> tuple[Array, pd.Index | None]:
         """(series, rows, values, 3) for the quantiles "p" or the levels of each "period"."""
         choose("interval method", method, intervals.PLAIN)
-        model, side = self._series.template, options.pop("side", "two-sided")
-        shift, pareto = np.zeros(len(self._llf)), "threshold" in model._outline.known
+        about, side = self._series.template, options.pop("side", "two-sided")
+        shift, pareto = np.zeros(len(self._llf)), "threshold" in about.outline.known
         if pareto:
             shift = np.broadcast_to(
                 numbers(
@@ -192,18 +193,18 @@ class ManyResults:
             if np.isnan(shift[self._refusal == 0]).any():
                 raise DataError("The threshold varies by step. Pass threshold= for these answers.")
             options["threshold"] = 0.0
-        if exog is None and any(design.varies for design in model._outline.designs):
+        if exog is None and any(design.varies for design in about.outline.designs):
             raise DataError("The model has covariates. Say at which values you want the answers.")
         if self._series.offset and "offset" not in options:
             raise DataError("The model has an offset. Pass offset= for these answers.")
-        tail, per_year = recurrence(model, options) if kind == "period" else (0, None)
-        rows, labels = locate(model, exog, options)
+        tail, per_year = recurrence(about, options) if kind == "period" else (0, None)
+        rows, labels = locate(about, exog, options)
         for name in options:
             raise TypeError(f"There is no option {name!r} here.")
         place = Predictors.of(rows).select(np.repeat(np.arange(rows.rows), len(values)))
         every, out = np.tile(values, rows.rows), np.full((len(shift), len(place.rows), 3), np.nan)
         rare = -np.log(every * (per_year or 1))
-        total = model._settings.get("n_observations") or self._units + self._under
+        total = about.settings.get("n_observations") or self._units + self._under
         total = total + np.zeros(len(shift))
 
         def target(rated: bool) -> Target:
@@ -282,7 +283,7 @@ class ManyResults:
         counts = ", ".join(
             f"{n} {name}" for name, n in pd.Series(self.status.ravel()).value_counts().items()
         )
-        return f"<{len(self._llf)} {type(self._series.template).__name__} fits: {counts}>"
+        return f"<{len(self._llf)} {self._series.template.name} fits: {counts}>"
 
 
 def _weak(problem: Problem) -> Array:

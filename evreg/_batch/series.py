@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._input.surv import Surv
 from .._likelihood.arrays import blocks, take
 from .._likelihood.sample import Sample
 from .._models.base import Model
+from .._results.description import Description, declaration_of, description_of
 
 # Cells in a block: enough to hide the interpreter's cost, few enough to stay in cache.
 _CELLS = 1 << 16
@@ -40,7 +41,7 @@ class Series:
     """Many samples for one model, read a block at a time."""
 
     #: One model of the same form, which names the parameters and reads new covariates.
-    template: Model
+    template: Description
     shape: tuple[int, ...]
     labels: pd.Index | None
     parts: list[Array]
@@ -51,7 +52,7 @@ class Series:
 
     def block(self, index: Array) -> Block:
         columns, designs, under = self.read(index)
-        log, (count, rows) = self.template._spec.log, columns["lower"].shape
+        log, (count, rows) = self.template.spec.log, columns["lower"].shape
         lower, upper = columns["lower"], columns["upper"]
         use = np.ones((count, rows), bool)
         for values in {id(values): values for values in columns.values()}.values():
@@ -115,13 +116,15 @@ def _fill(
 
 def template_for(
     model: type[Model], rows: int, exog: Any, formula: str | None, options: dict[str, Any]
-) -> Model:
+) -> Description:
     """The model with the shared covariates and a stand-in response."""
     own = {name: x for name, x in options.items() if name not in (*ROW_OPTIONS, "event")}
     own.update({name: None for name in ROW_OPTIONS if name in options})
     own.update({name: 0.0 for name in ("threshold", "offset") if options.get(name) is not None})
     total, y = own.pop("n_observations", None), np.arange(1.0, rows + 1)
-    if formula is None and not any(isinstance(own.get(name), str) for name in model._regressed):
+    if formula is None and not any(
+        isinstance(own.get(name), str) for name in declaration_of(model).regressed
+    ):
         template = model(y, exog, **own)
     else:
         left, right = formulas.sides(formula or "1")
@@ -134,11 +137,12 @@ def template_for(
             raise DataError(f"Each series has {rows} steps, and exog has {table.rows} rows.")
         frame = {name: table[name].reset_index(drop=True) for name in table.names}
         template = model.from_formula(f"`(response)` ~ {right}", {**frame, "(response)": y}, **own)
-    if total is not None:
-        template._settings["n_observations"] = model._settle({"n_observations": total})[
-            "n_observations"
-        ]
-    return template
+    about = description_of(template)
+    if total is None:
+        return about
+    if "n_observations" not in about.settings:
+        raise TypeError(f"{about.name} has no option 'n_observations'.")
+    return replace(about, settings={**about.settings, "n_observations": total})
 
 
 def from_arrays(
@@ -190,11 +194,10 @@ def _fitted_to(value: Any, name: str, shape: tuple[int, ...], axis: int) -> Arra
         ) from None
 
 
-def from_columns(template: Model, given: dict[str, Array]) -> Series:
+def from_columns(template: Description, given: dict[str, Array]) -> Series:
     """Series along the last axis of arrays of one shape, which are read where they lie."""
     *shape, rows = given["lower"].shape
-    assert template._dataset is not None
-    kept, designs = template._dataset.kept, list(template._sample.designs)
+    kept, designs = template.data.kept, list(template.sample.designs)
 
     def read(index: Array) -> _Raw:
         place = np.unravel_index(index, shape) if shape else (None,)
@@ -215,9 +218,8 @@ def from_groups(
     keys = [table[name].reset_index(drop=True) for name in ([by] if isinstance(by, str) else by)]
     grouped = keys[0].groupby([plain(key) for key in keys], dropna=False, observed=True)
     labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
-    template = model.from_formula(formula, data, **options)
-    dataset = template._dataset
-    assert dataset is not None
+    template = description_of(model.from_formula(formula, data, **options))
+    dataset = template.data
     under: Array = np.zeros(len(labels))
     if dataset.under is not None:
         under = np.bincount(codes, dataset.under, len(labels))

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._models.answers import recurrence
-from .._models.render import Block, number
-from .._models.summary import heading
+from .._reports.render import Block
+from .._reports.tables import heading, number
+from .._results.answers import recurrence
+from .._results.description import description_of
 from .covariates import label
 
 
@@ -69,7 +70,7 @@ def find(
         shared = {"quantity": "quantile"}
         found.append(Answer(title, "p", shared, *ask(res.quantile, args.quantile)))
     if args.return_period:
-        side, per_year = recurrence(res.model, dict(timing))
+        side, per_year = recurrence(description_of(res.model), dict(timing))
         unit = "years" if per_year else "observations" if peaks else "blocks"
         title = f"Return levels of {'maxima' if side > 0 else 'minima'}, period in {unit}"
         shared = {"quantity": "return_level", "tail": "max" if side > 0 else "min", "unit": unit}

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._common import suggest
 from .._models import covariance
-from .._models.core import METHODS
+from .._reports.tables import METHODS
 from . import values
 from .figures import KINDS
 from .formats import FORMATS

@@ -12,7 +12,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .. import BoundaryWarning, compare
 from .._models.base import Model
-from .._models.render import Block, Report
+from .._reports.render import Block, Report
+from .._results.description import description_of
 from . import data, formats, models
 from .exits import BY_STATUS, Exit
 from .messages import UsageError, explain, flag, reword
@@ -55,7 +56,7 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     rows = {name: rows[name] | ranked.get(name, {}) for name in {**ranked, **rows}}
 
     res = next(iter(fits.values()))
-    dropped = res.model._outline.dropped
+    dropped = description_of(res.model).outline.dropped
     if args.format == "json":
         whole = {"nobs": res.nobs, "dropped": dropped, "models": list(rows.values())}
         text = formats.as_json(args, whole, warned)
@@ -96,7 +97,7 @@ def _report(rows: dict[str, dict[str, Any]], res: Any, dropped: int) -> Report:
     header = ["model", "status", *(title for title, _ in _FIGURES.values())]
     return Report(
         "Families ranked by AIC",
-        [("Dep. Variable:", res.model._outline.response)],
+        [("Dep. Variable:", description_of(res.model).outline.response)],
         [("No. Observations:", f"{res.nobs:.12g}")]
         + [("Dropped (missing):", str(dropped))] * bool(dropped),
         [Block("", [], header, cells)],

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._common import suggest
 from .._models.base import Model
+from .._results.description import description_of
 from . import values
 
 _MOST_ROWS = 10_000
@@ -20,7 +21,7 @@ _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 def needed(model: Model) -> list[str]:
     """The columns on which a row's distribution depends."""
-    outline = model._outline
+    outline = description_of(model).outline
     names = [name for design in outline.designs for name in design.columns]
     names += [column for column, value in outline.known.values() if column and value is None]
     return list(dict.fromkeys(names))
@@ -29,7 +30,10 @@ def needed(model: Model) -> list[str]:
 def rows(model: Model, data: pd.DataFrame, given: list[str], asked: bool) -> pd.DataFrame | None:
     """Every combination of the values given; None if there are none, and none are needed."""
     names = needed(model)
-    usable = [*names, *(column for column, _ in model._outline.known.values() if column)]
+    usable = [
+        *names,
+        *(column for column, _ in description_of(model).outline.known.values() if column),
+    ]
     found: dict[str, list[Any]] = {}
     for text in given:
         name, cells = _split(text, usable)

@@ -13,8 +13,9 @@ import pandas as pd
 from .._common import warn
 from .._input.columns import Table
 from .._models.algorithms import ESTIMATORS
-from .._models.render import Report
-from .._models.summary import shown_methods
+from .._reports.render import Report
+from .._results.base import fitted_of
+from .._results.summary import shown_methods
 from . import answers, covariates, data, figures, formats, models, record
 from .exits import BY_STATUS, Exit
 from .messages import UsageError, explain, flag, reword
@@ -50,7 +51,7 @@ def run(args: Namespace, warned: list[str]) -> Exit:
         found = answers.find(res, args, at, methods, interval, timing)
     pictures, files = _images(res, args, at, interval["alpha"], timing)
     if args.format == "json":
-        whole = record.of_fit(res, at, shown_methods(res, args.intervals, []), interval)
+        whole = record.of_fit(res, at, shown_methods(fitted_of(res), args.intervals, []), interval)
         whole.update(level=args.level, side=args.side)
         whole["answers"] = [row for answer in found for row in answer.records()]
         text = formats.as_json(args, whole, warned)

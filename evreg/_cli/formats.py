@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from .._models.render import Block, Report, as_latex, as_text
+from .._reports.render import Block, Report, as_latex, as_text
 from . import output, page, values
 from .figures import Picture
 

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .._models.core import METHODS
+from .._reports.tables import METHODS
 from .output import emit
 
 _FLAGS = {

@@ -7,29 +7,25 @@ from typing import Any
 
 import pandas as pd
 
-from .. import GEV, GPD, BetaInverseWeibull, Frechet, Frechet3, Gumbel, LogNormal, Weibull, Weibull3
 from .._input.dataset import ROW_OPTIONS
 from .._models.base import Model
+from .._models.registry import public_models
+from .._results.description import declaration_of
 from .data import given
 from .messages import UsageError, flag
 
-_USUAL = (Weibull, Frechet, LogNormal, Gumbel, GEV)
-MODELS: dict[str, type[Model]] = {
-    cls.__name__.lower(): cls for cls in (*_USUAL, Weibull3, Frechet3, GPD, BetaInverseWeibull)
-}
-#: What is compared unless the user says: each other family is a part of these, or is slow.
-USUAL = list(MODELS)[: len(_USUAL)]
+MODELS = {cls.__name__.lower(): cls for cls in public_models()}
+#: What is compared unless the user says.
+USUAL = [name for name, cls in MODELS.items() if declaration_of(cls).usual]
 _OPTIONS = ("tail", "sigma", "xi", "per_year", "n_observations", "free_scale", *ROW_OPTIONS)
 
 
 def tails(cls: type[Model]) -> list[str]:
-    return [tail for tail in cls._families if tail]
+    return declaration_of(cls).tails
 
 
 def takes(cls: type[Model], option: str) -> bool:
-    if option == "tail":
-        return bool(tails(cls))
-    return option in (*cls._regressed, *cls._defaults, *cls._row_options)
+    return option in declaration_of(cls).options
 
 
 def options_of(args: Namespace) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from html import escape
 from pathlib import Path
 
 from .. import __version__
-from .._models.render import Block, Report, as_html
+from .._reports.render import Block, Report, as_html
 from .figures import KINDS, Picture
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

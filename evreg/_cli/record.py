@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._models.summary import counts
+from .._results.base import fitted_of
+from .._results.description import description_of
 from .covariates import needed
 from .messages import reword
 
@@ -62,8 +63,8 @@ def of_fit(
         "method": res.method,
         "cov_type": res.cov_type,
         "nobs": res.nobs,
-        "counts": {kind.lower().replace(" ", "_"): n for kind, n in counts(res).items()},
-        "dropped": res.model._outline.dropped,
+        "counts": {kind.lower().replace(" ", "_"): n for kind, n in fitted_of(res).counts.items()},
+        "dropped": description_of(res.model).outline.dropped,
         "exceedance_rate": res.exceedance_rate,
         "n_unseen": res.n_unseen,
         "llf": res.llf,

@@ -1,1 +1,1 @@
-"""The statsmodels face: models, results and summaries."""
+"""One short declaration for each model, and the base class that takes data and fits."""

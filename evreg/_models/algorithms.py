@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
 
 from .._common import Array
-from .._inference.bootstrap import Estimator
-from .._likelihood.problem import Problem, Spec, sizes
-from .._solvers import auto, boundary, continuation, em, fixed_point, lmoments, moments, starts
+from .._likelihood.problem import Problem, sizes
+from .._solvers import auto, boundary, continuation, em, fixed_point, starts
 from .._solvers.estimate import Cause, Estimate
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
@@ -87,7 +86,7 @@ _ESTIMATOR_SCOPE = {
 }
 
 
-def check(method: str, problem: Problem, estimators: tuple[str, ...]) -> None:
+def check(method: str, problem: Problem, estimators: Collection[str]) -> None:
     """Raise unless `method` applies, and list the methods that do."""
     if method == "auto":
         return
@@ -168,10 +167,3 @@ class _Standardized(LikelihoodModel):
 
     def hessian(self, params: Array) -> Array:
         return self.likelihood(np.atleast_2d(params))[2][0]
-
-
-def estimator(method: str, spec: Spec, start: Array | None) -> Estimator | None:
-    """What refits resamples, if that is not maximum likelihood."""
-    if method == "moments":
-        return lambda sample: moments.estimate(spec, sample, start).coefficients
-    return (lambda sample: lmoments.estimate(spec, sample)) if method == "lmoments" else None

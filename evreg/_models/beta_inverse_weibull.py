@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,54 @@ import numpy as np
 from .._common import Array
 from .._families import BetaGumbel
 from .._inference.quantities import Predictors
-from .._inference.targets import Target, linear
+from .._inference.targets import linear
 from .._input.dataset import NO_LOCATION, Request
 from .._input.design import INTERCEPT
-from .._solvers.beta_search import BETA
+from .._results.description import Declaration, Description, Lines
+from .._results.parameters import Slot
+from .._solvers.beta_search import BETA, LIMITS
+from .._solvers.estimate import Cause
 from .base import Model
 from .distributions import betainvweibull
-from .parameters import Slot
+from .estimators import MOMENTS
+from .limits import GammaLimit, PowerLaw
+from .location_scale import LogNormal
+
+
+def _arrange(request: Request, settings: dict[str, Any]) -> Request:
+    if request.sources[0] is INTERCEPT and not settings["free_scale"]:
+        return request._replace(sources=[NO_LOCATION, *request.sources[1:]])
+    return request
+
+
+def _describe(about: Description, mu: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
+    a, b = np.exp(shapes)
+    return {"a": a, "b": b, "beta": 1 / sigma, "scale": np.exp(mu)}
+
+
+def _freeze(about: Description, mu: Array, sigma: Array, *shapes: Array) -> Any:
+    return betainvweibull(*np.exp(shapes), 1 / sigma, scale=np.exp(mu))
+
+
+def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
+    scale = linear(at.rows[0, :1], at.offset[0, :1], 1.0)
+    return [(["scale"], scale)] if about.outline.designs[0].names else []
+
+
+def _remarks(about: Description, values: Array) -> list[str]:
+    units = (
+        "This three-parameter form has no scale, so its fit depends on the units of the "
+        "data. free_scale=True removes that dependence."
+    )
+    return [] if about.outline.designs[0].names else [units]
+
+
+def _limit(cause: Cause, about: Description) -> Description:
+    location, family = 0 if about.outline.designs[0].names else None, LIMITS[cause][0]
+    if not family.n_shapes:
+        return about.recast(LogNormal, [location, None])
+    cls, tail = PowerLaw if family.has_xi else GammaLimit, "max" if family.tail > 0 else "min"
+    return about.recast(cls, [location, None, None], tail=tail)
 
 
 class BetaInverseWeibull(Model):
@@ -40,36 +82,21 @@ class BetaInverseWeibull(Model):
     ('converged', ['a', 'b', 'beta'])
     """
 
-    _families = {None: BetaGumbel()}
-    _log = True
-    _search = BETA
-    _slots = (Slot("beta", -1), Slot("a"), Slot("b"))
-    _regressed = ()
-    _scale_last = True
-    _defaults = {"free_scale": False}
-    _estimators = ("moments",)
-    _mean_pole = (0.0, 1.0, 0.0, -1.0)
-
-    @classmethod
-    def _arrange(cls, request: Request, settings: dict[str, Any]) -> Request:
-        if request.sources[0] is INTERCEPT and not settings["free_scale"]:
-            return request._replace(sources=[NO_LOCATION, *request.sources[1:]])
-        return request
-
-    def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
-        a, b = np.exp(shapes)
-        return {"a": a, "b": b, "beta": 1 / sigma, "scale": np.exp(location)}
-
-    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
-        return betainvweibull(*np.exp(shapes), 1 / sigma, scale=np.exp(location))
-
-    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
-        scale = linear(place.rows[0, :1], place.offset[0, :1], 1.0)
-        return [(["scale"], scale)] if self._outline.designs[0].names else []
-
-    def _remarks(self, values: Array) -> list[str]:
-        units = (
-            "This three-parameter form has no scale, so its fit depends on the units of the "
-            "data. free_scale=True removes that dependence."
-        )
-        return [] if self._outline.designs[0].names else [units]
+    _declaration = Declaration(
+        families={None: BetaGumbel()},
+        log=True,
+        search=BETA,
+        slots=(Slot("beta", -1), Slot("a"), Slot("b")),
+        regressed=(),
+        scale_last=True,
+        defaults={"free_scale": False},
+        estimators=MOMENTS,
+        mean_pole=(0.0, 1.0, 0.0, -1.0),
+        contains={"Frechet": (0.0, 0.0)},
+        limits={cause: partial(_limit, cause) for cause in LIMITS},
+        describe=_describe,
+        freeze=_freeze,
+        headlines=_headlines,
+        remarks=_remarks,
+        arrange=_arrange,
+    )

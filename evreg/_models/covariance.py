@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,7 @@ from .._common import Array, DataError, choose, suggest
 from .._inference import robust
 from .._input.columns import as_series, labels_of, reject
 from .._likelihood.problem import Problem
-
-if TYPE_CHECKING:
-    from .base import Model
+from .._results.description import Description
 
 #: The kinds of covariance, and the options of each.
 KEYWORDS = {
@@ -29,7 +27,7 @@ Meat = Callable[[Problem, Array], Array]
 
 
 def plan(
-    model: Model, cov_type: str, given: Mapping[str, Any]
+    about: Description, cov_type: str, given: Mapping[str, Any]
 ) -> tuple[str, dict[str, Any], Meat | None]:
     """The covariance's name, its settings as plain data, and how to compute its middle."""
     kind = {name.lower(): name for name in KEYWORDS}.get(str(cov_type).lower(), cov_type)
@@ -46,7 +44,7 @@ def plan(
     record: dict[str, Any] = {"use_correction": corrected}
     groups = lags = None
     if kind == "cluster":
-        groups = _groups(model, given.get("groups"))
+        groups = _groups(about, given.get("groups"))
         record["n_groups"] = int(groups.max()) + 1
     if kind == "HAC":
         lags = given.get("maxlags")
@@ -66,16 +64,15 @@ def plan(
     return kind, record, meat
 
 
-def _groups(model: Model, groups: Any) -> Array:
-    dataset, rows = model._dataset, model._sample.rows
-    assert dataset is not None
+def _groups(about: Description, groups: Any) -> Array:
+    dataset, rows = about.data, about.sample.rows
     if groups is None or np.ndim(groups) != 1:
         raise ValueError(
             "cluster needs cov_kwds={'groups': data['unit']}: one column, with a label a row."
         )
     index, labels = labels_of(groups), as_series(groups)
-    if len(labels) not in (rows, model._outline.given):
-        raise DataError(f"There are {len(labels)} groups for {model._outline.given} rows.")
+    if len(labels) not in (rows, about.outline.given):
+        raise DataError(f"There are {len(labels)} groups for {about.outline.given} rows.")
     whole = len(labels) != rows
     own = dataset.index if whole or dataset.index is None else dataset.labels
     if index is not None and own is not None and not index.equals(own):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,29 +10,42 @@ import numpy as np
 from scipy import stats
 
 from .._common import Array
-from .._families import GumbelMax, GumbelMin, Normal
+from .._families import Family, GumbelMax, GumbelMin, Normal
 from .._inference.quantities import Predictors
-from .._inference.targets import Target, linear
+from .._inference.targets import linear
+from .._results.description import Declaration, Description, Lines
 from .base import Model
+from .estimators import LMOMENTS, MOMENTS
+from .limits import FAR_TAILS
+
+#: Each name in the field's terms, its predictor (0 the location, 1 log sigma), and its power.
+Terms = tuple[tuple[str, int, int], ...]
 
 
-class _LocationScale(Model):
-    #: Each name in the field's terms, its predictor (0 the location, 1 log sigma), and its power.
-    _terms: tuple[tuple[str, int, int], ...] = (("shape", 1, -1), ("scale", 0, 1))
+def two_parameters(
+    families: Mapping[str | None, Family],
+    terms: Terms = (("shape", 1, -1), ("scale", 0, 1)),
+    **fields: Any,
+) -> Declaration:
+    """The declaration of a model with a location and a scale alone."""
 
-    def _describe(self, location: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
+    def describe(about: Description, location: Array, sigma: Array) -> dict[str, Array]:
         return {
             name: sigma**power if part else np.exp(location) if power else location
-            for name, part, power in self._terms
+            for name, part, power in terms
         }
 
-    def _headlines(self, place: Predictors, values: Array) -> list[tuple[list[str], Target]]:
-        names, parts, powers = map(list, zip(*self._terms, strict=True))
-        target = linear(place.rows[0, parts], place.offset[0, parts], np.array(powers))
+    def headlines(about: Description, at: Predictors, values: Array) -> Lines:
+        names, parts, powers = map(list, zip(*terms, strict=True))
+        target = linear(at.rows[0, parts], at.offset[0, parts], np.array(powers))
         return [(names, replace(target, natural=np.array(parts) == 1))]
 
+    return Declaration(
+        families=families, limits=FAR_TAILS, describe=describe, headlines=headlines, **fields
+    )
 
-class Gumbel(_LocationScale):
+
+class Gumbel(Model):
     r"""Gumbel regression, for maxima or minima.
 
     :math:`y = x'b + \sigma W`, where :math:`P(W \le w) = \exp(-e^{-w})` for maxima and
@@ -49,15 +63,16 @@ class Gumbel(_LocationScale):
     0  94.71  12.49
     """
 
-    _families = {"max": GumbelMax(), "min": GumbelMin()}
-    _terms = (("loc", 0, 0), ("scale", 1, 1))
-    _estimators = ("moments", "lmoments")
+    _declaration = two_parameters(
+        {"max": GumbelMax(), "min": GumbelMin()},
+        (("loc", 0, 0), ("scale", 1, 1)),
+        estimators=MOMENTS | LMOMENTS,
+        usual=True,
+        freeze=lambda about, *at: (stats.gumbel_r if about.tail == "max" else stats.gumbel_l)(*at),
+    )
 
-    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
-        return (stats.gumbel_r if self.tail == "max" else stats.gumbel_l)(location, sigma)
 
-
-class Weibull(_LocationScale):
+class Weibull(Model):
     r"""Weibull regression: the accelerated failure time model of R's ``survreg``.
 
     :math:`P(T > t) = \exp(-(t / \eta)^\beta)`, with scale :math:`\eta = \exp(x'b)` and shape
@@ -76,15 +91,16 @@ class Weibull(_LocationScale):
     0  1.647  162.223
     """
 
-    _families = {None: GumbelMin()}
-    _log = True
-    _estimators = ("moments", "lmoments")
+    _declaration = two_parameters(
+        {None: GumbelMin()},
+        log=True,
+        estimators=MOMENTS | LMOMENTS,
+        usual=True,
+        freeze=lambda about, mu, sigma: stats.weibull_min(1 / sigma, scale=np.exp(mu)),
+    )
 
-    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
-        return stats.weibull_min(1 / sigma, scale=np.exp(location))
 
-
-class Frechet(_LocationScale):
+class Frechet(Model):
     r"""Frechet, or inverse Weibull, regression.
 
     :math:`P(T \le t) = \exp(-(t / \eta)^{-\beta})`, with scale :math:`\eta = \exp(x'b)` and shape
@@ -101,15 +117,16 @@ class Frechet(_LocationScale):
     ['shape', 'scale']
     """
 
-    _families = {None: GumbelMax()}
-    _log = True
-    _mean_pole = (0.0, 1.0)
+    _declaration = two_parameters(
+        {None: GumbelMax()},
+        log=True,
+        mean_pole=(0.0, 1.0),
+        usual=True,
+        freeze=lambda about, mu, sigma: stats.invweibull(1 / sigma, scale=np.exp(mu)),
+    )
 
-    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
-        return stats.invweibull(1 / sigma, scale=np.exp(location))
 
-
-class LogNormal(_LocationScale):
+class LogNormal(Model):
     r"""Lognormal regression.
 
     :math:`\log T = x'b + \sigma W`, with W standard normal. The parameters are b and ``sigma``.
@@ -125,9 +142,10 @@ class LogNormal(_LocationScale):
     0      2.0    1.0
     """
 
-    _families = {None: Normal()}
-    _log = True
-    _terms = (("meanlog", 0, 0), ("sdlog", 1, 1))
-
-    def _freeze(self, location: Array, sigma: Array, *shapes: Array) -> Any:
-        return stats.lognorm(sigma, scale=np.exp(location))
+    _declaration = two_parameters(
+        {None: Normal()},
+        (("meanlog", 0, 0), ("sdlog", 1, 1)),
+        log=True,
+        usual=True,
+        freeze=lambda about, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._common import Array, quiet
-from .._models.places import varies
+from .._results.description import description_of
 from . import _canvas as canvas
 from . import _fits as fits
 from . import _rows as rows
@@ -47,10 +47,14 @@ def diagnostics(res: Any, *, ax: Any = None) -> Figure:
     >>> plt.close(figure)
     """
     drawn, status = fits.speaker(res)
-    place, moved = reference(drawn.model, None)
+    place, moved = reference(description_of(drawn.model), None)
     points = fits.positions(drawn, place)
     values, seen, fitted = points[["value", "probability", "fitted"]].to_numpy().T
-    law, log, name = drawn.get_distribution(**place), drawn.model._spec.log, fits.response(res)
+    law, log, name = (
+        drawn.get_distribution(**place),
+        description_of(drawn.model).spec.log,
+        fits.response(res),
+    )
     expected = law.ppf(seen)
     if not np.isfinite(np.log(expected) if log else expected).any():
         raise fits.refusal(res, "There are no points to set beside this fit.")
@@ -80,11 +84,11 @@ def _against_diagonal(ax: Any, x: Array, y: Array, log: bool) -> None:
 
 
 def _residuals(ax: Any, res: Any) -> None:
-    sample, y = res.model._sample, res.residuals("deviance").to_numpy()
+    sample, y = description_of(res.model).sample, res.residuals("deviance").to_numpy()
     log, note = False, ""
-    if varies(res.model):
+    if description_of(res.model).varies:
         x, label = res.predict(which="median").to_numpy(), "Fitted median"
-        log = res.model._spec.log
+        log = description_of(res.model).spec.log
     else:
         x, label = np.arange(1.0, len(y) + 1), "Order of the rows"
         steps = np.diff(sample.typical()[0])

@@ -10,7 +10,9 @@ import pandas as pd
 from scipy import special
 
 from .._common import Array
-from .._models.core import METHODS
+from .._reports.tables import METHODS
+from .._results.base import fitted_of
+from .._results.description import description_of
 from ._canvas import percent
 
 #: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
@@ -39,7 +41,7 @@ def speaker(res: Any) -> tuple[Any, str]:
     """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
     if checked(res).status == "converged":
         return res, ""
-    if res.limit is None or np.isfinite(res._outcome.shown).all():
+    if res.limit is None or np.isfinite(fitted_of(res).shown).all():
         return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
 
@@ -67,7 +69,9 @@ def band_label(alpha: float, method: str) -> str:
 def curve(table: pd.DataFrame, res: Any) -> tuple[Array, Array, str]:
     """The estimates and the two rows of bounds of a prediction, and a note on missing ones."""
     estimate, bounds = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
-    if not (np.isfinite(np.log(estimate) if res.model._spec.log else estimate)).any():
+    if not (
+        np.isfinite(np.log(estimate) if description_of(res.model).spec.log else estimate)
+    ).any():
         raise refusal(res, "The fit has no finite quantiles at these covariates.")
     lacking = np.isnan(bounds).any(axis=0)
     if lacking.any():

@@ -10,9 +10,10 @@ import pandas as pd
 
 from .._common import Array, DataError, choose, quiet
 from .._input.columns import Table, plain
-from .._models.answers import checked_values
-from .._models.core import METHODS
-from .._models.places import locate
+from .._reports.tables import METHODS
+from .._results.covariates import locate
+from .._results.description import Description, description_of
+from .._results.tabulation import checked_values
 from . import _canvas as canvas
 from . import _fits as fits
 from . import _rows as rows
@@ -75,15 +76,15 @@ def life(
     drawn, status = fits.speaker(res)
     if res.n_unseen == np.inf:
         raise fits.refusal(res, "This fit has no quantiles before truncation.")
-    model, shares = drawn.model, checked_values(p, "p", 0, 1)
-    frame = _fitted_rows(model, data)
+    about, shares = description_of(drawn.model), checked_values(p, "p", 0, 1)
+    frame = _fitted_rows(about, data)
     if frame.columns.empty:
         raise ValueError("This model has no covariates among the columns of data.")
     choose("covariate", covariate, frame.columns)
-    named = {name for design in model._outline.designs for name in factors(design)}
+    named = {name for design in about.outline.designs for name in factors(design)}
     discrete = {name: name in named or frame[name].dtype.kind not in "iufmM" for name in frame}
     held = _held(frame.drop(columns=covariate), discrete, at)
-    options, method = unsupplied(model, list(frame)), fits.band_method(drawn, method)
+    options, method = unsupplied(about, list(frame)), fits.band_method(drawn, method)
     column, levels = frame[covariate], discrete[covariate]
     grid = _grid(column, levels, 7 if fits.large(res) and method != "wald" else 31)
     exog = pd.DataFrame({covariate: grid}).assign(**held)
@@ -91,9 +92,9 @@ def life(
     lines, bounds, gaps = fits.curve(table, res)
     lines, bounds = lines.reshape(len(grid), -1), bounds.reshape(2, len(grid), -1)
 
-    sample, origin = model._sample.with_withdrawals()
+    sample, origin = about.sample.with_withdrawals()
     column = column if origin is None else column.iloc[origin]
-    log = model._spec.log
+    log = about.spec.log
     shown, omitted = rows.chosen(np.zeros(sample.rows), sample.typical()[0])
     y = np.exp(sample.typical()[0, shown]) if log else sample.typical()[0, shown]
 
@@ -116,10 +117,10 @@ def life(
     return canvas.figure_of(ax)
 
 
-def _fitted_rows(model: Any, data: Any) -> pd.DataFrame:
+def _fitted_rows(about: Description, data: Any) -> pd.DataFrame:
     """The model's columns of `data`, a row for each fitted row."""
-    table, labels, outline = Table(data), model.data.row_labels, model._outline
-    wanted = {*covariates(model), *(column for column, _ in outline.known.values())}
+    table, labels, outline = Table(data), about.labels, about.outline
+    wanted = {*covariates(about), *(column for column, _ in outline.known.values())}
     frame = pd.DataFrame({str(name): table[name] for name in table.names if str(name) in wanted})
     if frame.columns.empty:
         return frame
@@ -127,14 +128,14 @@ def _fitted_rows(model: Any, data: Any) -> pd.DataFrame:
     if frame.index.is_unique and labels.isin(frame.index).all():
         frame = frame.loc[labels]
     elif len(frame) == outline.given:
-        frame = frame if model._dataset.kept is None else frame.iloc[model._dataset.kept]
+        frame = frame if about.data.kept is None else frame.iloc[about.data.kept]
     else:
         raise mismatch
     # The responses come from the fit, so other rows would put them at the wrong covariates.
-    options = unsupplied(model, list(frame))
-    again = locate(model, frame, dict(options))[0].designs
-    parts = ["exog", *(f"exog_{slot.name}" for slot in model._slots)]
-    for part, new, old in zip(parts, again, model._sample.designs, strict=True):
+    options = unsupplied(about, list(frame))
+    again = locate(about, frame, dict(options))[0].designs
+    parts = ["exog", *(f"exog_{slot.name}" for slot in about.declaration.slots)]
+    for part, new, old in zip(parts, again, about.sample.designs, strict=True):
         if old is not None and part not in options:
             rounding = 1e-11 * np.abs(old).max(axis=2, keepdims=True)
             if not (np.abs(new - old) <= rounding).all():

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._common import Array
+from .._results.description import Description
 from ._canvas import percent
 
 #: In the order in which they are given room on the axis.
@@ -54,9 +55,9 @@ _NORMAL = Paper("lognormal", special.ndtri, special.ndtr)
 EXPONENTIAL = Paper("exponential", stats.expon.ppf, stats.expon.cdf)
 
 
-def paper_of(model: Any) -> Paper:
+def paper_of(about: Description) -> Paper:
     """The paper of the model's family; for one with shapes, that of the family it extends."""
-    spec = model._spec
+    spec = about.spec
     if type(spec.family).__name__ == "Normal":
         return _NORMAL
     if spec.family.tail > 0 and np.isfinite(spec.family.support[0]):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .._common import quiet
+from .._results.description import description_of
 from . import _canvas as canvas
 from . import _fits as fits
 from ._paper import paper_of, reach
@@ -54,10 +55,10 @@ def probability(
     >>> plt.close(figure)
     """
     drawn, status = fits.speaker(res)
-    place, moved = reference(drawn.model, exog)
+    place, moved = reference(description_of(drawn.model), exog)
     points, method = fits.positions(drawn, place), fits.band_method(drawn, method)
     values, seen = points["value"].to_numpy(), points["probability"].to_numpy()
-    paper, log = paper_of(drawn.model), drawn.model._spec.log
+    paper, log = paper_of(description_of(drawn.model)), description_of(drawn.model).spec.log
     p = paper.grid(*reach(seen), 41)
     line, bounds, gaps = fits.curve(drawn.quantile(p, alpha=alpha, method=method, **place), res)
 

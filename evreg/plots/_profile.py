@@ -9,7 +9,7 @@ from scipy import special
 
 from .._common import Array, choose, quiet
 from .._inference.intervals import check_alpha
-from .._models.core import METHODS
+from .._reports.tables import METHODS
 from . import _canvas as canvas
 from . import _fits as fits
 

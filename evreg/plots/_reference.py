@@ -8,32 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from .._models.places import locate, table_of, varies
+from .._results.covariates import locate, table_of
+from .._results.description import Description
 from ._canvas import number
 
 _MOST_NAMED = 6
 
 
-def reference(model: Any, exog: Any) -> tuple[dict[str, Any], str]:
+def reference(about: Description, exog: Any) -> tuple[dict[str, Any], str]:
     """The keywords that place a prediction at `exog` or at a typical row, and a note on it."""
-    if not varies(model):
+    if not about.varies:
         return {}, ""
     if exog is None:
-        exog = _typical(model)
-    table = table_of(model, exog)
-    options = unsupplied(model, table.names if table else [])
-    row = locate(model, exog, dict(options))[0]
+        exog = _typical(about)
+    table = table_of(about, exog)
+    options = unsupplied(about, table.names if table else [])
+    row = locate(about, exog, dict(options))[0]
     if row.rows != 1:
         raise ValueError(f"This plot takes one row of covariates, and exog has {row.rows}.")
     parts = (*row.designs, row.offset, row.stretch)
     if not all(part is None or np.isfinite(part).all() for part in parts):
         raise ValueError("exog has a missing value, or one that the formula cannot take.")
     if table:
-        used = {*covariates(model), *(column for column, _ in model._outline.known.values())}
+        used = {*covariates(about), *(column for column, _ in about.outline.known.values())}
         shown = {name: table[name].iloc[0] for name in table.names if str(name) in used}
     else:
-        shown = {} if exog is None else dict(zip(_main(model).names, np.ravel(exog), strict=False))
-        shown = {name: value for name, value in shown.items() if name in covariates(model)}
+        shown = {} if exog is None else dict(zip(_main(about).names, np.ravel(exog), strict=False))
+        shown = {name: value for name, value in shown.items() if name in covariates(about)}
     return {"exog": exog, **options}, f"Values are moved to {describe(shown, options)}."
 
 
@@ -45,42 +46,42 @@ def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     return ", ".join(parts[:_MOST_NAMED]) + more if parts else "the given covariates"
 
 
-def covariates(model: Any) -> list[str]:
+def covariates(about: Description) -> list[str]:
     """The columns that the designs read."""
-    return list(dict.fromkeys(name for d in model._outline.designs for name in d.reads))
+    return list(dict.fromkeys(name for d in about.outline.designs for name in d.reads))
 
 
-def unsupplied(model: Any, names: list[Any]) -> dict[str, Any]:
+def unsupplied(about: Description, names: list[Any]) -> dict[str, Any]:
     """The mean of each offset, threshold and array design that columns of `names` do not give."""
-    outline, sample, given = model._outline, model._sample, set(map(str, names))
+    outline, sample, given = about.outline, about.sample, set(map(str, names))
     options = {
-        name: model._dataset.columns[name].mean()
+        name: about.data.columns[name].mean()
         for name, (column, value) in outline.known.items()
         if value is None and column not in given
     }
     for slot, design, matrix in zip(
-        model._slots, outline.designs[1:], sample.designs[1:], strict=True
+        about.declaration.slots, outline.designs[1:], sample.designs[1:], strict=True
     ):
-        apart = design.varies and design.formula is None and design is not _main(model)
+        apart = design.varies and design.formula is None and design is not _main(about)
         if apart and not design.named_in(given):
             options[f"exog_{slot.name}"] = matrix.mean(axis=2)
     return options
 
 
-def _main(model: Any) -> Any:
-    return next(design for design in model._outline.designs if design.names)
+def _main(about: Description) -> Any:
+    return next(design for design in about.outline.designs if design.names)
 
 
-def _typical(model: Any) -> dict[str, Any] | None:
+def _typical(about: Description) -> dict[str, Any] | None:
     """The mean of each numeric covariate, and the best observed level of each factor.
 
     A fit keeps its designs and not its frame, so a covariate that occurs only inside a transform
     takes the one value that is on record: its median, or its first level.
     """
     recorded, means, levels = {}, {}, {}
-    sample = model._sample
-    for design, matrix in zip(model._outline.designs, sample.designs, strict=True):
-        if not design.varies or (design.formula is None and design is not _main(model)):
+    sample = about.sample
+    for design, matrix in zip(about.outline.designs, sample.designs, strict=True):
+        if not design.varies or (design.formula is None and design is not _main(about)):
             continue
         recorded.update(design.columns)
         for name in design.reads:

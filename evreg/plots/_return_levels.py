@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._common import quiet
-from .._models.answers import recurrence
+from .._results.answers import recurrence
+from .._results.description import description_of
 from . import _canvas as canvas
 from . import _fits as fits
 from ._paper import EXPONENTIAL, MAXIMA
@@ -59,10 +60,10 @@ def return_levels(
     drawn, status = fits.speaker(res)
     if res.n_unseen == np.inf:
         raise fits.refusal(res, "This fit has no return levels.")
-    place, moved = reference(drawn.model, exog)
+    place, moved = reference(description_of(drawn.model), exog)
     points, method = fits.positions(drawn, place), fits.band_method(drawn, method)
     given = {name: x for name, x in {"tail": tail, "per_year": per_year}.items() if x is not None}
-    (side, per_year), rate = recurrence(res.model, given), res.exceedance_rate
+    (side, per_year), rate = recurrence(description_of(res.model), given), res.exceedance_rate
     shortest = 1 / ((per_year or 1) * (rate or 1))
     values, seen = points["value"].to_numpy(), points["probability"].to_numpy()
     rare = 1 - seen if side > 0 else seen
@@ -78,7 +79,7 @@ def return_levels(
     line, bounds, gaps = fits.curve(table, res)
 
     (ax,) = canvas.panels(ax)
-    log = drawn.model._spec.log
+    log = description_of(drawn.model).spec.log
     canvas.scale(ax, "x", (shortest / 1.1, periods[-1] * 1.0001), log=True)
     canvas.scale(ax, "y", canvas.span([values, line], [bounds], log), log)
     canvas.dots(ax, shortest / rare, values, "data")

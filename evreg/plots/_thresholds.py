@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._common import Array, BoundaryWarning, DataError, quiet
 from .._inference.intervals import check_alpha
 from .._input.columns import labels_of, name_of, numbers, reject
-from .._models.generalized import GPD
+from .._models.threshold import GPD
 from . import _canvas as canvas
 
 if TYPE_CHECKING:

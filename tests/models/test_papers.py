@@ -6,6 +6,7 @@ from fit_support import at_boundary, climb, close, grinders, load
 from scipy import integrate, special, stats
 
 import evreg
+from evreg._results.description import description_of
 from evreg._solvers.em import lost_units
 
 
@@ -92,9 +93,12 @@ def test_continuation_follows_the_homotopy():
     close(record["path"][0], [*HIROSE[2][:2], -0.01], 1e-5)
     assert record["iterations"] == 50 and (np.diff(record["llf_path"]) >= 0).all()
     # In the solver's coordinates the score shrinks as 1 - t; xi is one of them.
-    problem = model._problem
+    problem = description_of(model).problem()
     theta = np.vstack(
-        [problem.chart.theta(model._parameters.coefficients(p)) for p in record["path"]]
+        [
+            problem.chart.theta(description_of(model).parameters.coefficients(p))
+            for p in record["path"]
+        ]
     )
     score = problem.likelihood(theta)[1][:, -1]
     close(score / score[0], 1 - record["t"], 0, 0.03)

@@ -12,7 +12,7 @@ from fit_support import EVERY_OPTION, INTERVALS, MOTORS, close, incomplete, load
 from scipy import stats
 
 import evreg
-from evreg._models.state import FORMAT
+from evreg._results.state import FORMAT
 
 SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(

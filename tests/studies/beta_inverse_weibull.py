@@ -10,14 +10,17 @@ from support import describe, in_parallel, print_table, samples
 
 import evreg
 from evreg._likelihood.sample import Sample
+from evreg._results.description import description_of
 from evreg._solvers import moments
 
 
 def by_moments(times):
     """What ``fit(method="moments")`` gives for each row, in one batch."""
     model, logs = evreg.BetaInverseWeibull(times[0]), np.log(times)
-    found = moments.estimate(model._spec, Sample(logs, logs, model._sample.designs))
-    return model._parameters.values(found.coefficients), 0
+    found = moments.estimate(
+        description_of(model).spec, Sample(logs, logs, description_of(model).sample.designs)
+    )
+    return description_of(model).parameters.values(found.coefficients), 0
 
 
 def by_likelihood(times):

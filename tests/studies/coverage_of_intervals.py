@@ -19,7 +19,8 @@ import evreg
 from evreg._inference import exact, intervals, quantities
 from evreg._inference.fit import conclude
 from evreg._likelihood.problem import build
-from evreg._models.places import locate
+from evreg._results.covariates import locate
+from evreg._results.description import description_of
 from evreg._solvers import auto
 
 METHODS = ("wald", "reparam", "lr", "rstar", "exact", "bootstrap")
@@ -95,14 +96,22 @@ def single(cell, values, failed, method, **options):
 def batched(cell, values, failed, rng):
     """Which samples have a maximum, and the bounds (2, samples, quantities) by each method."""
     model = cell.model(evreg.Surv(values[0], failed[0]), cell.exog)
-    lower = np.log(values) if model._spec.log else values
+    lower = np.log(values) if description_of(model).spec.log else values
     upper = lower if failed.all() else np.where(failed, lower, np.inf)
-    problem = build(model._spec, replace(model._sample, lower=lower, upper=upper))
+    problem = build(
+        description_of(model).spec, replace(description_of(model).sample, lower=lower, upper=upper)
+    )
     fit = conclude(problem, auto.solve(problem))
-    place = quantities.Predictors.of(locate(model, None if cell.exog is None else AT, {})[0])
-    targets = [quantities.quantile(model._spec, place, np.log([cell.p]), np.log1p([-cell.p]))]
+    place = quantities.Predictors.of(
+        locate(description_of(model), None if cell.exog is None else AT, {})[0]
+    )
+    targets = [
+        quantities.quantile(
+            description_of(model).spec, place, np.log([cell.p]), np.log1p([-cell.p])
+        )
+    ]
     if chosen := [model.exog_names.index(name) for name in list(cell.truth)[:-1]]:
-        targets.insert(0, model._parameters.target(np.array(chosen)))
+        targets.insert(0, description_of(model).parameters.target(np.array(chosen)))
     methods = dict(intervals.PLAIN)
     if cell.exact:
         methods["exact"] = partial(exact.limits, nrep=19999, rng=rng)

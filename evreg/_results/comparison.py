@@ -13,24 +13,17 @@ from .._common import Array, DataError, IntervalWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._likelihood.problem import sizes
 from .._solvers.estimate import Cause
-from .core import Core
+from .base import fitted_of
+from .fitted import Fitted
 
 _OBSERVED = ("lower", "upper", "freq_weights", "removed", "truncate_below", "truncate_above")
-#: The other families that each contains, and the values of its shapes that give them.
-_CONTAINS: dict[str, dict[str, tuple[float, ...]]] = {
-    "GEV": {"Gumbel": (0.0,), "Weibull3": (), "Frechet3": ()},
-    "Weibull3": {"Gumbel": (0.0,), "GEV": ()},
-    "Frechet3": {"Gumbel": (0.0,), "GEV": ()},
-    "BetaInverseWeibull": {"Frechet": (0.0, 0.0)},
-}
 
 
-def fingerprint(res: Core) -> list[float]:
+def fingerprint(res: Fitted) -> list[float]:
     """Sums that differ if the observed rows do, in any order."""
 
     def compute() -> list[float]:
-        sample, dataset = res.model._sample, res.model._dataset
-        assert dataset is not None
+        sample, dataset = res.about.sample, res.about.data
         sums = []
         for name in _OBSERVED:
             values = dataset.columns.get(name, np.zeros(1))
@@ -39,14 +32,12 @@ def fingerprint(res: Core) -> list[float]:
         threshold = dataset.columns.get("threshold", np.zeros(1))
         return [*sums, res.nobs, float(threshold.mean()), float("threshold" in dataset.columns)]
 
-    return res._keep("fingerprint", compute)
+    return res.keep("fingerprint", compute)
 
 
-def _check_comparable(fits: list[Core]) -> None:
+def _check_comparable(fits: list[Fitted]) -> None:
     for res in fits:
-        if not isinstance(res, Core):
-            raise TypeError(f"Expected the results of fit(), not {type(res).__name__}.")
-        if not res._by_likelihood:
+        if not res.by_likelihood:
             raise ValueError(f"A fit by {res.method} has no maximized likelihood to compare.")
         if not np.allclose(fingerprint(res), fingerprint(fits[0]), rtol=1e-11, atol=0):
             raise DataError(
@@ -56,23 +47,23 @@ def _check_comparable(fits: list[Core]) -> None:
             )
 
 
-def _spans(full: Core, small: Core, shapes: tuple[float, ...]) -> bool:
+def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     """Whether each predictor of `small` is one that `full` could have had."""
     laws = []
     for res in (full, small):
-        sample, size = res.model._sample, len(res.params)
-        free = [i for i in range(size) if i not in res._outcome.fixed]
+        sample, size = res.about.sample, len(res.params)
+        free = [i for i in range(size) if i not in res.fixed]
         points = np.zeros((1 + len(free), size))
-        points[:, list(res._outcome.fixed)] = list(res._outcome.fixed.values())
+        points[:, list(res.fixed)] = list(res.fixed.values())
         parts = np.split(np.arange(size), np.cumsum(sizes(sample))[:-1])
-        law, own = Distribution.of(res.model._spec.family, sample, points[:1]), []
+        law, own = Distribution.of(res.about.spec.family, sample, points[:1]), []
         for base, part, design in zip(
             [law.location, np.log(law.scale), *law.shapes], parts, sample.designs, strict=True
         ):
             columns = np.ones((1, sample.rows)) if design is None else design[0]
             own.append((base[0] + np.zeros(sample.rows), columns[np.isin(part, free)]))
         laws.append(own)
-    laws[1] += [(np.full(small.model._sample.rows, x), np.empty((0, 0))) for x in shapes]
+    laws[1] += [(np.full(small.about.sample.rows, x), np.empty((0, 0))) for x in shapes]
     for (base, columns), (other, inner) in zip(*laws, strict=True):
         wanted = np.array([other - base, *inner]).T
         scaled = _orthogonal(columns.T)
@@ -89,16 +80,20 @@ def _orthogonal(columns: Array) -> Array:
 
 
 @quiet
-def likelihood_ratio(full: Core, small: Core) -> tuple[float, float, int]:
+def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     _check_comparable([full, small])
-    names = [type(res.model).__name__ for res in (full, small)]
-    df = full.df_modelwc - small.df_modelwc
+    names = [res.about.name for res in (full, small)]
+    df = full.free - small.free
     if df <= 0:
         raise ValueError("The restricted fit must have fewer free parameters than this one.")
-    shapes = () if names[0] == names[1] else _CONTAINS.get(names[0], {}).get(names[1])
-    nested = shapes is not None and full.model.tail == small.model.tail
-    if nested and shapes is not None and all(res.model._rows is not None for res in (full, small)):
-        aligned = np.array_equal(full.model._sample.lower, small.model._sample.lower)
+    shapes = () if names[0] == names[1] else full.about.declaration.contains.get(names[1])
+    nested = shapes is not None and full.about.tail == small.about.tail
+    if (
+        nested
+        and shapes is not None
+        and all(res.about.dataset is not None for res in (full, small))
+    ):
+        aligned = np.array_equal(full.about.sample.lower, small.about.sample.lower)
         nested = not aligned or _spans(full, small, shapes)
     if not nested:
         raise ValueError(
@@ -107,7 +102,7 @@ def likelihood_ratio(full: Core, small: Core) -> tuple[float, float, int]:
         )
     statistic = 2 * (full.llf - small.llf)
     regular = (Cause.NONE, Cause.GUMBEL)
-    if statistic < -1e-6 or any(res._outcome.cause not in regular for res in (full, small)):
+    if statistic < -1e-6 or any(res.cause not in regular for res in (full, small)):
         warn(
             "A fit is not at its highest interior maximum: the p-value may mislead.",
             IntervalWarning,
@@ -116,8 +111,8 @@ def likelihood_ratio(full: Core, small: Core) -> tuple[float, float, int]:
         warn("This test does not use the robust covariance; wald_test does.", IntervalWarning)
     statistic = max(statistic, 0.0)
     pvalue = stats.chi2.sf(statistic, df)
-    gumbel = names[1] == "Gumbel" or small.fixed.get("xi") == 0
-    if names[0] in ("Weibull3", "Frechet3") and gumbel and "xi" not in full.fixed:
+    gumbel = names[1] == "Gumbel" or small.held.get("xi") == 0
+    if 0 in full.spec.xi_range and gumbel and "xi" not in full.held:
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
     return statistic, float(pvalue), df
 
@@ -150,12 +145,12 @@ def compare(*fits: Any) -> pd.DataFrame:
     """
     given: Any = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | list | tuple) else fits
     found = list(given.values() if isinstance(given, Mapping) else given)
-    results = [getattr(res, "_results", res) for res in found]
+    results = list(map(fitted_of, found))
     if not results:
         raise ValueError("compare needs at least one fit.")
     _check_comparable(results)
     names = list(given) if isinstance(given, Mapping) else _names(results)
-    rows = [(res.status, res.df_modelwc, res.llf, res.aic, res.bic) for res in results]
+    rows = [(res.status, res.free, res.llf, res.aic, res.bic) for res in results]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
     ranked = table["aic"].where(np.isfinite(table["aic"]) & (table["status"] != "failed"))
     table["delta_aic"] = ranked - ranked.min()
@@ -163,12 +158,12 @@ def compare(*fits: Any) -> pd.DataFrame:
     return table.assign(weight=weight / weight.sum()).sort_values("delta_aic", kind="stable")
 
 
-def _names(results: list[Core]) -> list[str]:
+def _names(results: list[Fitted]) -> list[str]:
     """The shortest labels that tell the fits apart."""
-    names = [type(res.model).__name__ for res in results]
+    names = [res.about.name for res in results]
     details = (
-        lambda i, res: f" ({res.model.tail})" if res.model.tail else "",
-        lambda i, res: ": " + " + ".join(res.model.exog_names),
+        lambda i, res: f" ({res.about.tail})" if res.about.tail else "",
+        lambda i, res: ": " + " + ".join(res.about.parameters.names),
         lambda i, res: f" #{i + 1}",
     )
     for detail in details:

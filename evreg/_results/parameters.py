@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,13 @@ class Parameters:
         if len(set(self.names)) < len(flat):
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise DataError(f"Two parameters would be named {twice!r}. Rename that column.")
+
+    def index(self, parameter: str | int) -> int:
+        """Where a parameter, given by name or by position, stands."""
+        if isinstance(parameter, Integral):
+            return int(parameter)
+        choose("parameter", parameter, self.names)
+        return self.names.index(str(parameter))
 
     def values(self, coefficients: Array) -> Array:
         chosen = coefficients[..., self.position]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,15 +11,19 @@ from statsmodels.base import wrapper
 from statsmodels.iolib import summary2
 
 from .._common import quiet
+from .._reports.render import Summary, Summary2
 from . import summary
+from .answers import Answers
 from .comparison import fingerprint
+from .description import model_of
 from .diagnostics import Diagnostics
+from .fitted import Fitted
 from .hypotheses import Hypotheses
+from .intervals import for_parameters
 from .predictions import Predictions
-from .render import Block, Report, Summary, Summary2
 
 
-class Results(Predictions, Hypotheses, Diagnostics):
+class Results(Answers, Predictions, Hypotheses, Diagnostics):
     """The results of a fit: statsmodels' interface with pandas labels, and the methods below.
 
     Attributes
@@ -37,16 +41,7 @@ class Results(Predictions, Hypotheses, Diagnostics):
     @property
     def limit(self) -> ResultsWrapper | None:
         """For a boundary fit, the fitted model that it tends to, if there is one."""
-        return None if self._limit is None else ResultsWrapper(self._limit)
-
-    @quiet
-    def _report(self, alpha: float, intervals: Any, options: dict[str, Any]) -> Report:
-        kept = self._outcome.kept.get("summary")
-        usual = intervals is None or tuple(intervals) == ("wald", "reparam", "lr")
-        if kept is None or alpha != 0.05 or not usual or options:
-            return summary.report(self, alpha, intervals, options)
-        title, left, right, blocks, notes = kept
-        return Report(title, left, right, [Block(*block) for block in blocks], notes)
+        return None if self._fitted.limit is None else results_of(self._fitted.limit)
 
     def summary(
         self,
@@ -83,7 +78,7 @@ class Results(Predictions, Hypotheses, Diagnostics):
         """
         for name in options.keys() - {"nrep", "seed", "resample"}:
             raise TypeError(f"summary has no option {name!r}.")
-        report = self._report(alpha, intervals, options)
+        report = summary.report(self._fitted, alpha, intervals, options)
         return Summary(report._replace(title=title or report.title))
 
     def summary2(self, alpha: float = 0.05, title: str | None = None) -> Summary2:
@@ -94,9 +89,9 @@ class Results(Predictions, Hypotheses, Diagnostics):
         >>> evreg.Gumbel([1.0, 2.0, 4.0]).fit().summary2().tables[1].shape
         (2, 6)
         """
-        report = self._report(alpha, ["wald"], {})
+        report = summary.report(self._fitted, alpha, ["wald"], {})
         with np.errstate(all="ignore"):
-            bounds = self._parameter_interval(alpha, "wald", {}, np.arange(len(self.params)))[0]
+            bounds = for_parameters(self._fitted, np.arange(len(self.params)), alpha, "wald", {})[0]
         columns = (self, self.params, self.bse, self.tvalues, self.pvalues, bounds.bounds[:, 0].T)
         estimates = summary2.summary_params(columns, alpha=alpha, use_t=self.use_t)
         return Summary2(report._replace(title=title or report.title), estimates)
@@ -115,21 +110,9 @@ class Results(Predictions, Hypotheses, Diagnostics):
         >>> res.model.endog is None, "Likelihood ratio" in str(res.summary())
         (True, True)
         """
-        if self.model._rows is None:
-            return
-        report = self._report(0.05, None, {})
-        self._outcome.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
-        fingerprint(self)
-        if self._limit is not None:
-            self._limit.remove_data()
-        self._fit, self._resamples = replace(self._fit, maximum=None), {}
+        _strip(self._fitted)
         self._cache.clear()
-        self.model = self.model._restore(self.model._outline, None, self.model._settings)
-
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        from . import state  # which rebuilds this class
-
-        return state.load, (state.of_results(self),)
+        self.model = model_of(self._fitted.about)
 
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} fit: {self.status}, llf {self.llf:.3f}>"
@@ -150,8 +133,23 @@ class ResultsWrapper(wrapper.ResultsWrapper):
         owner = self._results if name == "use_t" else self
         object.__setattr__(owner, name, value)
 
-    def __reduce__(self) -> Any:
-        return self._results.__reduce__()
-
     def __repr__(self) -> str:
         return repr(self._results)
+
+
+def results_of(fitted: Fitted, model: Any = None) -> ResultsWrapper:
+    """What the user gets of a fit."""
+    return ResultsWrapper(Results(model_of(fitted.about) if model is None else model, fitted))
+
+
+def _strip(fitted: Fitted) -> None:
+    """Work out what must outlive the data, and drop them."""
+    if fitted.about.dataset is None:
+        return
+    report = summary.report(fitted, 0.05, None, {})
+    fitted.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
+    fingerprint(fitted)
+    if fitted.limit is not None:
+        _strip(fitted.limit)
+    fitted.fit, fitted.resamples = replace(fitted.fit, maximum=None), {}
+    fitted.about = replace(fitted.about, dataset=None)

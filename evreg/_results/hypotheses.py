@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats import contrast
 
 from .._common import Array, choose, quiet
-from .._likelihood.basis import orthonormalize
-from .._likelihood.problem import build, sizes
-from .._solvers import auto
+from .base import Base, fitted_of
 from .comparison import likelihood_ratio
-from .core import Core
+from .null_model import null_test
 
 
 class _Probe(LikelihoodModelResults):
@@ -28,19 +24,23 @@ class _Probe(LikelihoodModelResults):
         return np.eye(len(r_matrix))
 
 
-class Hypotheses(Core):
+class Hypotheses(Base):
     def _contrasts(self, hypothesis: Any) -> tuple[Array, Array, Array, Array]:
         """R, q, R params and a root of its covariance; NaN where the data do not hold it."""
         probe = _Probe(self.model, np.zeros(len(self.params)), np.ones(1))
-        probe.df_resid = self.df_resid
+        probe.df_resid = self._fitted.df_tests
         values = -np.ravel(probe.t_test(hypothesis).statistic)
-        rows, normal, parameters = probe.rows, self._fit.normal, self.model._parameters
+        rows, normal, parameters = (
+            probe.rows,
+            self._fitted.fit.normal,
+            self._fitted.about.parameters,
+        )
         point = parameters.values(normal.coefficients[0])
         slopes = rows * parameters.slopes(point)
         effect, root = rows @ point, slopes @ normal.root[0, parameters.position]
         loose = np.linalg.norm(slopes @ normal.flat[0, parameters.position], axis=1)
         lost = loose > 1e-5 * np.linalg.norm(root, axis=1)
-        on_edge = np.isnan(self._root).any(axis=1) & np.isfinite(self.params)
+        on_edge = np.isnan(self._fitted.root).any(axis=1) & np.isfinite(self.params)
         effect[lost] = root[lost | rows[:, on_edge].any(axis=1)] = np.nan
         return rows, values, effect, root
 
@@ -59,7 +59,7 @@ class Hypotheses(Core):
         cov = root @ root.T if cov_p is None else rows @ np.asarray(cov_p) @ rows.T
         sd = np.sqrt(np.diag(cov))
         statistic = (effect - values) / np.where(sd > 0, sd, np.nan)
-        found = {"effect": effect, "sd": sd, "df_denom": self.df_resid}
+        found = {"effect": effect, "sd": sd, "df_denom": self._fitted.df_tests}
         if self.use_t if use_t is None else use_t:
             return contrast.ContrastResults(t=statistic, **found)
         return contrast.ContrastResults(statistic=statistic, distribution="norm", **found)
@@ -102,7 +102,9 @@ class Hypotheses(Core):
         df = int(df_constraints or rank)
         statistic = float(statistic) if scalar else np.full((1, 1), statistic)
         if self.use_t if use_f is None else use_f:
-            return contrast.ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+            return contrast.ContrastResults(
+                F=statistic / df, df_denom=self._fitted.df_tests, df_num=df
+            )
         return contrast.ContrastResults(
             chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
         )
@@ -110,9 +112,9 @@ class Hypotheses(Core):
     def _terms(self) -> dict[str, tuple[Any, str, Array]]:
         """For each term with coefficients: its design, its name there, and its parameters."""
         found, start = {}, 0
-        order = np.argsort(self.model._parameters.position)
-        prefixes = ["", *(slot.prefix for slot in self.model._slots)]
-        for design, prefix in zip(self.model._outline.designs, prefixes, strict=True):
+        order = np.argsort(self._fitted.about.parameters.position)
+        prefixes = ["", *(slot.prefix for slot in self._fitted.about.declaration.slots)]
+        for design, prefix in zip(self._fitted.about.outline.designs, prefixes, strict=True):
             terms = design.terms or {name: [j] for j, name in enumerate(design.names)}
             for name, places in terms.items() if design.varies or not prefix else ():
                 found[prefix + name] = design, name, order[start + np.array(places, int)]
@@ -147,7 +149,7 @@ class Hypotheses(Core):
                 "statistic": [test.statistic for test in found],
                 "pvalue": [float(test.pvalue) for test in found],
                 "df_constraint": [int(t.df_num if self.use_t else t.df_denom) for t in found],
-                **({"df_denom": self.df_resid} if self.use_t else {}),
+                **({"df_denom": self._fitted.df_tests} if self.use_t else {}),
             },
             [name for name, _ in tests],
         )
@@ -186,48 +188,25 @@ class Hypotheses(Core):
             term_encoding_matrix=coding,
         )
 
-    def _null(self) -> tuple[float, int]:
-        """The log-likelihood without free covariates, and how many coefficients that saves."""
-        sample, held = self.model._sample, self._outcome.fixed
-        designs: list[Array | None] = []
-        fixed: dict[int, float] = {}
-        old = new = 0
-        for design, size in zip(sample.designs, sizes(sample), strict=True):
-            keep = [j for j in range(size) if old + j in held]
-            fixed.update({new + i: held[old + j] for i, j in enumerate(keep)})
-            if design is not None and len(keep) < size:
-                free = np.delete(design, keep, axis=1) if keep else design
-                level = bool((free[0, 0] == 1).all()) or orthonormalize(free).constant
-                ones = np.ones((1, int(level), sample.rows))
-                design = np.concatenate([design[:, keep], ones], 1) if keep or not level else None
-            designs.append(design)
-            old, new = old + size, new + (1 if design is None else design.shape[1])
-        if new == old or not self._by_likelihood:
-            return self.llf, 0
-        problem = build(replace(self._spec, fixed=fixed), replace(sample, designs=tuple(designs)))
-        estimate = auto.solve(problem)
-        value = np.nan if estimate.cause[0] == 1 else estimate.value[0] + problem.constant[0]
-        return float(value), old - new
-
     @property
     def llnull(self) -> float:
         """The log-likelihood with intercepts alone; offsets and fixed parameters stay."""
-        return self._keep("null", self._null)[0]
+        return null_test(self._fitted).llf
 
     @property
     def df_model(self) -> int:
         """The number of free coefficients besides the intercepts."""
-        return self._keep("null", self._null)[1]
+        return null_test(self._fitted).df
 
     @property
     def llr(self) -> float:
         """The likelihood-ratio statistic against the null model."""
-        return 2 * (self.llf - self.llnull) if self.df_model else 0.0
+        return null_test(self._fitted).statistic
 
     @property
     def llr_pvalue(self) -> float:
         """The chi-square p-value of :attr:`llr`."""
-        return float(stats.chi2.sf(self.llr, self.df_model)) if self.df_model else np.nan
+        return null_test(self._fitted).pvalue
 
     def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
         r"""Test a nested fit against this one by :math:`2 (\ell - \ell_0)`.
@@ -252,4 +231,4 @@ class Hypotheses(Core):
         >>> np.round(test, 3).tolist()
         [2.074, 0.15, 1.0]
         """
-        return likelihood_ratio(self, getattr(restricted, "_results", restricted))
+        return likelihood_ratio(self._fitted, fitted_of(restricted))

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._common import Array
+from .._likelihood.problem import Spec
+from .._likelihood.sample import Sample
 from .._solvers.estimate import Cause
-
-if TYPE_CHECKING:
-    from .base import Model
 
 _NONE = "The likelihood has no maximum: "
 _LIMIT = (
@@ -77,9 +74,11 @@ _BRIEF = {
 }
 
 
-def explain(model: Model, cause: Cause, params: Array, method: str) -> str:
+def explain(
+    spec: Spec, sample: Sample, cause: Cause, names: list[str], params: Array, method: str
+) -> str:
     """The message of a fit whose parameters are, or tend to, `params`."""
-    sample, family = model._sample, model._spec.family
+    family = spec.family
     if cause == Cause.NONE:
         return "A verified interior maximum of the likelihood."
     if cause == Cause.FAILED and method != "auto":
@@ -94,15 +93,13 @@ def explain(model: Model, cause: Cause, params: Array, method: str) -> str:
         )
     if cause == Cause.COLLAPSE:
         return (
-            f"{_NONE}{_collapse(model)}, so it rises as sigma goes to 0. Hold the scale with "
+            f"{_NONE}{_collapse(sample)}, so it rises as sigma goes to 0. Hold the scale with "
             "fit(fixed=...), or add data."
         )
     if cause == Cause.RUNAWAY:
-        names = [
-            repr(n) for n, x in zip(model.exog_names, params, strict=True) if not np.isfinite(x)
-        ]
+        loose = [repr(n) for n, x in zip(names, params, strict=True) if not np.isfinite(x)]
         return (
-            f"The likelihood has no single finite maximum: the data do not hold {', '.join(names)} "
+            f"The likelihood has no single finite maximum: the data do not hold {', '.join(loose)} "
             "in place. This happens when a group has no failure, or when censoring or truncation "
             "leaves too little to tell parameters apart. Merge or drop that group, or fix a "
             "parameter."
@@ -119,24 +116,24 @@ def explain(model: Model, cause: Cause, params: Array, method: str) -> str:
             f"{tied}If values are rounded, give them as intervals with Surv; otherwise fix xi."
         )
     if cause == Cause.GUMBEL:
-        other = "Frechet3" if model._xi_range[1] == 0 else "Weibull3"
+        tail = "max" if family.tail > 0 else "min"
+        other = "Frechet3" if spec.xi_range[1] == 0 else "Weibull3"
         return (
             "The likelihood has no interior maximum: it rises to the Gumbel limit xi = 0, where "
             "the classical shape, scale and threshold are infinite. res.limit is the Gumbel fit. "
-            f"{other}(tail={model.tail!r}) fits these data better; GEV covers both."
+            f"{other}(tail={tail!r}) fits these data better; GEV covers both."
         )
     if cause in (Cause.TAIL_ABOVE, Cause.TAIL_BELOW):
         above = cause == Cause.TAIL_ABOVE
         runs = f"the location runs away to {'' if above else 'minus '}infinity"
-        law = "an exponential tail" + " in log time (a power law)" * model._spec.log
+        law = "an exponential tail" + " in log time (a power law)" * spec.log
         if family.n_shapes:
             runs, law = "the share of units that are seen goes to 0", "a generalized Pareto tail"
         return _TAIL.format(runs=runs, law=law, where="below" if above else "above")
     return _FIXED[cause]
 
 
-def _collapse(model: Model) -> str:
-    sample = model._sample
+def _collapse(sample: Sample) -> str:
     exact = sample.exact[0]
     if sample.designs[0] is not None or sample.offset is not None:
         return "the location can fit every row exactly"

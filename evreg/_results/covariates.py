@@ -13,33 +13,26 @@ from .._inference.quantities import Predictors
 from .._input.columns import Table, labels_of, numbers
 from .._input.dataset import to_sample
 from .._likelihood.sample import Sample
-from .base import Model
-
-
-def varies(model: Model) -> bool:
-    """Whether the rows have different distributions."""
-    outline = model._outline
-    unsteady = any(value is None for _, value in outline.known.values())
-    return unsteady or any(design.varies for design in outline.designs)
+from .description import Description
 
 
 def locate(
-    model: Model, exog: Any, options: dict[str, Any], each_row: bool = False
+    about: Description, exog: Any, options: dict[str, Any], each_row: bool = False
 ) -> tuple[Sample, pd.Index | None]:
     """Rows that hold the designs at `exog`, and their labels; no labels for the one plain row.
 
     `options` gives up ``offset``, ``threshold`` and the ``exog_`` arrays.
     """
-    outline, slots = model._outline, ["", *(f"_{slot.name}" for slot in model._slots)]
+    outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.declaration.slots)]
     arrays = [options.pop(f"exog{slot}", None) for slot in slots]
     given = {name: options.pop(name) for name in outline.known if name in options}
     if exog is None and not given and all(array is None for array in arrays):
-        if each_row or varies(model):
-            return model._sample, model.data.row_labels
+        if each_row or about.varies:
+            return about.sample, about.labels
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
-    table = table_of(model, exog)
+    table = table_of(about, exog)
     main = 0 if outline.designs[0].names else 1
     designs, counts = [], [] if exog is None else [table.rows if table else 1]
     for i, (design, array) in enumerate(zip(outline.designs, arrays, strict=True)):
@@ -78,10 +71,10 @@ def locate(
     return _rows(columns, designs, rows), index
 
 
-def table_of(model: Model, exog: Any) -> Table | None:
+def table_of(about: Description, exog: Any) -> Table | None:
     """`exog` as named columns, unless it is a bare array for a model without a formula."""
     named = isinstance(exog, Mapping) or hasattr(type(exog), "columns")
-    return Table(exog) if named or (model.formula is not None and exog is not None) else None
+    return Table(exog) if named or (about.formula is not None and exog is not None) else None
 
 
 def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> Sample:

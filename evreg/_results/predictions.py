@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, choose, quiet
-from .._inference import intervals, quantities, wald
-from .._inference.intervals import Interval
+from .._inference import quantities, wald
+from .._inference.intervals import standard_error
 from .._inference.quantities import Predictors
 from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
 from .._likelihood.sample import Sample
-from .._solvers.estimate import Cause
-from .answers import Answers, Builder, checked_values
-from .base import Model
-from .places import centre, locate
+from . import intervals
+from .base import Base
+from .covariates import locate
+from .description import Description
+from .fitted import Fitted
+from .tabulation import Builder, answer, checked_values
 
 
-def _target(model: Model, place: Predictors, which: str, options: dict[str, Any]) -> Target:
+def _target(about: Description, place: Predictors, which: str, options: dict[str, Any]) -> Target:
     """The target of ``predict``; `options` gives up ``p``."""
-    spec, slots = model._spec, [slot.name for slot in model._slots]
+    spec, slots = about.spec, [slot.name for slot in about.declaration.slots]
     choose("value of which", which, ["mean", "median", "quantile", "linear", *slots])
     if which == "mean":
         return quantities.mean(spec, place)
@@ -35,14 +37,14 @@ def _target(model: Model, place: Predictors, which: str, options: dict[str, Any]
             + 0 * place.offset[:, 0]
         )
         return quantities.quantile(spec, place, np.log(p), np.log1p(-p))
-    main = 0 if model._outline.designs[0].names else 1
+    main = 0 if about.outline.designs[0].names else 1
     part = main if which == "linear" else 1 + slots.index(which)
-    power = 0 if which == "linear" else model._slots[part - 1].power
+    power = 0 if which == "linear" else about.declaration.slots[part - 1].power
     return linear(place.rows[:, part], place.offset[:, part], power)
 
 
 def predict_at(
-    model: Model,
+    about: Description,
     coefficients: Array,
     exog: Any,
     which: str,
@@ -50,10 +52,10 @@ def predict_at(
     fit: Any = None,
 ) -> pd.Series:
     """Point predictions at these coefficients; with a `fit`, what runs away is infinite."""
-    rows, labels = locate(model, exog, options, each_row=True)
+    rows, labels = locate(about, exog, options, each_row=True)
     for name in options.keys() - {"p", "transform"}:
         raise TypeError(f"predict has no option {name!r} for this model.")
-    values = _evaluate(rows, coefficients, lambda place: _target(model, place, which, options), fit)
+    values = _evaluate(rows, coefficients, lambda place: _target(about, place, which, options), fit)
     return pd.Series(values, labels)
 
 
@@ -70,6 +72,25 @@ def _evaluate(
     return values
 
 
+def _predictors(
+    res: Fitted, exog: Any, options: dict[str, Any]
+) -> tuple[list[Array], pd.Index | None]:
+    """The location, sigma and shapes at `exog`."""
+    rows, labels = locate(res.about, exog, options)
+    for name in options:
+        raise TypeError(f"There is no option {name!r} for this model.")
+    found = [
+        _evaluate(
+            rows,
+            res.shown[None],
+            lambda at, i=i: linear(at.rows[:, i], at.offset[:, i], i == 1),  # type: ignore[misc]
+            res.fit,
+        )
+        for i in range(len(rows.designs))
+    ]
+    return found, labels
+
+
 class Prediction:
     """Predictions with their uncertainty, from ``get_prediction``.
 
@@ -82,21 +103,21 @@ class Prediction:
     """
 
     def __init__(
-        self, results: Predictions, place: Predictors, labels: pd.Index, build: Builder, pole: bool
+        self, fitted: Fitted, place: Predictors, labels: pd.Index, build: Builder, pole: bool
     ) -> None:
-        self._results, self._place, self._build, self._pole = results, place, build, pole
+        self._fitted, self._place, self._build, self._pole = fitted, place, build, pole
         self.row_labels = labels
         target = build(place, place.offset[:, 0])[0]
-        estimate = wald.linearize(results._fit.normal, target)[0][0]
+        estimate = wald.linearize(fitted.fit.normal, target)[0][0]
         self.predicted = self.predicted_mean = target.back(estimate)
-        self.se = self.se_mean = intervals.standard_error(results._fit, target)[0]
+        self.se = self.se_mean = standard_error(fitted.fit, target)[0]
 
     @quiet
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
         """The bounds as two columns; the arguments are those of the results' ``conf_int``."""
         zero = np.zeros(len(self.predicted))
-        return self._results._answer(
-            self._place, zero, self._build, alpha, method, options, self._pole
+        return answer(
+            self._fitted, self._place, zero, self._build, alpha, method, options, self._pole
         )[:, 1:]
 
     def summary_frame(
@@ -107,7 +128,7 @@ class Prediction:
         return pd.DataFrame(table, self.row_labels, ["predicted", "se", "ci_lower", "ci_upper"])
 
 
-class Predictions(Answers):
+class Predictions(Base):
     @quiet
     def predict(self, exog: Any = None, which: str = "mean", **options: Any) -> pd.Series:
         """Point predictions, a value for each row of `exog` or of the fitted data.
@@ -133,10 +154,10 @@ class Predictions(Answers):
         >>> res.predict({"temp": [170, 190]}, which="median").round(-1).tolist()
         [4880.0, 1970.0]
         """
-        speaker = self._speaker() if which in ("mean", "median", "quantile") else self
-        return predict_at(
-            speaker.model, speaker._outcome.shown[None], exog, which, options, speaker._fit
+        speaker = (
+            self._fitted.speaker() if which in ("mean", "median", "quantile") else self._fitted
         )
+        return predict_at(speaker.about, speaker.shown[None], exog, which, options, speaker.fit)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -154,35 +175,19 @@ class Predictions(Answers):
         >>> list(res.get_prediction({"temp": [130]}).summary_frame(method="lr"))
         ['predicted', 'se', 'ci_lower', 'ci_upper']
         """
-        speaker = self._speaker() if which in ("mean", "median", "quantile") else self
-        rows, labels = locate(speaker.model, exog, options, each_row=True)
+        speaker = (
+            self._fitted.speaker() if which in ("mean", "median", "quantile") else self._fitted
+        )
+        rows, labels = locate(speaker.about, exog, options, each_row=True)
         for name in options.keys() - {"p", "transform"}:
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
 
         def build(at: Predictors, _: Array) -> tuple[Target, float]:
-            return _target(speaker.model, at, which, options), np.nan
+            return _target(speaker.about, at, which, options), np.nan
 
         return Prediction(speaker, Predictors.of(rows), labels, build, which == "mean")
-
-    def _predictors(
-        self, exog: Any, options: dict[str, Any]
-    ) -> tuple[list[Array], pd.Index | None]:
-        """The location, sigma and shapes at `exog`."""
-        rows, labels = locate(self.model, exog, options)
-        for name in options:
-            raise TypeError(f"There is no option {name!r} for this model.")
-        found = [
-            _evaluate(
-                rows,
-                self._outcome.shown[None],
-                lambda at, i=i: linear(at.rows[:, i], at.offset[:, i], i == 1),  # type: ignore[misc]
-                self._fit,
-            )
-            for i in range(len(rows.designs))
-        ]
-        return found, labels
 
     @quiet
     def distribution_params(self, exog: Any = None, **options: Any) -> pd.DataFrame:
@@ -202,26 +207,9 @@ class Predictions(Answers):
            shape   scale
         0    3.0  2231.0
         """
-        found, labels = self._predictors(exog, options)
-        return pd.DataFrame(self.model._describe(*found), labels)
-
-    @property
-    def _centre(self) -> Predictors:
-        return Predictors(*self._keep("centre", lambda: tuple(centre(self.model._sample))))
-
-    def _headline_interval(
-        self,
-        lines: list[tuple[list[str], Target]],
-        alpha: float,
-        method: str,
-        options: dict[str, Any],
-    ) -> tuple[Interval, list[str]]:
-        pairs = [self._interval(target, alpha, method, options) for _, target in lines]
-        parts = zip(*(interval for interval, _ in pairs), strict=True)
-        found = Interval(*(np.concatenate(part, axis=-1) for part in parts))
-        if self._outcome.cause == Cause.GUMBEL and method != "lr":
-            found.bounds[:] = np.nan
-        return found, [note for _, notes in pairs for note in notes]
+        about = self._fitted.about
+        found, labels = _predictors(self._fitted, exog, options)
+        return pd.DataFrame(about.declaration.describe(about, *found), labels)
 
     @quiet
     def distribution_intervals(
@@ -252,17 +240,18 @@ class Predictions(Answers):
         shape      1.65    0.93    2.64
         scale    162.22  117.86  267.43
         """
+        about = self._fitted.about
         place = (
-            self._centre if exog is None else Predictors.of(locate(self.model, exog, options)[0])
+            self._fitted.centre if exog is None else Predictors.of(locate(about, exog, options)[0])
         )
         if len(place.rows) != 1:
             raise ValueError("distribution_intervals takes one row of covariates.")
-        predictors = linear(place.rows[0], place.offset[0]).at(self._outcome.shown)
-        lines, table = self.model._headlines(place, predictors), np.empty((0, 3))
+        predictors = linear(place.rows[0], place.offset[0]).at(self._fitted.shown)
+        lines, table = about.declaration.headlines(about, place, predictors), np.empty((0, 3))
         if lines:
-            method = method or self._default_method
-            found, notes = self._headline_interval(lines, alpha, method, options)
-            self._say(list(dict.fromkeys(notes)))
+            method = method or intervals.default_method(self._fitted)
+            found, notes = intervals.for_lines(self._fitted, lines, alpha, method, options)
+            intervals.say(notes)
             table = np.column_stack([found.estimate[0], *found.bounds[:, 0]])
         names = [name for some, _ in lines for name in some]
         return pd.DataFrame(table, names, ["estimate", "lower", "upper"])
@@ -277,6 +266,8 @@ class Predictions(Answers):
         >>> round(float(evreg.Gumbel(wind["speed"]).fit().get_distribution().ppf(0.99)), 1)
         152.2
         """
-        speaker = self._speaker()
-        found, labels = speaker._predictors(exog, options)
-        return speaker.model._freeze(*(values[0] if labels is None else values for values in found))
+        speaker = self._fitted.speaker()
+        found, labels = _predictors(speaker, exog, options)
+        return speaker.about.declaration.freeze(
+            speaker.about, *(x[0] if labels is None else x for x in found)
+        )

@@ -5,6 +5,7 @@ A change to what is saved raises FORMAT, and adds a step from the old format to 
 
 from __future__ import annotations
 
+import copyreg
 import os
 from collections.abc import Callable, Mapping
 from typing import IO, Any
@@ -18,12 +19,23 @@ from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
 from .._solvers.estimate import Cause
-from .base import MODELS, Model
-from .core import Outcome
-from .results import Results, ResultsWrapper
+from .base import fitted_of
+from .description import MODELS, Description, model_of
+from .fitted import Fitted
+from .results import Results, ResultsWrapper, results_of
 
-FORMAT = 1
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+FORMAT = 2
+#: The fields of a `Fitted` that are saved as they are.
+_OUTCOME = ("message", "shown", "llf", "method", "record", "fixed", "cov_type", "cov_kwds", "kept")
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 gave the name of today's public generalized gamma to a limit of the beta family."""
+    family = {"GeneralizedGamma": "GammaLimit"}.get(state["family"], state["family"])
+    return {**state, "format": 2, "family": family}
+
+
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
 
 
 def _index_state(index: pd.Index | None) -> dict[str, Any] | None:
@@ -62,33 +74,34 @@ def _design_state(design: Design) -> dict[str, Any]:
     return {**vars(design), "columns": {name: plain(x) for name, x in design.columns.items()}}
 
 
-def of_model(model: Model) -> dict[str, Any]:
-    outline, dataset = model._outline, model._dataset
+def of_description(about: Description) -> dict[str, Any]:
+    outline, dataset = about.outline, about.dataset
     data = None
     if dataset is not None:
         data = {name: getattr(dataset, name) for name in ("columns", "matrices", "kept")}
         data["index"] = _index_state(dataset.index)
     return {
         "format": FORMAT,
-        "family": type(model).__name__,
-        "settings": model._settings,
+        "family": about.name,
+        "settings": dict(about.settings),
         "outline": {**vars(outline), "designs": list(map(_design_state, outline.designs))},
         "data": data,
     }
 
 
-def of_results(res: Results) -> dict[str, Any]:
+def of_fit(fitted: Fitted) -> dict[str, Any]:
+    outcome = {name: getattr(fitted, name) for name in _OUTCOME}
     return {
-        **of_model(res.model),
-        "outcome": {**vars(res._outcome), "cause": res._outcome.cause.name},
-        "normal": dict(vars(res._fit.normal)),
-        "use_t": res.use_t,
-        "limit": None if res._limit is None else of_results(res._limit),
+        **of_description(fitted.about),
+        "outcome": {**outcome, "cause": fitted.cause.name},
+        "normal": dict(vars(fitted.fit.normal)),
+        "use_t": fitted.use_t,
+        "limit": None if fitted.limit is None else of_fit(fitted.limit),
     }
 
 
 @quiet
-def _rebuild(state: dict[str, Any]) -> Model | Results:
+def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     if state["format"] > FORMAT:
         raise ValueError(
             f"This fit was saved in format {state['format']} by a later evreg, and this one reads "
@@ -99,23 +112,21 @@ def _rebuild(state: dict[str, Any]) -> Model | Results:
     designs = [Design(**design) for design in state["outline"]["designs"]]
     outline, data = Outline(**{**state["outline"], "designs": designs}), state["data"]
     dataset = None if data is None else Dataset(**{**data, "index": _index(data["index"])})
-    model = MODELS[state["family"]]._restore(outline, dataset, dict(state["settings"]))
+    about = Description(MODELS[state["family"]], outline, dataset, dict(state["settings"]))
     if "outcome" not in state:
-        return model
+        return about
     saved = state["outcome"]
-    outcome = Outcome(**{**saved, "cause": Cause[saved["cause"]], "kept": dict(saved["kept"])})
-    normal, cause = Approximation(**state["normal"]), np.array([int(outcome.cause)])
-    limit = None if state["limit"] is None else _rebuild(state["limit"])
-    res = Results(model, Fit(normal, cause), outcome, limit)
-    res.use_t = state["use_t"]
-    if dataset is not None and res._by_likelihood:
-        problem = model._build(res._spec)
+    outcome = {**saved, "cause": Cause[saved["cause"]], "kept": dict(saved["kept"])}
+    normal, cause = Approximation(**state["normal"]), np.array([int(outcome["cause"])])
+    limit: Any = None if state["limit"] is None else _rebuild(state["limit"])
+    fitted = Fitted(about, Fit(normal, cause), use_t=state["use_t"], limit=limit, **outcome)
+    if dataset is not None and fitted.by_likelihood:
+        problem = about.problem(fitted.spec)
         theta = problem.chart.theta(normal.coefficients)
         value, _, hess = problem.likelihood(theta)
-        res._fit = Fit(
-            normal, cause, Maximum(problem, problem.likelihood, problem.chart, theta, value, hess)
-        )
-    return res
+        maximum = Maximum(problem, problem.likelihood, problem.chart, theta, value, hess)
+        fitted.fit = Fit(normal, cause, maximum)
+    return fitted
 
 
 def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
@@ -143,4 +154,14 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     if not isinstance(source, Mapping):
         return load_pickle(source)
     found = _rebuild(dict(source))
-    return found if isinstance(found, Model) else ResultsWrapper(found)
+    return model_of(found) if isinstance(found, Description) else results_of(found)
+
+
+def _reduce(results: Any) -> tuple[Any, ...]:
+    return load, (of_fit(fitted_of(results)),)
+
+
+# A pickle names `load` by its public home, which does not move.
+load.__module__ = "evreg"
+copyreg.pickle(Results, _reduce)
+copyreg.pickle(ResultsWrapper, _reduce)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import html
 import io
-import math
 import re
 import textwrap
 from typing import NamedTuple
@@ -57,18 +56,6 @@ class Report(NamedTuple):
             [*side, *[("", "")] * (count - len(side))] for side in (self.left, self.right)
         )
         return [[*a, *b] for a, b in zip(left, right, strict=True)]
-
-
-def number(value: float, se: float = math.nan) -> str:
-    """Five or so digits, and more where the standard error is small beside the value."""
-    if not math.isfinite(value) or value == 0:
-        return "" if math.isnan(value) else f"{value + 0:g}"
-    size = math.floor(math.log10(abs(value)))
-    digits = 5 if not 0 < se < math.inf else min(max(5, size - math.floor(math.log10(se)) + 2), 15)
-    if -3 <= size < max(7, digits):
-        short = size == -1 and digits == 5
-        return f"{value:.{4 if short else max(digits - 1 - size, 4 * (size < 3))}f}"
-    return f"{value:.{digits - 1 - (digits == 5)}e}"
 
 
 def _line(text: str) -> str:

@@ -14,47 +14,26 @@ from .._inference import curvature, goodness, nonparametric
 from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
 from .._solvers.estimate import Cause
-from .core import Core, unsolved_note
-from .places import centre, locate, varies
+from . import intervals, resampling
+from .base import Base
+from .covariates import centre, locate
+from .fitted import Fitted
 
 _MOST_DRAWS = 200_000_000
 
 
-class Diagnostics(Core):
-    def _described(self) -> Any:
-        """The fit whose distribution describes the rows: this one, or its limit."""
-        if np.isfinite(self._fit.normal.coefficients).all():
-            return self
-        if self._limit is None:
-            raise ValueError(f"This fit has no distribution to work with. {self.message}")
-        return self._limit
+def _unscaled(fitted: Fitted, values: Array) -> Array:
+    return np.exp(values) if fitted.spec.log else values
 
-    def _law(self) -> Distribution:
-        return Distribution.of(
-            self.model._spec.family, self.model._sample, self._fit.normal.coefficients
-        )
 
-    def _unscaled(self, values: Array) -> Array:
-        return np.exp(values) if self.model._spec.log else values
-
+class Diagnostics(Base):
     @property
     def n_unseen(self) -> float | None:
         """For a truncated sample, the estimated number of units that were never seen.
 
         It is the sum over the units of 1 / P(seen) - 1.
         """
-
-        def compute() -> float | None:
-            sample = self.model._sample
-            if not sample.truncated:
-                return None
-            if self._outcome.cause in (Cause.TAIL_ABOVE, Cause.TAIL_BELOW):
-                return np.inf
-            res = self if self._limit is None else self._limit
-            units = sample.weights * (1 if sample.removed is None else 1 + sample.removed)
-            return float((units * np.expm1(-res._law().seen())).sum())
-
-        return self._keep("n_unseen", compute)
+        return self._fitted.unseen
 
     @quiet
     def residuals(self, kind: str = "standardized") -> pd.Series:
@@ -82,10 +61,10 @@ class Diagnostics(Core):
         12.0
         """
         choose("kind of residual", kind, ("standardized", "cox-snell", "deviance"))
-        res = self._described()
-        model, coefficients = res.model, res._fit.normal.coefficients
-        values = goodness.residuals(model._spec.family, model._sample, coefficients, kind)
-        return pd.Series(values, model.data.row_labels)
+        res = self._fitted.described()
+        about, coefficients = res.about, res.coefficients
+        values = goodness.residuals(about.spec.family, about.sample, coefficients, kind)
+        return pd.Series(values, about.labels)
 
     @property
     def resid(self) -> pd.Series:
@@ -117,24 +96,24 @@ class Diagnostics(Core):
         >>> list(tests.index), bool((tests["pvalue"] > 0.05).all())
         (['Anderson-Darling', 'Kolmogorov-Smirnov'], True)
         """
-        res = self._described()
-        if res._outcome.cause == Cause.GUMBEL:
-            res = res._limit
-        if res._outcome.cause:
+        res = self._fitted.described()
+        if res.limit and res.cause == Cause.GUMBEL:
+            res = res.limit
+        if res.cause:
             raise ValueError(f"The tests need a fit that has converged. {res.message}")
-        family = res.model._spec.family
-        own = np.array(goodness.distances(family, res.model._sample, res._fit.normal.coefficients))
+        family = res.about.spec.family
+        own = np.array(goodness.distances(family, res.about.sample, res.coefficients))
         drawn = np.concatenate(
             [
                 np.array(goodness.distances(family, batch, fit.normal.coefficients))[
                     :, fit.cause == 0
                 ]
-                for batch, fit in res._batches(nrep, seed, "parametric")
+                for batch, fit in resampling.batches(res, nrep, seed, "parametric")
             ],
             axis=1,
         )
         count = drawn.shape[1]
-        self._say([unsolved_note(nrep - count, nrep)] * (count < nrep))
+        intervals.say([resampling.unsolved_note(nrep - count, nrep)] * (count < nrep))
         pvalue = (1 + (drawn >= own * (1 - 1e-9)).sum(axis=1)) / (1 + count)
         table = {"statistic": own[:, 0], "pvalue": pvalue, "resamples": count}
         return pd.DataFrame(table, ["Anderson-Darling", "Kolmogorov-Smirnov"])
@@ -178,11 +157,11 @@ class Diagnostics(Core):
         """
         for name in habitual.keys() - {"rng", "method", "disp"}:
             raise TypeError(f"bootstrap has no option {name!r}.")
-        if not np.isfinite(self._fit.normal.coefficients).all():
+        if not np.isfinite(self._fitted.coefficients).all():
             raise ValueError(f"There is no estimate to resample. {self.message}")
-        fits, note = self._replicates(nrep, habitual.get("rng", seed), resample)
-        self._say([note] * bool(note))
-        values = self.model._parameters.values(fits.normal.coefficients)
+        fits, note = resampling.replicates(self._fitted, nrep, habitual.get("rng", seed), resample)
+        intervals.say([note] * bool(note))
+        values = self._fitted.about.parameters.values(fits.normal.coefficients)
         values[fits.cause != 0] = np.nan
         estimates = pd.DataFrame(values, columns=self.model.data.index)
         if store:
@@ -219,13 +198,13 @@ class Diagnostics(Core):
         >>> res.simulate(3, seed=1).shape
         (120, 5)
         """
-        res, rng = self._described(), np.random.default_rng(seed)
-        spec, coefficients = res.model._spec, res._fit.normal.coefficients
+        res, rng = self._fitted.described(), np.random.default_rng(seed)
+        spec, coefficients = res.about.spec, res.coefficients
         if exog is None and not options:
-            scheme = recognise(res.model._sample, spec.log)
-            rows, labels = scheme.template, res.model.data.row_labels[scheme.origin]
+            scheme = recognise(res.about.sample, spec.log)
+            rows, labels = scheme.template, res.about.labels[scheme.origin]
         else:
-            scheme, (rows, labels) = None, locate(res.model, exog, options)
+            scheme, (rows, labels) = None, locate(res.about, exog, options)
         for name in options:
             raise TypeError(f"simulate has no option {name!r}.")
         if not isinstance(nsim, int | np.integer) or not 0 < nsim * rows.rows <= _MOST_DRAWS:
@@ -236,7 +215,7 @@ class Diagnostics(Core):
             drawn = replace(rows, lower=y, upper=y)
         else:
             drawn = scheme.draw(spec, coefficients, nsim, rng)
-        lower, upper = (res._unscaled(bound).ravel() for bound in (drawn.lower, drawn.upper))
+        lower, upper = (_unscaled(res, bound).ravel() for bound in (drawn.lower, drawn.upper))
         table = {
             "sample": np.repeat(np.arange(nsim), rows.rows),
             "row": np.tile(labels, nsim),
@@ -271,29 +250,29 @@ class Diagnostics(Core):
         >>> evreg.Gumbel([3.0, 1.0, 2.0, 7.0]).fit().plotting_positions()["probability"].tolist()
         [0.125, 0.375, 0.625, 0.875]
         """
-        res = self._described()
-        model, coefficients = res.model, res._fit.normal.coefficients
-        rows, family = model._sample.with_withdrawals()[0], model._spec.family
+        res = self._fitted.described()
+        about, coefficients = res.about, res.coefficients
+        rows, family = about.sample.with_withdrawals()[0], about.spec.family
         own = Distribution.of(family, rows, coefficients).whole()
         if exog is None and not options:
-            place = centre(model._sample)
+            place = centre(about.sample)
             location, log_sigma, *shapes = (place.rows @ coefficients[0] + place.offset).T[:, None]
             there = Distribution(family, location, np.exp(log_sigma), shapes)
         else:
-            there = Distribution.of(family, locate(model, exog, options)[0], coefficients)
+            there = Distribution.of(family, locate(about, exog, options)[0], coefficients)
             total = sum((there.location, there.scale, *there.shapes))
             if np.size(total) > 1 or np.isnan(total).any():
                 raise ValueError("plotting_positions takes one row of covariates, none missing.")
 
         def moved(y: Array) -> Array:
-            same = not varies(model)
+            same = not about.varies
             return (y if same else np.where(np.isinf(y), y, there.quantile(*own.tails(y))))[0]
 
         lower, upper, below, above = map(moved, (rows.lower, rows.upper, *rows.limits()))
         points, cdf = nonparametric.positions(lower, upper, rows.weights[0], below, above)
         low, high = np.exp(there.tails(np.array([[below.min(), above.max()]]))[0][0])
         fitted = np.exp(there.tails(points[None])[0][0])
-        table = {"value": res._unscaled(points), "probability": low + cdf * (high - low)}
+        table = {"value": _unscaled(res, points), "probability": low + cdf * (high - low)}
         return pd.DataFrame({**table, "fitted": fitted})
 
     @quiet
@@ -320,10 +299,12 @@ class Diagnostics(Core):
         >>> res.profile("xi", reach=2, points=3)["root"].tolist()
         [-2.0, 0.0, 2.0]
         """
-        target = self.model._parameters.target(np.array([self._position(parameter)]))
-        method = self._solver("lr", target, {}, False)[0]
+        target = self._fitted.about.parameters.target(
+            np.array([self._fitted.about.parameters.index(parameter)])
+        )
+        method = intervals.solver(self._fitted, "lr", target, {})[0]
         roots = np.linspace(-reach, reach, points)
-        found = method(self._fit, target, roots[:, None] * np.where(target.falling, -1, 1))
+        found = method(self._fitted.fit, target, roots[:, None] * np.where(target.falling, -1, 1))
         values = target.back(found.values)[:, 0, 0]
         table = pd.DataFrame({"value": values, "llf": self.llf - roots**2 / 2, "root": roots})
         return table[np.isfinite(values) & ~found.edge[:, 0, 0]].reset_index(drop=True)
@@ -355,8 +336,8 @@ class Diagnostics(Core):
         if (
             self.model.exog_names[1:] != ["sigma"]
             or self.fixed
-            or self._outcome.cause
-            or not self._by_likelihood
+            or self._fitted.cause
+            or not self._fitted.by_likelihood
         ):
             raise ValueError("This needs a maximum of the likelihood in one location and sigma.")
         se = np.sqrt(np.diag(np.linalg.inv(self.model.information(self.params))))

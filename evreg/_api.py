@@ -1,0 +1,44 @@
+"""The public names, which the package imports when the first of them is used."""
+
+from . import datasets, plots
+from ._batch import fit_many
+from ._common import BoundaryWarning, DataError, IntervalWarning
+from ._files.table import read_table
+from ._input.surv import Surv
+from ._models.beta_inverse_weibull import BetaInverseWeibull
+from ._models.distributions import betainvweibull
+from ._models.generalized import GEV, Frechet3, Weibull3
+from ._models.location_scale import Frechet, Gumbel, LogNormal, Weibull
+from ._models.threshold import GPD
+from ._records.series import block_maxima, peaks_over_threshold
+from ._results.comparison import compare
+from ._results.state import load
+
+__all__ = [
+    "GEV",
+    "GPD",
+    "BetaInverseWeibull",
+    "BoundaryWarning",
+    "DataError",
+    "Frechet",
+    "Frechet3",
+    "Gumbel",
+    "IntervalWarning",
+    "LogNormal",
+    "Surv",
+    "Weibull",
+    "Weibull3",
+    "betainvweibull",
+    "block_maxima",
+    "compare",
+    "datasets",
+    "fit_many",
+    "load",
+    "peaks_over_threshold",
+    "plots",
+    "read_table",
+]
+
+# Pickles and tracebacks name these by their public home, which does not move.
+for _public in (BoundaryWarning, DataError, IntervalWarning, Surv):
+    _public.__module__ = "evreg"

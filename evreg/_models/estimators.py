@@ -1,0 +1,78 @@
+"""A fit by moments or L-moments, with its covariance from the bootstrap."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, IntervalWarning, warn
+from .._inference.fit import Fit, approximation
+from .._likelihood.arrays import compact
+from .._likelihood.problem import Spec
+from .._likelihood.sample import Sample
+from .._reports import messages
+from .._results import resampling
+from .._results.description import Description
+from .._results.fitted import Fitted
+from .._solvers import lmoments, moments
+from .._solvers.estimate import Cause
+
+
+def _by_lmoments(spec: Spec, sample: Sample, start: Array | None) -> moments.Solution:
+    found = lmoments.estimate(spec, sample)
+    return moments.Solution(found, found, np.full(len(found), np.nan), np.zeros(len(found), int))
+
+
+#: For a declaration's `estimators`.
+MOMENTS = {"moments": moments.estimate}
+LMOMENTS = {"lmoments": _by_lmoments}
+
+
+def fit(about: Description, method: str, start: Array | None, options: dict[str, Any]) -> Fitted:
+    sample, parameters = about.sample, about.parameters
+    solution = about.declaration.estimators[method](about.spec, sample, start)
+    coefficients = solution.coefficients
+    record: dict[str, Any] = {"iterations": int(solution.iterations[0])}
+    if method == "moments":
+        record["misfit"] = float(solution.misfit[0])
+    solved = record["converged"] = bool(np.isfinite(coefficients).all())
+    size, cause = coefficients.shape[1], Cause.NONE if solved else Cause.NO_ROOT
+    normal = approximation(sample, coefficients, np.full((1, size, size), np.nan))
+    params = parameters.values(coefficients[0])
+    llf = about.loglike(coefficients) if solved else np.nan
+    message = "The equations for the moments are solved."
+    if llf == -np.inf:
+        message += " Some observations lie outside the support of this fit, so llf is -inf."
+    if not solved:
+        message = messages.explain(about.spec, sample, cause, parameters.names, params, method)
+        if np.isfinite(record.get("misfit", np.nan)) and about.spec.family.n_shapes:
+            record["closest"] = parameters.values(solution.closest[0])
+            message += (
+                f" The closest point found misses a moment by {100 * record['misfit']:.2g}%; it is "
+                "mle_retvals['closest']. Use maximum likelihood, or another family."
+            )
+        else:
+            message += " The sample is too short, or has too many ties."
+    fit = Fit(normal, np.array([cause]))
+    fitted = Fitted(
+        about, fit, cause, message, coefficients[0], llf, method, record, {}, "bootstrap"
+    )
+    default = {"nrep": 999, "seed": 0, "resample": "case" if method == "moments" else "parametric"}
+    fitted.cov_kwds = {name: options.get(name, value) for name, value in default.items()}
+    if not isinstance(fitted.cov_kwds["seed"], int | np.integer):
+        fitted.cov_kwds["seed"] = int(np.random.default_rng(options["seed"]).integers(2**62))
+    if solved and fitted.cov_kwds["nrep"]:
+        replicates, note = resampling.replicates(fitted, **fitted.cov_kwds)
+        draws = parameters.values(replicates.normal.coefficients[replicates.cause == 0])
+        record["bootstrap_failures"] = int(np.count_nonzero(replicates.cause))
+        if len(draws) > 1:
+            spread = (
+                (draws - draws.mean(axis=0)) / parameters.slopes(params) / np.sqrt(len(draws) - 1)
+            )
+            padded = np.pad(spread, [(0, size), (0, 0)])
+            normal.root[0, parameters.position] = compact(padded.T)
+        if note:
+            fitted.message += " " + note
+            warn(note, IntervalWarning)
+    return fitted

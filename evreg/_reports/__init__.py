@@ -1,0 +1,1 @@
+"""Summaries and messages, as text, HTML, LaTeX and CSV."""

@@ -1,0 +1,267 @@
+"""Lives, return levels, risks and means at any covariates, with their intervals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, choose
+from .._inference import quantities
+from .._inference.quantities import Predictors
+from .._inference.targets import Target
+from .._likelihood.problem import Spec
+from .base import Base
+from .description import Description
+from .fitted import Fitted
+from .tabulation import Builder, checked_values, tabulate
+
+
+def recurrence(about: Description, options: dict[str, Any]) -> tuple[int, float | None]:
+    """The side of the extremes and the rows in a year; `options` gives up its own values."""
+    tail = options.pop("tail", "max" if about.spec.family.tail > 0 else "min")
+    choose("tail", tail, ("max",) if "threshold" in about.outline.known else ("max", "min"))
+    per_year = options.pop("per_year", about.settings.get("per_year"))
+    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
+    return 1 if tail == "max" else -1, count
+
+
+def _chance(spec: Spec, kind: str, given: float | None = None, rated: bool = False) -> Builder:
+
+    def scaled(x: Any) -> Array:
+        return np.log(np.maximum(x, 0.0)) if spec.log else x
+
+    def target(at: Predictors, x: Array) -> tuple[Target, Array]:
+        y, (low, high) = scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
+        age = low if given is None else np.maximum(scaled(given), low)
+        sure = np.where(y <= age, 0.0, np.where(y >= high, 1.0, np.nan))
+        sure = sure if kind == "cdf" else 1 - sure
+        if given is None or np.isinf(age).all():
+            return quantities.probability(spec, at, y, kind, rated), sure
+        return quantities.conditional(spec, at, y, age, kind), sure
+
+    return target
+
+
+class Answers(Base):
+    def quantile(
+        self,
+        p: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Quantiles with confidence intervals: ``p=0.1`` is the B10 life.
+
+        They are those of the distribution before truncation; a GPD's are those of an exceedance.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities, between 0 and 1.
+        exog : DataFrame, mapping or array, optional
+            The covariates. By default the fitted rows, or one row if there are no covariates.
+        alpha : float
+            One less the confidence level.
+        method : str, optional
+            As in :meth:`conf_int`. By default "lr", or "bootstrap" for a fit by moments.
+        **options
+            Those of :meth:`conf_int`, such as ``side="lower"``. Also ``offset``, ``threshold``,
+            ``exog_sigma`` and ``exog_xi`` where the model had them as arrays.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``, for each row of `exog` and then each `p`.
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.quantile(0.1).round(2)
+             estimate  lower  upper
+        p
+        0.1     41.36  15.21  70.23
+        """
+
+        def build(res: Fitted) -> Builder:
+            spec = res.about.spec
+            return lambda at, p: (quantities.quantile(spec, at, np.log(p), np.log1p(-p)), np.nan)
+
+        return tabulate(
+            self._fitted, "p", checked_values(p, "p", 0, 1), exog, build, alpha, method, options
+        )
+
+    def return_level(
+        self,
+        period: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The level that is passed once in `period`, on average.
+
+        For maxima it is exceeded with probability 1 / period in one block, and for minima (a
+        Weibull's too) it is undercut. For a GPD one observation exceeds it with probability
+        1 / (period per_year), and the interval includes the uncertainty of the rate.
+
+        Parameters
+        ----------
+        period : float or array_like
+            In blocks, or in years if ``per_year`` is known. A GPD's is otherwise in observations.
+        exog, alpha, method, **options
+            As in :meth:`quantile`. ``per_year`` is the number of blocks or observations in a
+            year, and ``tail="max"`` or ``"min"`` overrides the model's side.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> wind = evreg.datasets.load("wind_speeds")
+        >>> evreg.GEV(wind["speed"]).fit().return_level(100).round(1)
+                estimate  lower  upper
+        period
+        100.0      134.8  125.8  169.5
+        """
+        (side, per_year), rate = recurrence(self._fitted.about, options), self.exceedance_rate
+        count, rated = per_year or 1.0, (rate or 1) < 1
+        periods = checked_values(period, "period", 1 / (count * (rate or 1)))
+        unit = "period_in_observations" if rate and per_year is None else "period"
+
+        def build(res: Fitted) -> Builder:
+            def target(at: Predictors, years: Array) -> tuple[Target, float]:
+                rare = -np.log(years * count)
+                return quantities.return_level(res.about.spec, at, rare, side, rated), np.nan
+
+            return target
+
+        return tabulate(self._fitted, unit, periods, exog, build, alpha, method, options)
+
+    def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
+        age = None if given is None else checked_values(given, "given").item()
+        values = checked_values(x, "x")
+        return tabulate(
+            self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind, age), *rest
+        )
+
+    def sf(
+        self,
+        x: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: float | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The probability of a value above `x`: the reliability at that time.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Values of the response.
+        exog, alpha, method, **options
+            As in :meth:`quantile`.
+        given : float, optional
+            An age already reached. The result is then S(x) / S(given).
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.sf(100, given=50)["estimate"].round(3).tolist()
+        [0.736]
+        """
+        return self._probability("sf", x, given, exog, alpha, method, options)
+
+    def cdf(
+        self,
+        x: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: float | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The probability of a value up to `x`. It is 1 - :meth:`sf`, accurate where it is tiny.
+
+        Examples
+        --------
+        >>> wind = evreg.datasets.load("wind_speeds")
+        >>> evreg.Gumbel(wind["speed"]).fit().cdf(120)["estimate"].round(3).tolist()
+        [0.876]
+        """
+        return self._probability("cdf", x, given, exog, alpha, method, options)
+
+    def return_period(
+        self,
+        level: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The mean time between passages of `level`: the inverse of :meth:`return_level`.
+
+        Examples
+        --------
+        >>> wind = evreg.datasets.load("wind_speeds")
+        >>> evreg.Gumbel(wind["speed"]).fit().return_period(140)["estimate"].round().tolist()
+        [38.0]
+        """
+        side, per_year = recurrence(self._fitted.about, options)
+        count, rated = per_year or 1.0, (self.exceedance_rate or 1) < 1
+
+        def build(res: Fitted) -> Builder:
+            def target(at: Predictors, x: Array) -> tuple[Target, Array]:
+                chance, sure = _chance(res.spec, "sf" if side > 0 else "cdf", None, rated)(at, x)
+                if self.exceedance_rate is not None and (x <= at.offset[:, 0]).any():
+                    raise ValueError("A GPD gives return periods only above its threshold.")
+                period = replace(
+                    chance, back=lambda w: 1 / (count * chance.back(w)), falling=side < 0
+                )
+                return period, 1 / (count * np.asarray(sure))
+
+            return target
+
+        return tabulate(
+            self._fitted,
+            "level",
+            checked_values(level, "level"),
+            exog,
+            build,
+            alpha,
+            method,
+            options,
+        )
+
+    def mean(
+        self, exog: Any = None, alpha: float = 0.05, method: str | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
+
+        A bound is infinite if the interval reaches a tail too heavy to have a mean.
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.mean()["estimate"].round(1).tolist()
+        [145.1]
+        """
+
+        def build(res: Fitted) -> Builder:
+            return lambda at, _: (quantities.mean(res.about.spec, at), np.nan)
+
+        return tabulate(self._fitted, None, np.zeros(1), exog, build, alpha, method, options)

@@ -1,0 +1,223 @@
+"""What a model is, as plain data: its declaration, and that with the data of one call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError
+from .._families import Family
+from .._inference.quantities import Predictors
+from .._inference.targets import Target
+from .._input.dataset import ROW_OPTIONS, Dataset, Outline, Request
+from .._input.design import INTERCEPT
+from .._likelihood.basis import Collinear
+from .._likelihood.problem import Problem, Spec, build
+from .._likelihood.sample import Sample
+from .._solvers.estimate import Cause
+from .._solvers.moments import Solution
+from .._solvers.search import CONCAVE, Search
+from .parameters import Parameters, Slot
+
+#: Lines of the summary in the field's terms: some names, and a target with a value for each.
+Lines = list[tuple[list[str], Target]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """All that evreg knows of a model. Each function takes the `Description` first."""
+
+    #: The family for each value of `tail`; the first is the default.
+    families: Mapping[str | None, Family]
+    #: Whether the family is that of the log of the response.
+    log: bool = False
+    search: Search = CONCAVE
+    xi_range: tuple[float, float] = (-1.0, np.inf)
+    #: Sigma and the shapes, those of them that take covariates, and whether sigma is shown last.
+    slots: tuple[Slot, ...] = (Slot("sigma"),)
+    regressed: tuple[str, ...] = ("sigma",)
+    scale_last: bool = False
+    #: Options of this model alone, with their defaults, and those with a value for each row.
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    row_options: tuple[str, ...] = ROW_OPTIONS[:5]
+    #: The estimators besides maximum likelihood, each from (spec, samples, start) to a solution.
+    estimators: Mapping[str, Callable[[Spec, Sample, Array | None], Solution]] = field(
+        default_factory=dict
+    )
+    #: The mean is infinite where this times (1, log sigma, *shapes) is 0 or more.
+    mean_pole: tuple[float, ...] | None = None
+    #: The models within this one, by name, with the values of its shapes that give them.
+    contains: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    #: For each edge at which the fit becomes another model: that model of the same rows.
+    limits: Mapping[Cause, Callable[[Description], Description]] = field(default_factory=dict)
+    #: False for a model that is only ever another's limit.
+    public: bool = True
+    #: Whether the command line compares it unasked: it is quick, and no part of another.
+    usual: bool = False
+
+    #: From the location, sigma and shapes: the columns of ``distribution_params``, and the frozen
+    #: SciPy distribution.
+    describe: Callable[..., dict[str, Array]]
+    freeze: Callable[..., Any]
+    #: The summary's block at some predictors and their values, and its notes on those values.
+    headlines: Callable[[Description, Predictors, Array], Lines] = lambda about, at, values: []
+    remarks: Callable[[Description, Array], list[str]] = lambda about, values: []
+    #: Rearranges what the user gave, and may add to the settings, before the data are checked.
+    arrange: Callable[[Request, dict[str, Any]], Request] = lambda request, settings: request
+    #: Completes or refuses the description once they are.
+    finish: Callable[[Description], Description] = lambda about: about
+
+    @property
+    def tails(self) -> list[str]:
+        return [tail for tail in self.families if tail]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options that choose among the model's forms, with their defaults."""
+        return {**self.defaults, **({"tail": self.tails[0]} if self.tails else {})}
+
+    @property
+    def options(self) -> list[str]:
+        """The name of every option."""
+        parts = [prefix + name for name in self.regressed for prefix in ("", "exog_")]
+        return [*self.settings, *parts, *self.row_options, "missing"]
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A model with its data. Results, plots and front ends read this, and never the model."""
+
+    cls: type[Described]
+    outline: Outline
+    #: None once the data have been removed.
+    dataset: Dataset | None
+    settings: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.cls.__name__
+
+    @property
+    def declaration(self) -> Declaration:
+        return declaration_of(self.cls)
+
+    @property
+    def tail(self) -> str | None:
+        return self.settings.get("tail")
+
+    @property
+    def formula(self) -> str | None:
+        return self.settings.get("formula")
+
+    @cached_property
+    def spec(self) -> Spec:
+        kind = self.declaration
+        log = self.settings.get("log", kind.log)
+        return Spec(kind.families[self.tail], log, kind.xi_range, search=kind.search)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        kind = self.declaration
+        return Parameters(self.outline.designs, kind.slots, kind.scale_last)
+
+    @property
+    def data(self) -> Dataset:
+        """The dataset, for a caller that cannot do without it."""
+        if self.dataset is None:
+            raise ValueError("This needs the data, which remove_data() has removed. Fit again.")
+        return self.dataset
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self.data.sample(self.spec.log)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The labels of the fitted rows."""
+        return self.data.labels
+
+    @property
+    def varies(self) -> bool:
+        """Whether the rows have different distributions."""
+        unsteady = any(value is None for _, value in self.outline.known.values())
+        return unsteady or any(design.varies for design in self.outline.designs)
+
+    def problem(self, spec: Spec | None = None) -> Problem:
+        """The standardized likelihood, of `spec` if some parameters are held."""
+        return self._free if spec is None or spec is self.spec else self._build(spec)
+
+    @cached_property
+    def _free(self) -> Problem:
+        return self._build(self.spec)
+
+    def _build(self, spec: Spec) -> Problem:
+        try:
+            return build(spec, self.sample)
+        except Collinear as error:
+            names, position = self.parameters.names, self.parameters.position
+            column, *others = (
+                repr(names[position.index(i)]) for i in (error.column, *error.others)
+            )
+        cause = f"is collinear with {', '.join(others)}" if others else "is 0 in every row"
+        raise DataError(
+            f"The column {column} {cause}, so its coefficient cannot be estimated. Leave it out, "
+            "or add rows in which it varies on its own."
+        )
+
+    def loglike(self, coefficients: Array) -> float:
+        """On the scale of the data; -inf outside the parameter space."""
+        problem = self.problem()
+        value = float(problem.likelihood(problem.chart.theta(coefficients))[0][0])
+        return -np.inf if np.isnan(value) else value + float(problem.constant[0])
+
+    def recast(
+        self, cls: type[Described], parts: Sequence[int | None], **settings: Any
+    ) -> Description:
+        """Another model of these rows, whose designs are these of ours; None is an intercept."""
+        designs = [INTERCEPT if i is None else self.outline.designs[i] for i in parts]
+        matrices = [None if i is None else self.data.matrices[i] for i in parts]
+        return Description(
+            cls,
+            replace(self.outline, designs=designs),
+            replace(self.data, matrices=matrices),
+            {"formula": self.formula, **settings},
+        )
+
+
+#: The model classes by name, which is how a saved fit and the command line refer to them.
+MODELS: dict[str, type[Described]] = {}
+
+
+class Described:
+    """A class whose `_declaration` makes it known, and whose instances each hold a description."""
+
+    _declaration: Declaration
+    _about: Description
+
+    def __init_subclass__(cls) -> None:
+        if hasattr(cls, "_declaration"):
+            MODELS.setdefault(cls.__name__, cls)
+
+    def _adopt(self, about: Description) -> None:
+        self._about = about
+
+
+# These three are the only way in, so that a model gains no public attribute for our own use.
+def declaration_of(cls: type[Described]) -> Declaration:
+    return cls._declaration
+
+
+def description_of(model: Described) -> Description:
+    return model._about
+
+
+def model_of(about: Description) -> Any:
+    """The model of data that have been checked."""
+    model = about.cls.__new__(about.cls)
+    model._adopt(about)
+    return model

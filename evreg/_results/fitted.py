@@ -1,0 +1,209 @@
+"""One finished fit: what every answer, test, plot and summary starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._common import Array, BoundaryWarning, quiet, warn
+from .._inference.distribution import Distribution
+from .._inference.fit import Fit
+from .._inference.quantities import Predictors
+from .._likelihood.problem import Spec
+from .._solvers.estimate import Cause, status
+from .covariates import centre
+from .description import Description
+
+#: The edges at which a truncated fit becomes a model of its far tail alone.
+TAILS = (Cause.TAIL_ABOVE, Cause.TAIL_BELOW)
+
+
+@dataclass(eq=False)
+class Fitted:
+    about: Description
+    fit: Fit
+    cause: Cause
+    message: str
+    #: The coefficients, or what they tend to.
+    shown: Array
+    llf: float
+    method: str
+    record: dict[str, Any]
+    #: The held coefficients, by position.
+    fixed: dict[int, float]
+    cov_type: str = "nonrobust"
+    cov_kwds: dict[str, Any] = field(default_factory=dict)
+    #: What was worked out before the data were removed.
+    kept: dict[str, Any] = field(default_factory=dict)
+    use_t: bool = False
+    #: The fit that this one tends to at an edge.
+    limit: Fitted | None = None
+    #: The last bootstrap, by its settings. Not saved.
+    resamples: dict[tuple[Any, ...], tuple[Fit, str]] = field(default_factory=dict)
+
+    def keep(self, name: str, compute: Callable[[], Any]) -> Any:
+        """A figure that needs the data, remembered so that it outlives them."""
+        if name not in self.kept:
+            with np.errstate(all="ignore"):
+                self.kept[name] = compute()
+        return self.kept[name]
+
+    @property
+    def status(self) -> str:
+        return str(status(np.array(self.cause)))
+
+    @property
+    def spec(self) -> Spec:
+        return replace(self.about.spec, fixed=self.fixed) if self.fixed else self.about.spec
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method not in self.about.declaration.estimators
+
+    @property
+    def robust(self) -> bool:
+        return self.cov_type not in ("nonrobust", "bootstrap")
+
+    @property
+    def coefficients(self) -> Array:
+        """As a batch of one; NaN where no distribution of the family describes the fit."""
+        return self.fit.normal.coefficients
+
+    @cached_property
+    @quiet
+    def params(self) -> Array:
+        return self.about.parameters.values(self.shown)
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The held parameters, by name."""
+        parameters = self.about.parameters
+        every = zip(parameters.names, parameters.position, self.params, strict=True)
+        return {name: float(value) for name, i, value in every if i in self.fixed}
+
+    @cached_property
+    @quiet
+    def root(self) -> Array:
+        """A root of the parameters' covariance."""
+        return self.about.parameters.root(self.params[None], self.fit.normal.root, self.fit.cause)[
+            0
+        ]
+
+    @property
+    def bse(self) -> Array:
+        se = np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+        if self.fixed:
+            se[np.isin(self.about.parameters.position, list(self.fixed))] = np.nan
+        return se
+
+    @property
+    @quiet
+    def tvalues(self) -> Array:
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> Array:
+        size = np.abs(self.tvalues)
+        return 2 * (stats.t.sf(size, self.df_tests) if self.use_t else special.ndtr(-size))
+
+    @property
+    def nobs(self) -> float:
+        units = self.keep("nobs", lambda: float(self.about.sample.units[0]))
+        return units if units % 1 else int(units)
+
+    @property
+    def free(self) -> int:
+        """The number of free parameters."""
+        return len(self.shown) - len(self.fixed)
+
+    @property
+    def df_tests(self) -> float:
+        """The degrees of freedom of t and F: one less than the clusters, if there are any."""
+        clusters = self.cov_kwds.get("n_groups")
+        return self.nobs - self.free if clusters is None else clusters - 1
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.free - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.nobs) * self.free - 2 * self.llf)
+
+    @property
+    def observations(self) -> float | None:
+        """For a GPD, the length of the record of which its rows are the exceedances."""
+        if "per_year" not in self.about.settings:
+            return None
+        return self.about.settings["n_observations"] or self.nobs + self.about.outline.under
+
+    @property
+    def exceedance_rate(self) -> float | None:
+        return None if self.observations is None else self.nobs / self.observations
+
+    @property
+    def centre(self) -> Predictors:
+        """The predictors at the mean of the covariates."""
+        return Predictors(*self.keep("centre", lambda: tuple(centre(self.about.sample))))
+
+    @property
+    def counts(self) -> dict[str, float]:
+        """The units of each kind."""
+        return self.keep("counts", self._count)
+
+    def _count(self) -> dict[str, float]:
+        sample = self.about.sample
+        left, right, weight = sample.lower == -np.inf, sample.upper == np.inf, sample.weights
+        below, above = sample.limits()
+        withdrawn = 0.0 if sample.removed is None else sample.removed
+        kinds = {
+            "Exact": sample.exact,
+            "Right censored": right,
+            "Left censored": left,
+            "Interval censored": ~(sample.exact | left | right),
+            "Withdrawn": withdrawn,
+            "Truncated below": np.isfinite(below) * (1 + withdrawn),
+            "Truncated above": np.isfinite(above) * (1 + withdrawn),
+        }
+        return {name: float((weight * share).sum()) for name, share in kinds.items()}
+
+    @property
+    def unseen(self) -> float | None:
+        """The expected number of units that truncation has hidden."""
+        return self.keep("n_unseen", self._unseen)
+
+    def _unseen(self) -> float | None:
+        sample = self.about.sample
+        if not sample.truncated:
+            return None
+        if self.cause in TAILS:
+            return np.inf
+        units = sample.weights * (1 if sample.removed is None else 1 + sample.removed)
+        return float((units * np.expm1(-(self.limit or self).distribution().seen())).sum())
+
+    def distribution(self) -> Distribution:
+        """That of each fitted row."""
+        return Distribution.of(self.about.spec.family, self.about.sample, self.coefficients)
+
+    def speaker(self) -> Fitted:
+        """The fit that answers: this one, or the limit in which its distribution ends."""
+        if self.limit is None or self.cause in (Cause.GUMBEL, *TAILS):
+            return self
+        name = self.limit.about.name
+        warn(
+            f"This fit has no maximum; the values are those of its limit, {name}.", BoundaryWarning
+        )
+        return self.limit
+
+    def described(self) -> Fitted:
+        """The fit whose distribution describes the rows: this one, or its limit."""
+        if np.isfinite(self.coefficients).all():
+            return self
+        if self.limit is None:
+            raise ValueError(f"This fit has no distribution to work with. {self.message}")
+        return self.limit

@@ -1,0 +1,203 @@
+"""What a summary says, as a report of plain strings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, choose, quiet
+from .._inference import exact
+from .._inference.intervals import check_alpha, standard_error
+from .._inference.lr import PROFILED
+from .._inference.quantities import Predictors
+from .._inference.targets import linear
+from .._reports.render import Block, Report
+from .._reports.tables import METHODS, interval_blocks, number
+from .._solvers.estimate import Cause
+from . import intervals
+from .fitted import Fitted
+from .null_model import null_test
+
+_FEW = 30
+_MOST_WORK = 1e10
+
+
+def _count(value: float) -> str:
+    return f"{value:.1f}" if value % 1 else f"{value:.0f}"
+
+
+def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+    about, outline, null = res.about, res.about.outline, null_test(res)
+    family = about.name + {"max": " (maxima)", "min": " (minima)"}.get(about.tail or "", "")
+    left = [("Dep. Variable", outline.response), ("Model", family)]
+    left.append(("No. Observations", _count(res.nobs)))
+    left += [(kind, _count(n)) for kind, n in res.counts.items() if n or kind == "Exact"]
+    if res.unseen is not None:
+        left.append(
+            (
+                "Unseen units (est.)",
+                f"{res.unseen:.1f}" if res.unseen < 1e9 else f"{res.unseen:.3g}",
+            )
+        )
+    if res.observations is not None:
+        level = outline.known["threshold"][1]
+        left.append(("Threshold", "by row" if level is None else f"{level:.8g}"))
+        left.append(("Exceedance rate", f"{res.exceedance_rate:.4g} of {_count(res.observations)}"))
+    left += [("Dropped (missing)", str(outline.dropped))] * bool(outline.dropped)
+    right = [("Status", res.status), ("Method", res.method), ("Covariance Type", res.cov_type)]
+    figures = {"Log-Likelihood": res.llf}
+    if res.by_likelihood:
+        figures.update(AIC=res.aic, BIC=res.bic)
+    if null.df:
+        figures.update({"LL-Null": null.llf, f"LR chi2({null.df})": null.statistic})
+    right += [(name, f"{value:.3f}") for name, value in figures.items()]
+    right += [("LLR p-value", f"{null.pvalue:.3g}")] if null.df else []
+    first, second = ([(f"{label}:", text) for label, text in side] for side in (left, right))
+    return first, second
+
+
+def _estimates(res: Fitted, title: str = "") -> Block:
+    letter, rows = "t" if res.use_t else "z", []
+    positive = res.about.parameters.power != 0
+    columns = (res.about.parameters.names, res.params, res.bse, res.tvalues, res.pvalues, positive)
+    for name, value, se, z, p, untested in zip(*columns, strict=True):
+        test = (
+            ["", ""]
+            if untested or np.isnan(z)
+            else [f"{z:.3f}" if abs(z) < 1e5 else f"{z:.2e}", f"{p:.3f}"]
+        )
+        error = "fixed" if name in res.held else number(se) or "nan"
+        rows.append([name, number(value, se) or "nan", error, *test])
+    return Block(title, [], ["", "coef", "std err", letter, f"P>|{letter}|"], rows)
+
+
+def shown_methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
+    """The methods of a report's intervals; none for a fit that has no intervals."""
+    methods = _methods(res, given, notes)
+    has_any = res.cause in PROFILED and not np.isnan(res.fit.normal.root).all()
+    return methods if has_any else []
+
+
+def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
+    if given is not None:
+        methods = list(dict.fromkeys([given] if isinstance(given, str) else given))
+        for method in methods:
+            choose("interval method", method, METHODS)
+        return methods
+    if not res.by_likelihood:
+        return ["wald", "bootstrap"] if res.cov_kwds["nrep"] and res.about.dataset else ["wald"]
+    if res.about.dataset is None:
+        notes.append("The data were removed, so likelihood-ratio intervals cannot be computed.")
+    elif 2 * res.about.sample.rows * len(res.params) ** 3 > _MOST_WORK:
+        notes.append("At this size 'lr' intervals are slow, and left out; ask with intervals=.")
+    else:
+        return ["wald", "reparam", "lr"]
+    return ["wald", "reparam"]
+
+
+@quiet
+def report(
+    res: Fitted, alpha: float, given: Sequence[str] | str | None, options: dict[str, Any]
+) -> Report:
+    check_alpha(alpha)
+    usual = given is None or tuple(given) == ("wald", "reparam", "lr")
+    if "summary" in res.kept and alpha == 0.05 and usual and not options:
+        title, left, right, tables, remarks = res.kept["summary"]
+        return Report(title, left, right, [Block(*table) for table in tables], remarks)
+    about, cause = res.about, res.cause
+    plain = res.message.endswith("are solved.") or (not cause and res.by_likelihood)
+    notes = [] if plain else [res.message]
+    methods, blocks = shown_methods(res, given, notes), [_estimates(res)]
+    level, place, said = f"{100 * (1 - alpha):.6g}%", res.centre, []
+    predictors = linear(place.rows[0], place.offset[0]).at(res.shown)
+    if methods:
+        everything, found = np.arange(len(res.params)), {}
+        for method in methods:
+            found[method], more = intervals.for_parameters(res, everything, alpha, method, options)
+            said += more
+        blocks += interval_blocks(
+            f"{level} confidence intervals",
+            about.parameters.names,
+            res.params,
+            res.bse,
+            found,
+            alpha,
+        )
+    if np.isfinite(res.shown).all() and cause != Cause.FAILED:
+        blocks += _headline_blocks(res, place, predictors, methods, alpha, options, said)
+        notes += about.declaration.remarks(about, predictors)
+    elif len(about.declaration.slots) > 2:
+        notes += about.declaration.remarks(about, predictors)
+    if res.limit is not None:
+        limit = res.limit
+        blocks.append(_estimates(limit, f"The limit, res.limit: {limit.about.name}"))
+    if any(cell.endswith("*") for block in blocks for row in block.rows for cell in row[1:]):
+        notes.append("* The likelihood never falls far enough: this is the edge of the range.")
+    said = [
+        note for note in said if "do not use the" not in note and "This fit has status" not in note
+    ]
+    notes += [note for note in dict.fromkeys(said) if note not in res.message]
+    if res.robust:
+        notes.append(
+            f"The standard errors and the Wald and reparametrized intervals use the {res.cov_type} "
+            "covariance. Any other interval, and the likelihood-ratio test, does not."
+        )
+    if res.cov_type == "bootstrap" and not cause:
+        settings = res.cov_kwds
+        notes.append(
+            f"Standard errors come from {settings['nrep']} {settings['resample']} resamples."
+        )
+    return Report(
+        f"{about.name} regression",
+        *_facts(res),
+        blocks,
+        notes + _advice(res, methods, predictors),
+    )
+
+
+def _headline_blocks(
+    res: Fitted,
+    place: Predictors,
+    predictors: Array,
+    methods: list[str],
+    alpha: float,
+    options: dict[str, Any],
+    said: list[str],
+) -> list[Block]:
+    lines = res.about.declaration.headlines(res.about, place, predictors)
+    if not lines:
+        return []
+    found = {}
+    for method in methods:
+        found[method], more = intervals.for_lines(res, lines, alpha, method, options)
+        said += more
+    estimate = np.concatenate([target.at(res.shown) for _, target in lines])
+    se = np.concatenate([standard_error(res.fit, target)[0] for _, target in lines])
+    names = [name for some, _ in lines for name in some]
+    title = "Classical parameters" if "threshold" in names else "Distribution parameters"
+    title += " at the mean of the covariates" * res.about.varies
+    return interval_blocks(title, names, estimate, se, found, alpha)
+
+
+def _advice(res: Fitted, methods: list[str], predictors: Array) -> list[str]:
+    """Where the intervals shown cannot be trusted, and what to use."""
+    if res.cause or not res.by_likelihood:
+        return []
+    if res.about.spec.family.has_xi and predictors[2] <= -0.5:
+        return [
+            "With xi at or below -0.5 the likelihood is not regular: the usual standard errors "
+            "and the chi-square calibration of tests and intervals do not hold."
+        ]
+    kinds, maximum = res.counts, res.fit.maximum
+    failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
+    few = failures < max(_FEW, 10 * res.free)
+    if not few or not methods or {"exact", "rstar"} & set(methods) or maximum is None:
+        return []
+    better = "rstar" if exact.refusal(maximum.problem, linear(np.ones((1, 1)))) else "exact"
+    what = "values" if failures == res.nobs else "failures"
+    return [
+        f"With {_count(failures)} {what} these intervals may be too short on one side. "
+        f"method={better!r} is more accurate: try summary(intervals=('lr', {better!r}))."
+    ]
