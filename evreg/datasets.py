@@ -43,6 +43,13 @@ _CATALOGUE = {
         "Weibull",
         "voltage ~ 1",
     ),
+    "generator_fans": _Entry(
+        "Hours of service of 70 diesel generator fans, 12 of which failed",
+        {"hours": "hours of service", "failed": _FAILED},
+        "Nelson (1982), as listed in R's survival (genfan)",
+        "Weibull",
+        "Surv(hours, failed) ~ 1",
+    ),
     "grinders": _Entry(
         "20 grinders, test stopped at the 12th failure",
         {"time": "time on test; the source gives no unit", "failed": _FAILED},
@@ -83,6 +90,26 @@ _CATALOGUE = {
         "Surv(log_time, failed) ~ 1",
         'tail="min"',
     ),
+    "uccle_rainfall": _Entry(
+        "Annual maximum rainfall at Uccle over four durations, 1938-1972",
+        {
+            "year": "calendar year",
+            "minutes": "the duration: 1, 10, 60 or 1440 minutes",
+            "depth": "the most rain in that duration, mm",
+        },
+        "Sneyers (1977), as listed in R's evd",
+        "GEV",
+        "depth ~ C(minutes)",
+        'sigma="~ np.log(minutes)"',
+    ),
+    "venice_largest": _Entry(
+        "The ten highest sea levels of each year at Venice, 1931-1981; 1935 has six",
+        {"year": "calendar year", "rank": "1 for the year's highest", "level": "sea level, cm"},
+        "Smith (1986), as listed in R's evd",
+        "GEV",
+        "level ~ I(year - 1956)",
+        'subset=data["rank"] == 1',
+    ),
     "venice_sea_levels": _Entry(
         "Annual maximum sea level at Venice, 1931-1981",
         {"year": "calendar year", "level": "highest sea level, cm"},
@@ -117,7 +144,7 @@ def available() -> list[str]:
     Examples
     --------
     >>> evreg.datasets.available()[:3]
-    ['epoxy_voltages', 'failure_voltages', 'grinders']
+    ['epoxy_voltages', 'failure_voltages', 'generator_fans']
     """
     return list(_CATALOGUE)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose, warn
+from .record import Record, with_record
 
 _DAYS_A_YEAR = 365.25
 
@@ -212,6 +213,7 @@ def peaks_over_threshold(
         }
     )
     n = int(np.count_nonzero(~np.isnan(values)))
+    table = with_record(table, Record(n / sampling.per_year if sampling else None, n, len(peak)))
     table.attrs.update(n_observations=n, rate=len(peak) / n, extremal_index=len(peak) / len(over))
     if sampling:
         table.attrs["per_year"] = float(sampling.per_year)
