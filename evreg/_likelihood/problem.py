@@ -25,12 +25,15 @@ from .arrays import (
 )
 from .basis import Basis, Collinear, orthonormalize
 from .chart import Chart, Layout
+from .penalties import Penalty
 from .sample import Sample
 from .terms import Likelihood, Part, Rows, Term, count_densities
 
 # An interval this narrow, in standard units, is its width times the density at its midpoint:
 # the error of that rule is below the rounding error of a difference of probabilities.
 _NARROW = 1e-5
+# A search stays this far inside the support of a penalty, at whose ends that is -inf.
+_INSET = 1e-6
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -45,6 +48,16 @@ class Spec:
     fixed: Mapping[int, float] = field(default_factory=dict)
     #: The `Search` of the solvers that finds the maximum; None for a log-concave density.
     search: Any = None
+    #: Added to the log-likelihood where xi is free, which must then be constant.
+    penalty: Penalty | None = None
+
+    @property
+    def xi_allowed(self) -> tuple[float, float]:
+        """The part of `xi_range` that the penalty allows."""
+        if self.penalty is None:
+            return self.xi_range
+        (lowest, highest), (low, high) = self.xi_range, self.penalty.support
+        return max(lowest, low + _INSET), min(highest, high - _INSET)
 
 
 def sizes(sample: Sample) -> list[int]:
@@ -174,9 +187,24 @@ def build(spec: Spec, sample: Sample) -> Problem:
     constant = row_sums(_density_jacobian(spec, grown, unit))
     likelihood, _, narrow = _assemble(spec, rows, data)
     constant = constant + row_sums(narrow)
+    if spec.penalty is not None and _penalized(spec, rows):
+        likelihood = replace(likelihood, penalty=spec.penalty)
     chart = Chart(layout, shift, matrix)
     shifts = location.basis.constant
     return Problem(spec, sample, chart, rows, likelihood, data, unit, constant, shifts)
+
+
+def _penalized(spec: Spec, rows: Rows) -> bool:
+    """Whether a penalty has a free xi to act on; raises where it could not act."""
+    if not spec.family.has_xi:
+        raise ValueError("A prior for xi needs a family that has xi, such as the GEV or the GPD.")
+    xi = rows.shapes[0]
+    if xi.design is not None and xi.free or isinstance(xi.offset, np.ndarray):
+        raise ValueError("A prior for xi needs a constant xi. Drop it, or the covariates on xi.")
+    lowest, highest = spec.xi_allowed
+    if not lowest < highest:
+        raise ValueError(f"The prior allows no xi within this model's range, {spec.xi_range}.")
+    return xi.free
 
 
 def _add(first: Array | None, second: Array | float | None) -> Array | None:

@@ -7,7 +7,7 @@ probability of its truncation window with the opposite weight.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from .._common import Array
 from .._families import Family, Jet, log1mexp
 from .arrays import blocks, gram, predict, project, row_sums
 from .chart import Layout
+from .compiled import PENALTIES, Compiled, translate
+from .penalties import Penalty
 
 # Rows in one term: few enough that its temporaries stay in cache.
 _CHUNK = 8192
@@ -69,8 +71,42 @@ class Likelihood:
     terms: list[Term]
     #: The total weight of the densities, each of which brings a factor tau.
     densities: Array
+    #: A function of the last coordinate, a constant xi, that is added to the value.
+    penalty: Penalty | None = None
+
+    @property
+    def kink(self) -> int | None:
+        """The coordinate at whose 0 the slope drops; see `newton.maximize`."""
+        return self.layout.size - 1 if self.penalty is not None and self.penalty.kinked else None
+
+    def compiled(self) -> Compiled | None:
+        """The whole function for the kernel, if that can take it."""
+        code = PENALTIES.get(type(self.penalty))
+        return None if code is None else self._translated(code)
+
+    def _translated(self, penalty: int) -> Compiled | None:
+        return translate(self.family, self.layout, self.terms, self.densities, penalty)
+
+    def penalty_at(self, theta: Array) -> Array:
+        """What the penalty adds to the plain log-likelihood."""
+        return np.zeros(len(theta)) if self.penalty is None else self.penalty(theta[:, -1])[0]
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        code = PENALTIES.get(type(self.penalty), 0)
+        if (compiled := self._translated(code)) is None:
+            (value, grad, hess), code = self._sum(theta), 0
+        else:
+            value, grad, hess = compiled.blank(len(theta))
+            compiled.run("evaluate", len(theta), np.asarray(theta, float), value, grad, hess)
+        if self.penalty is not None and not code:
+            added, slope, curve = self.penalty(theta[:, -1])
+            value += added
+            grad[:, -1] += slope
+            hess[:, -1, -1] += curve
+        return value, grad, hess
+
+    def _sum(self, theta: Array) -> tuple[Array, Array, Array]:
+        """The plain log-likelihood in NumPy, for any family."""
         count, size = theta.shape
         value, grad, hess = np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size))
         for term in self.terms:
@@ -106,7 +142,7 @@ class Likelihood:
             )
             for term in self.terms
         ]
-        return Likelihood(self.family, self.layout, terms, count_densities(terms))
+        return replace(self, terms=terms, densities=count_densities(terms))
 
     def by_row(self, theta: Array) -> Iterator[tuple[Array, Array]]:
         """For each term, the weighted values and scores of its rows."""

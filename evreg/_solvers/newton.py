@@ -2,22 +2,63 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._common import Array
 from .._likelihood.arrays import apply, eliminate, take
+from .._likelihood.compiled import Compiled
+from .._likelihood.terms import Likelihood
 
 #: A dataclass, so that `take` can drop finished series, that maps theta to (value, grad, hess).
 Objective = Callable[[Array], tuple[Array, Array, Array]]
+Bounds = tuple[Array, Array]
 
-# A maximum is verified once the gain and the step, both relative, are below these.
-_GAIN, _SIZE = 1e-11, 3e-7
+
+class Rules(NamedTuple):
+    """The tolerances of this loop and of its compiled twin, which is handed them in this order.
+
+    A step's gain is gradient times step, and its size the largest |step| / (1 + |theta|).
+    """
+
+    #: A gain this small beside the value is lost in the rounding of a long sum.
+    gain: float = 1e-11
+    #: Convergence is quadratic, so after a step of this size the error is near rounding.
+    size: float = 3e-7
+    #: Where rounding keeps the steps from shrinking, this size still shows a maximum.
+    loose_size: float = 1e-5
+    #: Near a maximum each step is far below this share of the last; on an asymptote it is not.
+    shrinking: float = 0.3
+    #: Nineteen retreats in a row come to this, and no shorter step would help.
+    least_damping: float = 1e-10
+    #: Standardized parameters are near 1. At this size, z has few digits left.
+    farthest: float = 1e11
+    #: An ordinary climb ends within this many steps; only a longer one is checked for escape.
+    patience: float = 30
+    #: The largest size of a step: the quadratic model says little about what lies farther.
+    longest: float = 2.0
+    #: A fall this small beside the value is rounding, and no reason to refuse a step.
+    rounding: float = 1e-13
+    #: The factors of the damping after a step that is taken, and after one that is refused.
+    #: One success undoes one failure.
+    recovery: float = 4.0
+    retreat: float = 0.3
+    #: Floors under a diagonal entry and a scaled eigenvalue, so that a flat way has a finite step.
+    least_diagonal: float = 1e-8
+    least_curvature: float = 1e-12
+    #: A step goes this share past a bound, so that clipping lands on it in spite of rounding.
+    overshoot: float = 1e-9
+
+
+RULES = Rules()
+# A climb that fails this near to a kink may have failed because of it.
+_NEAR_KINK = 0.05
+# The nearest point to a kink at 0 that has the derivatives of its right side.
+_PAST_KINK = 1e-100
 
 
 class Stop(IntEnum):
@@ -50,7 +91,7 @@ class Ascent:
 def maximize(
     objective: Objective,
     start: Array,
-    bounds: tuple[Array, Array] | None = None,
+    bounds: Bounds | None = None,
     *,
     maxiter: int = 200,
     enough: float = 0.0,
@@ -59,47 +100,94 @@ def maximize(
 ) -> Ascent:
     """Climb from `start`; equal bounds hold a coordinate.
 
-    Each pass evaluates every unfinished series once, at a new step or at a shortened one, so no
-    series waits for another's line search. With `enough`, a series also stops once its Newton
-    decrement is below that. `stride` limits a step in each coordinate, so that it cannot leap a
-    valley. The last step is applied without a further evaluation.
+    With `enough`, a series also stops once its Newton decrement is below that. `stride` limits a
+    step in each coordinate, so that it cannot leap a valley. The last step is applied without a
+    further evaluation. An objective whose slope drops at the 0 of one coordinate names that in an
+    attribute `kink`, and a maximum on the kink is then found too.
     """
-    theta = np.array(start, dtype=float)
+
+    def climb(own: Objective, theta: Array, limits: Bounds | None) -> Ascent:
+        compiled = compiled_form(own) if path is None else None
+        if compiled is None:
+            return _in_numpy(own, theta, limits, maxiter, enough, path, stride)
+        count = len(theta)
+        ascent = Ascent(theta, *compiled.blank(count), *np.empty((2, count), np.int64))
+        lower, upper = limits or (None, None)
+        settings = RULES, maxiter, enough, lower, upper, stride
+        compiled.run("maximize", count, *settings, *vars(ascent).values())
+        return ascent
+
+    ascent = climb(objective, np.array(start, dtype=float, order="C"), bounds)
+    if (at := getattr(objective, "kink", None)) is not None:
+        _settle_kink(climb, objective, ascent, bounds, at)
+    return ascent
+
+
+def compiled_form(objective: Objective) -> Compiled | None:
+    """The objective for the kernel, if it is a likelihood that the kernel can take whole."""
+    return objective.compiled() if type(objective) is Likelihood else None
+
+
+def _settle_kink(
+    climb: Callable[[Objective, Array, Bounds], Ascent],
+    objective: Objective,
+    ascent: Ascent,
+    bounds: Bounds | None,
+    at: int,
+) -> None:
+    """Climb again on each smooth side of the kink, for the series that it has stopped."""
+    lower, upper = (x + np.zeros_like(ascent.theta) for x in bounds or unbounded(1, 1))
+    stopped = (ascent.stop != Stop.MAXIMUM) & (np.abs(ascent.theta[:, at]) < _NEAR_KINK)
+    index = np.flatnonzero(stopped & (lower[:, at] <= 0) & (upper[:, at] >= 0))
+    for side, place in ((1, 0.0), (0, _PAST_KINK)):
+        if not len(index):
+            return
+        start, limits = ascent.theta[index], (lower[index], upper[index])
+        start[:, at] = limits[side][:, at] = place
+        top = climb(take(objective, index), start, limits)
+        rests = top.theta[:, at] == place
+        # What rests on the kink from both sides keeps the left side's point, which is 0 itself.
+        kept = np.flatnonzero(np.isfinite(top.value) & (~rests | (place == 0)))
+        ascent.put(index[kept], Ascent(*(part[kept] for part in vars(top).values())))
+        index = index[rests & (upper[index, at] > 0)]
+
+
+def _in_numpy(
+    objective: Objective,
+    theta: Array,
+    bounds: Bounds | None,
+    maxiter: int,
+    enough: float,
+    path: list[Array] | None,
+    stride: Array | None,
+) -> Ascent:
+    """The loop for any objective.
+
+    Each pass evaluates every unfinished series once, at a new step or at a shortened one, so no
+    series waits for another's line search.
+    """
     count = len(theta)
     value, grad, hess = objective(theta)
-    passed = 0
-    if count == 1 and bounds is None and path is None and theta.size:
-        alone = _alone(objective, theta, value, grad, hess, maxiter, enough)
-        if not alone.stop[0]:
-            return alone
-        theta, value, grad, hess, passed = (
-            alone.theta,
-            alone.value,
-            alone.grad,
-            alone.hess,
-            int(alone.iterations[0]),
-        )
     # Zero damping marks a series that cannot move.
     damping = np.isfinite(value + hess.sum(axis=(1, 2))) * 1.0
     previous, active = np.full(count, np.inf), np.arange(count)
     out: Ascent | None = None
-    for iteration in range(passed, maxiter + 1):
+    for iteration in range(maxiter + 1):
         if path is not None and (not path or (path[-1] != theta[0]).any()):
             path.append(theta[0].copy())
         step, definite = _direction(theta, grad, hess, bounds)
         gain = np.add.reduce(grad * step, 1)
         size = np.maximum.reduce(np.abs(step) / (1 + np.abs(theta)), 1, initial=0.0)
         level = 1 + np.abs(value)
-        small = gain < _GAIN * level
-        suspect = small | (damping < 1e-10) | (gain < enough)
-        if iteration >= min(30, maxiter) or suspect.any():
-            tight = definite & ((small & (size < _SIZE)) | (gain < enough))
-            settled = ((gain < 1e-11) & (size > 0.3 * previous)) | (small & (damping < 1e-10))
+        small, stuck = gain < RULES.gain * level, damping < RULES.least_damping
+        if iteration >= min(RULES.patience, maxiter) or (small | stuck | (gain < enough)).any():
+            settled = ((gain < RULES.gain) & (size > RULES.shrinking * previous)) | (small & stuck)
+            needed = np.where(settled, RULES.loose_size, small * RULES.size)
             stop = np.full(len(theta), Stop.EXHAUSTED if iteration == maxiter else -1)
-            stop[np.abs(theta).max(axis=1, initial=0.0) > 1e11] = Stop.ESCAPED
-            stop[damping < 1e-10] = Stop.STALLED
+            stop[np.abs(theta).max(axis=1, initial=0.0) > RULES.farthest] = Stop.ESCAPED
+            stop[stuck] = Stop.STALLED
             stop[settled & (damping > 0)] = Stop.FLAT
-            stop[(tight | (settled & definite & (size < 1e-5))) & (damping > 0)] = Stop.MAXIMUM
+            stop[definite & ((size < needed) | (gain < enough)) & (damping > 0)] = Stop.MAXIMUM
             done = stop >= 0
             if done.any():
                 last = np.where((stop == Stop.MAXIMUM)[:, None], step, 0.0)
@@ -123,67 +211,27 @@ def maximize(
                 theta, value, grad, hess, step, size, level, damping, previous, active = (
                     part[keep] for part in state
                 )
-        length = damping / np.maximum(0.5 * size, 1.0)
+        length = damping / np.maximum(size / RULES.longest, 1.0)
         if stride is not None:
             length = np.minimum(length, damping * (stride / np.abs(step)).min(axis=1))
         trial = _advance(theta, step, length, bounds)
         new_value, new_grad, new_hess = objective(trial)
-        better = new_value >= value - 1e-13 * level
+        better = new_value >= value - RULES.rounding * level
         better &= np.isfinite(new_value + np.add.reduce(new_hess, (1, 2)))
+        recovered = np.minimum(RULES.recovery * damping, 1.0)
         if better.all():
             theta, value, grad, hess, previous = trial, new_value, new_grad, new_hess, size
-            damping = np.minimum(4 * damping, 1.0)
+            damping = recovered
         else:
             theta[better], value[better] = trial[better], new_value[better]
             grad[better], hess[better] = new_grad[better], new_hess[better]
             previous = np.where(better, size, previous)
-            damping = np.where(better, np.minimum(4 * damping, 1.0), 0.3 * damping)
+            damping = np.where(better, recovered, RULES.retreat * damping)
     raise AssertionError("the last pass stops every series")
 
 
-def _alone(
-    objective: Objective,
-    theta: Array,
-    value: Array,
-    grad: Array,
-    hess: Array,
-    maxiter: int,
-    enough: float,
-) -> Ascent:
-    """Full Newton steps for one series, for as long as they need no safeguard.
-
-    These are the steps that `maximize` would take. On a small sample its bookkeeping for a batch
-    would cost more than the likelihood.
-    """
-    iteration, stop = 0, Stop.EXHAUSTED
-    while iteration < min(maxiter, 12):
-        _, step, failure = lapack.dposv(-hess[0], grad[0])
-        height, gain = value.item(), float(grad[0] @ step)
-        size = max(
-            abs(s) / (1 + abs(x)) for s, x in zip(step.tolist(), theta[0].tolist(), strict=True)
-        )
-        if failure or not (size <= 2 and math.isfinite(height + gain)):
-            break
-        if (gain < _GAIN * (1 + abs(height)) and size < _SIZE) or gain < enough:
-            theta, value, grad, stop = (
-                theta + step,
-                value + gain / 2,
-                grad + hess @ step,
-                Stop.MAXIMUM,
-            )
-            break
-        trial = theta + step
-        new = objective(trial)
-        if not (
-            new[0].item() >= height - 1e-13 * (1 + abs(height)) and math.isfinite(new[2].sum())
-        ):
-            break
-        theta, (value, grad, hess), iteration = trial, new, iteration + 1
-    return Ascent(theta, value, grad, hess, np.array([int(stop)]), np.array([iteration]))
-
-
 def _direction(
-    theta: Array, grad: Array, hess: Array, bounds: tuple[Array, Array] | None
+    theta: Array, grad: Array, hess: Array, bounds: Bounds | None
 ) -> tuple[Array, Array]:
     """An uphill step, and whether it is Newton's own."""
     information = -hess
@@ -198,10 +246,13 @@ def _direction(
     if not definite.all():
         # Turn negative curvatures around, on a scale where each coordinate counts alike.
         rest = np.flatnonzero(~definite & np.isfinite(information.sum(axis=(1, 2))))
-        unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("bii->bi", information[rest])), 1e-8))
+        diagonal = np.abs(np.einsum("bii->bi", information[rest]))
+        unit = 1 / np.sqrt(np.maximum(diagonal, RULES.least_diagonal))
         values, vectors = np.linalg.eigh(information[rest] * unit[:, None] * unit[:, :, None])
         along = apply(vectors.transpose(0, 2, 1), grad[rest] * unit)
-        step[rest] = apply(vectors, along / np.maximum(np.abs(values), 1e-12)) * unit
+        step[rest] = (
+            apply(vectors, along / np.maximum(np.abs(values), RULES.least_curvature)) * unit
+        )
     return step, definite
 
 
@@ -210,21 +261,21 @@ def hold(matrix: Array, held: Array) -> Array:
     return np.where(held[:, :, None] | held[:, None, :], np.eye(held.shape[1]), matrix)
 
 
-def _advance(theta: Array, step: Array, length: Array, bounds: tuple[Array, Array] | None) -> Array:
+def _advance(theta: Array, step: Array, length: Array, bounds: Bounds | None) -> Array:
     if bounds is None:
         return theta + length[:, None] * step
-    # Stop on the first bound that the step meets, just past it so that clipping lands on it.
+    # Stop on the first bound that the step meets.
     room = (np.where(step > 0, bounds[1], bounds[0]) - theta) / step
-    reach = np.where(room > 0, room, np.inf).min(axis=1) * (1 + 1e-9)
+    reach = np.where(room > 0, room, np.inf).min(axis=1) * (1 + RULES.overshoot)
     return np.clip(theta + np.minimum(length, reach)[:, None] * step, *bounds)
 
 
-def unbounded(count: int, size: int) -> tuple[Array, Array]:
+def unbounded(count: int, size: int) -> Bounds:
     """Bounds that restrict nothing, for the caller to fill in."""
     return np.full((count, size), -np.inf), np.full((count, size), np.inf)
 
 
-def holding(start: Array, where: int | slice) -> tuple[Array, Array]:
+def holding(start: Array, where: int | slice) -> Bounds:
     """Bounds that keep the coordinates `where` at their start."""
     lower, upper = unbounded(*start.shape)
     lower[:, where] = upper[:, where] = start[:, where]

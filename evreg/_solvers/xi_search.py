@@ -12,7 +12,7 @@ from .._likelihood.problem import Problem, Spec
 from .._likelihood.terms import Part
 from . import boundary, starts
 from .estimate import Cause, Estimate, tending
-from .newton import Ascent, Objective, Stop, holding, maximize
+from .newton import Ascent, Objective, Stop, holding, maximize, unbounded
 from .scan import scan
 
 # Dense near -1, where a local maximum can sit just before the fall to the corner.
@@ -41,9 +41,13 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         start = starts.by_lmoments(problem)
     elif start is None:
         start = starts.at_shapes(problem, np.zeros((1, 1)))[:, 0]
-    lowest, highest = problem.spec.xi_range
+    lowest, highest = problem.spec.xi_allowed
+    bounds = None
     # Bounds cost time; the full GEV does without, and what strays below -1 is searched.
-    bounds = None if highest - lowest == np.inf and lowest < 0 else boundary.xi_bounds(problem)
+    if lowest > -1 or highest < np.inf:
+        bounds = unbounded(len(start), layout.size)
+        bounds[0][:, -1], bounds[1][:, -1] = lowest, highest
+        start = _within(problem, start, lowest, highest)
     ascent = maximize(problem.likelihood, start, bounds, maxiter=40)
     xi = ascent.theta[:, -1]
     inside = (ascent.stop == Stop.MAXIMUM) & (xi > max(lowest, _GRID[0])) & (xi < highest)
@@ -58,6 +62,27 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     return estimate
 
 
+def _within(problem: Problem, start: Array, lowest: float, highest: float) -> Array:
+    """`start`, with a new one for each series whose xi is outside the range."""
+    outside = ~((start[:, -1] >= lowest) & (start[:, -1] <= highest))
+    if not outside.any():
+        return start
+    inset = min(highest - lowest, 1.0) / 4
+    xi = np.clip(0.0, lowest + inset, highest - inset)
+    other = starts.at_shapes(problem, np.full((1, 1), xi))[:, 0]
+    other[:, -1] = xi
+    return np.where(outside[:, None], other, start)
+
+
+def _grid(spec: Spec) -> Array:
+    """The points of the profile. A prior adds the ends of its support."""
+    lowest, highest = spec.xi_allowed
+    grid = _GRID[(lowest <= _GRID) & (highest >= _GRID)]
+    if (lowest, highest) == spec.xi_range:
+        return grid
+    return np.union1d(grid, np.clip([lowest, highest], _GRID[0], _GRID[-1]))
+
+
 def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
     """Whether a maximum is of the regular kind that has no higher rival; see docs/methods.md."""
     xi = ascent.theta[:, -1]
@@ -69,8 +94,7 @@ def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
 
 def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
     """Improve on the fast road's `estimate` with the profile over the whole range of xi."""
-    lowest, highest = problem.spec.xi_range
-    grid = _GRID[(lowest <= _GRID) & (highest >= _GRID)]
+    (lowest, highest), grid = problem.spec.xi_allowed, _grid(problem.spec)
     points = starts.at_shapes(problem, grid[None])
     points[:, :, -1] = grid
     at = problem.layout.size - 1
@@ -83,15 +107,22 @@ def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
         estimate.put(higher, take(Estimate.of(problem, best), higher))
     found |= peaked
 
-    zero = int(np.flatnonzero(grid == 0)[0])
-    slope = profile.slope[:, zero]
-    outward = slope >= 0 if highest == 0 else slope <= 0 if lowest == 0 else np.zeros_like(found)
-    gumbel = np.flatnonzero(outward & ~(found & (estimate.value > profile.value[:, zero] + 1e-12)))
-    if len(gumbel):
-        start = profile.theta[gumbel, zero]
-        edge = maximize(take(problem.likelihood, gumbel), start, holding(start, at))
-        estimate.put(gumbel, Estimate.of(problem, edge))
-        estimate.cause[gumbel[edge.stop == Stop.MAXIMUM]] = Cause.GUMBEL
+    zero = int(np.abs(grid).argmin())
+    slope, outward = profile.slope[:, zero], np.zeros_like(found)
+    # The maximum may rest on a wall: 0 for the Frechet and its like, or the end of a prior.
+    for point, wall, way in ((0, lowest, -1), (-1, highest, 1)):
+        if grid[point] != wall:
+            continue
+        rises = way * profile.slope[:, point] >= 0
+        outward |= rises
+        beaten = found & (estimate.value > profile.value[:, point] + 1e-12)
+        if len(resting := np.flatnonzero(rises & ~beaten)):
+            start = profile.theta[resting, point]
+            edge = maximize(take(problem.likelihood, resting), start, holding(start, at))
+            estimate.put(resting, Estimate.of(problem, edge))
+            cause = Cause.GUMBEL if wall in problem.spec.xi_range else Cause.XI_WALL
+            estimate.cause[resting[edge.stop == Stop.MAXIMUM]] = cause
+            found[resting] = True
     down = np.flatnonzero(~found & ~outward & (slope <= 0))
     if len(down):
         edge = corner(take(problem, down), profile.theta[down, 0])

@@ -1,0 +1,38 @@
+"""Compiled loops for the Gumbel, GEV and GPD, behind the interface of the NumPy code.
+
+The environment variable EVREG_KERNEL, read on import, may be "off" for NumPy alone, or "baseline"
+to do without AVX2. This file imports only the standard library.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+from types import ModuleType
+
+# The same number as in module.c. A checkout's build can be older than its sources.
+_INTERFACE = 1
+_SETTINGS = ("", "on", "baseline", "off")
+
+
+def _load(setting: str) -> tuple[ModuleType | None, str]:
+    if setting not in _SETTINGS:
+        raise ValueError(f"EVREG_KERNEL is {setting!r}. Set it to 'on', 'baseline' or 'off'.")
+    if setting == "off":
+        return None, "NumPy (EVREG_KERNEL=off)"
+    try:
+        module = importlib.import_module("._loops", __name__)
+    except ImportError:
+        return None, "NumPy (the kernel is not built)"
+    if module.INTERFACE != _INTERFACE:
+        return None, "NumPy (the kernel is out of date; install evreg again)"
+    return module, f"compiled kernel ({module.choose(setting != 'baseline')})"
+
+
+#: The extension module, or None. Read it as ``_kernel.loops``, so that a test can switch it off.
+loops, _description = _load(os.environ.get("EVREG_KERNEL", ""))
+
+
+def describe() -> str:
+    """Which code runs the fits, such as "compiled kernel (AVX2)" or "NumPy (the reason)"."""
+    return _description
