@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,6 +13,7 @@ from .._common import Array
 from .._families import GumbelMin
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem, build
+from .._likelihood.sample import Sample
 from .._solvers import auto
 from .._solvers.roots import increasing_root
 from . import wald
@@ -20,31 +23,65 @@ from .scheme import MOST_UNITS, expand
 from .targets import Limits, Target
 
 _GUMBEL = GumbelMin()
+#: Simulated pivots; a tail of 2.5% then has a standard error of 0.11%.
+NREP = 19999
+
+
+def simulates(problem: Problem) -> bool:
+    """Whether the exact limits would come from simulated pivots."""
+    return problem.sample.designs[0] is not None
+
+
+def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Array | bool, str]]:
+    """Each reason why no exact interval exists, with the series of which it is true."""
+    sample, spec, data = problem.sample, problem.spec, problem.data
+    gumbel = not spec.family.n_shapes and spec.family.steep_side
+    yield not gumbel, "they exist only for Gumbel, Weibull and Frechet"
+    held = bool(spec.fixed) or sample.designs[1] is not None or sample.stretch is not None
+    yield held, "sigma must be one free constant, and no parameter may be fixed"
+    yield sample.truncated, "the sample is truncated"
+    yield (sample.weights % 1).any(axis=1), "the weights are not whole numbers"
+    yield target.function is not None and not target.form, "this quantity has no pivot"
+    if simulates(problem):
+        yield ~data.all(data.exact), "with covariates the sample must be complete"
+        yield sample.units > MOST_UNITS, f"the sample has over {MOST_UNITS:,} units"
+        shared = all(x is None or (x == x[:1]).all() for x in (sample.weight, sample.designs[0]))
+        yield not shared, "the series differ in their covariates or gaps"
+        return
+    yield (
+        ~leaves_at_failures(data),
+        "the censoring is not Type II, where units leave only at a failure",
+    )
+    yield problem.likelihood.densities < 2, "it takes at least two failures"
+
+
+def leaves_at_failures(data: Sample) -> Array:
+    """For each series, whether every censored unit left at the time of a failure."""
+    if data.lower is data.upper:
+        return np.ones(data.batch, bool)
+    y, failed = np.broadcast_arrays(data.typical(), data.exact & (data.weights > 0))
+    order = np.lexsort((~failed, y))
+    times, seen = (np.take_along_axis(x, order, 1) for x in (y, failed))
+    matched = np.empty(y.shape, bool)
+    last = np.maximum.accumulate(np.where(seen, times, -np.inf), axis=1)
+    np.put_along_axis(matched, order, times == last, 1)
+    return data.all(failed | (matched & np.isinf(data.upper - data.lower)))
 
 
 def refusal(problem: Problem, target: Target) -> str | None:
-    """Why no exact interval exists, if none does."""
-    sample, spec = problem.sample, problem.spec
-    if spec.family.n_shapes or not spec.family.steep_side:
-        return "they exist only for Gumbel, Weibull and Frechet"
-    if spec.fixed or sample.designs[1] is not None:
-        return "sigma must be one free constant, and no parameter may be fixed"
-    if sample.truncated:
-        return "the sample is truncated"
-    if (sample.weights % 1).any():
-        return "the weights are not whole numbers"
-    if target.function is not None and not target.form:
-        return "this quantity has no pivot"
-    data, live = problem.data, problem.data.weights[0] > 0
-    exact, y = data.exact[0] & live, data.typical()[0]
-    if sample.designs[0] is not None:
-        if (exact != live).any():
-            return "with covariates the sample must be complete"
-        return f"the sample has over {MOST_UNITS:,} units" if sample.units[0] > MOST_UNITS else None
-    one_sided = np.isinf(data.upper[0] - data.lower[0])
-    if not (exact | ~live | (one_sided & np.isin(y, y[exact]))).all():
-        return "the censoring is not Type II, where units leave only at a failure"
-    return "it takes at least two failures" if problem.likelihood.densities[0] < 2 else None
+    """Why no exact interval exists for one sample, if none does."""
+    return next((why for barred, why in _obstacles(problem, target) if np.any(barred)), None)
+
+
+def applies(fit: Fit, target: Target) -> Array:
+    """Which series have an exact interval."""
+    assert fit.maximum is not None
+    possible = np.ones(len(fit.cause), bool)
+    for barred, _ in _obstacles(fit.maximum.problem, target):
+        possible &= np.logical_not(barred)
+        if not possible.any():
+            break
+    return possible
 
 
 class _Grid:
@@ -144,7 +181,7 @@ class _Conditional:
         return self.spread[:, 0] * root
 
 
-def limits(fit: Fit, target: Target, z: Array, nrep: int, rng: np.random.Generator) -> Limits:
+def limits(fit: Fit, target: Target, z: Array, pivots: Pivots) -> Limits:
     """The limits at the normal quantiles `z`, (levels, targets)."""
     maximum, normal = fit.maximum, fit.normal
     assert maximum is not None
@@ -159,7 +196,7 @@ def limits(fit: Fit, target: Target, z: Array, nrep: int, rng: np.random.Generat
         w = target.function(w, *target.args) + w
     levels = special.ndtr(z)
     values = np.empty((len(z), *value.shape))
-    if problem.sample.designs[0] is None:
+    if not simulates(problem):
         side = problem.spec.family.steep_side
         for part in blocks(len(value), _OUTER.nodes.size * 40):
             law = _Conditional(*take((problem, maximum.theta), np.arange(len(value))[part]))
@@ -176,7 +213,7 @@ def limits(fit: Fit, target: Target, z: Array, nrep: int, rng: np.random.Generat
                     t = _solve(law, known, None, 1 - chance, step)
                     values[i, part, j] = estimate - sigma[part] * (w[j] + side * t)
     else:
-        b, scale = _pivots(problem, nrep, rng)
+        b, scale = pivots(problem)
         for (i, j), level in np.ndenumerate(levels):
             if of_sigma[j]:
                 values[i, :, j] = value[:, j] - np.quantile(np.log(scale), 1 - level)
@@ -200,13 +237,21 @@ def _solve(law: _Conditional, w: Array | None, t: Array | None, level: float, st
     return increasing_root(gap, -known, step * (1 + np.abs(known)), 1e-8)
 
 
-def _pivots(problem: Problem, nrep: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The estimates of b and sigma in samples drawn at b = 0 and sigma = 1."""
-    sample = replace(expand(take(problem.sample, np.array([0])))[0], offset=None)
-    estimates = []
-    for part in tracked(blocks(nrep, sample.rows * problem.layout.size), "pivots"):
-        y = problem.spec.family.ppf(rng.random((part.stop - part.start, sample.rows)))
-        drawn = build(problem.spec, replace(sample, lower=y, upper=y))
-        estimates.append(drawn.chart.coefficients(auto.solve(drawn, thorough=False).theta))
-    coefficients = np.concatenate(estimates)
-    return coefficients[:, :-1], np.exp(coefficients[:, -1])
+class Pivots:
+    """The estimates of b and sigma in samples drawn at b = 0 and sigma = 1, for one design."""
+
+    def __init__(self, nrep: int = NREP, seed: Any = 0) -> None:
+        self.nrep, self.seed = nrep, seed
+        self._drawn: tuple[Array, Array] | None = None
+
+    def __call__(self, problem: Problem) -> tuple[Array, Array]:
+        if self._drawn is None:
+            rng, estimates = np.random.default_rng(self.seed), []
+            sample = replace(expand(take(problem.sample, np.array([0])))[0], offset=None)
+            for part in tracked(blocks(self.nrep, sample.rows * problem.layout.size), "pivots"):
+                y = problem.spec.family.ppf(rng.random((part.stop - part.start, sample.rows)))
+                drawn = build(problem.spec, replace(sample, lower=y, upper=y))
+                estimates.append(drawn.chart.coefficients(auto.solve(drawn, thorough=False).theta))
+            coefficients = np.concatenate(estimates)
+            self._drawn = coefficients[:, :-1], np.exp(coefficients[:, -1])
+        return self._drawn

@@ -40,6 +40,8 @@ class Interval(NamedTuple):
     estimate: Array
     bounds: Array
     edge: Array
+    #: The name of the method, or of several, as in "rstar+lr".
+    method: str = ""
 
 
 def check_alpha(alpha: float) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, eliminate, take
-from .._likelihood.problem import Problem
 from .._solvers.estimate import Cause
 from .canonical import Canonical
 from .fit import Fit, widen
@@ -18,7 +17,10 @@ _NEAR = 0.25
 _LARGEST = 20_000_000
 
 
-def refusal(problem: Problem) -> str | None:
+def refusal(fit: Fit) -> str | None:
+    """Why r* is not offered, if it is not."""
+    assert fit.maximum is not None
+    problem = fit.maximum.problem
     if problem.data.rows * problem.layout.size**2 > _LARGEST:
         return "r* would take very long at this size, where it equals method='lr'; use that."
     return None

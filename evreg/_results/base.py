@@ -139,6 +139,8 @@ class Base(GenericLikelihoodModelResults):
         alpha : float
             One less the confidence level.
         method : str
+            - "auto": the most accurate that applies at a reasonable cost: "exact", else "rstar",
+              else "lr"; "reparam" under a robust covariance.
             - "wald": the estimate :math:`\pm z` standard errors.
             - "reparam": Achcar's normal approximation in :math:`\log\sigma` and
               :math:`(b - \hat b) / \sigma`.
@@ -158,6 +160,7 @@ class Base(GenericLikelihoodModelResults):
         DataFrame
             A row for each parameter, with the bounds in columns 0 and 1. A bound that does not
             exist is infinite or the edge of the range; ``attrs["edge"]`` lists those.
+            ``attrs["method"]`` names the method used.
 
         Examples
         --------
@@ -176,6 +179,7 @@ class Base(GenericLikelihoodModelResults):
         intervals.say(notes)
         frame = pd.DataFrame(found.bounds[:, 0].T, self.model.data.index[chosen])
         frame.attrs["edge"] = [(names[chosen[j]], int(i)) for i, _, j in np.argwhere(found.edge)]
+        frame.attrs["method"] = found.method
         return frame
 
 

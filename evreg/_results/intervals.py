@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from functools import partial
+from numbers import Integral
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special, stats
 
 from .._common import Array, IntervalWarning, choose, suggest, warn
-from .._inference import bootstrap, exact, intervals, rstar
+from .._inference import automatic, bootstrap, exact, intervals, rstar
 from .._inference.intervals import Interval, Method
-from .._inference.targets import Target
+from .._inference.targets import Target, linear
 from .._reports.tables import METHODS
 from .._solvers.estimate import Cause
 from . import resampling
@@ -19,10 +21,33 @@ from .description import Lines
 from .fitted import Fitted
 
 _OPTIONS = ("side", "nrep", "seed", "resample")
+# Below this many failures, in all or for each parameter, one side of a 95% likelihood-ratio
+# interval misses in more than about 3.5% of samples.
+_FEW, _FEW_EACH = 50, 20
+#: The last simulated pivots of each fit: a report asks for them several times.
+_PIVOTS: WeakKeyDictionary[Fitted, exact.Pivots] = WeakKeyDictionary()
 
 
 def default_method(fitted: Fitted) -> str:
     return "lr" if fitted.by_likelihood else "bootstrap"
+
+
+def is_small(fitted: Fitted) -> bool:
+    """Whether a report should show the automatic interval too, as the one to use."""
+    if fitted.cause or fitted.fit.maximum is None or _without_profile(fitted):
+        return False
+    kinds = fitted.counts
+    failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
+    first = linear(np.eye(1, len(fitted.shown)))
+    few = failures <= max(_FEW, _FEW_EACH * fitted.free)
+    return bool(few and automatic.choice(fitted.fit, first)[0] != "lr")
+
+
+def _without_profile(fitted: Fitted) -> str | None:
+    """What "auto" stands for where the likelihood cannot or should not be used."""
+    if not fitted.by_likelihood:
+        return "wald" if fitted.about.dataset is None else "bootstrap"
+    return "reparam" if fitted.robust or fitted.about.dataset is None else None
 
 
 def say(notes: list[str]) -> None:
@@ -37,18 +62,29 @@ def for_target(
     for name in options.keys() - _OPTIONS:
         raise TypeError(f"There is no option {name!r}. {suggest(name, _OPTIONS)}")
     method = method or default_method(fitted)
-    choose("interval method", method, METHODS)
+    choose("interval method", method, {**METHODS, "auto": ""})
     fit, cause = fitted.fit, fitted.cause
     rated = target.rows.shape[2] > len(fitted.shown)
     if rated:
         fit = fit.with_rate(np.array([fitted.nobs], float), np.array([fitted.observations], float))
-    find, notes = solver(fitted, method, target, options, rated)
-    found = intervals.interval(fit, target, find, alpha, options.get("side", "two-sided"))
+    side, notes = options.get("side", "two-sided"), []
+    if method == "auto":
+        method = _without_profile(fitted) or method
+        if fitted.about.dataset is None and not fitted.robust:
+            notes.append(f"The data were removed, so these are only {method!r} intervals.")
+    if method == "auto":
+        found, replaced = automatic.best(fit, target, alpha, side, _pivots(fitted, options))
+        if replaced:
+            notes.append(f"r* has no solution for {replaced} of the bounds, so 'lr' gives them.")
+    else:
+        find, more = solver(fitted, method, target, options, rated)
+        found = intervals.interval(fit, target, find, alpha, side)._replace(method=method)
+        notes += more
     lacking = np.isnan(found.bounds[:, 0]).any(axis=0)
     if cause and (lacking.any() or cause == Cause.FAILED):
         notes.append(f"This fit has status {fitted.status!r}, so some intervals do not exist.")
     elif (lacking & ~np.isnan(target.rows).any(axis=(1, 2)) & ~np.isnan(found.estimate[0])).any():
-        other = "lr" if method != "lr" and fitted.by_likelihood else "bootstrap"
+        other = "lr" if method not in ("lr", "auto") and fitted.by_likelihood else "bootstrap"
         notes.append(f"Some {method!r} bounds could not be found and are NaN. Try {other!r}.")
     if fitted.robust and method not in ("wald", "reparam"):
         notes.append(
@@ -64,14 +100,14 @@ def for_parameters(
     target = fitted.about.parameters.target(chosen)
     found, notes = for_target(fitted, target, alpha, method, options)
     se = np.linalg.norm(fitted.root[chosen], axis=1)
-    if method == "wald":
+    if found.method == "wald":
         side = options.get("side", "two-sided")
         tail = alpha / 2 if side == "two-sided" else alpha
         z = stats.t.isf(tail, fitted.df_tests) if fitted.use_t else -special.ndtri(tail)
         for i, other in enumerate(("upper", "lower")):
             if side != other:
                 found.bounds[i, 0] = fitted.params[chosen] + (2 * i - 1) * z * se
-    elif method == "reparam":
+    elif found.method == "reparam":
         found.bounds[:, 0, np.isnan(se)] = np.nan
     return found, notes
 
@@ -81,9 +117,10 @@ def for_lines(
 ) -> tuple[Interval, list[str]]:
     """For the summary's block in the field's terms."""
     pairs = [for_target(fitted, target, alpha, method, options) for _, target in lines]
-    parts = zip(*(interval for interval, _ in pairs), strict=True)
-    found = Interval(*(np.concatenate(part, axis=-1) for part in parts))
-    if fitted.cause == Cause.GUMBEL and method != "lr":
+    *parts, names = zip(*(interval for interval, _ in pairs), strict=True)
+    estimate, bounds, edge = (np.concatenate(part, axis=-1) for part in parts)
+    found = Interval(estimate, bounds, edge, automatic.joined(names))
+    if fitted.cause == Cause.GUMBEL and found.method != "lr":
         found.bounds[:] = np.nan
     return found, [note for _, notes in pairs for note in notes]
 
@@ -108,12 +145,18 @@ def solver(
             raise ValueError(f"There is no exact interval here: {reason}. Use method='rstar'.")
         if fitted.cause:
             return intervals.nothing, []
-        nrep = resampling.checked_nrep(options.get("nrep", 19999))
-        rng = np.random.default_rng(options.get("seed", 0))
-        return partial(exact.limits, nrep=nrep, rng=rng), []
-    if method == "rstar" and (reason := rstar.refusal(maximum.problem)):
+        return partial(exact.limits, pivots=_pivots(fitted, options)), []
+    if method == "rstar" and (reason := rstar.refusal(fitted.fit)):
         raise ValueError(reason)
     return intervals.PLAIN[method] if np.isfinite(maximum.theta).all() else intervals.nothing, []
+
+
+def _pivots(fitted: Fitted, options: dict[str, Any]) -> exact.Pivots:
+    nrep, seed = resampling.checked_nrep(options.get("nrep", exact.NREP)), options.get("seed", 0)
+    last = _PIVOTS.get(fitted)
+    if last is None or not isinstance(seed, Integral) or (last.nrep, last.seed) != (nrep, seed):
+        last = _PIVOTS[fitted] = exact.Pivots(nrep, seed)
+    return last
 
 
 def _bootstrap(fitted: Fitted, options: dict[str, Any], rated: bool) -> tuple[Method, list[str]]:

@@ -114,7 +114,7 @@ def batched(cell, values, failed, rng):
         targets.insert(0, description_of(model).parameters.target(np.array(chosen)))
     methods = dict(intervals.PLAIN)
     if cell.exact:
-        methods["exact"] = partial(exact.limits, nrep=19999, rng=rng)
+        methods["exact"] = partial(exact.limits, pivots=exact.Pivots(seed=rng))
     found = {
         name: np.concatenate(
             [intervals.interval(fit, t, method, 0.05, "two-sided").bounds for t in targets], axis=2
