@@ -6,18 +6,25 @@ from .exponential import Exponential
 from .generalized import Generalized
 from .gumbel import GumbelMax, GumbelMin
 from .log_gamma import LogGamma
+from .logistic import GeneralizedLogistic, Logistic
 from .normal import Normal
+from .pearson import Pearson
+from .prentice import Prentice
 
 __all__ = [
     "BetaGumbel",
     "Exponential",
     "Family",
     "Generalized",
+    "GeneralizedLogistic",
     "GumbelMax",
     "GumbelMin",
     "Jet",
     "LogGamma",
+    "Logistic",
     "Normal",
+    "Pearson",
+    "Prentice",
     "Reflected",
     "log1mexp",
 ]

@@ -44,6 +44,18 @@ class Jet(NamedTuple):
         hess = [self.hess[0], *([-row[0], *row[1:]] for row in self.hess[1:])]
         return Jet(self.value, [-self.grad[0], *self.grad[1:]], hess)
 
+    def complement(self) -> Jet:
+        """The jet of log(1 - p), if this is that of log p."""
+        value = log1mexp(self.value)
+        share = -np.exp(self.value - value)
+        grad = [share * slope for slope in self.grad]
+        hess = [
+            [share * curve + grad[i] * (self.grad[j] - grad[j]) for j, curve in enumerate(row)]
+            for i, row in enumerate(self.hess)
+        ]
+        jet = Jet(value, grad, hess)
+        return jet if share.all() else jet.constant(share == 0, 0.0)
+
 
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x <= 0, accurate at both ends."""
@@ -58,8 +70,14 @@ class Family(ABC):
     tail = 1
     #: The side (+1 upper, -1 lower, 0 none) where the density falls like exp(-exp(|z|)).
     steep_side = 0
-    #: Whether the first shape is an extreme value index, with the support ending at -1 / xi.
+    #: The sides where the density falls like exp(-|z|).
+    exponential_sides: tuple[int, ...] = ()
+    #: Whether the first shape is the index of a GEV or GPD, with the support ending at -1 / xi.
     has_xi = False
+    #: Whether the support can end at a point that moves with a shape.
+    has_end = False
+    #: For a family without shapes: its name as a model of y, and of log y.
+    titles = ("", "")
     #: The rough standard deviation, for start values.
     spread = 1.0
     #: The ends of the support that no parameter moves.
@@ -73,6 +91,15 @@ class Family(ABC):
 
     @abstractmethod
     def logsf(self, z: Array, *shapes: Array) -> Jet: ...
+
+    def tails(self, z: Array, *shapes: Array) -> tuple[Jet, Jet]:
+        """`logcdf` and `logsf`, which some families get for the price of one."""
+        return self.logcdf(z, *shapes), self.logsf(z, *shapes)
+
+    @property
+    def parent(self) -> Family:
+        """The family without shapes that this one extends, and on whose paper it is drawn."""
+        return self
 
     @abstractmethod
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
@@ -97,7 +124,16 @@ class Reflected(Family):
         self.base = base
         self.n_shapes, self.has_xi, self.spread = base.n_shapes, base.has_xi, base.spread
         self.tail, self.steep_side = -base.tail, -base.steep_side
-        self.support = (-base.support[1], -base.support[0])
+        self.support, self.has_end = (-base.support[1], -base.support[0]), base.has_end
+        self.exponential_sides = tuple(-side for side in base.exponential_sides)
+        self.titles = base.titles
+
+    @property
+    def parent(self) -> Family:
+        parent = self.base.parent
+        if parent is self.base:
+            return self
+        return parent.base if isinstance(parent, Reflected) else Reflected(parent)
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return self.base.logpdf(-z, *shapes).mirrored()

@@ -10,6 +10,8 @@ from .base import Family, Jet, log1mexp
 
 class Exponential(Family):
     support = (0.0, np.inf)
+    exponential_sides = (1,)
+    titles = ("exponential", "Pareto")
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return Jet(np.where(z < 0, -np.inf, -z), [np.full_like(z, -1.0)], [[np.zeros_like(z)]])

@@ -13,7 +13,7 @@ _SMALL = 0.02
 _SERIES = [(-1) ** k * (k + 1) * (k + 2) / (k + 3) for k in range(10, -1, -1)]
 
 
-def _deformation(z: Array, xi: Array) -> tuple[Array, Array, Array, Array, Array]:
+def deformation(z: Array, xi: Array) -> tuple[Array, Array, Array, Array, Array]:
     """L, 1 / t and z / t with t = 1 + xi z, and the first two derivatives of L in xi."""
     a = xi * z
     inverse = 1 / (1 + a)
@@ -38,14 +38,18 @@ class Generalized(Family):
     """The distribution of (exp(xi L) - 1) / xi, where L follows `base`."""
 
     n_shapes = 1
-    has_xi = True
+    has_xi = has_end = True
 
     def __init__(self, base: Family) -> None:
         self.base = base
         self.spread, self.steep_side, self.support = base.spread, base.steep_side, base.support
 
+    @property
+    def parent(self) -> Family:
+        return self.base
+
     def _jet(self, kind: str, z: Array, xi: Array, below: float, above: float) -> Jet:
-        level, inverse, ratio, first, second = _deformation(z, xi)
+        level, inverse, ratio, first, second = deformation(z, xi)
         value, (g,), ((h,),) = getattr(self.base, kind)(level)
         if kind == "logpdf":
             # The Jacobian is dL/dz = exp(-xi L).

@@ -12,6 +12,8 @@ from .base import Family, Jet, Reflected
 class GumbelMin(Family):
     tail = -1
     steep_side = 1
+    exponential_sides = (-1,)
+    titles = ("Gumbel (minima)", "Weibull")
     spread = np.pi / np.sqrt(6)
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
@@ -43,3 +45,4 @@ class GumbelMin(Family):
 class GumbelMax(Reflected):
     def __init__(self) -> None:
         super().__init__(GumbelMin())
+        self.titles = ("Gumbel (maxima)", "Frechet")

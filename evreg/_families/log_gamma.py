@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Jet
+from .base import Family, Jet
+from .gumbel import GumbelMin
 from .integrated import Integrated
 
 
@@ -15,6 +16,10 @@ class LogGamma(Integrated):
 
     n_shapes = 1
     tail = -1
+
+    @property
+    def parent(self) -> Family:
+        return GumbelMin()
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         k, e = np.exp(shapes[0]), np.exp(z)

@@ -10,6 +10,8 @@ from .base import Family, Jet
 
 
 class Normal(Family):
+    titles = ("normal", "lognormal")
+
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return Jet(-0.5 * (z * z + np.log(2 * np.pi)), [-z], [[np.full_like(z, -1.0)]])
 
