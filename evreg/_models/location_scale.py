@@ -1,4 +1,4 @@
-"""The two-parameter models: Gumbel, Weibull, Frechet and lognormal."""
+"""The two-parameter models: Gumbel, Weibull and their kin, and the exponential within them."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ import numpy as np
 from scipy import stats
 
 from .._common import Array
-from .._families import Family, GumbelMax, GumbelMin, Normal
+from .._families import Family, GumbelMax, GumbelMin, Logistic
+from .._families import Normal as Gaussian
 from .._inference.quantities import Predictors
 from .._inference.targets import linear
+from .._input.dataset import NO_LOCATION
 from .._results.description import Declaration, Description, Lines
 from .base import Model
 from .estimators import LMOMENTS, MOMENTS
@@ -31,7 +33,7 @@ def two_parameters(
 
     def describe(about: Description, location: Array, sigma: Array) -> dict[str, Array]:
         return {
-            name: sigma**power if part else np.exp(location) if power else location
+            name: sigma**power if part else np.exp(power * location) if power else location
             for name, part, power in terms
         }
 
@@ -95,6 +97,7 @@ class Weibull(Model):
         {None: GumbelMin()},
         log=True,
         estimators=MOMENTS | LMOMENTS,
+        contains={"Exponential": ()},
         usual=True,
         freeze=lambda about, mu, sigma: stats.weibull_min(1 / sigma, scale=np.exp(mu)),
     )
@@ -143,9 +146,91 @@ class LogNormal(Model):
     """
 
     _declaration = two_parameters(
-        {None: Normal()},
+        {None: Gaussian()},
         (("meanlog", 0, 0), ("sdlog", 1, 1)),
         log=True,
         usual=True,
         freeze=lambda about, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    )
+
+
+class LogLogistic(Model):
+    r"""Log-logistic regression, in which the odds of failure are proportional too.
+
+    :math:`P(T > t) = 1 / (1 + (t / \eta)^\beta)`, with scale :math:`\eta = \exp(x'b)`, which is
+    the median, and shape :math:`\beta = 1 / \sigma`. The parameters are b and ``sigma``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> grinders = evreg.datasets.load("grinders")
+    >>> res = evreg.LogLogistic.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+    >>> res.distribution_params().round(2)
+       shape   scale
+    0   1.96  130.43
+    """
+
+    _declaration = two_parameters(
+        {None: Logistic()},
+        log=True,
+        mean_pole=(0.0, 1.0),
+        usual=True,
+        freeze=lambda about, mu, sigma: stats.fisk(1 / sigma, scale=np.exp(mu)),
+    )
+
+
+class Normal(Model):
+    r"""Normal regression: least squares, or Tobit regression where rows are censored.
+
+    :math:`y = x'b + \sigma W`, with W standard normal. The parameters are b and ``sigma``, whose
+    estimate divides by the number of units, as maximum likelihood does.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> evreg.Normal([1.0, 3.0]).fit().distribution_params()
+       loc  scale
+    0  2.0    1.0
+    """
+
+    _declaration = two_parameters(
+        {None: Gaussian()},
+        (("loc", 0, 0), ("scale", 1, 1)),
+        freeze=lambda about, mu, sigma: stats.norm(mu, sigma),
+    )
+
+
+class Exponential(Model):
+    r"""Exponential regression: the :class:`Weibull` with sigma = 1, and so a constant hazard.
+
+    :math:`P(T > t) = \exp(-t / \eta)`, with scale :math:`\eta = \exp(x'b)`, which is the mean.
+    The parameters are b.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> evreg.Exponential([1.0, 2.0, 9.0]).fit().distribution_params()
+       scale  rate
+    0    4.0  0.25
+    """
+
+    _declaration = replace(
+        two_parameters(
+            {None: GumbelMin()},
+            (("scale", 0, 1), ("rate", 0, -1)),
+            log=True,
+            regressed=(),
+            freeze=lambda about, mu, sigma: stats.expon(scale=np.exp(mu)),
+        ),
+        # Log sigma has a design without columns, so it is 0.
+        arrange=lambda request, _: request._replace(sources=[request.sources[0], NO_LOCATION]),
     )
