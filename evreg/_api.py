@@ -8,7 +8,15 @@ from ._input.surv import Surv
 from ._models.beta_inverse_weibull import BetaInverseWeibull
 from ._models.distributions import betainvweibull
 from ._models.generalized import GEV, Frechet3, Weibull3
-from ._models.location_scale import Frechet, Gumbel, LogNormal, Weibull
+from ._models.location_scale import (
+    Exponential,
+    Frechet,
+    Gumbel,
+    LogLogistic,
+    LogNormal,
+    Normal,
+    Weibull,
+)
 from ._models.threshold import GPD
 from ._records.series import block_maxima, peaks_over_threshold
 from ._results.comparison import compare
@@ -20,11 +28,14 @@ __all__ = [
     "BetaInverseWeibull",
     "BoundaryWarning",
     "DataError",
+    "Exponential",
     "Frechet",
     "Frechet3",
     "Gumbel",
     "IntervalWarning",
+    "LogLogistic",
     "LogNormal",
+    "Normal",
     "Surv",
     "Weibull",
     "Weibull3",

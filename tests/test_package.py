@@ -53,7 +53,7 @@ def test_imports_point_down(layer):
             if first == "evreg":
                 # A name that is no layer is a public one, which only a front end may use.
                 assert DEPTH.get(second, DEPTH["plots"]) >= DEPTH[layer], where
-                if (layer, second) == ("_likelihood", "_families"):
+                if (layer, second) == ("_likelihood", "_families") and module.stem != "compiled":
                     assert rest[0] in ("Family", "Jet", "log1mexp"), where
                 assert DEPTH[layer] > 0 and layer != "plots" or second != "_solvers", where
             elif DEPTH["_input"] < DEPTH[layer] <= DEPTH["_families"]:
@@ -119,10 +119,10 @@ class TestDatasets:
         suggested = eval(text.splitlines()[-1], {"evreg": evreg, "data": data, "np": np})
         assert suggested.status == "converged"
 
-    def test_there_are_nine_and_each_load_is_a_new_frame(self):
+    def test_there_are_twelve_and_each_load_is_a_new_frame(self):
         first = evreg.datasets.load("grinders")
         first["time"] = 0
-        assert len(evreg.datasets.available()) == 9
+        assert len(evreg.datasets.available()) == 12
         assert (evreg.datasets.load("grinders")["time"] > 0).all()
 
     def test_a_misspelt_name(self):

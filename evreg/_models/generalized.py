@@ -37,12 +37,16 @@ def _freeze(about: Description, location: Array, sigma: Array, xi: Array) -> Any
 
 
 def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
+    if np.isnan(values[2]):
+        return []
     found = classical(about.spec, at, _sign(about, values[2]), values[0])
     return [([name], target) for name, target in found.items()]
 
 
 def _remarks(about: Description, values: Array) -> list[str]:
     xi, end = values[2], "upper" if about.spec.family.tail > 0 else "lower"
+    if np.isnan(xi):
+        return [f"The sign of xi is open, so the {end} tail may be bounded, exponential or heavy."]
     if xi > 0:
         kind = "Frechet type: xi > 0, so the {} tail is heavy"
     elif xi < 0:

@@ -91,6 +91,10 @@ def as_text(report: Report) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def fits_page(block: Block) -> bool:
+    return max(map(len, _text_block(block))) <= _WIDTH
+
+
 def _text_block(block: Block, width: int = 0) -> list[str]:
     rows = [list(map(_line, row)) for row in (block.header, *block.rows)]
     # A mark hangs to the right, so that the digits stay in line.

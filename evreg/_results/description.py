@@ -65,6 +65,7 @@ class Declaration:
     describe: Callable[..., dict[str, Array]]
     freeze: Callable[..., Any]
     #: The summary's block at some predictors and their values, and its notes on those values.
+    #: An xi whose sign the data leave open is NaN there.
     headlines: Callable[[Description, Predictors, Array], Lines] = lambda about, at, values: []
     remarks: Callable[[Description, Array], list[str]] = lambda about, values: []
     #: Rearranges what the user gave, and may add to the settings, before the data are checked.

@@ -59,7 +59,7 @@ class Results(Answers, Predictions, Hypotheses, Diagnostics):
             One less the confidence level.
         intervals : sequence of str, optional
             The methods of :meth:`conf_int` to set side by side. By default "wald", "reparam" and
-            "lr"; for a fit by moments, "wald" and "bootstrap".
+            "lr", and "auto" in a small sample; for a fit by moments, "wald" and "bootstrap".
         title : str, optional
         **options
             ``nrep``, ``seed`` and ``resample``, as in :meth:`conf_int`.

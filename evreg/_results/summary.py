@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, choose, quiet
-from .._inference import exact
 from .._inference.intervals import check_alpha, standard_error
 from .._inference.lr import PROFILED
 from .._inference.quantities import Predictors
 from .._inference.targets import linear
 from .._reports.render import Block, Report
-from .._reports.tables import METHODS, interval_blocks, number
+from .._reports.tables import METHODS, column, interval_blocks
 from .._solvers.estimate import Cause
 from . import intervals
 from .fitted import Fitted
 from .null_model import null_test
 
-_FEW = 30
 _MOST_WORK = 1e10
+#: Within this many standard errors of 0, xi has no sign to speak of.
+_CLEAR = 2.0
 
 
 def _count(value: float) -> str:
@@ -58,19 +58,27 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     return first, second
 
 
-def _estimates(res: Fitted, title: str = "") -> Block:
-    letter, rows = "t" if res.use_t else "z", []
-    positive = res.about.parameters.power != 0
-    columns = (res.about.parameters.names, res.params, res.bse, res.tvalues, res.pvalues, positive)
-    for name, value, se, z, p, untested in zip(*columns, strict=True):
-        test = (
-            ["", ""]
-            if untested or np.isnan(z)
-            else [f"{z:.3f}" if abs(z) < 1e5 else f"{z:.2e}", f"{p:.3f}"]
+def estimates_block(
+    title: str, names: Sequence[str], values: Array, bse: Array, tests: Array, letter: str = "z"
+) -> Block:
+    """A table of estimates; `tests` has each one's statistic and p-value, NaN where it has none."""
+    rows = [
+        [name, value, error]
+        + (["", ""] if np.isnan(z) else [f"{z:.3f}" if abs(z) < 1e5 else f"{z:.3e}", f"{p:.3f}"])
+        for name, value, error, z, p in zip(
+            names, column(values, bse), column(bse), *tests, strict=True
         )
-        error = "fixed" if name in res.held else number(se) or "nan"
-        rows.append([name, number(value, se) or "nan", error, *test])
+    ]
     return Block(title, [], ["", "coef", "std err", letter, f"P>|{letter}|"], rows)
+
+
+def _estimates(res: Fitted, title: str = "") -> Block:
+    parameters = res.about.parameters
+    tests = np.where(parameters.power == 0, [res.tvalues, res.pvalues], np.nan)
+    block = estimates_block(title, parameters.names, res.params, res.bse, tests, "zt"[res.use_t])
+    for row in block.rows:
+        row[2] = "fixed" if row[0] in res.held else row[2]
+    return block
 
 
 def shown_methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
@@ -93,7 +101,7 @@ def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -
     elif 2 * res.about.sample.rows * len(res.params) ** 3 > _MOST_WORK:
         notes.append("At this size 'lr' intervals are slow, and left out; ask with intervals=.")
     else:
-        return ["wald", "reparam", "lr"]
+        return ["wald", "reparam", "lr", *["auto"] * intervals.is_small(res)]
     return ["wald", "reparam"]
 
 
@@ -126,8 +134,9 @@ def report(
             alpha,
         )
     if np.isfinite(res.shown).all() and cause != Cause.FAILED:
-        blocks += _headline_blocks(res, place, predictors, methods, alpha, options, said)
-        notes += about.declaration.remarks(about, predictors)
+        clear = _with_clear_sign(res, place, predictors)
+        blocks += _headline_blocks(res, place, clear, methods, alpha, options, said)
+        notes += about.declaration.remarks(about, clear)
     elif len(about.declaration.slots) > 2:
         notes += about.declaration.remarks(about, predictors)
     if res.limit is not None:
@@ -155,6 +164,16 @@ def report(
         blocks,
         notes + _advice(res, methods, predictors),
     )
+
+
+def _with_clear_sign(res: Fitted, place: Predictors, predictors: Array) -> Array:
+    """The predictors, with NaN for an xi whose sign the data leave open."""
+    lowest, highest = res.about.spec.xi_range
+    if not (res.about.spec.family.has_xi and lowest < 0 < highest):
+        return predictors
+    se = standard_error(res.fit, linear(place.rows[0, 2:3], place.offset[0, 2:3]))[0, 0]
+    unclear = (np.arange(len(predictors)) == 2) & (abs(predictors[2]) < _CLEAR * se)
+    return np.where(unclear, np.nan, predictors)
 
 
 def _headline_blocks(
@@ -190,14 +209,8 @@ def _advice(res: Fitted, methods: list[str], predictors: Array) -> list[str]:
             "With xi at or below -0.5 the likelihood is not regular: the usual standard errors "
             "and the chi-square calibration of tests and intervals do not hold."
         ]
-    kinds, maximum = res.counts, res.fit.maximum
-    failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
-    few = failures < max(_FEW, 10 * res.free)
-    if not few or not methods or {"exact", "rstar"} & set(methods) or maximum is None:
-        return []
-    better = "rstar" if exact.refusal(maximum.problem, linear(np.ones((1, 1)))) else "exact"
-    what = "values" if failures == res.nobs else "failures"
-    return [
-        f"With {_count(failures)} {what} these intervals may be too short on one side. "
-        f"method={better!r} is more accurate: try summary(intervals=('lr', {better!r}))."
-    ]
+    if "auto" in methods and len(methods) > 1:
+        return ["The interval marked 'Use' is that of method='auto', the most accurate here."]
+    if methods and not {"auto", "exact", "rstar"} & set(methods) and intervals.is_small(res):
+        return ["In so small a sample these intervals may be too short on one side. Add 'auto'."]
+    return []

@@ -123,10 +123,26 @@ class TestSummary:
             "AIC: 150.724",
         ):
             assert part in text
-        assert "Wald Reparametrized Likelihood ratio" in text and "method='exact'" in text
-        assert re.search(r"shape 1\.6467( \S+){4} 0\.9277 2\.6426 scale 162\.223", text)
+        assert "Wald Reparametrized Likelihood ratio Use: exact (auto)" in text
+        assert re.search(r"shape 1\.6467( \S+){4} 0\.9277 2\.6426( \S+){2} scale 162\.223", text)
         text = " ".join(str(motors().summary()).split())
-        assert "LL-Null: -169.527 " in text and "method='rstar'" in text
+        assert "LL-Null: -169.527 " in text and "Use: r* (auto)" in text
+
+    def test_a_large_sample_needs_no_automatic_column(self):
+        y = np.random.default_rng(0).gumbel(size=500)
+        assert "auto)" not in str(evreg.Gumbel(y).fit().summary())
+
+    def test_classical_parameters_need_a_clear_sign_of_xi(self):
+        near = str(evreg.GEV(evreg.datasets.load("venice_sea_levels")["level"]).fit().summary())
+        assert "Classical" not in near and "finite point" not in near and "xi is open" in near
+        clear = str(evreg.GEV(np.random.default_rng(0).beta(3, 3, 300)).fit().summary())
+        assert "Classical" in clear and "finite point" in clear
+
+    @pytest.mark.parametrize("res", [grinders(), motors(), wind(), sets(sigma="~ C(case)")])
+    def test_a_column_has_one_number_of_decimals(self, res):
+        for block in res.summary().report.blocks:
+            for cells in list(zip(*block.rows, strict=True))[1:]:
+                assert len({len(m[1]) for cell in cells if (m := re.search(r"\.(\d+)", cell))}) <= 1
 
     @pytest.mark.parametrize("res", [grinders(), motors(), wind(), sets(sigma="~ C(case)")])
     def test_its_width(self, res):
