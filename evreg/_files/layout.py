@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from itertools import dropwhile
 
 import numpy as np
 
@@ -19,10 +20,13 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 _SPOILT = re.compile(r"(^|[ <>~=])-?\d|^#.*[!?]$")  # such as "about 12", "<5" or "#DIV/0!"
-_UNIT = re.compile(r"\[.*\]|\(.*\)")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|[-=]{3,}")
+_END_MARK = re.compile(r"\[end\]", re.IGNORECASE)
 
 
 def _is_comment(row: Row) -> bool:
+    if row.cells == ["#"]:
+        return True
     return row.cells[0].startswith(("# ", "##", "```")) and not any(map(is_value, row.cells))
 
 
@@ -34,7 +38,7 @@ def _show(row: Row) -> str:
 class Layout:
     """The header that the first rows of a file point to, and the columns that hold values."""
 
-    def __init__(self, head: list[Row], style: Style, header_first: bool) -> None:
+    def __init__(self, head: list[Row], style: Style, header_first: bool, named: bool) -> None:
         self.style = style
         # Titles are at the top and notes are few, so the lower rows show the table's shape.
         valued = [row.cells for row in head if any(map(is_value, row.cells))]
@@ -49,21 +53,37 @@ class Layout:
             else:
                 seen = Counter(row[j] for row in valued if j < len(row) and self._is_word(row[j]))
                 self.levels.update((j, c) for c, n in seen.items() if n > 1 or c in cells)
-        self.header = head[0] if header_first else self._find_header(head)
+        self.header = None if not named else head[0] if header_first else self._find_header(head)
         below = [row for row in head if self.header is None or row.line > self.header.line]
+        if not named and not header_first:
+            below = list(dropwhile(self._is_title, below))
+        below = list(dropwhile(lambda row: row.cells == ["#"], below))
         if self.header and below and self._is_units(below[0]):
             below = below[1:]
+        elif self.header and header_first and len(below) > 1 and self._is_bare_units(below[0]):
+            warn(f"Left out as a row of units: {_show(below.pop(0))}.", UserWarning)
         if not below:
             raise DataError(f"The file has no rows of data below {_show(head[-1])}.")
         self.first_line = below[0].line
-        if self.header is None:
+        if self.header is None and named:
             warn(
                 f"The file has no header: {_show(head[0])} holds values. The columns are named "
-                f"column1 and so on. If those are names, pass skip_rows={head[0].line - 1}.",
+                "column1 and so on. Confirm that with header=False, or if those are names, pass "
+                f"skip_rows={head[0].line - 1}.",
                 UserWarning,
             )
-        elif all(map(is_value, filter(None, self.header.cells))):
-            warn(f"The values on {_show(self.header)} are taken as column names.", UserWarning)
+        elif self.header and all(map(is_value, filter(None, self.header.cells))):
+            warn(
+                f"The values on {_show(self.header)} are taken as column names. If they are "
+                "data, pass header=False.",
+                UserWarning,
+            )
+        elif self.header and len(self.header.cells) == 1 and any(below[0].cells[1:]):
+            raise DataError(
+                f"The header has 1 name, but {_show(below[0])} has {len(below[0].cells)} cells. If "
+                f"the file has no header, pass skip_rows={self.first_line - 1} and header=False; "
+                "if it is one column, pass sep='tab'."
+            )
         self.given = list(self.header.cells) if self.header else [""] * self.width
         self.given[0] = self.given[0].removeprefix("# ")  # as numpy.savetxt writes a header
 
@@ -85,6 +105,27 @@ class Layout:
         units = all(_UNIT.fullmatch(cell) or cell in BLANKS for cell in cells)
         return units and bool(self.typed) and (self.width > 1 or cells[0] not in BLANKS)
 
+    def _is_bare_units(self, row: Row) -> bool:
+        return self._is_names(row) and self._has_names(row)
+
+    def _has_names(self, row: Row) -> bool:
+        """Whether each column of values has a word here, and not a value gone wrong."""
+        cells = self._typed_cells(row)
+        whole = len(cells) == len(self.typed) > 0
+        return whole and all(self._is_word(c) and not _SPOILT.search(c) for c in cells)
+
+    def _follows(self, row: Row, names: list[Row]) -> bool:
+        """Whether one word among the values may be a spoilt cell below a row of names."""
+        return bool(names) and len(self.typed) == 1 and not row.after_gap
+
+    def _is_hashed_header(self, row: Row) -> bool:
+        """Whether these are names behind a hash, set apart from the prose above."""
+        terse = " " not in "".join(row.cells)[2:]
+        return _is_comment(row) and row.after_gap and terse and len(row.cells) == self.width > 1
+
+    def _is_title(self, row: Row) -> bool:
+        return _is_comment(row) or (len(row.cells) < self.width and not self._is_data(row))
+
     def _words(self, row: Row) -> int:
         return sum(map(self._is_word, row.cells[: self.width]))
 
@@ -105,6 +146,12 @@ class Layout:
         above = [row for row in head[:start] if not all(map(self.style.absent, row.cells))]
         above = [row for row in above if not self._is_units(row)] or above
         names = list(filter(self._is_names, above))
+        # A header passes for data by a name that its column also holds, as in "hours,failed".
+        first = head[min(start, len(head) - 1)]
+        if start < len(head) and self._has_names(first) and not self._follows(first, names):
+            return first
+        if names and self._is_hashed_header(names[-1]):
+            return names[-1]
         if not names:
             # Details such as "Station,1234" pass for data, but a gap parts them from the table.
             for row in head[start:-1]:
@@ -125,7 +172,7 @@ class Layout:
             raise DataError(
                 f"Either {_show(first)} or {_show(second)} may be the header. Pass "
                 f"skip_rows={first.line - 1} or skip_rows={second.line - 1}. "
-                "If the second is a row of units, delete it."
+                "With the first, the second is left out as a row of units."
             )
         return rows[0]
 
@@ -147,6 +194,8 @@ class Layout:
             for row in rows
             if row.line >= self.first_line and row.cells != header and not self._is_aside(row)
         ]
+        if rows and _END_MARK.fullmatch("".join(rows[-1].cells)):
+            rows.pop()
         footer: list[Row] = []
         while rows and self.is_footer(rows[-1]):
             footer.insert(0, rows.pop())

@@ -6,17 +6,22 @@ import codecs
 import csv
 import datetime
 import io
+import os
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from .._common import DataError, require, suggest, warn
-from .values import Stored, is_number, is_value
+from .values import Stored, is_number, is_value, tidy
 
 HEAD = 400  # rows that decide the separator and the header
+#: The most that is read, of a file or of a workbook once unpacked; docs/files.md has the memory.
+MOST_BYTES = 10**9
+_CHUNK = 2**24
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,6 +39,29 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     after_gap: bool
+
+
+def _check_size(size: int, what: str) -> None:
+    if size > MOST_BYTES:
+        raise DataError(
+            f"{what} is too large: the limit on its size is {MOST_BYTES / 1e6:,.0f} MB, since "
+            "reading takes many times that in memory. Save only the columns that the fit needs, "
+            "or read it in Python with pandas.read_csv."
+        )
+
+
+def content(path: str | os.PathLike[str] | IO[Any]) -> bytes | str:
+    """All that a file holds. One that is too large is refused unread, or a stream at the limit."""
+    if not hasattr(path, "read"):
+        file = Path(path).expanduser()
+        _check_size(size := file.stat().st_size, f"The file, of {size / 1e6:,.0f} MB,")
+        with file.open("rb") as opened:
+            return content(opened)
+    chunks, size = [], 0
+    while chunk := path.read(_CHUNK):
+        _check_size(size := size + len(chunk), "The input")
+        chunks.append(chunk)
+    return chunks[0][:0].join(chunks) if chunks else b""
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
@@ -86,7 +114,7 @@ def text_rows(text: str, sep: str | None, skip: int) -> Iterator[Row]:
                 break
             if cells and cells[-1].endswith(_END):
                 break
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(tidy, cells))
             if filled := any(cells):
                 yield Row(line, cells, gap)
             line, gap = following, not filled
@@ -131,7 +159,8 @@ def find_separator(text: str, skip: int) -> str | None:
         rows = split(" ")
         widths = {len(row) for row in rows[-5:]}
         named = any(len(row) in widths and not any(map(is_value, row)) for row in rows)
-        if len(widths) == 1 and named and any(map(is_number, rows[-1])):
+        bare = any(len(row) > 1 and all(map(is_value, row)) for row in rows[-1:])
+        if len(widths) == 1 and (named or bare) and any(map(is_number, rows[-1])):
             return " "
     return best
 
@@ -147,6 +176,8 @@ def sheet_rows(raw: bytes, sheet: str | int | None, skip: int) -> list[Row]:
         return {page.title: page for page in book.worksheets}
 
     try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            _check_size(sum(part.file_size for part in archive.infolist()), "The unpacked workbook")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
             pages = load(data_only=True)
@@ -206,4 +237,4 @@ def _text(value: object) -> str:
         return Stored(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else tidy(str(value))

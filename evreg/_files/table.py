@@ -7,20 +7,25 @@ import os
 import re
 from collections.abc import Iterable
 from itertools import islice
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose
+from .._input.columns import Table
+from .._input.dates import check_date_format, read_together
+from .agencies import recognize
+from .codes import blank_stated
 from .layout import Layout
-from .sources import HEAD, Row, decode, find_separator, sheet_rows, text_rows
-from .values import BLANKS, MISSING, PLAIN, Style, convert, proven
+from .sources import HEAD, Row, content, decode, find_separator, sheet_rows, text_rows
+from .values import BLANKS, MISSING, PLAIN, Style, convert, is_date, proven
 
 # Before 3.1, pandas rounds the last digit of a float correctly only when asked.
 _PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+# The characters above a table in which a code for missing values is sought.
+_PREAMBLE = 200_000
 
 
 def read_table(
@@ -33,16 +38,21 @@ def read_table(
     sheet: str | int | None = None,
     skip_rows: int | None = None,
     na_values: str | float | Iterable[str | float] | None = None,
+    header: bool = True,
+    parse_dates: str | Iterable[str] | None = None,
+    date_format: str | None = None,
 ) -> pd.DataFrame:
     r"""Read a CSV, TSV or xlsx file, working out how it was saved.
 
     The encoding, the separator, the decimal mark and the header are found from the content.
+    So are the layouts of the USGS, ECA&D, DWD, KNMI and NRFA, and a code for missing values
+    that the file states above its table.
     The options are for a file that can be read in two ways; the error names the one to pass.
 
     Parameters
     ----------
     path : str, path or open file
-        A local file. Workbooks need the extra ``excel``.
+        A local file of up to 1,000 MB. Workbooks need the extra ``excel``.
     sep : str, optional
         The character between cells. ``"tab"`` is a tab, and ``" "`` any run of spaces.
     decimal : {".", ","}, optional
@@ -57,17 +67,26 @@ def read_table(
         The number of lines above the header, empty ones included.
     na_values : str, number or list of them, optional
         More spellings of a missing value, such as ``-999``.
+    header : bool
+        False if the file has no row of names. The columns are then ``column1`` and so on.
+    parse_dates : str or list of str, optional
+        Columns to read as dates, however they are written. Each has one order of day and month.
+    date_format : str, optional
+        ``"dmy"``, ``"mdy"``, ``"ymd"``, a pattern such as ``"%d/%m/%Y"``, or ``"excel"`` or
+        ``"excel1904"`` for serial numbers. Without `parse_dates` it applies to every column
+        of text that looks like dates.
 
     Returns
     -------
     DataFrame
         Whole numbers with none missing are int64, and other numbers float64. TRUE and FALSE
-        are booleans, and ISO dates are datetimes. Any other column is text.
+        are booleans, and ISO dates are datetimes. Any other column is text. If anything was
+        inferred that a fit depends on, ``attrs["notes"]`` lists it.
 
     Raises
     ------
     DataError
-        If the file is ambiguous, ragged, empty or not a table.
+        If the file is ambiguous, ragged, empty, too large or not a table.
 
     Warns
     -----
@@ -88,9 +107,12 @@ def read_table(
         raise ValueError(f"skip_rows is a number of lines, 0 or more, not {skip_rows!r}.")
     if isinstance(na_values, str) or not isinstance(na_values, Iterable):
         na_values = [] if na_values is None else [na_values]
-    skip = int(skip_rows or 0)
+    if not isinstance(header, bool | np.bool_):
+        raise ValueError(f"header is True or False, not {header!r}. To place it, use skip_rows=.")
+    check_date_format(date_format)
+    skip, known = int(skip_rows or 0), None
 
-    raw = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
+    raw = content(path)
     if isinstance(raw, str):
         raw, encoding = raw.encode(), "utf-8"
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -105,6 +127,14 @@ def read_table(
         raise DataError(f"The file is not a workbook, so sheet={sheet!r} does not apply.")
     else:
         text = decode(raw, encoding)
+        del raw
+        known = recognize(text)
+        # An option that agrees with the layout, or that the layout needs, changes nothing.
+        if known and sep in (None, known.sep) and skip_rows in (None, known.skip):
+            text, sep, decimal = known.text, known.sep, decimal or "."
+            skip = skip_rows = known.skip + (not header)
+        else:
+            known = None
         if hint := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
             sep, skip = sep or hint[1], max(skip, 1)
         sep = sep or find_separator(text, skip)
@@ -113,11 +143,47 @@ def read_table(
         raise DataError("The file is empty" + (f" below line {skip}." if skip else "."))
 
     style = Style(sep, decimal, frozenset(str(value).strip() for value in na_values))
-    layout = Layout(rows[:HEAD], style, header_first=skip_rows is not None)
+    layout = Layout(rows[:HEAD], style, skip_rows is not None, bool(header))
+    frame, notes = _read_body(text, rows, layout, skip), list[str]()
+    if text:
+        above = text[:_PREAMBLE].split("\n")[: layout.first_line - 1]
+    else:
+        above = [" ".join(row.cells) for row in rows[:HEAD] if row.line < layout.first_line]
+    frame = blank_stated(frame, above, notes)
+    frame = known.finish(frame, notes) if known else frame
+    frame = _with_dates(frame, parse_dates, date_format, notes)
+    if notes:
+        frame.attrs["notes"] = notes
+    return frame
+
+
+def _with_dates(
+    frame: pd.DataFrame, names: str | Iterable[str] | None, form: str | None, notes: list[str]
+) -> pd.DataFrame:
+    if names is None and form is None:
+        return frame
+    if names is None:
+        texts = [name for name in frame if frame[name].dtype.kind == "O"]
+        names = [name for name in texts if all(map(is_date, frame[name].dropna()[:HEAD]))]
+        if not names and not any(dtype.kind == "M" for dtype in frame.dtypes):
+            raise DataError(
+                "No column of text looks like dates. Name those that date_format= is for, as in "
+                f"parse_dates={frame.columns[0]!r}."
+            )
+    table, names = Table(frame), [names] if isinstance(names, str) else names
+    dates, inferred = read_together({name: table[name] for name in names}, form)
+    notes += inferred
+    for name, column in dates.items():
+        frame[name] = column
+    return frame
+
+
+def _read_body(text: str, rows: list[Row], layout: Layout, skip: int) -> pd.DataFrame:
+    style = layout.style
     if text and len(rows) > HEAD:
         if (frame := _read_regular(text, rows, layout)) is not None:
             return frame
-        rows = list(text_rows(text, sep, skip))
+        rows = list(text_rows(text, style.sep, skip))
     rows = layout.body(rows)
     grid = np.array([row.cells for row in rows], dtype=object)
     return convert(layout.name(list(grid.T)), [row.line for row in rows], style, set())

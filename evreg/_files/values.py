@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError
+from .._common import Array, DataError, warn
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null"})
 # These can be real levels ("none", "-"), so they are missing only among numbers and dates.
-BLANKS = frozenset({"-", "--", "---", "\u2013", "\u2014", ".", "..", "?", "none", "missing"})
+BLANKS = frozenset({"-", "--", "---", "\u2013", "\u2014", ".", "..", "?", "*", "none", "missing"})
 _BOOLEANS = {
     **dict.fromkeys(["true", "wahr", "vrai", "verdadero"], True),
     **dict.fromkeys(["false", "falsch", "faux", "falso"], False),
@@ -27,7 +28,15 @@ _ASCII: dict[int, str | int] = {
 }
 _TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
 _ISO = re.compile(rf"\d{{4}}[-/]\d\d[-/]\d\d(?:[T ]{_TIME} ?(Z|[+-]\d\d(?::?\d\d)?)?)?")
-_ANY_DATE = re.compile(rf"\d{{1,4}}([-/.])\w{{1,3}}\1\d{{1,4}}\b|{_TIME}$|\d{{4}}-\d\d$")
+_ANY_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\w{{1,3}}\1\d{{1,4}}(?:\b|T)|{_TIME}$|\d{{4}}-\d\d$"
+    r"|(?:\d\d?\.? [^\W\d]{3,9}\.?|[^\W\d]{3,9}\.? \d\d?,) \d{4}(?:$| \d)"
+)
+_BOUND = re.compile(r"([<>]=?|[\u2264\u2265])?\s*(.*?)\s*(\+)?", re.DOTALL)
+_SPACES = {
+    **dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
+    **dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]),  # these have no width
+}
 
 
 def _pattern(mark: str, groups: str) -> re.Pattern[str]:
@@ -49,15 +58,33 @@ def _ascii(cell: str) -> str:
     return cell if cell.isascii() else cell.translate(_ASCII)
 
 
+def tidy(cell: str) -> str:
+    """The cell as it looks: every space a plain one, and each accent joined to its letter."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", cell.translate(_SPACES)).strip()
+
+
+def _unbounded(cell: str) -> str:
+    """The number in a censored value such as 500+ or <0.5; any other cell as it is."""
+    found = _BOUND.fullmatch(cell)
+    return found[2] if found and (found[1] or found[3]) and is_number(found[2]) else cell
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     cell = _ascii(cell)
     return any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
 
 
+def is_date(cell: str) -> bool:
+    """Whether the cell begins with a day, a month and a year, in any order."""
+    return bool(_ANY_DATE.match(cell)) and not re.fullmatch(_TIME, cell)
+
+
 def is_value(cell: str) -> bool:
-    """Whether the cell is a number, a date or a boolean, and so hardly a column's name."""
-    return is_number(cell) or cell.lower() in _BOOLEANS or bool(_ANY_DATE.match(cell))
+    """Whether the cell is a number, a bound, a date or a boolean, and so hardly a name."""
+    return is_number(_unbounded(cell)) or cell.lower() in _BOOLEANS or bool(_ANY_DATE.match(cell))
 
 
 @dataclass(frozen=True)
@@ -102,7 +129,7 @@ def convert(
     for name, column in columns.items():
         if column.dtype == object:
             codes, cells = pd.factorize(column)
-            distinct[name] = codes, [c if isinstance(c, Stored) else c.strip() for c in cells]
+            distinct[name] = codes, [c if isinstance(c, Stored) else tidy(c) for c in cells]
     marks = {name: style.marks(cells) for name, (_, cells) in distinct.items()}
     known = known | proven(marks.values())
     typed: dict[str, Any] = {}
@@ -112,6 +139,7 @@ def convert(
             continue
         (codes, cells), found = distinct[name], marks[name]
         if found is None:
+            cells = _plain_bounds(name, cells, codes, lines, known, style)
             typed[name] = _words(cells, style).take(codes).reset_index(drop=True)
             continue
         mark = _settle(name, cells, codes, lines, found, known, style)
@@ -168,6 +196,32 @@ def _settle(
     )
 
 
+def _plain_bounds(
+    name: str, cells: list[str], codes: Array, lines: Sequence[int], known: set[str], style: Style
+) -> list[str]:
+    """Numbers among censored values such as <0,5, with decimal points and no other mark."""
+    if style.marks(map(_unbounded, cells[:20])) is None:
+        return cells
+    bare = [cell if isinstance(cell, Stored) else _unbounded(cell) for cell in cells]
+    if (marks := style.marks(bare)) is None:
+        return cells
+    try:
+        mark = _settle(name, bare, codes, lines, marks, known, style)
+    except DataError as error:  # a column of text has never stopped a file from being read
+        warn(str(error), UserWarning)
+        return cells
+    table = str.maketrans(mark, ".", _OTHER[mark] + " '")
+
+    def plain(cell: str, number: str) -> str:
+        if style.absent(cell):
+            return ""
+        if isinstance(cell, Stored):
+            return cell
+        return cell.replace(number, _ascii(number).translate(table))
+
+    return list(map(plain, cells, bare))
+
+
 def _numbers(cells: list[str], mark: str, style: Style) -> Array:
     table = str.maketrans(mark, ".", _OTHER[mark] + " '")
 
@@ -207,6 +261,9 @@ def _words(cells: list[str], style: Style) -> pd.Series:
             dates = pd.to_datetime(stamps, format="ISO8601", utc=len(zones) > 1, errors="coerce")
             if dates.count() == stamps.count():
                 return dates
+    # Levels that differ only in a doubled space are one.
+    spellings = set(cells)
+    cells = [one if "  " in c and (one := " ".join(c.split())) in spellings else c for c in cells]
     return pd.Series(
         [np.nan if c.lower() in MISSING or c in style.na_values else str(c) for c in cells]
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import datetime
 import re
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -36,6 +38,9 @@ _MID_MONTH, _MID_DAY = 7, 15
 # Planned dates, such as the end of a warranty, lie up to this many years ahead.
 _AHEAD = 10
 _OPTION = "date_format={0!r} (--date-format {0})"
+_BACKTICKED = re.compile(r"`([^`]*)`|\bQ\((?:'([^']*)'|\"([^\"]*)\")\)")
+# The range of YYYYMMDD for the years 1800 to 2199.
+_COMPACT_DAYS = 18000101, 21991231
 
 
 class Dates(NamedTuple):
@@ -291,3 +296,87 @@ def _zoned(stamps: Array, offsets: tuple[int | None, ...], name: str) -> pd.Date
     universal = pd.DatetimeIndex(stamps - np.array(offsets).astype("m8[m]")).tz_localize("UTC")
     minutes = offsets[0] if len(set(offsets)) == 1 else 0
     return universal.tz_convert(datetime.timezone(datetime.timedelta(minutes=minutes or 0)))
+
+
+def used_as_dates(code: str) -> list[str]:
+    """The names in ``years(a)``, ``days(a - b)`` and ``a.dt``, in a formula or a part of one."""
+    names: dict[str, str] = {}
+
+    def alias(found: re.Match[str]) -> str:
+        names[key := f"_quoted{len(names)}"] = found[found.lastindex or 0]
+        return key
+
+    code = _BACKTICKED.sub(alias, code)
+    found = re.findall(r"(?<![\w.])(\w+)\.dt\b", code)
+    for start in re.finditer(r"(?<![\w.])(?:years|days)\(", code):
+        if (call := _call_at(code[start.start() :])) is None or not call.args:
+            continue
+        inner = call.args[0]
+        if start[0] == "years(" and isinstance(inner, ast.Name):
+            found.append(inner.id)
+        for node in ast.walk(inner):
+            if start[0] == "days(" and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub):
+                found += [name.id for name in ast.walk(node) if isinstance(name, ast.Name)]
+    return list(dict.fromkeys(names.get(name, name) for name in found))
+
+
+def _call_at(code: str) -> ast.Call | None:
+    """The call that the code begins with. What follows it need not be Python."""
+    for end in re.finditer(r"\)", code):
+        try:
+            call = ast.parse(code[: end.end()], mode="eval").body
+        except SyntaxError:
+            continue
+        return call if isinstance(call, ast.Call) else None
+    return None
+
+
+def read_together(
+    columns: Mapping[str, pd.Series], date_format: str | None = None
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Columns of text or numbers as dates, and notes on what was inferred.
+
+    A column with two readings takes the order of day and month that the others prove, and
+    otherwise warns. Those that hold dates or durations already are left out of the result.
+    """
+    found: dict[str, Dates] = {
+        name: read_dates(column, name, date_format)
+        for name, column in columns.items()
+        if column.dtype.kind in "iuf" or _holds_text(column)
+    }
+    orders = {dates.order for dates in found.values()} - {None}
+    for name, dates in found.items():
+        if dates.doubt and dates.order is None and len(orders) == 1 and date_format is None:
+            found[name] = dates = read_dates(columns[name], name, *orders)
+        if dates.doubt:
+            warn(dates.doubt, UserWarning)
+    if len(orders) > 1:
+        listed = " ".join(dates.note for dates in found.values() if dates.order)
+        warn(f"The columns differ in their order of day and month. {listed}", UserWarning)
+    read = {
+        name: pd.Series(dates.values, columns[name].index, name=name)
+        for name, dates in found.items()
+    }
+    return read, [dates.note for dates in found.values() if dates.note]
+
+
+def _holds_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OU" and isinstance(next(iter(column.dropna()), None), str)
+
+
+def warn_of_compact_dates(table: Any, names: Iterable[str]) -> None:
+    """Warn of a column such as 20240131 that is used as a number, though it has gaps as one."""
+    for name in names:
+        column = table[name]
+        if column.dtype.kind not in "iuf" or not _COMPACT_DAYS[0] <= column.min():
+            continue
+        values = column.dropna()
+        month, day = values // 100 % 100, values % 100
+        real = (values % 1 == 0) & month.between(1, 12) & day.between(1, 31)
+        if values.max() <= _COMPACT_DAYS[1] and real.all():
+            warn(
+                f"{name!r} holds numbers such as {values.iloc[0]:.0f}, which look like dates but "
+                f"are used as numbers. Write years({name}) for the decimal year, or "
+                "days(end - start) for a duration.",
+                UserWarning,
+            )

@@ -27,7 +27,8 @@ def _spelled(value: float) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 and value % 1 == 0 else f"{value:.7g}"
 
 
-def _resembles_code(value: float) -> bool:
+def resembles_code(value: float) -> bool:
+    """Whether some source uses this number for a missing value."""
     return abs(value) >= _FILL or _CODE.fullmatch(_spelled(value)) is not None
 
 
@@ -54,7 +55,7 @@ def find_codes(values: Array) -> dict[float, int]:
     if values.size <= _FEWEST:
         return {}
     ends = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    if not any(map(_resembles_code, ends)):
+    if not any(map(resembles_code, ends)):
         return {}
     rest = values[np.isfinite(values)]
     peeled: list[dict[float, int]] = []
@@ -62,7 +63,7 @@ def find_codes(values: Array) -> dict[float, int]:
         peeled.append({})
         while rest.size and len(peeled[-1]) < _MOST_CODES:
             code = float(end(rest))
-            if sign * code < 0 or not _resembles_code(code):
+            if sign * code < 0 or not resembles_code(code):
                 break
             kept = rest[rest != code]
             peeled[-1][code] = rest.size - kept.size
