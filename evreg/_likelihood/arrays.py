@@ -111,6 +111,23 @@ def inverse(matrix: Array) -> Array:
     return result
 
 
+def inverse_root(matrix: Array) -> Array:
+    """Upper triangular R with R R' the inverse of `matrix`; NaN unless it is definite."""
+    count, size, _ = matrix.shape
+    if count == 1 and size:
+        factor, failure = lapack.dpotrf(matrix[0])
+        return np.full_like(matrix, np.nan) if failure else lapack.dtrtri(factor)[0][None]
+    # The row operations that leave Cholesky's factor turn the identity into its inverse.
+    work = np.zeros((size, 2 * size, count))
+    work[:, :size], work[range(size), range(size, 2 * size)] = matrix.transpose(1, 2, 0), 1.0
+    for j in range(size):
+        work[j] /= np.sqrt(np.where(work[j, j] > 0, work[j, j], np.nan))
+        work[j + 1 :] -= work[j, j + 1 : size, None] * work[j]
+    root = work[:, size:].transpose(2, 1, 0).copy()
+    root[np.isnan(work[-1:, -1:]).any(axis=(0, 1))] = np.nan
+    return root
+
+
 def ordered(values: Array, weight: Array | None) -> tuple[Array, Array]:
     """Each series in rising order, with its cumulative weights."""
     if weight is None:

@@ -2,13 +2,35 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import eliminate, take
-from .newton import Ascent, Objective, Stop, holding, maximize, unbounded
+from .._likelihood.compiled import Compiled
+from .newton import RULES, Ascent, Objective, Stop, holding, maximize, unbounded
+
+# A cell is halved this often at most, which leaves a five-hundredth of it.
+_HALVINGS = 9
+# The slope turns back within a cell only if its tangents reach zero within this many widths.
+_TURNING = 3
+
+
+class Pace(NamedTuple):
+    """How far each point of a profile is climbed. The kernel is handed these in this order."""
+
+    maxiter: float = 80
+    #: The Newton decrements at which a point is at the top, and at which its slope is first judged.
+    tight: float = 1e-9
+    loose: float = 0.05
+    #: A slope's error goes with the decrement; its sign is sure at this many decrements from 0.
+    margin: float = 200.0
+    #: Within this of 0, xi no longer ties the coefficients to an end of the support.
+    near_zero: float = 0.05
+
+
+PACE = Pace()
 
 
 class Profile(NamedTuple):
@@ -19,7 +41,7 @@ class Profile(NamedTuple):
     slope: Array
     curve: Array
 
-    def pick(self, index: Array) -> Profile:
+    def pick(self, index: Any) -> Profile:
         return Profile(*(part[index] for part in self))
 
     def where(self, keep: Array, other: Profile) -> Profile:
@@ -32,7 +54,9 @@ def _join(parts: list[Profile]) -> Profile:
 
 def profile(objective: Objective, start: Array, at: int) -> Profile:
     """Maximize over all coordinates but `at`."""
-    top = maximize(objective, start, holding(start, at), maxiter=80, enough=1e-9)
+    top = maximize(
+        objective, start, holding(start, at), maxiter=int(PACE.maxiter), enough=PACE.tight
+    )
     rest = np.delete(np.arange(start.shape[1]), at)
     cross = top.hess[:, rest, at]
     pull = eliminate(top.hess[:, rest][:, :, rest], cross[:, :, None])[0][:, :, 0]
@@ -41,29 +65,69 @@ def profile(objective: Objective, start: Array, at: int) -> Profile:
     return Profile(top.theta, top.value, top.grad[:, at] + found, curve + found)
 
 
+def march(compiled: Compiled, start: Array, grid: Array, first: int) -> Profile:
+    """The profile on a grid of xi in the kernel, (batch, points), each point from its neighbour.
+
+    It begins at `start` with xi at `grid[first]`. From a point without a maximum on, all is NaN.
+    """
+    count, points = len(start), len(grid)
+    found = Profile(np.empty((count, points, compiled.size)), *np.empty((3, count, points)))
+    compiled.run("profile", count, RULES, PACE, start, grid, points, first, *found)
+    return found
+
+
+def survey(objective: Objective, starts: Array, at: int) -> Profile:
+    """The profile, (batch, points), with each point climbed from a start of its own."""
+    count, points, size = starts.shape
+    owner = np.repeat(np.arange(count), points)
+    grid = profile(take(objective, owner), starts.reshape(-1, size), at)
+    return Profile(*(part.reshape(count, points, *part.shape[1:]) for part in grid))
+
+
 def scan(objective: Objective, starts: Array, at: int) -> tuple[Ascent, Profile]:
     """The highest local maximum of each series between the ends of its grid, and the profile.
 
     `starts` is (batch, points, parameters), rising in coordinate `at`. A series without a local
     maximum has the value -inf.
     """
-    count, points, size = starts.shape
-    owner = np.repeat(np.arange(count), points)
-    grid = profile(take(objective, owner), starts.reshape(-1, size), at)
-    cells = np.flatnonzero(np.arange(len(owner)) % points < points - 1)
-    left, right, owner = grid.pick(cells), grid.pick(cells + 1), owner[cells]
+    grid = survey(objective, starts, at)
+    return highest_peak(objective, grid, at, open_cells(grid, at)), grid
+
+
+def _peaks(left: Profile, right: Profile) -> Array:
+    return (left.slope > 0) & (right.slope <= 0)
+
+
+def _turns(left: Profile, right: Profile, at: int) -> Array:
+    """A peak and a dip may share a cell: the slope then turns back toward zero inside it."""
+    before, after = left.slope / left.curve, right.slope / right.curve
+    near = after - before < _TURNING * (right.theta[..., at] - left.theta[..., at])
+    return (left.slope * right.slope > 0) & (before < 0) & (after > 0) & near
+
+
+def open_cells(grid: Profile, at: int, known: Array | None = None) -> Array:
+    """Which cells may hold a peak, apart from the one at `known` in each series, (batch, cells)."""
+    left, right = grid.pick(np.s_[:, :-1]), grid.pick(np.s_[:, 1:])
+    peaks = _peaks(left, right)
+    if known is not None:
+        peaks &= ~(
+            (left.theta[..., at] <= known[:, None]) & (known[:, None] <= right.theta[..., at])
+        )
+    return peaks | _turns(left, right, at)
+
+
+def highest_peak(objective: Objective, grid: Profile, at: int, cells: Array) -> Ascent:
+    """The highest local maximum of each series within these cells; without one, the value -inf."""
+    count, _, size = grid.theta.shape
+    owner, cell = np.nonzero(cells)
+    left, right = grid.pick((owner, cell)), grid.pick((owner, cell + 1))
     lefts, rights, owners = [], [], []
-    for depth in range(10):
-        peak = (left.slope > 0) & (right.slope <= 0)
+    for depth in range(_HALVINGS + 1):
+        peak, turns = _peaks(left, right), _turns(left, right, at)
         lefts.append(left.pick(peak))
         rights.append(right.pick(peak))
         owners.append(owner[peak])
-        # A peak and a dip may share a cell: the slope then turns back toward zero inside it.
-        width = right.theta[:, at] - left.theta[:, at]
-        turns = (left.slope * right.slope > 0) & (left.slope * left.curve < 0)
-        turns &= right.slope * right.curve > 0
-        turns &= np.abs(left.slope / left.curve) + np.abs(right.slope / right.curve) < 3 * width
-        if depth == 9 or not turns.any():
+        if depth == _HALVINGS or not turns.any():
             break
         left, right, owner = left.pick(turns), right.pick(turns), owner[turns]
         start = _outer(left, right, at)
@@ -74,18 +138,16 @@ def scan(objective: Objective, starts: Array, at: int) -> tuple[Ascent, Profile]
     theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
     stop, steps = np.full(count, Stop.STALLED), np.zeros(count, int)
     best = Ascent(theta, np.full(count, -np.inf), theta.copy(), hess, stop, steps)
-    left, right, owner = _join(lefts), _join(rights), np.concatenate(owners)
-    if len(owner):
+    if len(owner := np.concatenate(owners)):
+        left, right, own = _join(lefts), _join(rights), take(objective, owner)
         lower, upper = unbounded(len(owner), size)
         lower[:, at], upper[:, at] = left.theta[:, at], right.theta[:, at]
-        peaks = maximize(
-            take(objective, owner), _outer(left, right, at), (lower, upper), maxiter=500
-        )
-        _release(take(objective, owner), peaks, at, lower, upper, starts[:, [0, -1], at][owner])
+        peaks = maximize(own, _outer(left, right, at), (lower, upper), maxiter=500)
+        _release(own, peaks, at, lower, upper, grid.theta[owner, :, at][:, [0, -1]])
         order = np.lexsort((-peaks.value, owner))
         first = order[np.unique(owner[order], return_index=True)[1]]
         best.put(owner[first], Ascent(*(part[first] for part in vars(peaks).values())))
-    return best, Profile(*(part.reshape(count, points, *part.shape[1:]) for part in grid))
+    return best
 
 
 def _release(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,14 +13,18 @@ from .._likelihood.problem import Problem, Spec
 from .._likelihood.terms import Part
 from . import boundary, starts
 from .estimate import Cause, Estimate, tending
-from .newton import Ascent, Objective, Stop, holding, maximize, unbounded
-from .scan import scan
+from .newton import Ascent, Objective, Stop, compiled_form, holding, maximize, unbounded
+from .scan import Profile, highest_peak, march, open_cells, profile
 
 # Dense near -1, where a local maximum can sit just before the fall to the corner.
 _GRID = np.array(
     [boundary.LEAST_XI, -0.995, -0.98, -0.95, -0.9, -0.82, -0.72, -0.6, -0.45, -0.3, -0.15, 0.0]
     + [0.2, 0.45, 0.75, 1.1, 1.5, 2.0, 2.5, 3.0, 3.6, 4.3, 5.0, 6.0]
 )
+# Up to xi = 0 the likelihood is concave at each xi; its branches part only well above that.
+_BRANCHING = 0.45
+# Columns whose pivots keep this share of their squares are independent far beyond rounding.
+_INDEPENDENT = 1e-8
 
 
 def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
@@ -54,11 +59,11 @@ def solve(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     estimate = Estimate.of(problem, ascent)
     doubtful = ~(inside & _unrivalled(problem, ascent)) if thorough else ~inside
     if doubtful.any():
-        index = np.flatnonzero(doubtful)
         estimate.cause[~inside] = Cause.FAILED
-        for some in blocks(len(index), len(_GRID) * problem.data.rows):
-            chosen = index[some]
-            estimate.put(chosen, _search(take(problem, chosen), take(estimate, chosen), thorough))
+        if len(doubtful) == 1:
+            return _search(problem, estimate, start, thorough)
+        index = np.flatnonzero(doubtful)
+        estimate.put(index, _search(*take((problem, estimate, start), index), thorough))
     return estimate
 
 
@@ -74,11 +79,12 @@ def _within(problem: Problem, start: Array, lowest: float, highest: float) -> Ar
     return np.where(outside[:, None], other, start)
 
 
-def _grid(spec: Spec) -> Array:
-    """The points of the profile. A prior adds the ends of its support."""
-    lowest, highest = spec.xi_allowed
+@lru_cache(maxsize=32)
+def _grid(whole: tuple[float, float], allowed: tuple[float, float]) -> Array:
+    """The points of the profile. A prior, which allows less than the whole, adds its ends."""
+    lowest, highest = allowed
     grid = _GRID[(lowest <= _GRID) & (highest >= _GRID)]
-    if (lowest, highest) == spec.xi_range:
+    if allowed == whole:
         return grid
     return np.union1d(grid, np.clip([lowest, highest], _GRID[0], _GRID[-1]))
 
@@ -88,59 +94,119 @@ def _unrivalled(problem: Problem, ascent: Ascent) -> Array:
     xi = ascent.theta[:, -1]
     # The last pivot is the reciprocal of the variance of xi.
     sharp = eliminate(-ascent.hess, ascent.grad[:, :, None])[1][:, -1] > 0.25**-2
-    enough = problem.likelihood.densities >= 10 + 4 * problem.layout.size
-    return sharp & enough & (xi > -0.5) & (xi < 0.8)
+    return sharp & _enough(problem) & (xi > -0.5) & (xi < 0.8)
 
 
-def _search(problem: Problem, estimate: Estimate, explain: bool) -> Estimate:
-    """Improve on the fast road's `estimate` with the profile over the whole range of xi."""
-    (lowest, highest), grid = problem.spec.xi_allowed, _grid(problem.spec)
-    points = starts.at_shapes(problem, grid[None])
-    points[:, :, -1] = grid
-    at = problem.layout.size - 1
-    best, profile = scan(problem.likelihood, points, at)
-    found = estimate.cause == Cause.NONE
+def _enough(problem: Problem) -> Array:
+    return problem.likelihood.densities >= 10 + 4 * problem.layout.size
+
+
+def _profile(problem: Problem, grid: Array, marched: Profile | None = None) -> Profile:
+    """The profile on the grid, from a fresh start at each point that a march has not reached."""
+    shape, at = (problem.batch, len(grid)), problem.layout.size - 1
+    line = marched or Profile(np.empty((*shape, at + 1)), *np.full((3, *shape), np.nan))
+    if not (lost := np.isnan(line.slope)).any():
+        return line
+    index = np.flatnonzero(lost.any(axis=1))
+    for some in blocks(len(index), len(grid) * problem.data.rows):
+        own = take(problem, index[some])
+        points = starts.at_shapes(own, grid[None])
+        points[:, :, at] = grid
+        series, point = np.nonzero(lost[index[some]])
+        fresh = profile(take(own.likelihood, series), points[series, point], at)
+        for whole, part in zip(line, fresh, strict=True):
+            whole[index[some][series], point] = part
+    return line
+
+
+def _challenge(problem: Problem, estimate: Estimate, line: Profile) -> Array:
+    """Put the highest peak of `line` in place of a lower estimate; say which series have one."""
+    found, at = estimate.cause == Cause.NONE, problem.layout.size - 1
+    cells = open_cells(line, at, np.where(found, estimate.theta[:, at], np.nan))
+    if not cells.any():
+        return found
+    best = highest_peak(problem.likelihood, line, at, cells)
     peaked = np.isfinite(best.value)
     higher = peaked & ~(found & (estimate.value >= best.value - 1e-9))
     best.iterations += estimate.iterations
     if higher.any():
         estimate.put(higher, take(Estimate.of(problem, best), higher))
-    found |= peaked
+    return found | peaked
 
-    zero = int(np.abs(grid).argmin())
-    slope, outward = profile.slope[:, zero], np.zeros_like(found)
+
+def _search(problem: Problem, estimate: Estimate, start: Array, explain: bool) -> Estimate:
+    """Improve on the fast road's `estimate` with the profile over the whole range of xi."""
+    layout, grid = problem.layout, _grid(problem.spec.xi_range, problem.spec.xi_allowed)
+    zero, at, marched = int(np.abs(grid).argmin()), layout.size - 1, None
+    if layout.tau is not None and (compiled := compiled_form(problem.likelihood)):
+        marched = march(compiled, start, grid, zero)
+    line = _profile(problem, grid, marched)
+    found = _challenge(problem, estimate, line)
+    if marched and at > problem.shifts + 1 and len(heavy := grid[grid >= _BRANCHING]) > 1:
+        # With covariates and few rows the profile has several branches, and a march keeps to one.
+        few = np.flatnonzero(np.broadcast_to(~_enough(problem), found.shape))
+        if len(few):
+            own, best = take((problem, estimate), few)
+            found[few] |= _challenge(own, best, _profile(own, heavy))
+            estimate.put(few, best)
+    inner = np.where(found[:, None], estimate.theta, line.theta[:, zero])
     # The maximum may rest on a wall: 0 for the Frechet and its like, or the end of a prior.
-    for point, wall, way in ((0, lowest, -1), (-1, highest, 1)):
-        if grid[point] != wall:
-            continue
-        rises = way * profile.slope[:, point] >= 0
-        outward |= rises
-        beaten = found & (estimate.value > profile.value[:, point] + 1e-12)
-        if len(resting := np.flatnonzero(rises & ~beaten)):
-            start = profile.theta[resting, point]
-            edge = maximize(take(problem.likelihood, resting), start, holding(start, at))
-            estimate.put(resting, Estimate.of(problem, edge))
-            cause = Cause.GUMBEL if wall in problem.spec.xi_range else Cause.XI_WALL
-            estimate.cause[resting[edge.stop == Stop.MAXIMUM]] = cause
-            found[resting] = True
-    down = np.flatnonzero(~found & ~outward & (slope <= 0))
-    if len(down):
-        edge = corner(take(problem, down), profile.theta[down, 0])
+    for point, wall, way in zip((0, -1), problem.spec.xi_allowed, (-1, 1), strict=True):
+        if grid[point] == wall:
+            rises = np.flatnonzero(way * line.slope[:, point] >= 0)
+            _rest_on_wall(problem, estimate, rises, line.theta[rises, point], found[rises], wall)
+            found[rises] = True
+    if not estimate.cause.any():
+        return estimate
+
+    slope = line.slope[:, zero]
+    if len(down := np.flatnonzero(~found & (slope <= 0))):
+        edge = corner(take(problem, down), line.theta[down, 0])
         estimate.put(down, Estimate.of(problem, edge))
         estimate.cause[down] = np.where(edge.stop <= Stop.FLAT, Cause.CORNER, Cause.FAILED)
-    up = np.flatnonzero(~found & ~outward & (slope > 0))
-    if len(up):
+    if len(up := np.flatnonzero(~found & (slope > 0))):
         own = take(problem, up)
-        highest_seen = np.nanmax(profile.value[up], axis=1)
-        supremum = np.where(own.likelihood.densities > 0, np.inf, highest_seen)
+        supremum = np.where(own.likelihood.densities > 0, np.inf, np.nan)
+        if not own.likelihood.densities.all():
+            highest = line.theta[up, np.nanargmax(line.value[up], axis=1)]
+            supremum = np.fmax(supremum, profile(own.likelihood, highest, at).value)
         estimate.leave(up, Cause.XI_UP, supremum, tending(own, shapes=(np.inf,)))
-    # A likelihood that rises whatever xi is has a plainer cause than an edge in xi.
-    for i in np.flatnonzero((estimate.cause != Cause.NONE) & explain).tolist():
-        unexplained = estimate.cause[i] == Cause.FAILED
-        if unexplained or problem.layout.size > 3 or not problem.sample.exact.all():
-            start = best.theta[i] if peaked[i] else profile.theta[i, zero]
-            boundary.explain_shape_fit(take(problem, np.array([i])), estimate, i, start[None])
+    if explain:
+        # A likelihood that rises whatever xi is has a plainer cause than an edge in xi.
+        odd = np.flatnonzero(estimate.cause != Cause.NONE)
+        for i in odd[(estimate.cause[odd] == Cause.FAILED) | ~_pinned(problem, odd)].tolist():
+            boundary.explain_shape_fit(take(problem, np.array([i])), estimate, i, inner[i, None])
     return estimate
+
+
+def _rest_on_wall(
+    problem: Problem, estimate: Estimate, index: Array, start: Array, found: Array, wall: float
+) -> None:
+    """Give these series the fit with xi on the wall, unless they have `found` a higher one."""
+    if not len(index):
+        return
+    edge = maximize(take(problem.likelihood, index), start, holding(start, -1))
+    resting = Estimate.of(problem, edge)
+    cause = Cause.GUMBEL if wall in problem.spec.xi_range else Cause.XI_WALL
+    resting.cause[edge.stop == Stop.MAXIMUM] = cause
+    wins = ~(found & (estimate.value[index] > edge.value + 1e-12))
+    if wins.any():
+        estimate.put(index[wins], take(resting, wins))
+
+
+def _pinned(problem: Problem, index: Array) -> Array:
+    """Whether the exact rows of these series leave no direction in (gamma, tau) free."""
+    linear = problem.layout.linear.stop
+    cross = np.zeros((len(index), linear, linear))
+    for term in problem.likelihood.terms:
+        if term.kind == "logpdf":
+            design, weight = take((term.ends[0].design, term.weight), index)
+            live = np.ones((1, 1)) if weight is None else (weight > 0) * 1.0
+            cross += gram(live, design, design)
+    if problem.layout.tau is None:
+        return np.zeros(len(index), bool)
+    pivots = eliminate(cross, cross[:, :, :1])[1]
+    return (pivots > _INDEPENDENT * np.einsum("bii->b", cross)[:, None]).all(axis=1)
 
 
 def corner(problem: Problem, start: Array) -> Ascent:
