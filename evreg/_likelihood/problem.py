@@ -138,7 +138,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
     )
 
     known = _add(grown.offset, location.offset)
-    level, unit = _standardize(grown, known, location.basis, spec.family.has_xi)
+    level, unit = _standardize(grown, known, location.basis, spec.family.has_end)
     centre = level if location.basis.constant and level.shape[1] == 1 else None
     centre = _add(predict(level, location.basis.columns) if centre is None else centre, known)
 

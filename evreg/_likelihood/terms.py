@@ -206,11 +206,12 @@ def interval(
     family: Family, low: Array, high: Array, shapes: list[Array]
 ) -> tuple[Array, list[Jet], tuple[Array, Array]]:
     """log P(low < Z <= high), with the log tail at each end and that end's signed share."""
-    above_low, below_high = family.logsf(low, *shapes), family.logcdf(high, *shapes)
+    below_low, above_low = family.tails(low, *shapes)
+    below_high, above_high = family.tails(high, *shapes)
     # Subtract in the tail where the probabilities are small.
     upper = above_low.value < below_high.value
-    first = above_low.where(upper, family.logcdf(low, *shapes))
-    second = family.logsf(high, *shapes).where(upper, below_high)
+    first = above_low.where(upper, below_low)
+    second = above_high.where(upper, below_high)
     large = np.where(upper, first.value, second.value)
     gap = np.where(upper, second.value, first.value) - large
     gap[np.isneginf(large)] = -np.inf
