@@ -11,7 +11,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._common import Array
 from .._likelihood.problem import Problem, sizes
-from .._solvers import auto, boundary, continuation, em, fixed_point, starts
+from .._solvers import auto, boundary, continuation, em, fixed_point, spacings, starts
 from .._solvers.estimate import Cause, Estimate
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
@@ -25,7 +25,7 @@ OPTIMIZERS: dict[str, dict[str, Any]] = {
     "basinhopping": {"niter": 20, "seed": 0},
     "minimize": {},
 }
-ESTIMATORS = ("moments", "lmoments")
+ESTIMATORS = ("moments", "lmoments", "spacings")
 _Run = Callable[[Problem, Array | None, int], tuple[Array, dict[str, Any]]]
 
 
@@ -81,8 +81,8 @@ _NAMED: dict[str, tuple[_Run, int, Callable[[Problem], bool], str]] = {
     ),
 }
 _ESTIMATOR_SCOPE = {
-    "moments": "Gumbel, Weibull and three-parameter BetaInverseWeibull",
-    "lmoments": "Gumbel, Weibull, GEV and GPD",
+    "moments": "Gumbel, Weibull, Pearson3, LogPearson3 and three-parameter BetaInverseWeibull",
+    "lmoments": "Gumbel, Weibull, GEV, GPD, GLO, Pearson3 and LogPearson3",
 }
 
 
@@ -98,11 +98,18 @@ def check(method: str, problem: Problem, estimators: Collection[str]) -> None:
         simple &= sizes(sample)[0] == 0
     simple &= sample.offset is None or not problem.spec.log and sizes(sample)[0] == 0
     usable = ["auto", *(name for name, entry in _NAMED.items() if entry[2](problem))]
-    usable += [*(estimators if simple else ()), *OPTIMIZERS]
+    spaced = spacings.applies(problem) and not problem.spec.fixed
+    usable += [name for name in estimators if (spaced if name == "spacings" else simple)]
+    usable += OPTIMIZERS
     if method in usable:
         return
     if method in _NAMED:
         why = f"method={method!r} does not apply here: it is for {_NAMED[method][3]}."
+    elif method == "spacings":
+        why = (
+            "method='spacings' does not apply here: it is for one distribution without covariates "
+            "or fixed parameters, and needs two or more distinct exact values."
+        )
     elif method in ESTIMATORS:
         why = (
             f"method={method!r} does not apply here: it is for complete samples without "

@@ -16,13 +16,15 @@ from .._inference.targets import linear
 from .._likelihood.problem import Problem
 from .._reports import messages
 from .._results.description import Description
-from .._results.fitted import Fitted
-from .._solvers import auto, starts
+from .._results.fitted import TAILS, Fitted
+from .._solvers import auto, pareto_tail, starts
 from .._solvers.estimate import Cause, Estimate
 from . import algorithms, covariance, estimators
 
 # Accepted because statsmodels users pass them by habit; a fit prints nothing and keeps everything.
 _HABITUAL = ("disp", "full_output", "retall", "skip_hessian")
+# Below this, a xi at the end of its range is at -1, and not at the Gumbel limit.
+_NEAR_CORNER = -0.9
 _TOLERANCES = (
     *("gtol", "pgtol", "xtol", "ftol", "avextol", "tol", "norm", "epsilon", "factr", "m", "maxfun"),
     *("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed", "min_method"),
@@ -103,13 +105,20 @@ def _finish(
     fit = conclude(problem, estimate, meat(problem, estimate.theta) if meat and usable else None)
     shown = shown_coefficients(fit, estimate)[0]
     params = parameters.values(shown)
-    message = messages.explain(problem.spec, about.sample, cause, parameters.names, params, method)
-    llf = float(estimate.value[0] + problem.constant[0])
+    message = messages.explain(
+        problem.spec, about.sample, cause, parameters.names, params, method, about.outline.response
+    )
+    llf = float(estimate.llf(problem)[0])
     record["converged"] = cause == Cause.NONE
     fitted = Fitted(
         about, fit, cause, message, shown, llf, method, record, dict(problem.spec.fixed)
     )
-    if cause in about.declaration.limits:
+    if cause == Cause.XI_WALL:
+        lowest = problem.predictors(estimate.theta)[2][0].min()
+        fitted.kept["unbounded"] = bool(lowest < _NEAR_CORNER and about.sample.exact.any())
+    if cause in TAILS and not pareto_tail.has_model(problem.spec, about.sample):
+        fitted.message = message.replace(messages.FITTED_AS_LIMIT, "")
+    elif cause in about.declaration.limits:
         limit = about.declaration.limits[cause](about)
         size = len(limit.parameters.names)
         held = {i: value for i, value in problem.spec.fixed.items() if i < size}

@@ -105,6 +105,9 @@ class _AtCorner(Search):
     def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         return xi_search.at_corner(problem)
 
+    def doubts(self, problem: Problem, estimate: Estimate) -> Array:
+        return np.zeros(problem.batch, bool)
+
 
 class PowerLaw(Model):
     """log T is a GEV at xi = -1: a Pareto for `tail` "min", a power function for "max"."""
@@ -124,8 +127,8 @@ def _far_tail(side: int, about: Description) -> Description:
     """The model of the rows as distances from their truncation limit."""
     sample, spec = about.sample, about.spec
     settings = {"tail": "max" if side > 0 else "min", "log": spec.log}
-    if spec.family.n_shapes:
-        tail = about.recast(ParetoTail, [None, None, None])
+    if spec.family.has_xi:
+        tail = about.recast(ParetoTail, [None, pareto_tail.scale_design(spec, sample)[1], None])
         start = np.full(sample.rows, pareto_tail.threshold(sample, side).item())
     else:
         tail = about.recast(ExponentialTail, [None, tail_design(spec, sample, side)])

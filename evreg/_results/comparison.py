@@ -12,9 +12,9 @@ from scipy import stats
 from .._common import Array, DataError, IntervalWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._likelihood.problem import sizes
-from .._solvers.estimate import Cause
+from .._solvers.estimate import CORNERS, Cause
 from .base import fitted_of
-from .fitted import Fitted
+from .fitted import TAILS, Fitted
 
 _OBSERVED = ("lower", "upper", "freq_weights", "removed", "truncate_below", "truncate_above")
 
@@ -133,8 +133,9 @@ def compare(*fits: Any) -> pd.DataFrame:
     DataFrame
         Best first: ``status``, the free parameters ``k``, ``llf``, ``aic``, ``bic``, the
         difference ``delta_aic`` from the best, and the Akaike ``weight``, proportional to
-        :math:`e^{-\Delta/2}`. A failed fit, or one with an unbounded likelihood, is not ranked
-        and comes last.
+        :math:`e^{-\Delta/2}`. A failed fit is not ranked and comes last. Nor is one whose
+        likelihood rises without bound, such as a GEV at the corner xi = -1: its ``llf`` is only
+        the value at which the search stopped.
 
     Examples
     --------
@@ -152,10 +153,22 @@ def compare(*fits: Any) -> pd.DataFrame:
     names = list(given) if isinstance(given, Mapping) else _names(results)
     rows = [(res.status, res.free, res.llf, res.aic, res.bic) for res in results]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
-    ranked = table["aic"].where(np.isfinite(table["aic"]) & (table["status"] != "failed"))
+    ranked = table["aic"].where([_has_height(res) for res in results])
     table["delta_aic"] = ranked - ranked.min()
     weight = np.exp(-table["delta_aic"] / 2)
     return table.assign(weight=weight / weight.sum()).sort_values("delta_aic", kind="stable")
+
+
+def _has_height(res: Fitted) -> bool:
+    """Whether llf is a maximum or a supremum, and not a point on the way to infinity."""
+    if res.status == "failed" or not np.isfinite(res.llf):
+        return False
+    if res.cause in TAILS and res.limit is not None:
+        return res.limit.cause not in CORNERS
+    if res.cause == Cause.XI_WALL:
+        return not res.kept.get("unbounded", res.spec.xi_range[0] < 0)
+    # The power laws are whole families whose fit always rests on a value.
+    return res.cause not in CORNERS or not res.about.declaration.public and res.spec.log
 
 
 def _names(results: list[Fitted]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
-from . import boundary, starts
+from . import boundary, challenge, starts
 from .estimate import Cause, Estimate
 from .newton import holding, maximize
 from .search import CONCAVE, Search
@@ -23,10 +23,10 @@ def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -
     """
     estimate, search = boundary.screen(problem), search_of(problem)
     if estimate is None:
-        estimate = search.solve(problem, start, thorough)
-    elif len(index := np.flatnonzero(estimate.cause == Cause.FAILED)):
-        estimate.put(index, search.solve(*take((problem, start), index), thorough))
-    boundary.check_ridges(problem, estimate)
+        return challenge.solve(problem, search, start, thorough)
+    if len(index := np.flatnonzero(estimate.cause == Cause.FAILED)):
+        problem, start = take((problem, start), index)
+        estimate.put(index, challenge.solve(problem, search, start, thorough))
     return estimate
 
 
@@ -39,7 +39,7 @@ def first_guess(problem: Problem) -> Array:
     family = problem.spec.family
     if not family.n_shapes:
         return starts.plain(problem)
-    level = 0.0 if family.has_xi else 0.7
+    level = 0.0 if family.has_xi else getattr(family, "usual_shape", 0.7)
     held = [
         np.full((1, 1), level if part.free else np.mean(part.value(np.empty(0))))
         for part in problem.rows.shapes

@@ -15,9 +15,9 @@ from .._likelihood.sample import Sample
 from . import starts
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Stop, maximize, unbounded
+from .support_end import LEAST_XI
 
-_LEAST_TAU = 1e-9
-LEAST_XI = -0.999
+LEAST_TAU = 1e-9
 
 
 def screen(problem: Problem) -> Estimate | None:
@@ -53,7 +53,8 @@ def screen(problem: Problem) -> Estimate | None:
 def xi_bounds(problem: Problem) -> tuple[Array, Array]:
     """Bounds on theta that keep a constant xi in its range, short of the corner."""
     lower, upper = unbounded(1, problem.layout.size)
-    lower[0, -1], upper[0, -1] = max(problem.spec.xi_range[0], LEAST_XI), problem.spec.xi_range[1]
+    lowest, upper[0, -1] = problem.spec.xi_allowed
+    lower[0, -1] = max(lowest, LEAST_XI)
     return lower, upper
 
 
@@ -67,7 +68,7 @@ def ascend(
         bounds = xi_bounds(problem) if xi.free and xi.design is None else None
     if at is not None and not problem.likelihood.densities.all():
         bounds = bounds or unbounded(1, problem.layout.size)
-        bounds[0][0, at] = _LEAST_TAU
+        bounds[0][0, at] = LEAST_TAU
     start = start if bounds is None else np.clip(start, *bounds)
     ascent = maximize(problem.likelihood, start, bounds, maxiter=maxiter, path=path)
     if bounds is not None:
@@ -81,7 +82,7 @@ def climb(problem: Problem, start: Array) -> Estimate:
     ascent = ascend(problem, start)
     estimate = Estimate.of(problem, ascent)
     if problem.sample.truncated and not problem.spec.family.n_shapes:
-        _compare_with_tails(problem, ascent, estimate)
+        compare_with_tails(problem, estimate)
     if ascent.stop.any():
         for i in np.flatnonzero(ascent.stop != Stop.MAXIMUM).tolist():
             one = np.array([i])
@@ -101,10 +102,10 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
     )
     if not problem.likelihood.densities[0] and ascent.value[0] > -1e-13 and not flat:
         estimate.leave(one, Cause.COLLAPSE, 0.0, tending(problem))
-    elif at is not None and ascent.theta[0, at] <= 10 * _LEAST_TAU:
+    elif at is not None and ascent.theta[0, at] <= 10 * LEAST_TAU:
         estimate.leave(one, Cause.SPREAD, ascent.value, tending(problem, log_sigma=np.inf))
     elif flat and (
-        _recession(problem, collapse=False) is not None or not _far(ascent.theta)[0] and varying
+        _recession(problem, collapse=False) is not None or not far(ascent.theta)[0] and varying
     ):
         estimate.cause[i] = Cause.RUNAWAY
     elif varying and scale.min() < 1e-5 * scale.max():
@@ -120,11 +121,41 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
         estimate.put(one, Estimate.of(problem, last))
         if last.stop[0] != Stop.MAXIMUM and last.value[0] - first.value[0] < 1e-3:
             moved = np.abs(last.theta - ascent.theta).max() > 1e-3
-            if moved or last.stop[0] == Stop.FLAT or _far(last.theta)[0]:
+            if moved or last.stop[0] == Stop.FLAT or far(last.theta)[0]:
                 estimate.leave(one, Cause.RUNAWAY, last.value, tending(problem))
 
 
-def _far(theta: Array) -> Array:
+def name(problem: Problem, top: Ascent) -> Estimate:
+    """The verdict at the end of a long climb, which is taken no farther."""
+    estimate = Estimate.of(problem, top)
+    estimate.theta, estimate.hess = top.theta.copy(), top.hess.copy()
+    for i in np.flatnonzero(top.stop != Stop.MAXIMUM).tolist():
+        one = np.array([i])
+        own, end = take(problem, one), take(top, one)
+        if end.stop[0] == Stop.FLAT:
+            _explain(own, end, estimate, i)
+        elif not _collapses(own, end, estimate, i):
+            estimate.leave(one, Cause.RUNAWAY, end.value, tending(own))
+    return estimate
+
+
+def recedes(problem: Problem, asked: Array) -> Array:
+    """For the series `asked`, whether coefficients can run away with no row losing."""
+    found = np.zeros(len(asked), bool)
+    for i in np.flatnonzero(asked) if problem.layout.location.stop > 1 else ():
+        found[i] = _recession(take(problem, np.array([i])), collapse=False) is not None
+    return found
+
+
+def collapsing(problem: Problem, theta: Array) -> Array:
+    """Whether sigma is on its way to 0 in some rows, where a density grows without bound."""
+    if problem.layout.sigma.stop == problem.layout.sigma.start:
+        return np.zeros(len(theta), bool)
+    scale = problem.predictors(theta)[1]
+    return (problem.likelihood.densities > 0) & (scale.min(axis=1) < 1e-3 * scale.max(axis=1))
+
+
+def far(theta: Array) -> Array:
     return np.abs(theta).max(axis=1, initial=0.0) > 100
 
 
@@ -135,7 +166,7 @@ def check_ridges(problem: Problem, estimate: Estimate) -> None:
     """
     if problem.sample.truncated:
         # This far out, the steps toward a limit in the tail look small only beside theta.
-        away = (estimate.cause == Cause.NONE) & _far(1e-4 * estimate.theta)
+        away = (estimate.cause == Cause.NONE) & far(1e-4 * estimate.theta)
         estimate.leave(away, Cause.RUNAWAY, estimate.value[away], tending(problem)[away])
     if problem.likelihood.densities.min() > problem.layout.size:
         return
@@ -219,10 +250,10 @@ def _recession(problem: Problem, collapse: bool) -> Array | None:
 def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
     """Which part's covariates act on the exponential tail beyond a truncation limit.
 
-    On the side where a Gumbel density is exponential, sigma is the tail's scale. On the other,
+    On a side where the density is exponential, sigma is the tail's scale. On any other,
     sigma grows without bound, and the location sets the rate.
     """
-    if spec.family.steep_side == -side:
+    if side in spec.family.exponential_sides:
         return 1
     location = sample.designs[0]
     if location is None or sample.designs[1] is not None:
@@ -232,7 +263,7 @@ def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
     return 0 if spec.family.steep_side or groups else None
 
 
-def _compare_with_tails(problem: Problem, ascent: Ascent, estimate: Estimate) -> None:
+def compare_with_tails(problem: Problem, estimate: Estimate) -> None:
     """Truncated rows may be the far tail of the family, which is exponential; is that better?"""
     sample, spec = problem.sample, problem.spec
     if not problem.shifts:
@@ -243,7 +274,7 @@ def _compare_with_tails(problem: Problem, ascent: Ascent, estimate: Estimate) ->
     ):
         if limit is None:
             continue
-        keeps_sigma = spec.family.steep_side == -side
+        keeps_sigma = side in spec.family.exponential_sides
         index = np.flatnonzero(sample.all(np.isfinite(limit)) & np.ones(problem.batch, bool))
         if not len(index) or spec.fixed or problem.layout.tau is None:
             continue
@@ -258,7 +289,7 @@ def _compare_with_tails(problem: Problem, ascent: Ascent, estimate: Estimate) ->
         tail = build(Spec(family, spec.log), replace(own.sample, designs=designs, offset=start))
         top = ascend(tail, starts.plain(tail))
         value = top.value + tail.constant - own.constant
-        peaked = ascent.stop[index] == Stop.MAXIMUM
+        peaked = estimate.cause[index] == Cause.NONE
         wins = value > estimate.value[index] + np.where(peaked, 1e-9, -1e-7)
         wins &= top.stop == Stop.MAXIMUM
         trend = tending(own, -side * np.inf, np.inf)

@@ -37,6 +37,22 @@ class Cause(IntEnum):
     SHAPE_EDGE = 19
     NO_ROOT = 20
     RIDGE = 21
+    KINK = 22
+    XI_DOWN = 23
+    END_CORNER = 24
+    SHAPE_AWAY = 25
+    Q_UP = 26
+    Q_DOWN = 27
+    ALL_FAIL = 28
+    FRACTION_RIDGE = 29
+
+
+#: The edges at which the last shape rests on a wall, and the other parameters have a maximum.
+WALLS = (Cause.GUMBEL, Cause.ALL_FAIL)
+#: The edges at which the end of the support rests on a value; the likelihood is unbounded beyond.
+CORNERS = (Cause.CORNER, Cause.END_CORNER)
+# A log-likelihood of probabilities that is this near to 0 has them all at 1.
+_CERTAIN = -1e-9
 
 
 def status(cause: Array) -> Array:
@@ -73,6 +89,20 @@ class Estimate:
     def put(self, index: Array, other: Estimate) -> None:
         for name, values in vars(self).items():
             values[index] = getattr(other, name)
+
+    def proven(self) -> Array:
+        """The verdicts that follow from the rows alone, so that no climb could refute them."""
+        certain = (self.cause == Cause.COLLAPSE) & (self.value > _CERTAIN)
+        return certain | (self.cause == Cause.NO_FAILURES) | (self.cause == Cause.ALL_LEFT)
+
+    def llf(self, problem: Problem) -> Array:
+        """The log-likelihood of the data, without any penalty; NaN if that cannot be told apart."""
+        if problem.likelihood.penalty is None:
+            return self.value + problem.constant
+        last = np.where(np.isnan(self.theta[:, -1:]), self.trend[:, -1:], self.theta[:, -1:])
+        penalty = np.where(np.isfinite(last[:, 0]), problem.likelihood.penalty_at(last), np.nan)
+        plain = np.where(self.proven() | np.isinf(self.value), self.value, self.value - penalty)
+        return plain + problem.constant
 
     def leave(self, index: Array, cause: Cause, value: Array | float, trend: Array) -> None:
         """Record that these series' likelihoods rise out of the family."""

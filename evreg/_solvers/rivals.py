@@ -1,0 +1,135 @@
+"""Starts that owe nothing to a search's own: plotting positions, nested and untruncated fits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import project, take
+from .._likelihood.problem import Problem
+from .._likelihood.terms import Likelihood
+from .newton import holding, maximize
+
+# The shares of a truncated population that a start takes to have been seen.
+_SEEN = (1.0, 0.3, 0.01)
+# How far starts are thrown along the covariates, in units of sigma: truncation can hide one
+# group far in the tail while it shows the bulk of another.
+_THROWS = (1.0, -1.0, 4.0, -4.0)
+# A start is only a place to climb from, so the fits that make it are rough.
+_PASSES, _ENOUGH = 12, 1e-2
+# A start outside the support is widened this often, by half each time.
+_WIDENINGS = 12
+
+
+def starts(problem: Problem, shapes: Array) -> Array:
+    """Starts (batch, points, parameters), some at each row of `shapes`, (levels, shapes)."""
+    layout, truncated = problem.layout, problem.sample.truncated
+    slopes = slice(int(problem.shifts), layout.location.stop)
+    count = slopes.stop - slopes.start
+    # Each kind is the share seen, whether the slopes are 0, a throw, and whether it is refitted.
+    kinds = [(seen, False, 0.0, False) for seen in (_SEEN if truncated else _SEEN[:1])]
+    kinds += [(1.0, False, 0.0, True)] * truncated
+    if count:
+        kinds += [(1.0, True, 0.0, False)]
+        kinds += [(1.0, False, throw, False) for throw in _THROWS * min(count, 2)]
+    # With many shapes, each gets the first kind and two others in turn.
+    pairs = [(level, kind) for level in range(len(shapes)) for kind in range(len(kinds))]
+    if len(shapes) > 1 and len(kinds) > 3:
+        others = len(kinds) - 1
+        pairs = [
+            (level, kind) for level, kind in pairs if not kind or (kind - 2 * level) % others < 2
+        ]
+    level, kind = np.array(pairs).T
+    seen, nested, throw, refitted = (np.array(column)[kind] for column in zip(*kinds, strict=True))
+
+    theta = _on_paper(problem, shapes[level], seen)
+    if count:
+        tau = 1.0 if layout.tau is None else theta[:, :, layout.tau, None]
+        theta[:, :, slopes] -= nested[:, None] * tau * _fitted_slopes(problem)[:, None, slopes]
+        # Fixed directions that follow no pattern of the design.
+        ways = np.cos(2.4 * np.outer(np.arange(len(kind)) // 2, np.arange(1, count + 1)))
+        theta[:, :, slopes] += throw[:, None] * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    flat, owner = theta.reshape(-1, layout.size), np.repeat(np.arange(problem.batch), len(kind))
+    if problem.spec.family.n_shapes:
+        _widen(problem, flat, owner)
+    if len(index := np.flatnonzero(np.tile(refitted, problem.batch))):
+        held = holding(flat[index], slice(layout.sigma.stop, None))
+        plain = take(_untruncated(problem), owner[index])
+        flat[index] = maximize(plain, flat[index], held, maxiter=_PASSES, enough=_ENOUGH).theta
+    return flat.reshape(theta.shape)
+
+
+def _positions(problem: Problem) -> tuple[Array, Array, Array]:
+    """Each series' typical values in order, their plotting positions, and which of them count."""
+    data = problem.data
+    columns = np.broadcast_arrays(data.typical(), data.weights, data.lower, data.upper)
+    order = np.argsort(columns[0], axis=1)
+    y, weight, lower, upper = (np.take_along_axis(x, order, 1) for x in columns)
+    # Survivors are taken to outlast every row, and left-censored units to precede every row.
+    early, placed = weight * (lower == -np.inf), weight * np.isfinite(upper - lower)
+    if not placed.any():
+        placed, early = early, 0 * early
+    before = early.sum(axis=1, keepdims=True) + placed.cumsum(axis=1) - placed / 2
+    return y, (before + 0.5) / (weight.sum(axis=1, keepdims=True) + 1), weight > 0
+
+
+def _on_paper(problem: Problem, shapes: Array, seen: Array) -> Array:
+    """The line through each probability plot, on which a row counts once whatever its weight."""
+    layout, (y, p, live) = problem.layout, (x[:, None] for x in _positions(problem))
+    below, above = problem.sample.below is not None, problem.sample.above is not None
+    p = seen[:, None] * p + (1 - seen[:, None]) * below / max(below + above, 1)
+    z = problem.spec.family.ppf(p, *shapes.T[:, :, None])
+
+    def mean(values: Array) -> Array:
+        return np.where(live, values, 0.0).sum(axis=2, keepdims=True) / live.sum(2, keepdims=True)
+
+    theta, tau = np.zeros((problem.batch, len(seen), layout.size)), np.ones(1)
+    if layout.tau is not None:
+        tau = np.divide(*(mean(np.abs(x - problem.shifts * mean(x))) for x in (z, y)))
+        tau = np.where(np.isfinite(tau) & (tau > 0), tau, 1.0)
+        theta[:, :, layout.tau] = tau[:, :, 0]
+    if problem.shifts:
+        theta[:, :, 0] = (tau * mean(y) - mean(z))[:, :, 0]
+    for part, values in zip(problem.rows.shapes, shapes.T, strict=True):
+        if part.free:
+            theta[:, :, part.where.start] = values
+    return theta
+
+
+def _fitted_slopes(problem: Problem) -> Array:
+    """The regression that standardizing took off the rows, in the units of gamma."""
+    rows = problem.sample.with_withdrawals()[0]
+    raw = rows.typical() if rows.offset is None else rows.typical() - rows.offset
+    taken = raw / problem.unit - problem.data.typical()
+    return project(taken, problem.rows.location) / rows.rows
+
+
+def _widen(problem: Problem, theta: Array, owner: Array) -> None:
+    """Raise sigma in the starts whose support misses a row."""
+    index = np.arange(len(theta))
+    for _ in range(_WIDENINGS):
+        index = index[~np.isfinite(take(problem.likelihood, owner[index])(theta[index])[0])]
+        if not len(index):
+            return
+        theta[index, problem.layout.linear] /= 2
+
+
+def _untruncated(problem: Problem) -> Likelihood:
+    data = replace(problem.data, below=None, above=None)
+    terms = replace(problem, data=data).terms(data.lower, data.upper, data.weights)
+    return replace(problem.likelihood, terms=terms)
+
+
+def rounding(problem: Problem, theta: Array) -> Array:
+    """A bound on the error of the log-likelihood, which truncation makes a difference of sums."""
+    if not problem.sample.truncated:
+        return np.zeros(len(theta))
+    windows = [
+        term
+        for term in problem.likelihood.terms
+        if (term.weight is not None and (term.weight < 0).any())
+    ]
+    alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
+    return 1e-14 * np.abs(alone(theta)[0])

@@ -1,0 +1,147 @@
+"""The maximum product of spacings (Cheng and Amin, 1983), for samples without covariates.
+
+The n exact values cut the line into n + 1 spacings, whose probabilities take the place of the n
+densities. Their product is at most 1, so it has a maximum where the likelihood is unbounded. The
+spacing between values that occur k and m times counts (k + m) / 2 times, which aims each value at
+its middle rank. Censored rows and truncation limits keep their terms of the likelihood.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import blocks, take
+from .._likelihood.problem import Problem, Spec, build
+from .._likelihood.sample import Sample
+from .._likelihood.terms import Likelihood, count_densities
+from . import auto, boundary, rivals
+from .moments import Solution
+from .newton import Ascent, Stop, holding, maximize, unbounded
+
+# A spacing is its width times the density at its middle if it is narrower than the first of these
+# in standard units, and than the second beside its distance from the ends of the sample, near
+# which the density may be infinite. The error of that rule is then below 1e-9.
+_NARROW, _NARROW_NEAR_END = 1e-5, 1e-4
+# Narrow spacings make the value noisy, so a climb ends at this Newton decrement.
+_ENOUGH = 1e-8
+# Climbs that settle at the start's shapes need only come near.
+_ROUGH_PASSES, _ROUGHLY = 25, 1e-2
+# A steep density needs many short steps toward the end of its support.
+_PASSES = 500
+# A climb that ends this much above the best maximum shows that it is only a local one.
+_BEATEN = 1e-3
+# A block of starts holds about this many rows; a series has at most about 30 starts.
+_BUDGET, _STARTS = 1 << 19, 30
+
+
+def applies(problem: Problem) -> bool:
+    """Whether one sample's units share a distribution, but for a shift, and have spacings."""
+    sample, data = problem.sample, problem.data
+    values = data.lower[data.exact & (data.weights > 0)]
+    return replace(sample, offset=None).plain and len(values) > 0 and values.min() < values.max()
+
+
+def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution:
+    """Maximize each sample's product; `start` holds coefficients to try first."""
+    problem = build(spec, sample)
+    problem = replace(problem, likelihood=product(problem))
+    theta = np.full((problem.batch, problem.layout.size), np.nan)
+    steps = np.zeros(problem.batch, int)
+    if start is not None:
+        top = _climb(problem, problem.chart.theta(start))
+        found = _verified(problem, top)
+        theta[found], steps = top.theta[found], top.iterations
+    left = np.flatnonzero(np.isnan(theta).any(axis=1))
+    for some in blocks(len(left), _STARTS * problem.data.rows, _BUDGET):
+        theta[left[some]], steps[left[some]] = _search(take(problem, left[some]))
+    coefficients = problem.chart.coefficients(theta)
+    return Solution(coefficients, coefficients, np.full(problem.batch, np.nan), steps)
+
+
+def product(problem: Problem) -> Likelihood:
+    """The log of the product, up to a constant, as a likelihood of intervals."""
+    data, rows = problem.data, problem.rows
+    y, weight, exact = np.broadcast_arrays(data.lower, data.weights, data.exact)
+    exact = exact & (weight > 0)
+    below, above = np.broadcast_arrays(*data.limits(), y)[:2]
+    floor = np.where(weight > 0, below, np.inf).min(axis=1, keepdims=True)
+    ceiling = np.where(weight > 0, above, -np.inf).max(axis=1, keepdims=True)
+    values, counts = _distinct(np.where(exact, y, np.inf), weight * exact)
+    live = counts > 0
+    last = np.where(live, values, -np.inf).max(axis=1, keepdims=True)
+    before = np.concatenate([floor, values[:, :-1]], axis=1)
+    share = live * (counts + np.pad(counts[:, :-1], [(0, 0), (1, 0)], constant_values=1)) / 2
+    reach = np.minimum(before - values[:, :1], last - values)
+    narrow = values - before < np.minimum(_NARROW, _NARROW_NEAR_END * reach)
+    low, high = (np.where(narrow, (before + values) / 2, end) for end in (before, values))
+    # A value on a truncation limit has no room beyond it.
+    top = live & (values == last) & (last < ceiling)
+    kinds = [
+        (low, high, share * (values > before)),
+        (values, ceiling + np.zeros_like(y), top * (counts + 1) / 2),
+        (np.maximum(data.lower, below), np.minimum(data.upper, above), weight * ~exact),
+    ]
+    if data.truncated:
+        # There is one spacing more than there are values; the first row carries its window.
+        extra = sum(kind[2].sum(axis=1, keepdims=True) for kind in kinds) - data.units[:, None]
+        ends = (end + np.zeros_like(y) for end in (floor, ceiling))
+        kinds += [(below, above, -weight), (*ends, -extra * (np.arange(data.rows) == 0))]
+    terms = [term for kind in kinds for term, _ in rows.terms(*kind)]
+    return replace(problem.likelihood, terms=terms, densities=count_densities(terms))
+
+
+def _distinct(values: Array, weight: Array) -> tuple[Array, Array]:
+    """Each series' distinct values in rising order and their weights, padded with weights of 0."""
+    order = np.argsort(values, axis=1)
+    values, weight = (np.take_along_axis(x, order, 1) for x in (values, weight))
+    rank = np.pad(values[:, 1:] > values[:, :-1], [(0, 0), (1, 0)]).cumsum(axis=1)
+    place = np.arange(len(values))[:, None], rank
+    distinct, counts = np.zeros((2, *values.shape))
+    np.add.at(counts, place, weight)
+    distinct[place] = np.where(np.isfinite(values), values, 0.0)
+    return distinct, counts
+
+
+def _range(problem: Problem) -> tuple[Array, Array]:
+    """Bounds on theta: xi keeps its sign where the model has one, and may pass -1."""
+    lower, upper = unbounded(1, problem.layout.size)
+    if problem.spec.family.has_xi and problem.rows.shapes[0].free:
+        lowest, upper[:, -1] = problem.spec.xi_range
+        lower[:, -1] = lowest if lowest > -1 else -np.inf
+    return lower, upper
+
+
+def _climb(problem: Problem, start: Array) -> Ascent:
+    bounds = _range(problem)
+    start = np.clip(start, *bounds)
+    return maximize(problem.likelihood, start, bounds, maxiter=_PASSES, enough=_ENOUGH)
+
+
+def _verified(problem: Problem, top: Ascent) -> Array:
+    """Whether each climb ended on a peak, and not on a slope that has merely flattened."""
+    step = top.theta[:, problem.layout.sigma.stop :]
+    again = maximize(problem.likelihood, top.theta, _range(problem), maxiter=_ROUGH_PASSES)
+    moved = np.abs(again.theta - top.theta) / (1 + np.abs(top.theta))
+    still = moved.max(axis=1, initial=0.0) < _ROUGHLY
+    return (top.stop == Stop.MAXIMUM) & still & ~boundary.far(step)
+
+
+def _search(problem: Problem) -> tuple[Array, Array]:
+    """The highest peak that climbs from many shapes find, or NaN; and its steps."""
+    points = rivals.starts(problem, auto.search_of(problem).rival_shapes(problem))
+    count, each, size = points.shape
+    every, start = take(problem, np.repeat(np.arange(count), each)), points.reshape(-1, size)
+    if problem.layout.sigma.stop < size:
+        held = holding(start, slice(problem.layout.sigma.stop, size))
+        start = maximize(
+            every.likelihood, start, held, maxiter=_ROUGH_PASSES, enough=_ROUGHLY
+        ).theta
+    tops = _climb(every, start)
+    height = np.nan_to_num(tops.value - rivals.rounding(every, tops.theta), nan=-np.inf)
+    peaks = np.where(_verified(every, tops), height, -np.inf).reshape(count, each)
+    best = peaks.argmax(axis=1) + each * np.arange(count)
+    found = peaks.max(axis=1) > height.reshape(count, each).max(axis=1) - _BEATEN
+    return np.where(found[:, None], tops.theta[best], np.nan), tops.iterations[best]

@@ -1,0 +1,60 @@
+"""The end of the support of a family with an extreme value index, and the rows that meet it.
+
+For xi < -1 the density is infinite at that end, so the likelihood is unbounded if the end can
+rest on an exact value. Where it cannot, nothing special happens at xi = -1.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.problem import Problem
+from .._likelihood.sample import Sample
+
+#: Just short of the corner xi = -1, so that the likelihood still has derivatives.
+LEAST_XI = -0.999
+#: The search ends at this size of xi. There a tenth of the mass lies within 1e-6 sigma of the end
+#: of the support, and not much farther 1 + xi z has no digits left.
+FARTHEST_XI = 6.0
+
+
+def covered(sample: Sample, side: int) -> Array:
+    """For each series, whether some censored row is known to lie beyond every exact value."""
+    if sample.lower is sample.upper:
+        return np.zeros(sample.batch, bool)
+    inner = sample.lower if side > 0 else -sample.upper
+    inner = inner if sample.offset is None else inner - side * sample.offset
+    inner = np.where(sample.weights > 0, inner, -np.inf)
+    return inner.max(axis=1) > np.where(sample.exact, inner, -np.inf).max(axis=1)
+
+
+def bounded(problem: Problem) -> Array:
+    """For each series, whether the likelihood is sure to stay finite for xi below -1."""
+    sample = problem.sample
+    alike = sample.stretch is None and all(d is None or not d.shape[1] for d in sample.designs)
+    return (problem.likelihood.densities == 0) | alike & covered(sample, problem.spec.family.tail)
+
+
+def least_xi(problem: Problem, xi: Array | float = 0.0) -> Array:
+    """For each series, the lowest constant xi of the likelihood around an estimate `xi`."""
+    lowest = problem.spec.xi_allowed[0]
+    if lowest > -1:
+        return np.full(problem.batch, lowest)
+    return np.where(bounded(problem) | (xi < LEAST_XI), -FARTHEST_XI, LEAST_XI)
+
+
+def room(problem: Problem, theta: Array, values: Array) -> Array:
+    """1 + xi z at standardized `values`: 0 at the end of the support, and negative beyond."""
+    location, scale, (xi,) = problem.predictors(theta)
+    return 1 + problem.spec.family.tail * xi * (values - location) / scale
+
+
+def nearest(problem: Problem, theta: Array, exact: bool) -> Array:
+    """For each series, the least size of `room` at an exact value, or at a bound or a limit."""
+    data = problem.data
+    counts = (data.weights > 0) & (data.exact == exact)
+    ends = [(data.lower, counts), (data.upper, counts)]
+    ends += [] if exact else [(limit, data.weights > 0) for limit in data.limits()]
+    gaps = [np.where(used, np.abs(room(problem, theta, y)), np.inf) for y, used in ends]
+    return np.fmin.reduce(np.concatenate(gaps, axis=1), axis=1)

@@ -1,0 +1,175 @@
+"""Is the verdict true? Every family x scheme x truncation x covariates, against a second search.
+
+    python tests/studies/verdicts.py [samples [seed [family ...]]]
+
+A fault is a crash, a "failed" fit, an llf that is not the second likelihood at the estimates, an
+llf below a point that the second search finds, or "unbounded" where that is false or hides a
+local maximum. Each fault is printed with the arguments of `draw` that repeat it.
+"""
+
+import itertools
+import sys
+from collections import Counter
+
+import numpy as np
+from second_likelihood import LAWS, Likelihood, Rows, evolve, polish, predictors
+from support import in_parallel, print_table, samples
+
+import evreg
+
+SCHEMES = ("exact", "censored", "grouped", "inspected once", "field")
+TRUNCATIONS = ("none", "below", "above", "late entry")
+COVARIATES = ("none", "slope", "factor")
+SETTINGS = list(itertools.product(SCHEMES, TRUNCATIONS, COVARIATES))
+#: A difference in log-likelihood that counts.
+TOLERANCE = 1e-3
+_GRID = np.sinh(np.linspace(-12, 12, 2001))
+
+
+def draw(family, seed, number):
+    """The true point and the rows of a family's sample; `number` also picks the setting."""
+    law, rng = LAWS[family], np.random.default_rng([seed, number, *family.encode()])
+    scheme, truncation, covariates = setting(seed, number)
+    field = scheme == "field"
+    n = rng.choice([2000, 20000] if field else [15, 30, 80])
+    level = rng.integers(0, 3, n) if field else rng.permutation(n) % 3
+    x = level if field or rng.random() < 0.5 else rng.uniform(0, 2, n)
+    columns = {"none": [], "slope": [x], "factor": [level == 1, level == 2]}[covariates]
+    design = np.column_stack([np.ones(n), *columns])
+    truth = np.r_[
+        rng.normal(3, 2) if law.located else rng.normal(),
+        rng.normal(0, 0.4, len(columns)),
+        rng.normal(-0.2, 0.6, int(law.located and law.scaled)),
+        [rng.uniform(*ends) for ends in law.true],
+    ]
+    location, log_sigma, shapes = predictors(law, design, truth[None])
+    cdf = np.exp(law.tails(_GRID, *np.ravel(shapes))[0])
+    y = (location + np.exp(log_sigma) * np.interp(rng.random(n), cdf, _GRID))[0]
+
+    # In field data, only this share of the units has failed by the last inspection.
+    share = rng.choice([0.01, 0.03, 0.1]) if field else 0.85
+    below, above = np.full(n, -np.inf), np.full(n, np.inf)
+    if truncation == "above":
+        above[:] = np.quantile(y, rng.uniform(0.7, 0.95))
+    elif truncation != "none":
+        ages = np.quantile(y, share * rng.uniform(0.05, 0.45, 3 if truncation != "below" else 1))
+        below = rng.choice(ages, n)
+    seen = (below < y) & (y < above)
+    design, y, below, above = design[seen], y[seen], below[seen], above[seen]
+
+    lower = upper = y
+    if scheme == "censored":
+        stop = np.maximum(np.quantile(y, rng.uniform(0.3, 0.8)), below)
+        lower, upper = np.minimum(y, stop), np.where(y > stop, np.inf, y)
+    elif scheme == "inspected once":
+        visit = np.quantile(y, rng.random(len(y)))
+        lower, upper = np.where(y > visit, visit, -np.inf), np.where(y > visit, np.inf, visit)
+    elif scheme != "exact":
+        visits = np.linspace(*np.quantile(y, [0.15 * share, share]), rng.integers(4, 9))
+        visits = np.r_[-np.inf, visits, np.inf]
+        lower, upper = (visits[np.searchsorted(visits, y) - back] for back in (1, 0))
+    # A unit that has not been watched since it came in says nothing.
+    told = (lower > below) | (upper < above)
+    table = np.column_stack([lower, upper, below, above, design])[told]
+    table, count = np.unique(table, axis=0, return_counts=True)
+    if np.linalg.matrix_rank(table[:, 4:]) < design.shape[1]:
+        return draw(family, seed, number + 1000 * len(SETTINGS))
+    return truth, Rows(table[:, 4:], *table[:, :4].T, count * 1.0)
+
+
+def setting(seed, number):
+    """The settings in an order that spreads any run of them over all kinds."""
+    return SETTINGS[(seed + 37 * number) % len(SETTINGS)]
+
+
+def model_of(family, rows):
+    law = LAWS[family]
+    back = np.exp if law.log else np.asarray
+    options = dict(law.options, freq_weights=rows.count)
+    for name, limit in (("truncate_below", rows.below), ("truncate_above", rows.above)):
+        if np.isfinite(limit).any():
+            options[name] = back(limit)
+    lower = rows.lower if law.located else np.maximum(rows.lower, 0)
+    response = evreg.Surv(back(lower), back(rows.upper), type="interval2")
+    exog = rows.design if rows.design.shape[1] > 1 else None
+    return getattr(evreg, family)(response, exog, **options)
+
+
+def point_of(res, rows):
+    """evreg's estimates as a point of the second likelihood."""
+    values, names = np.array(res.params), res.model.exog_names
+    if "beta" in names:
+        return np.r_[values[:-3], -np.log(values[-1]), np.log(values[-3:-1])]
+    return np.where(np.array(names) == "sigma", np.log(values), values)
+
+
+def judge(family, seed, number):
+    """The status, the fault if there is one, and whether the second search got as high."""
+    truth, rows = draw(family, seed, number)
+    likelihood = Likelihood(LAWS[family], rows)
+    try:
+        res = model_of(family, rows).fit()
+    except Exception as error:
+        return "failed", f"{type(error).__name__}: {error}", False
+    if res.status == "failed":
+        return res.status, "the solver gave up", False
+    point, height = evolve(likelihood, truth, np.random.default_rng(number))
+    fault, unbounded = "", res.llf == np.inf or "is unbounded" in res.message
+    if unbounded and not len(likelihood.exact):
+        fault = "probabilities are called unbounded"
+    elif res.status == "converged":
+        there = likelihood(point_of(res, rows)[None])[0]
+        if np.isfinite(there) and abs(there - res.llf) > TOLERANCE:
+            fault = f"llf is {res.llf:.4f}, and the second likelihood {there:.4f}"
+    hidden = unbounded and LAWS[family].regular and "sigma goes to 0" not in res.message
+    if (hidden or height > res.llf + TOLERANCE) and not likelihood.on_a_spike(point):
+        point, height, settled = polish(likelihood, point)
+        # An unbounded likelihood is reported as such, unless it has a local maximum.
+        peak = settled and np.abs(point - truth).max() < 8 and is_peak(likelihood, point)
+        if not likelihood.on_a_spike(point) and (peak if unbounded else True):
+            fault = f"{res.status} at {res.llf:.4f}, but there is {height:.4f} at {point.round(3)}"
+    return res.status, fault, height > res.llf - TOLERANCE
+
+
+def is_peak(likelihood, point, step=1e-4):
+    """Whether the curvature, by differences, is negative in every direction."""
+    moves = step * np.eye(len(point))
+    plus, minus = (moves[:, None] + sign * moves for sign in (1, -1))
+    values = [likelihood(point + m.reshape(-1, len(point))) for m in (plus, -plus, minus, -minus)]
+    curve = (values[0] + values[1] - values[2] - values[3]).reshape(moves.shape) / (4 * step**2)
+    return np.isfinite(curve).all() and np.linalg.eigvalsh(curve)[-1] < -1e-2
+
+
+def tally(family, seed, count):
+    counts = Counter()
+    for number in range(count):
+        status, fault, matched = judge(family, seed, number)
+        counts.update(
+            {
+                status: 1,
+                "faults": int(bool(fault)),
+                "matched": int(matched and status == "converged"),
+            }
+        )
+        if fault:
+            print((family, seed, number), setting(seed, number), fault, file=sys.stderr, flush=True)
+    return counts
+
+
+if __name__ == "__main__":
+    seed, families = int((sys.argv[2:] or [1])[0]), sys.argv[3:] or list(LAWS)
+    each = -(-samples(6000) // len(families))
+    found = list(in_parallel(tally, [(family, seed, each) for family in families]))
+    found = {**dict(zip(families, found, strict=True)), "All": sum(found, Counter())}
+    print_table(
+        ["Family", "Samples", "Converged", "Boundary", "Faults", "Second search as high"],
+        (
+            [
+                name,
+                c["converged"] + c["boundary"] + c["failed"],
+                *(c[key] for key in ("converged", "boundary", "faults")),
+                f"{100 * c['matched'] / max(c['converged'], 1):.0f}%",
+            ]
+            for name, c in found.items()
+        ),
+    )
