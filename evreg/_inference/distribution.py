@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._families import Family, log1mexp
 from .._likelihood.arrays import predict
-from .._likelihood.problem import sizes
+from .._likelihood.problem import is_scaled, sizes
 from .._likelihood.sample import Sample
 
 Tails = tuple[Array, Array]
@@ -38,6 +38,9 @@ class Distribution(NamedTuple):
         )
         location = location if sample.offset is None else location + sample.offset
         log_sigma = log_sigma if sample.stretch is None else log_sigma + sample.stretch
+        if is_scaled(family, sample):
+            growth = shapes.pop()
+            location, log_sigma = location * np.exp(growth), log_sigma + growth
         limits = sample.limits() if sample.truncated else None
         return cls(family, location, np.exp(log_sigma), shapes, limits)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import apply
+from .._likelihood.arrays import apply, take
 from .._likelihood.chart import Layout
 
 
@@ -139,7 +139,7 @@ def bind(
     offset = (shift @ rows.T + target.offset.ravel()).reshape(-1, predictors)
     spread = np.linalg.norm(rows @ root, axis=2).reshape(-1, predictors)
     quantity = Quantity(
-        layout,
+        take(layout, np.repeat(np.arange(count), each)),
         (rows @ matrix).reshape(count * each, predictors, -1),
         offset,
         target.function,

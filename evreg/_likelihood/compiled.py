@@ -69,10 +69,10 @@ def translate(
     if loops is None or not terms or not 0 < size <= loops.MOST:
         return None
     code = _code(family) if family.__hash__ else None
-    if code is None:
+    if code is None or terms[0].growth is not None:
         return None
     rows = []
-    for kind, ends, scale, shapes, weight, _ in terms:
+    for kind, ends, scale, shapes, weight, *_ in terms:
         if weight is not None and weight.dtype != float:
             weight = weight.astype(float)
         xi = shapes[0] if shapes else None

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._common import Array
 from .._families import Family
+from . import scaling
 from .arrays import (
     apply,
     eliminate,
@@ -27,7 +28,7 @@ from .basis import Basis, Collinear, orthonormalize
 from .chart import Chart, Layout
 from .penalties import Penalty
 from .sample import Sample
-from .terms import Likelihood, Part, Rows, Term, count_densities
+from .terms import Growth, Likelihood, Part, Rows, Term, count_densities
 
 # An interval this narrow, in standard units, is its width times the density at its midpoint:
 # the error of that rule is below the rounding error of a difference of probabilities.
@@ -63,6 +64,11 @@ class Spec:
 def sizes(sample: Sample) -> list[int]:
     """The number of coefficients in each part."""
     return [1 if design is None else design.shape[1] for design in sample.designs]
+
+
+def is_scaled(family: Family, sample: Sample) -> bool:
+    """Whether a design for the scaling follows those of the shapes."""
+    return len(sample.designs) > 2 + family.n_shapes
 
 
 class _Reduced(NamedTuple):
@@ -119,6 +125,9 @@ class Problem:
         tau = np.ones((len(theta), 1)) if layout.tau is None else theta[:, layout.tau, None]
         location = predict(theta[:, layout.location], self.rows.location) / tau
         scale = (1.0 if self.rows.scale is None else np.exp(self.rows.scale.value(theta))) / tau
+        if (growth := self.rows.growth) is not None:
+            factor = np.exp(growth.part.value(theta))
+            location, scale = (location + growth.origin) * factor - growth.origin, scale * factor
         return location, scale, [part.value(theta) for part in self.rows.shapes]
 
 
@@ -128,16 +137,24 @@ def build(spec: Spec, sample: Sample) -> Problem:
     ends = list(accumulate(sizes(sample), initial=0))
     location, sigma, *shapes = (
         _reduce(design, start, grown.rows, spec.fixed)
-        for design, start in zip(grown.designs, ends, strict=False)
+        for design, start in zip(grown.designs[: 2 + spec.family.n_shapes], ends, strict=False)
     )
     if grown.stretch is not None:
         sigma = sigma._replace(offset=_add(grown.stretch, sigma.offset))
     has_tau = sigma.basis.constant
-    layout = Layout(
-        len(location.free), has_tau, [len(sigma.free) - has_tau, *(len(s.free) for s in shapes)]
-    )
-
     known = _add(grown.offset, location.offset)
+    pilot, growing, centred = None, [], has_tau and (known is None or not known.any())
+    if is_scaled(spec.family, sample):
+        design, growing, held = _free_part(grown.designs[-1], ends[-2], spec.fixed)
+        try:
+            pilot = scaling.pilot(grown, design, held, centred)
+        except Collinear as error:
+            raise Collinear(growing[error.column], [growing[j] for j in error.others]) from None
+        grown = scaling.divided(grown, pilot.factor)
+    others = [len(sigma.free) - has_tau + len(growing), *(len(s.free) for s in shapes)]
+    layout = Layout(len(location.free), has_tau, others)
+    own = slice(layout.sigma.start, layout.sigma.stop - len(growing))
+
     level, unit = _standardize(grown, known, location.basis, spec.family.has_end)
     centre = level if location.basis.constant and level.shape[1] == 1 else None
     centre = _add(predict(level, location.basis.columns) if centre is None else centre, known)
@@ -147,14 +164,14 @@ def build(spec: Spec, sample: Sample) -> Problem:
     if has_tau:
         sigma_level[:, 0] = np.log(unit[:, 0])
         if len(sigma.free) > 1 or sigma.offset is not None:
-            scale = Part(layout.sigma, sigma.basis.columns[:, 1:], sigma.offset)
+            scale = Part(own, sigma.basis.columns[:, 1:], sigma.offset)
     else:
         # Sigma has no free level: start its coefficients nearest to the spread of the data.
         held = np.zeros((1, grown.rows)) + (0.0 if sigma.offset is None else sigma.offset)
         sigma_level = project(np.log(unit) - held, sigma.basis.columns) / grown.rows
         s = held + predict(sigma_level, sigma.basis.columns)
         unit = np.exp(s.mean(axis=1, keepdims=True))
-        scale = Part(layout.sigma, sigma.basis.columns, s - np.log(unit))
+        scale = Part(own, sigma.basis.columns, s - np.log(unit))
     parts = [
         Part(where, None if _is_intercept(shape) else shape.basis.columns, shape.offset)
         for where, shape in zip(layout.shapes, shapes, strict=True)
@@ -167,7 +184,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
     shift[:, location.free] = apply(location.basis.transform, level)
     shift[:, sigma.free] = apply(sigma.basis.transform, sigma_level)
     matrix[:, location.free, layout.location] = location.basis.transform * unit[:, :, None]
-    matrix[:, sigma.free, layout.location.stop : layout.sigma.stop] = sigma.basis.transform
+    matrix[:, sigma.free, layout.location.stop : own.stop] = sigma.basis.transform
     for where, shape in zip(layout.shapes, shapes, strict=True):
         matrix[:, shape.free, where] = shape.basis.transform
 
@@ -183,13 +200,21 @@ def build(spec: Spec, sample: Sample) -> Problem:
         None if grown.below is None else standard(grown.below),
         None if grown.above is None else standard(grown.above),
     )
+    chart = Chart(layout, shift, matrix)
+    if pilot is not None:
+        where = slice(own.stop, layout.sigma.stop)
+        origin = np.broadcast_to(centre / unit, (len(unit), grown.rows))
+        if growing:
+            rows = rows._replace(growth=Growth(Part(where, pilot.columns, None), origin))
+        places = location.free, sigma.free, growing
+        chart = scaling.chart(chart, pilot, places, where, level / unit if centred else None)
+        unit = unit * np.exp(pilot.factor)
     # The Jacobian comes first: beside the terms, its temporaries would set the peak of memory.
     constant = row_sums(_density_jacobian(spec, grown, unit))
     likelihood, _, narrow = _assemble(spec, rows, data)
     constant = constant + row_sums(narrow)
     if spec.penalty is not None and _penalized(spec, rows):
         likelihood = replace(likelihood, penalty=spec.penalty)
-    chart = Chart(layout, shift, matrix)
     shifts = location.basis.constant
     return Problem(spec, sample, chart, rows, likelihood, data, unit, constant, shifts)
 
@@ -222,17 +247,25 @@ def _intercept(rows: int) -> Basis:
     return Basis(np.broadcast_to(1.0, (1, 1, rows)), np.broadcast_to(1.0, (1, 1)), True)
 
 
+def _free_part(
+    design: Array | None, start: int, fixed: Mapping[int, float]
+) -> tuple[Array, list[int], Array | None]:
+    """The columns that are not held, their positions, and what the held ones add up to."""
+    assert design is not None
+    positions = range(start, start + design.shape[1])
+    free = [position for position in positions if position not in fixed]
+    if len(free) == len(positions):
+        return design, free, None
+    offset = predict(np.array([[fixed.get(position, 0.0) for position in positions]]), design)
+    return design[:, [position - start for position in free]], free, offset
+
+
 def _reduce(design: Array | None, start: int, rows: int, fixed: Mapping[int, float]) -> _Reduced:
     if design is None:
         if start in fixed:
             return _Reduced(orthonormalize(np.empty((1, 0, rows))), [], float(fixed[start]))
         return _Reduced(_intercept(rows), [start], None)
-    positions = range(start, start + design.shape[1])
-    free = [position for position in positions if position not in fixed]
-    offset = None
-    if len(free) < len(positions):
-        offset = predict(np.array([[fixed.get(position, 0.0) for position in positions]]), design)
-        design = design[:, [position - start for position in free]]
+    design, free, offset = _free_part(design, start, fixed)
     try:
         return _Reduced(orthonormalize(design), free, offset)
     except Collinear as error:

@@ -23,7 +23,8 @@ class Sample:
 
     lower: Array
     upper: Array
-    #: The designs of the location, log sigma and each shape; None is an intercept alone.
+    #: The designs of the location, log sigma, each shape and, if there is one, the scaling.
+    #: None is an intercept alone.
     designs: tuple[Array | None, ...]
     weight: Array | None = None
     below: Array | None = None

@@ -18,6 +18,7 @@ from .arrays import blocks, gram, predict, project, row_sums
 from .chart import Layout
 from .compiled import PENALTIES, Compiled, translate
 from .penalties import Penalty
+from .scaling import with_growth
 
 # Rows in one term: few enough that its temporaries stay in cache.
 _CHUNK = 8192
@@ -49,6 +50,28 @@ class Part(NamedTuple):
         return Part(self.where, design, offset)
 
 
+class Growth(NamedTuple):
+    """The log g of a factor on the whole distribution; see `scaling`."""
+
+    part: Part
+    #: What standardizing took off each row, in standard units.
+    origin: Array
+
+    def select(self, rows: Array | slice) -> Growth:
+        return Growth(self.part.select(rows), self.origin[:, rows])
+
+    def shrunk(self, end: Part, theta: Array, tau: int | None) -> tuple[Part, Array]:
+        """An end whose y is divided by exp(g), and that end's derivative in g."""
+        assert end.design is not None and isinstance(end.offset, np.ndarray | None)
+        y = end.offset if tau is None else end.design[:, tau]
+        moved = y + (y + self.origin) * np.expm1(-self.part.value(theta))
+        if tau is None:
+            return end._replace(offset=moved), -(moved + self.origin)
+        design = np.array(np.broadcast_to(end.design, (len(moved), *end.design.shape[1:])))
+        design[:, tau] = moved
+        return end._replace(design=design), -theta[:, tau, None] * (moved + self.origin)
+
+
 class Term(NamedTuple):
     """Rows of one kind: "logpdf", "logcdf", "logsf" or "interval"."""
 
@@ -60,6 +83,7 @@ class Term(NamedTuple):
     shapes: list[Part]
     weight: Array | None
     used: Array | None
+    growth: Growth | None = None
 
 
 @dataclass(frozen=True)
@@ -127,7 +151,22 @@ class Likelihood:
             slope = self.densities / tau
             grad[:, at] += slope
             hess[:, at, at] -= slope / tau
+            if self.terms and (growth := self.terms[0].growth) is not None:
+                # Tau multiplies the shrunk y, so each end's slope in g is proportional to it.
+                where = growth.part.where
+                cross = (grad[:, where] + self._growth_of_densities()) / tau[:, None]
+                hess[:, at, where] += cross
+                hess[:, where, at] += cross
         return value, grad, hess
+
+    def _growth_of_densities(self) -> Array | float:
+        """The gradient of the sum of g over the exact rows."""
+        total: Array | float = 0.0
+        for term in self.terms:
+            if term.kind == "logpdf" and term.growth is not None:
+                weight = np.ones_like(term.growth.origin) if term.weight is None else term.weight
+                total = total + project(weight, term.growth.part.design)
+        return total
 
     def thinned(self, step: int) -> Likelihood:
         """The likelihood of every `step`-th row of each term."""
@@ -139,6 +178,7 @@ class Likelihood:
                 None if term.scale is None else term.scale.select(rows),
                 [shape.select(rows) for shape in term.shapes],
                 *(None if x is None else x[:, rows] for x in (term.weight, term.used)),
+                None if term.growth is None else term.growth.select(rows),
             )
             for term in self.terms
         ]
@@ -164,6 +204,16 @@ class Likelihood:
         self, term: Term, theta: Array
     ) -> tuple[Array, list[tuple[Jet, list[Part]]], tuple[Array, Array] | None]:
         """The rows' values, each end's jet with its predictors, and the ends' shares."""
+        if (growth := term.growth) is not None:
+            moved = [growth.shrunk(end, theta, self.layout.tau) for end in term.ends]
+            ends, slopes = map(list, zip(*moved, strict=True))
+            rows, pairs, shares = self._evaluate(term._replace(ends=ends, growth=None), theta)
+            density = term.kind == "logpdf"
+            pairs = [
+                (with_growth(jet, slope, density), [*parts, growth.part])
+                for (jet, parts), slope in zip(pairs, slopes, strict=True)
+            ]
+            return rows - growth.part.value(theta) if density else rows, pairs, shares
         shapes = [part.value(theta) for part in term.shapes]
         points = [part.value(theta) for part in term.ends]
         if term.scale is not None:
@@ -265,6 +315,7 @@ class Rows(NamedTuple):
     location: Array
     scale: Part | None
     shapes: list[Part]
+    growth: Growth | None = None
 
     def terms(
         self, lower: Array, upper: Array, weight: Array | None
@@ -297,7 +348,8 @@ class Rows(NamedTuple):
                 points = [self._end(end[:, rows], rows, used) for end in ends]
                 scale = None if self.scale is None else self.scale.select(rows)
                 shapes = [shape.select(rows) for shape in self.shapes]
-                yield Term(kind, points, scale, shapes, own, used), rows
+                growth = None if self.growth is None else self.growth.select(rows)
+                yield Term(kind, points, scale, shapes, own, used, growth), rows
 
     def _end(self, y: Array, rows: Array | slice, used: Array | None) -> Part:
         y = y if used is None else np.where(used, y, 0.0)
