@@ -13,8 +13,10 @@ from .._common import Array, BoundaryWarning, quiet, suggest, warn
 from .._inference import wald
 from .._inference.fit import Fit, conclude
 from .._inference.targets import linear
-from .._likelihood.problem import Problem
+from .._likelihood.penalties import penalty_of
+from .._likelihood.problem import Problem, Spec
 from .._reports import messages
+from .._results import prior
 from .._results.description import Description
 from .._results.fitted import TAILS, Fitted
 from .._solvers import auto, pareto_tail, starts
@@ -46,6 +48,8 @@ def fit(
     spec, parameters = about.spec, about.parameters
     if fixed is not None and len(fixed):
         spec = replace(spec, fixed=parameters.held(fixed, spec.xi_range))
+    if (xi_prior := options.pop("xi_prior", None)) is not None:
+        spec = _penalized(about, spec, xi_prior, method)
     problem = about.problem(spec)
     algorithms.check(method, problem, about.declaration.estimators)
     use_t = bool(options.pop("use_t", False))
@@ -56,7 +60,7 @@ def fit(
         if name not in known:
             raise TypeError(
                 f"fit(method={method!r}) has no option {name!r}. "
-                + suggest(name, ["start_params", "fixed", "cov_type", "cov_kwds", *known])
+                + suggest(name, ["start_params", "fixed", "cov_type", "cov_kwds", "xi_prior", *known])
             )
     options = {name: value for name, value in options.items() if name not in _HABITUAL}
     start = None
@@ -74,12 +78,23 @@ def fit(
         estimate, record = algorithms.run(method, problem, theta, options)
         if "path" in record:
             record["path"] = parameters.values(problem.chart.coefficients(record["path"]))
+        if xi_prior is not None:
+            record["xi_prior"] = prior.plain(xi_prior)
         fitted = _finish(about, problem, estimate, method, record, meat)
         fitted.cov_type, fitted.cov_kwds = kind, settings
     fitted.use_t = use_t
     if fitted.cause != Cause.NONE:
         warn(fitted.message, BoundaryWarning if fitted.status == "boundary" else ConvergenceWarning)
     return fitted
+
+
+def _penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Spec:
+    if method in algorithms.ESTIMATORS:
+        raise ValueError(f"xi_prior is a penalty on the likelihood; method={method!r} has none.")
+    spec = replace(spec, penalty=penalty_of(xi_prior))
+    if about.problem(spec).likelihood.penalty is None:
+        raise ValueError("xi is fixed, so xi_prior has nothing to act on. Give one or the other.")
+    return spec
 
 
 def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:
@@ -110,6 +125,9 @@ def _finish(
     )
     llf = float(estimate.llf(problem)[0])
     record["converged"] = cause == Cause.NONE
+    if problem.spec.penalty is not None:
+        height = float(estimate.value[0] + problem.constant[0])
+        record["penalty"] = 0.0 if height == llf else height - llf
     fitted = Fitted(
         about, fit, cause, message, shown, llf, method, record, dict(problem.spec.fixed)
     )
@@ -122,9 +140,11 @@ def _finish(
         limit = about.declaration.limits[cause](about)
         size = len(limit.parameters.names)
         held = {i: value for i, value in problem.spec.fixed.items() if i < size}
-        edge = limit.problem(replace(limit.spec, fixed=held))
+        penalty = problem.spec.penalty if limit.spec.family.has_xi else None
+        edge = limit.problem(replace(limit.spec, fixed=held, penalty=penalty))
         found = auto.solve(edge, starts.plain(edge), thorough=limit.spec.family.n_shapes > 0)
         # The limit has rows and options of the same kind, so it takes the same covariance.
-        record = {"iterations": int(found.iterations[0])}
-        fitted.limit = _finish(limit, edge, found, "auto", record, meat)
+        own = {"iterations": int(found.iterations[0])}
+        own |= {} if penalty is None else {"xi_prior": record["xi_prior"]}
+        fitted.limit = _finish(limit, edge, found, "auto", own, meat)
     return fitted

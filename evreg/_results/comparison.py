@@ -82,6 +82,11 @@ def _orthogonal(columns: Array) -> Array:
 @quiet
 def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     _check_comparable([full, small])
+    if full.record.get("xi_prior") != small.record.get("xi_prior"):
+        raise ValueError(
+            "These fits do not have the same xi_prior, so their penalized likelihoods do not "
+            "compare. Give both the same prior; to test xi itself, fit both without one."
+        )
     names = [res.about.name for res in (full, small)]
     df = full.free - small.free
     if df <= 0:
@@ -100,7 +105,8 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
             f"This {names[1]} fit is not nested in the {names[0]} fit. Use evreg.compare to rank "
             "them by AIC."
         )
-    statistic = 2 * (full.llf - small.llf)
+    high, low = (res.llf + res.record.get("penalty", 0.0) for res in (full, small))
+    statistic = 2 * (high - low)
     regular = (Cause.NONE, Cause.GUMBEL)
     if statistic < -1e-6 or any(res.cause not in regular for res in (full, small)):
         warn(
@@ -150,6 +156,11 @@ def compare(*fits: Any) -> pd.DataFrame:
     if not results:
         raise ValueError("compare needs at least one fit.")
     _check_comparable(results)
+    if any("xi_prior" in res.record for res in results):
+        raise ValueError(
+            "A fit with xi_prior has no AIC: its llf is not a maximum, and its xi is not wholly "
+            "free. Compare the fits without the prior, or use compare_lr_test on two that share it."
+        )
     names = list(given) if isinstance(given, Mapping) else _names(results)
     rows = [(res.status, res.free, res.llf, res.aic, res.bic) for res in results]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
