@@ -3,45 +3,43 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable
-from numbers import Real
-from typing import Any, NamedTuple
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose, warn
+from . import grids
+from .events import Blocking, Blocks, clusters, in_months, read_months, separation
+from .observations import Station, observe
 from .record import Record, with_record
-
-_DAYS_A_YEAR = 365.25
-
-
-class _Sampling(NamedTuple):
-    """How often a series is observed."""
-
-    steps: Callable[[pd.DatetimeIndex], Array]  # time stamps to a scale of sampling steps
-    per_year: float
-    regular: bool
 
 
 def block_maxima(
-    series: pd.Series,
+    series: Any,
     *,
     block: str = "year",
     start_month: int = 1,
     tail: str = "max",
     min_coverage: float = 0.9,
-) -> pd.DataFrame:
-    """Take the extreme of each year or month of a time series.
+    r: int | None = None,
+    run: int | str | datetime.timedelta | None = None,
+    months: Any = None,
+    by: Any = None,
+    dim: str | None = None,
+) -> Any:
+    """Take the extreme of each year or month of a time series, or its `r` largest events.
 
     Every block from the first time stamp to the last has a row. One with too few observations
     is flagged, with a warning, and stays in the table; ``table[table.complete]`` leaves it out.
 
     Parameters
     ----------
-    series : Series
-        Observations indexed by dates, times or periods, in any order. Blocks follow the
-        index's own time zone. A repeated time stamp counts once, with its most extreme value.
+    series : Series, DataFrame or DataArray
+        Observations indexed by any kind of time, in any order, or a frame of one column of times
+        and one of values. Blocks follow the times' own zone and calendar. A repeated time stamp
+        counts once, with its most extreme value.
     block : {"year", "month"}
         The length of a block.
     start_month : int
@@ -51,23 +49,32 @@ def block_maxima(
         Which extreme to take.
     min_coverage : float
         The least coverage, from 0 to 1, of a complete block.
+    r : int, optional
+        Take up to this many extremes of each block, one a row, as :class:`RLargest` fits them.
+    run : int, str or timedelta, optional
+        With `r`: after each extreme is taken, the block's observations within this count or time
+        span of it are set aside as the same event.
+    months : sequence of int, or str, optional
+        Use only this season, such as ``[6, 7, 8]`` or ``"DJF"``. One that crosses New Year stays
+        whole: it starts the year in place of January.
+    by : str, list of str or array_like, optional
+        The station of each observation: columns of the frame, levels of the index, or labels.
+    dim : str, optional
+        The time dimension of a grid, if several hold dates.
 
     Returns
     -------
-    DataFrame
-        A row for each block, with the columns:
+    DataFrame or Dataset
+        A row for each block, with the columns of `by` and:
 
-        - ``year``, and ``month`` for monthly blocks: integers;
+        - ``year``, ``month`` for monthly blocks, and ``rank`` with `r`: integers;
         - ``value``: the extreme, or NaN if the block has no observation;
         - ``time``: when it first occurred;
         - ``n_observations``: the observations that are not missing;
-        - ``coverage``: the share of the block that they cover, each for one sampling step;
+        - ``coverage``: the share that they cover of what a whole block of this record holds;
         - ``complete``: whether the coverage reaches `min_coverage`.
 
-    Notes
-    -----
-    The sampling step is the median spacing of the index, counted in calendar months for monthly
-    data and in weekdays for daily data without weekends. Resample a record whose step changes.
+        A DataArray of several dimensions gives a Dataset of the same, which is lazy if it was.
 
     Examples
     --------
@@ -80,101 +87,89 @@ def block_maxima(
     1  2021   61.0 2021-03-02             365       1.0      True
     """
     choose("block", block, ["year", "month"])
-    choose("tail", tail, ["max", "min"])
     if start_month not in range(1, 13):
         raise ValueError(f"start_month is a month from 1 to 12, not {start_month!r}.")
     if not (isinstance(min_coverage, Real) and 0 <= float(min_coverage) <= 1):
         raise ValueError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
-    sign = 1 if tail == "max" else -1
-    values, index = _observations(series)
-    stamps = _stamps(index)
-    if stamps is None:
-        raise DataError(
-            "block_maxima needs a Series indexed by time. Build one with "
-            "data.set_index(pd.to_datetime(data['date']))['level']."
-        )
-    order = _in_order(sign * values, stamps)
-    values, index, stamps = values[order], index[order], stamps[order]
-
+    if r is not None and (isinstance(r, bool) or not isinstance(r, Integral) or r < 1):
+        raise ValueError(f"r is the number of extremes in a block, 1 or more; not {r!r}.")
+    if run is not None and r is None:
+        raise ValueError("run separates the r largest events of a block. Give r= too.")
+    season = read_months(months)
+    if season is not None and start_month == 1 and {12, 1} <= set(season) and len(season) < 12:
+        start_month = max(set(range(1, 13)) - set(season)) + 1
     length = 12 if block == "year" else 1
-    ahead = (13 - int(start_month)) % 12  # months by which a water year leads its label
-    number = (_months(stamps) + ahead) // length
-    blocks = np.arange(number[0], number[-1] + 2)  # one more, for the end of the last
-    seen = np.flatnonzero(~np.isnan(values))
-    member = number[seen] - number[0]
-    count = np.bincount(member, minlength=len(blocks) - 1)
-    peak = np.full(len(count), -1)
-    peak[count > 0] = seen[_peaks(sign * values[seen], member)]
+    options = Blocking(length, int(start_month), sign_of(tail), min_coverage, r, run, season)
+    if _on_grid(series, by):
+        return grids.maxima(series, dim, options)
 
-    coverage = np.where(count > 0, np.nan, 0.0)
-    if sampling := _sampling(stamps):
-        edges = pd.DatetimeIndex((blocks * length - ahead).astype("M8[M]").astype("M8[s]"))
-        edges = edges.tz_localize(
-            stamps.tz, ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward"
-        )
-        expected = np.floor(np.diff(sampling.steps(edges)) + 1e-6)
-        # Covering the time to the next stamp keeps a dense burst from hiding a gap.
-        spans = np.append(np.diff(sampling.steps(stamps)), 1.0)
-        covered = np.bincount(member, np.where(spans < 1.5, spans, 1.0)[seen], len(count))
-        coverage = np.minimum(covered / np.maximum(expected, 1), 1).round(9)
-
-    labels = {"year": 1970 + blocks[:-1] * length // 12}
-    if block == "month":
-        labels["month"] = (blocks[:-1] - ahead) % 12 + 1
-    table = pd.DataFrame(
-        {
-            **labels,
-            "value": np.where(count > 0, values[peak], np.nan),
-            "time": index[peak].where(count > 0),
-            "n_observations": count,
-            "coverage": coverage,
-            "complete": (count > 0) & (np.nan_to_num(coverage) >= min_coverage),
-        }
-    )
-    if short := table.loc[~table["complete"], list(labels)].to_numpy().tolist():
-        shown = ", ".join("-".join(f"{part:02}" for part in label) for label in short[:5])
+    stations = list(observe(series, by).stations(options.sign))
+    table = _stacked([(station, _maxima(station, options)) for station in stations])
+    blocks = table[table["rank"] == 1] if r else table
+    names = [*stations[0].key, "year", *["month"] * (block == "month")]
+    if len(short := blocks.loc[~blocks["complete"], names]):
+        shown = ", ".join(_block_name(label) for label in short[:5].to_dict("records"))
         warn(
-            f"{len(short)} of {len(table)} blocks are incomplete ({shown}"
+            f"{len(short)} of {len(blocks)} blocks are incomplete ({shown}"
             f"{', ...' * (len(short) > 5)}), so their extremes may have been missed. "
-            "Leave them out with table[table.complete], or lower min_coverage.",
+            "Leave them out with table[table.complete], or lower min_coverage."
+            + _split_season(stations[0], options),
             UserWarning,
         )
     return table
 
 
 def peaks_over_threshold(
-    series: Any, threshold: Any, *, run: int | str | datetime.timedelta | None = None
-) -> pd.DataFrame:
-    """Take the peak of each cluster of values above a threshold.
+    series: Any,
+    threshold: Any,
+    *,
+    run: int | str | datetime.timedelta | None = None,
+    years: Any = None,
+    tail: str = "max",
+    months: Any = None,
+    by: Any = None,
+    dim: str | None = None,
+) -> Any:
+    """Take the peak of each cluster of values beyond a threshold, and measure the record.
 
     Parameters
     ----------
-    series : Series or array_like
-        Observations. A Series indexed by time is put in order, and a repeated time stamp
-        counts once, with its largest value. Anything else is taken in the order given.
-    threshold : float, array_like or Series
-        One level, or one for each observation; a Series is matched by its index. A value
+    series : Series, DataFrame, DataArray or array_like
+        Observations, as for :func:`block_maxima`. Those without times are taken in the order given.
+    threshold : float, array_like, Series, dict or DataArray
+        One level, or one for each observation, station or cell; labels are matched. A value
         equal to the threshold does not exceed it.
     run : int, str or timedelta, optional
         What ends a cluster. A count is that many observations in a row that do not exceed the
         threshold, as in R's ``evd::clusters``; missing values and skipped sampling steps count
         among them. With a time span, such as ``"36h"``, exceedances further apart than that are
         in different clusters. By default each exceedance is a cluster.
+    years : float, dict, Series or DataArray, optional
+        The length of the record, or of each station's or cell's. By default it is measured on the
+        calendar. Give it for a list of events, or if quiet days have no rows.
+    tail : {"max", "min"}
+        Whether to take the values above the threshold, or those below.
+    months, by, dim : optional
+        A season, the stations, and a grid's time dimension, as for :func:`block_maxima`.
 
     Returns
     -------
-    DataFrame
-        A row for each cluster, with the columns:
+    DataFrame or Dataset
+        A row for each cluster, with the columns of `by` and:
 
-        - ``time``: the index label, or position, at which the largest value first occurred;
-        - ``value``, ``threshold``, ``excess``: that value, its threshold and their difference;
+        - ``time``: the time, label or position at which the peak first occurred;
+        - ``value``, ``threshold``, ``excess``: the peak, its threshold and the distance between;
         - ``n_exceedances``: the size of the cluster;
-        - ``start``, ``end``: the labels of its first and last exceedances.
+        - ``start``, ``end``: the times of its first and last exceedances;
+        - ``record``, ``peak`` and ``record_*``: the record, from which a fit takes its rate.
 
         Its ``attrs`` hold ``n_observations`` (those not missing), ``rate`` (clusters per
-        observation), ``extremal_index`` (clusters per exceedance) and, for a time index,
-        ``per_year``: the sampling steps in 365.25 days. The step is the median spacing, or the
-        mean spacing if the index is irregular.
+        observation), ``extremal_index`` (clusters per exceedance) and, if the years are known,
+        ``per_year``: the observations in a whole year.
+
+        A DataArray of several dimensions gives a Dataset, which is lazy if it was. There ``peak``
+        marks the peaks, and ``value`` is the series with the other exceedances moved to the
+        ``threshold``. Each cell has its ``n_peaks``, ``n_observations`` and ``years``.
 
     Examples
     --------
@@ -187,186 +182,196 @@ def peaks_over_threshold(
     >>> peaks.attrs["rate"], peaks.attrs["per_year"]
     (0.25, 365.25)
     """
-    values, index = _observations(series)
-    levels = _thresholds(threshold, values, index, isinstance(series, pd.Series))
-    stamps, sampling = _stamps(index), None
-    if stamps is not None:
-        order = _in_order(values, stamps)
-        values, levels, index, stamps = values[order], levels[order], index[order], stamps[order]
-        sampling = _sampling(stamps)
-    over = np.flatnonzero(values > levels)
-    if not len(over):
+    sign, season = sign_of(tail), read_months(months)
+    if _on_grid(series, by):
+        if years is not None:
+            _check_years(years, one=not grids.is_xarray(years))
+        return grids.peaks(series, dim, threshold, sign, run, season, years)
+    observed = observe(series, by)
+    levels, lengths = observed.thresholds(threshold), observed.by_station(years, "length of record")
+    if years is not None:
+        _check_years(years if lengths is None else lengths, one=lengths is None)
+        lengths = np.full(len(levels), years, float) if lengths is None else lengths
+
+    found, records, doubts = [], [], []
+    for station in observed.stations(sign):
+        values = np.where(in_months(station.times, season), station.values, np.nan)
+        table = _peaks(station, values, levels[station.rows], sign, run)
+        found.append((station, table))
+        if len(table):
+            length = None if lengths is None else float(lengths[station.rows[0]])
+            record, doubt = _record(station, values, table, length, season, tail)
+            found[-1] = station, with_record(table, record, station.name)
+            records.append((record, int(np.count_nonzero(~np.isnan(values)))))
+            doubts += [(station.name, doubt, record.years)] * bool(doubt)
+    if not records:
+        extreme = sign * np.nanmax(sign * observed.values)
         raise DataError(
-            f"No value exceeds the threshold; the largest is {np.nanmax(values):g}. Lower it."
+            f"No value exceeds the threshold; the largest is {extreme:g}. Lower it."
+            if sign > 0
+            else f"No value is below the threshold; the smallest is {extreme:g}. Raise it."
         )
-    opens = np.append(True, _separated(over, run, stamps, sampling))
-    peak = over[_peaks(values[over], np.cumsum(opens))]
-    table = pd.DataFrame(
-        {
-            "time": index[peak],
-            "value": values[peak],
-            "threshold": levels[peak],
-            "excess": values[peak] - levels[peak],
-            "n_exceedances": np.diff(np.flatnonzero(np.append(opens, True))),
-            "start": index[over[opens]],
-            "end": index[over[np.append(opens[1:], True)]],
-        }
-    )
-    n = int(np.count_nonzero(~np.isnan(values)))
-    table = with_record(table, Record(n / sampling.per_year if sampling else None, n, len(peak)))
-    table.attrs.update(n_observations=n, rate=len(peak) / n, extremal_index=len(peak) / len(over))
-    if sampling:
-        table.attrs["per_year"] = float(sampling.per_year)
+    _warn_of_peaks(found, doubts, run)
+    table = _stacked([pair for pair in found if len(pair[1])])
+    table.attrs.update(_totals(table, records, sign))
     return table
 
 
-def _floats(data: Any, what: str) -> tuple[Array, pd.Index]:
-    """One column of numbers, with NaN for a missing one, and its labels."""
-    if np.ndim(data) != 1:
+def sign_of(tail: str) -> int:
+    choose("tail", tail, ["max", "min"])
+    return 1 if tail == "max" else -1
+
+
+def _on_grid(series: Any, by: Any) -> bool:
+    if grids.is_grid(series) and by is not None:
+        raise TypeError("Each cell of a grid is a station already. Leave out by=.")
+    return grids.is_grid(series)
+
+
+def _stacked(found: list[tuple[Station, pd.DataFrame]]) -> pd.DataFrame:
+    """The stations' tables as one, behind the columns that name them."""
+    keys = pd.DataFrame([station.key for station, _ in found])
+    table = pd.concat([table for _, table in found], ignore_index=True)
+    if taken := set(keys) & set(table):
+        raise DataError(f"The result has a column {taken.pop()!r} of its own. Rename that of by=.")
+    keys = keys.iloc[np.repeat(np.arange(len(found)), [len(table) for _, table in found])]
+    return pd.concat([keys.reset_index(drop=True), table], axis=1) if keys.shape[1] else table
+
+
+def _maxima(station: Station, options: Blocking) -> pd.DataFrame:
+    if station.times is None:
         raise DataError(
-            f"The {what} must be one column of numbers, such as data['level'], "
-            f"not a {type(data).__name__} of shape {np.shape(data)}."
+            "block_maxima needs a Series indexed by time. Build one with "
+            "data.set_index(pd.to_datetime(data['date']))['level']."
         )
-    column = pd.Series(data)
-    if column.dtype.kind in "mMbc":
-        raise DataError(f"The {what} must hold real numbers, not {column.dtype} values.")
-    numbers = column
-    if column.dtype.kind not in "iuf":
-        numbers = pd.to_numeric(column.astype(object), errors="coerce")
-    values = numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    bad = np.flatnonzero(~np.isfinite(values) & column.notna().to_numpy())
-    if len(bad):
-        raise DataError(
-            f"The {what} has {str(column.iloc[bad[0]])!r} at {column.index[bad[0]]}, which is "
-            "not a finite number. Correct it, or make it NaN if it is missing."
-        )
-    return values, column.index.to_flat_index()
+    blocks = Blocks(station.times, station.exposure, options)
+    position, count, coverage, complete = (x[0] for x in blocks.extremes(station.values[None]))
+    block, rank = np.nonzero((position >= 0) | (np.arange(position.shape[1]) == 0))
+    position = position[block, rank]
+    return pd.DataFrame(
+        {
+            **{name: labels[block] for name, labels in blocks.labels.items()},
+            **({"rank": rank + 1} if options.r else {}),
+            "value": np.where(position >= 0, station.values[position], np.nan),
+            "time": station.labels[position].where(position >= 0),
+            "n_observations": count[block],
+            "coverage": coverage[block],
+            "complete": complete[block],
+        }
+    )
 
 
-def _observations(series: Any) -> tuple[Array, pd.Index]:
-    values, index = _floats(series, "series")
-    if np.isnan(values).all():
-        raise DataError("The series has no observations: it is empty, or every value is missing.")
-    if index.dtype == object and index.inferred_type in ("date", "datetime"):
-        offsets = {getattr(stamp, "tzinfo", None) for stamp in index}
-        index = pd.to_datetime(index, utc=len(offsets) > 1)
-    return values, index
+def _block_name(label: dict[Any, Any]) -> str:
+    month = label.pop("month", None)
+    return " ".join(map(str, label.values())) + (f"-{month:02}" if month else "")
 
 
-def _thresholds(threshold: Any, values: Array, index: pd.Index, labelled: bool) -> Array:
-    if np.ndim(threshold) == 0:
-        threshold = np.full(len(values), threshold)
-    elif labelled and isinstance(threshold, pd.Series) and not threshold.index.equals(index):
-        if not threshold.index.is_unique:
-            raise DataError("The threshold repeats index labels. Give it the series' own index.")
-        threshold = threshold.reindex(index)
-    levels, _ = _floats(threshold, "threshold")
-    if len(levels) != len(values):
-        raise DataError(
-            f"The threshold has {len(levels)} values and the series has {len(values)}. "
-            "Give one number, or one for each observation."
-        )
-    if len(lacking := np.flatnonzero(np.isnan(levels) & ~np.isnan(values))):
-        raise DataError(
-            f"The threshold is missing for {len(lacking)} of the observations, first at "
-            f"{index[lacking[0]]}. Give each one a threshold, or leave them out of the series."
-        )
-    return levels
+def _split_season(station: Station, options: Blocking) -> str:
+    """Advice, if the start of the year cuts through the season that the record holds."""
+    if station.exposure is None or options.months is not None or options.length == 1:
+        return ""
+    days = station.exposure.season(~np.isnan(station.values)).days
+    cut = round((options.start_month - 1) / 12 * len(days))
+    if days.all() or not (days[cut - 3] and days[cut + 3]):
+        return ""
+    opens = np.argmax(days & ~np.roll(days, 1))
+    month = int((opens + 2) / len(days) * 12) % 12 + 1
+    return f" The record's season is split between years: start_month={month} keeps it whole."
 
 
-def _stamps(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The index as instants, if it is time."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return None
-    if index.hasnans:
-        raise DataError(
-            f"The time at position {np.argmax(index.isna())} is missing. "
-            "Correct it, or keep series[series.index.notna()]."
-        )
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+def _peaks(station: Station, values: Array, levels: Array, sign: int, run: Any) -> pd.DataFrame:
+    apart = separation(run, len(values), station.times, station.exposure)
+    peak, start, end, size = clusters(sign * values, sign * levels, apart)
+    return pd.DataFrame(
+        {
+            "time": station.labels[peak],
+            "value": values[peak],
+            "threshold": levels[peak],
+            "excess": sign * (values[peak] - levels[peak]),
+            "n_exceedances": size,
+            "start": station.labels[start],
+            "end": station.labels[end],
+        }
+    )
 
 
-def _peaks(values: Array, groups: Array) -> Array:
-    """The position of the first largest value in each group, by rising group; NaN loses."""
-    order = np.lexsort((-values, groups))
-    return order[np.append(True, np.diff(groups[order]) != 0)]
+def _check_years(years: Any, one: bool) -> None:
+    if one and (isinstance(years, bool) or not isinstance(years, Real)):
+        raise ValueError(f"years is a positive number, or one for each station; not {years!r}.")
+    if np.any(years <= 0) or np.any(np.isinf(years)) or (one and np.isnan(years)):
+        raise ValueError("years is the length of the record, and must be a positive number.")
 
 
-def _in_order(values: Array, stamps: pd.DatetimeIndex) -> Array:
-    """The positions in order of time, with only the largest value of a repeated stamp."""
-    kept = _peaks(values, stamps.asi8)
-    if len(kept) < len(values):
-        lost = values < values[kept][np.searchsorted(stamps.asi8[kept], stamps.asi8)]
-        if lost.any():
-            warn(
-                f"Time stamps repeat with different values, first {stamps[lost].min()}; the most "
-                "extreme is kept. If the series holds several sites, take each one separately.",
-                UserWarning,
-            )
-    return kept
-
-
-def _months(stamps: pd.DatetimeIndex) -> Array:
-    return stamps.tz_localize(None).to_numpy().astype("M8[M]").astype(np.int64)
-
-
-def _weekdays(stamps: pd.DatetimeIndex) -> Array:
-    return np.busday_count("1970-01-01", stamps.tz_localize(None).to_numpy().astype("M8[D]"))
-
-
-def _micros(stamps: pd.DatetimeIndex, wall: bool) -> Array:
-    """Microseconds on the wall clock, where each day has 24 hours, or as they elapse."""
-    naive = stamps.tz_localize(None) if wall or stamps.tz is None else stamps.tz_convert(None)
-    return naive.to_numpy().astype("M8[us]").astype(np.int64)
-
-
-def _sampling(stamps: pd.DatetimeIndex) -> _Sampling | None:
-    """The sampling of distinct stamps in order; None if there are too few to tell."""
-    if len(stamps) < 2:
-        return None
-    day = 86_400e6
-    days = np.median(np.diff(_micros(stamps, wall=False))) / day
-    clock: Callable[[pd.DatetimeIndex], Array]
-    if days >= 28 and np.diff(_months(stamps)).all():
-        clock, year = _months, 12.0
-    elif days == 1 and len(stamps) > 20 and stamps.day_of_week.max() < 5:
-        clock, year = _weekdays, _DAYS_A_YEAR * 5 / 7
+def _record(
+    station: Station,
+    values: Array,
+    peaks: pd.DataFrame,
+    years: float | None,
+    months: Array | None,
+    tail: str,
+) -> tuple[Record, str]:
+    """The record of a station, and the reason to doubt its length."""
+    seen, exposure = ~np.isnan(values), station.exposure
+    count, doubt = int(seen.sum()), ""
+    only_extremes = peaks["n_exceedances"].sum() == count
+    if exposure is None:
+        events = only_extremes and years is not None
     else:
-        clock, year = (lambda times: _micros(times, wall=days > 0.9)), _DAYS_A_YEAR * day
-    ticks = clock(stamps)
-    gaps = np.diff(ticks)
-    step = np.quantile(gaps, 0.5, method="lower")
-    regular = bool(step > 0 and np.mean(np.abs(gaps - step) <= 0.1 * step) >= 0.5)
-    step = step if regular else gaps.mean()
-    return _Sampling(lambda times: (clock(times) - ticks[0]) / step, year / step, regular)
+        # Where dry days have rows, a day without one was not observed.
+        zeros = np.nanmin(values) == 0 and np.count_nonzero(values == 0) > 0.05 * count
+        doubt = "" if zeros else exposure.absences()
+        if only_extremes and not exposure.regular:
+            doubt = "it lists only events, which do not show when the record starts and ends"
+        events = bool(doubt) or (only_extremes and years is not None)
+        season = exposure.season(seen, months)
+        doubt = "" if years else doubt or season.doubt
+        years = years or float(exposure.years(seen, season))
+    return Record(years, None if events else count, len(peaks), tail), doubt
 
 
-def _separated(
-    over: Array, run: Any, stamps: pd.DatetimeIndex | None, sampling: _Sampling | None
-) -> Array:
-    """Whether each exceedance after the first starts a new cluster."""
-    gaps = np.diff(over)
-    problem = f"run is a count of observations, or a time span such as '3D' or '36h'; not {run!r}."
-    if isinstance(run, pd.offsets.Day):
-        run = datetime.timedelta(days=run.n)
-    if not isinstance(run, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
-        run = 0 if run is None else run
-        if isinstance(run, bool) or not isinstance(run, Real) or run < 0 or run % 1:
-            raise ValueError(problem)
-        if stamps is not None and sampling and sampling.regular:
-            gaps = np.maximum(gaps, np.round(np.diff(sampling.steps(stamps[over]))))
-        return gaps > run
-    try:
-        # pandas would take a bare "3" for nanoseconds.
-        span = pd.NaT if str(run).replace(".", "").strip().isdigit() else pd.Timedelta(run)
-    except ValueError:
-        raise ValueError(problem) from None
-    if not span >= pd.Timedelta(0):
-        raise ValueError(problem)
-    if stamps is None:
-        raise DataError(
-            f"run={run!r} is a time span, but the series is not indexed by time. "
-            "Give a count of observations, or set a DatetimeIndex."
+def _warn_of_peaks(
+    found: list[tuple[Station, pd.DataFrame]], doubts: list[tuple[str, str, Any]], run: Any
+) -> None:
+    if doubts:
+        name, doubt, years = doubts[0]
+        others = f" The same holds for {len(doubts) - 1} more stations." * (len(doubts) > 1)
+        warn(
+            f"The record{f' of {name}' * bool(name)} was measured as {years:.4g} years, but "
+            f"{doubt}. Absent rows may be gaps or quiet times, so give its length with years=."
+            + others,
+            UserWarning,
         )
-    daily = sampling is not None and sampling.per_year <= _DAYS_A_YEAR
-    return np.diff(_micros(stamps[over], wall=daily)) > span / pd.Timedelta(microseconds=1)
+    if empty := [station.name for station, table in found if not len(table)]:
+        warn(
+            f"No value is beyond the threshold at {len(empty)} of {len(found)} stations, first "
+            f"{empty[0]}. They have no rows, so their years do not count in a pooled rate.",
+            UserWarning,
+        )
+    by_count = run is None or isinstance(run, Real)
+    if by_count and any(station.exposure and station.exposure.step_changes for station, _ in found):
+        warn(
+            "The time step changes within the record, so one event may give more peaks in some "
+            "years than in others. Give run= as a time span, such as '2D'.",
+            UserWarning,
+        )
+
+
+def _totals(table: pd.DataFrame, records: list[tuple[Record, int]], sign: int) -> dict[str, Any]:
+    """The frame's attrs, which are all that a single column of it keeps."""
+    count = sum(count for _, count in records)
+    totals = {
+        "n_observations": count,
+        "rate": len(table) / count,
+        "extremal_index": len(table) / int(table["n_exceedances"].sum()),
+        "tail": records[0][0].tail,
+    }
+    if all(record.years for record, _ in records):
+        totals["per_year"] = count / sum(record.years or 0 for record, _ in records)
+    if any(record.observations is None for record, _ in records):
+        totals["events"] = True
+    if len(records) > 1:
+        totals["stations"] = len(records)
+    if table["threshold"].nunique() == 1:
+        totals["threshold"] = float(table["threshold"].iloc[0])
+        totals["extreme"] = float(sign * (sign * table["value"]).max())
+    return totals

@@ -130,7 +130,7 @@ def test_order_repeats_and_dtype_do_not_matter(extract):
     assert extract(messy).attrs == extract(series).attrs
     assert_series_equal(messy, before)
     with pytest.warns(UserWarning, match="repeat with different values, first 2019-01-01"):
-        assert extract(pd.concat([series, series[:1] * 0 + 999]))["value"][0] == 999
+        assert extract(pd.concat([series, series[:1] * 0 + 900]))["value"][0] == 900
 
 
 @pytest.mark.parametrize("run", EVD)
@@ -145,6 +145,9 @@ def test_runs_match_evd(run):
         "n_observations": 20,
         "rate": len(values) / 20,
         "extremal_index": extremal_index,
+        "tail": "max",
+        "threshold": 5,
+        "extreme": 13,
     }
 
 
@@ -175,7 +178,8 @@ def test_a_threshold_for_each_row():
 
 def test_an_irregular_index_has_its_mean_step():
     times = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 1, 4, 13, 40, 100], unit="D")
-    table = peaks_over_threshold(pd.Series([6, 1, 7, 1, 8, 9], times), 5, run=1)
+    with pytest.warns(UserWarning, match="years="):
+        table = peaks_over_threshold(pd.Series([6, 1, 7, 1, 8, 9], times), 5, run=1)
     assert table.attrs["per_year"] == pytest.approx(365.25 / 20)
     assert table["value"].tolist() == [6, 7, 9]
 
@@ -184,8 +188,8 @@ def test_an_irregular_index_has_its_mean_step():
     ("series", "message"),
     [
         (pd.Series([1.0, 2.0]), "indexed by time"),
-        (pd.Series([1.0], ["01/02/2024"]), "indexed by time"),
-        (pd.DataFrame({"x": RECORD}, DAYS), "one column"),
+        (pd.Series([1.0], ["Monday"]), "indexed by time"),
+        (pd.DataFrame({"x": RECORD, "y": RECORD}, DAYS), "one column"),
         (pd.Series(NA, DAYS), "no observations"),
         (pd.Series([], dtype=float), "no observations"),
         (pd.Series([1, "trace"], DAYS[:2]), "'trace' at 2024-03-21"),
@@ -200,7 +204,17 @@ def test_bad_series(series, message):
 
 
 @pytest.mark.parametrize(
-    "option", [{"block": "week"}, {"tail": "low"}, {"start_month": 0}, {"min_coverage": 90}]
+    "option",
+    [
+        {"block": "week"},
+        {"tail": "low"},
+        {"start_month": 0},
+        {"min_coverage": 90},
+        {"r": 0},
+        {"run": 3},
+        {"months": [0]},
+        {"months": "J"},
+    ],
 )
 def test_bad_block_options(option):
     with pytest.raises(ValueError, match=next(iter(option))):
@@ -221,3 +235,77 @@ def test_bad_block_options(option):
 def test_bad_peak_options(threshold, run, message):
     with pytest.raises(ValueError, match=message):
         peaks_over_threshold(RECORD, threshold, run=run)
+
+
+@pytest.mark.parametrize("extract", [block_maxima, lambda s: peaks_over_threshold(s, 3)])
+def test_a_code_for_a_missing_value_is_named(extract):
+    series = daily().rename("rain")
+    series.iloc[7] = -999
+    with pytest.warns(UserWarning, match="'rain' holds -999"):
+        extract(series)
+
+
+def test_low_extremes_mirror_high_ones():
+    high = peaks_over_threshold(daily(), 3, run=2)
+    low = peaks_over_threshold(-daily(), -3, run=2, tail="min")
+    assert_frame_equal(low[["time", "excess", "start"]], high[["time", "excess", "start"]])
+    assert low["value"].tolist() == (-high["value"]).tolist()
+    with pytest.raises(DataError, match="Raise it"):
+        peaks_over_threshold(daily(), -9, tail="min")
+
+
+@pytest.mark.parametrize("months", ["DJF", [1, 2, 12]])
+def test_a_winter_stays_whole(months):
+    series = daily()
+    with pytest.warns(UserWarning, match=r"\(2019, 2023\)"):
+        table = block_maxima(series, months=months)
+    winters = [series[f"{year - 1}-12" : f"{year}-02"] for year in range(2019, 2024)]
+    assert table["value"].tolist() == [winter.max() for winter in winters]
+    assert table["coverage"].tolist() == pytest.approx([59 / 90, 1, 1, 1, 31 / 90])
+    peaks = peaks_over_threshold(series, 2, months=months)
+    assert peaks["value"].tolist() == [x for winter in winters for x in winter if x > 2]
+    assert peaks["record_years"][0] == pytest.approx(4, abs=0.01)
+    assert block_maxima(series, block="month", months=months)["month"].tolist() == [1, 2, 12] * 4
+
+
+def test_the_r_largest_are_separate_events():
+    series = daily()
+    table = block_maxima(series, r=3)
+    assert table["value"].tolist() == series.groupby(series.index.year).nlargest(3).tolist()
+    assert table["rank"].tolist() == [1, 2, 3] * 4
+    series["2020-05-01":"2020-05-05"] = [50, 70, 60, 40, 30]
+    for run in (2, "2D"):
+        assert block_maxima(series, r=2, run=run)["value"][2:4].tolist() == [70, 30]
+    assert len(block_maxima(series, r=5, run="400D")) == 4
+
+
+FORMS = {
+    "frame": lambda long: (long, "site"),
+    "indexed frame": lambda long: (long.set_index("day"), "site"),
+    "index level": lambda long: (long.set_index(["site", "day"])["flow"], "site"),
+    "labels": lambda long: (long.set_index("day")["flow"], long.set_index("day")["site"]),
+    "polars": lambda long: (
+        pytest.importorskip("polars").read_csv(long.to_csv(index=False).encode()),
+        "site",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_station_has_its_own_record(form):
+    sites = {"a": daily(), "b": 2 * daily()["2021":]}
+    long = pd.concat(sites, names=["site", "day"]).rename("flow").reset_index()
+    data, by = FORMS[form](long.sample(frac=1, random_state=0))
+    maxima, peaks = block_maxima(data, by=by), peaks_over_threshold(data, {"a": 3, "b": 5}, by=by)
+    for (site, series), level in zip(sites.items(), (3, 5), strict=True):
+        own = peaks[peaks["site"] == site]
+        assert own["value"].tolist() == pytest.approx(series[series > level].tolist())
+        assert set(own["record_years"]) == {len(series) / 365.25}
+        wanted = series.groupby(series.index.year).max().tolist()
+        assert maxima.loc[maxima["site"] == site, "value"].tolist() == pytest.approx(wanted)
+    told = peaks_over_threshold(data, 3, by=by, years=pd.Series({"b": 7, "a": 9}))
+    assert told.groupby("site")["record_years"].first().tolist() == [9, 7]
+    with pytest.raises(DataError, match="threshold of station 'b' is missing"):
+        peaks_over_threshold(data, {"a": 3}, by=by)
+    with pytest.warns(UserWarning, match="1 of 2 stations, first b"):
+        peaks_over_threshold(data, {"a": 3, "b": 90}, by=by)
