@@ -60,7 +60,9 @@ def fit(
         if name not in known:
             raise TypeError(
                 f"fit(method={method!r}) has no option {name!r}. "
-                + suggest(name, ["start_params", "fixed", "cov_type", "cov_kwds", "xi_prior", *known])
+                + suggest(
+                    name, ["start_params", "fixed", "cov_type", "cov_kwds", "xi_prior", *known]
+                )
             )
     options = {name: value for name, value in options.items() if name not in _HABITUAL}
     start = None

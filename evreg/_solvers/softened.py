@@ -14,6 +14,7 @@ from .._common import Array
 from .._families import Family, Jet
 from .._likelihood.terms import Likelihood
 from .newton import Ascent, maximize
+from .support_end import base_of
 
 #: The widths of the blur, in 1 + xi z. The value at a cusp converges as a small power of the
 #: width, so they fall ever faster.
@@ -32,12 +33,11 @@ class Softened(Family):
 
     def __init__(self, family: Family, width: float) -> None:
         self.family, self.width, self.tail = family, width, family.tail
-        # At xi = 0 a family is its own base; the base itself is quicker to evaluate.
-        self.base = family.base if family.tail > 0 else family.base.base  # type: ignore[attr-defined]
+        self.base = base_of(family)
 
     def _jet(self, kind: str, z: Array, xi: Array) -> Jet:
         xi = np.where(np.abs(xi) < _LEAST_SIZE, np.copysign(_LEAST_SIZE, xi), xi)
-        z, span = self.tail * z, 2 * self.width
+        span, xi = 2 * self.width, self.tail * xi
         t = 1 + xi * z
         first = 1 / np.hypot(t, span)
         second = -t * first * first * first
@@ -46,17 +46,17 @@ class Softened(Family):
         value, (g,), ((h,),) = getattr(self.base, kind)(level)
         cross = h * first * by_xi + g * second * z
         bend = h * by_xi * by_xi + g * (second * z * z - 2 * by_xi) / xi
-        jet = Jet(value, [g * first, g * by_xi], [[h * first**2 + g * second * xi], [cross, bend]])
-        return jet if self.tail > 0 else jet.mirrored()
+        curve = h * first**2 + g * second * xi
+        return Jet(value, [g * first, self.tail * g * by_xi], [[curve], [self.tail * cross, bend]])
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return self.family.logpdf(z, *shapes)
 
     def logcdf(self, z: Array, *shapes: Array) -> Jet:
-        return self._jet("logcdf" if self.tail > 0 else "logsf", z, shapes[0])
+        return self._jet("logcdf", z, shapes[0])
 
     def logsf(self, z: Array, *shapes: Array) -> Jet:
-        return self._jet("logsf" if self.tail > 0 else "logcdf", z, shapes[0])
+        return self._jet("logsf", z, shapes[0])
 
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         return self.family.quantile(log_cdf, log_sf, *shapes)

@@ -17,7 +17,7 @@ from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
 from .._likelihood.terms import Likelihood, count_densities
-from . import auto, boundary, rivals
+from . import auto, boundary, rivals, support_end
 from .moments import Solution
 from .newton import Ascent, Stop, holding, maximize, unbounded
 
@@ -30,7 +30,11 @@ _ENOUGH = 1e-8
 # Climbs that settle at the start's shapes need only come near.
 _ROUGH_PASSES, _ROUGHLY = 25, 1e-2
 # A steep density needs many short steps toward the end of its support.
-_PASSES = 500
+_PASSES = 300
+# The gaps of a profile reach from the digits of a double to well beyond the spread of the data.
+_LOG_GAPS = np.linspace(-36, 4, 21)
+# Its peak is found by parabolas of these half widths, the last of which errs by about 1e-5.
+_PARABOLAS = (1.0, 0.3, 0.05, 0.01)
 # A climb that ends this much above the best maximum shows that it is only a local one.
 _BEATEN = 1e-3
 # A block of starts holds about this many rows; a series has at most about 30 starts.
@@ -47,22 +51,25 @@ def applies(problem: Problem) -> bool:
 def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution:
     """Maximize each sample's product; `start` holds coefficients to try first."""
     problem = build(spec, sample)
-    problem = replace(problem, likelihood=product(problem))
+    problem = replace(problem, likelihood=product(problem)[0])
     theta = np.full((problem.batch, problem.layout.size), np.nan)
     steps = np.zeros(problem.batch, int)
+    roads = [_from_shapes, _from_end] if spec.family.has_xi and not spec.fixed else [_from_shapes]
     if start is not None:
         top = _climb(problem, problem.chart.theta(start))
         found = _verified(problem, top)
         theta[found], steps = top.theta[found], top.iterations
-    left = np.flatnonzero(np.isnan(theta).any(axis=1))
-    for some in blocks(len(left), _STARTS * problem.data.rows, _BUDGET):
-        theta[left[some]], steps[left[some]] = _search(take(problem, left[some]))
+        roads = roads[::-1] if abs(start[0, -1]) > 1 else roads
+    for road in roads:
+        left = np.flatnonzero(np.isnan(theta).any(axis=1))
+        for some in blocks(len(left), _STARTS * problem.data.rows, _BUDGET):
+            theta[left[some]], steps[left[some]] = road(take(problem, left[some]))
     coefficients = problem.chart.coefficients(theta)
     return Solution(coefficients, coefficients, np.full(problem.batch, np.nan), steps)
 
 
-def product(problem: Problem) -> Likelihood:
-    """The log of the product, up to a constant, as a likelihood of intervals."""
+def product(problem: Problem) -> tuple[Likelihood, Array]:
+    """The log of the product as a likelihood of intervals, and the log widths of narrow ones."""
     data, rows = problem.data, problem.rows
     y, weight, exact = np.broadcast_arrays(data.lower, data.weights, data.exact)
     exact = exact & (weight > 0)
@@ -90,7 +97,8 @@ def product(problem: Problem) -> Likelihood:
         ends = (end + np.zeros_like(y) for end in (floor, ceiling))
         kinds += [(below, above, -weight), (*ends, -extra * (np.arange(data.rows) == 0))]
     terms = [term for kind in kinds for term, _ in rows.terms(*kind)]
-    return replace(problem.likelihood, terms=terms, densities=count_densities(terms))
+    widths = np.where(narrow & live, share * np.log(values - before), 0.0).sum(axis=1)
+    return replace(problem.likelihood, terms=terms, densities=count_densities(terms)), widths
 
 
 def _distinct(values: Array, weight: Array) -> tuple[Array, Array]:
@@ -129,7 +137,7 @@ def _verified(problem: Problem, top: Ascent) -> Array:
     return (top.stop == Stop.MAXIMUM) & still & ~boundary.far(step)
 
 
-def _search(problem: Problem) -> tuple[Array, Array]:
+def _from_shapes(problem: Problem) -> tuple[Array, Array]:
     """The highest peak that climbs from many shapes find, or NaN; and its steps."""
     points = rivals.starts(problem, auto.search_of(problem).rival_shapes(problem))
     count, each, size = points.shape
@@ -145,3 +153,60 @@ def _search(problem: Problem) -> tuple[Array, Array]:
     best = peaks.argmax(axis=1) + each * np.arange(count)
     found = peaks.max(axis=1) > height.reshape(count, each).max(axis=1) - _BEATEN
     return np.where(found[:, None], tops.theta[best], np.nan), tops.iterations[best]
+
+
+def _from_end(problem: Problem) -> tuple[Array, Array]:
+    """The peak of the profile in the log of the gap between the support's end and the data.
+
+    Where xi is far from 0, that gap is so small that 1 + xi z has too few digits to climb on.
+    """
+    count, tail = problem.batch, problem.spec.family.tail
+    theta, height = np.full((count, problem.layout.size), np.nan), np.full(count, -np.inf)
+    lowest, highest = problem.spec.xi_range
+    for side in [tail] * (lowest < 0) + [-tail] * (highest > 0 and problem.shifts):
+        profile = np.nan_to_num(_at_gaps(problem, side, _LOG_GAPS[None])[1], nan=-np.inf)
+        best = profile.argmax(axis=1)
+        log_gap = _LOG_GAPS[best, None]
+        for width in _PARABOLAS:
+            low, middle, high = _at_gaps(problem, side, log_gap + [-width, 0, width])[1].T
+            step = np.clip((high - low) / (4 * middle - 2 * low - 2 * high), -3, 3)
+            log_gap = log_gap + width * step[:, None]
+        point, value = (x[:, 0] for x in _at_gaps(problem, side, log_gap))
+        wins = (best > 0) & (best < len(_LOG_GAPS) - 1) & (value > height)
+        wins &= value > profile.max(axis=1) - _BEATEN
+        theta[wins], height[wins] = point[wins], value[wins]
+    return theta, np.full(count, len(_PARABOLAS))
+
+
+def _at_gaps(problem: Problem, side: int, log_gaps: Array) -> tuple[Array, Array]:
+    """The best theta and product, (batch, gaps), with the upper (+1) or lower end of the support.
+
+    The log of the distance from that end follows the family's base, with scale |xi|.
+    """
+    family, count, each = problem.spec.family, problem.batch, log_gaps.shape[1]
+    sample = replace(problem.sample, designs=problem.sample.designs[:2])
+    owner = np.repeat(np.arange(count), each)
+    inner, data = take((build(Spec(support_end.base_of(family)), sample), problem.data), owner)
+    gap = np.exp(log_gaps + np.zeros((count, 1))).reshape(-1, 1)
+    near = np.where(data.weights > 0, data.lower if side > 0 else -data.upper, -np.inf)
+    last = near.max(axis=1, keepdims=True)
+    unit = 1.0 if problem.shifts else last + gap
+
+    def logged(y: Array) -> Array:
+        return -side * np.log(np.maximum(last - side * y + gap, 0) / unit)
+
+    limits = (None if y is None else logged(y) for y in (data.below, data.above))
+    data = Sample(logged(data.lower), logged(data.upper), (), data.weight, *limits)
+    likelihood, constant = product(replace(inner, data=data))
+    seen = np.where(data.exact & (data.weights > 0) & np.isfinite(data.lower), data.lower, np.nan)
+    centre = np.nanmean(seen, axis=1) * problem.shifts
+    tau = 1 / np.nanmean(np.abs(seen - centre[:, None]), axis=1)
+    start = np.column_stack([tau * centre, tau] if problem.shifts else [tau])
+    top = maximize(likelihood, start, enough=_ENOUGH)
+    size = 1 / top.theta[:, -1]
+    reach = np.exp(-side * top.theta[:, 0] * size) if problem.shifts else (last + gap)[:, 0]
+    location = side * ((last + gap)[:, 0] - reach)
+    theta = np.column_stack([location, size**0, -side * family.tail * reach * size**2])
+    theta = (theta / (reach * size)[:, None])[:, int(not problem.shifts) :]
+    value = np.where(top.stop == Stop.MAXIMUM, top.value + constant, np.nan)
+    return theta.reshape(count, each, -1), value.reshape(count, each)

@@ -6,10 +6,14 @@ rest on an exact value. Where it cannot, nothing special happens at xi = -1.
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from .._common import Array
-from .._likelihood.problem import Problem
+from .._families import Family, Reflected
+from .._likelihood.problem import Problem, Spec
 from .._likelihood.sample import Sample
 
 #: Just short of the corner xi = -1, so that the likelihood still has derivatives.
@@ -17,6 +21,12 @@ LEAST_XI = -0.999
 #: The search ends at this size of xi. There a tenth of the mass lies within 1e-6 sigma of the end
 #: of the support, and not much farther 1 + xi z has no digits left.
 FARTHEST_XI = 6.0
+
+
+def base_of(family: Family) -> Family:
+    """The family at xi = 0."""
+    inner: Any = family
+    return inner.base if family.tail > 0 else Reflected(inner.base.base)
 
 
 def covered(sample: Sample, side: int) -> Array:
@@ -42,6 +52,14 @@ def least_xi(problem: Problem, xi: Array | float = 0.0) -> Array:
     if lowest > -1:
         return np.full(problem.batch, lowest)
     return np.where(bounded(problem) | (xi < LEAST_XI), -FARTHEST_XI, LEAST_XI)
+
+
+def widened(problem: Problem) -> Spec:
+    """The spec with the range that a xi with covariates has, which is wider for probabilities."""
+    lowest, highest = problem.spec.xi_range
+    if lowest > -1 or problem.likelihood.densities.any():
+        return problem.spec
+    return replace(problem.spec, xi_range=(-FARTHEST_XI, highest))
 
 
 def room(problem: Problem, theta: Array, values: Array) -> Array:
