@@ -171,7 +171,7 @@ def _with_dates(
                 f"parse_dates={frame.columns[0]!r}."
             )
     table, names = Table(frame), [names] if isinstance(names, str) else names
-    dates, inferred = read_together({name: table[name] for name in names}, form)
+    dates, inferred, _ = read_together({name: table[name] for name in names}, form)
     notes += inferred
     for name, column in dates.items():
         frame[name] = column

@@ -65,7 +65,7 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_SPACES)).strip()
 
 
-def _unbounded(cell: str) -> str:
+def unbounded(cell: str) -> str:
     """The number in a censored value such as 500+ or <0.5; any other cell as it is."""
     found = _BOUND.fullmatch(cell)
     return found[2] if found and (found[1] or found[3]) and is_number(found[2]) else cell
@@ -84,7 +84,7 @@ def is_date(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell is a number, a bound, a date or a boolean, and so hardly a name."""
-    return is_number(_unbounded(cell)) or cell.lower() in _BOOLEANS or bool(_ANY_DATE.match(cell))
+    return is_number(unbounded(cell)) or cell.lower() in _BOOLEANS or bool(_ANY_DATE.match(cell))
 
 
 @dataclass(frozen=True)
@@ -200,9 +200,9 @@ def _plain_bounds(
     name: str, cells: list[str], codes: Array, lines: Sequence[int], known: set[str], style: Style
 ) -> list[str]:
     """Numbers among censored values such as <0,5, with decimal points and no other mark."""
-    if style.marks(map(_unbounded, cells[:20])) is None:
+    if style.marks(map(unbounded, cells[:20])) is None:
         return cells
-    bare = [cell if isinstance(cell, Stored) else _unbounded(cell) for cell in cells]
+    bare = [cell if isinstance(cell, Stored) else unbounded(cell) for cell in cells]
     if (marks := style.marks(bare)) is None:
         return cells
     try:

@@ -333,8 +333,8 @@ def _call_at(code: str) -> ast.Call | None:
 
 def read_together(
     columns: Mapping[str, pd.Series], date_format: str | None = None
-) -> tuple[dict[str, pd.Series], list[str]]:
-    """Columns of text or numbers as dates, and notes on what was inferred.
+) -> tuple[dict[str, pd.Series], list[str], dict[str, str | None]]:
+    """Columns of text or numbers as dates, notes on what was inferred, and each one's order.
 
     A column with two readings takes the order of day and month that the others prove, and
     otherwise warns. Those that hold dates or durations already are left out of the result.
@@ -357,25 +357,37 @@ def read_together(
         name: pd.Series(dates.values, columns[name].index, name=name)
         for name, dates in found.items()
     }
-    return read, [dates.note for dates in found.values() if dates.note]
+    notes = [dates.note for dates in found.values() if dates.note]
+    return read, notes, {name: dates.order for name, dates in found.items()}
 
 
 def _holds_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OU" and isinstance(next(iter(column.dropna()), None), str)
 
 
+def looks_compact(column: pd.Series) -> bool:
+    """Whether a column of numbers holds only dates such as 20240131, perhaps with the time."""
+    if column.dtype.kind not in "iuf":
+        return False
+    values = column.to_numpy(float, na_value=np.nan)
+    if not len(values) or values[0] < _COMPACT_DAYS[0] or np.isnan(values).all():
+        return False
+    values = values[~np.isnan(values)]
+    digits = len(f"{values[0]:.0f}")
+    if digits not in (8, 10, 12, 14) or (values % 1).any():
+        return False
+    days = values // 10 ** (digits - 8)
+    month, day = days // 100 % 100, days % 100
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    return bool(real.all() and _COMPACT_DAYS[0] <= days.min() <= days.max() <= _COMPACT_DAYS[1])
+
+
 def warn_of_compact_dates(table: Any, names: Iterable[str]) -> None:
     """Warn of a column such as 20240131 that is used as a number, though it has gaps as one."""
     for name in names:
-        column = table[name]
-        if column.dtype.kind not in "iuf" or not _COMPACT_DAYS[0] <= column.min():
-            continue
-        values = column.dropna()
-        month, day = values // 100 % 100, values % 100
-        real = (values % 1 == 0) & month.between(1, 12) & day.between(1, 31)
-        if values.max() <= _COMPACT_DAYS[1] and real.all():
+        if looks_compact(column := table[name]):
             warn(
-                f"{name!r} holds numbers such as {values.iloc[0]:.0f}, which look like dates but "
+                f"{name!r} holds numbers such as {column.min():.0f}, which look like dates but "
                 f"are used as numbers. Write years({name}) for the decimal year, or "
                 "days(end - start) for a duration.",
                 UserWarning,
