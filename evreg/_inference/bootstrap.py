@@ -13,7 +13,7 @@ from .._likelihood.arrays import blocks, every
 from .._likelihood.problem import Spec, build
 from .._likelihood.sample import Sample
 from .._solvers import auto
-from . import wald
+from . import processes, wald
 from .fit import Approximation, Fit, approximation, conclude
 from .progress import tracked
 from .scheme import recognise
@@ -36,7 +36,7 @@ def resamples(
             "method='lr', which is accurate at this size."
         )
     units = rows.weights.sum()
-    if scheme is None and (units % 1 or units > 2**62):
+    if scheme is None and not sample.process and (units % 1 or units > 2**62):
         raise DataError("To resample cases, freq_weights must add up to a whole number of units.")
     parts = blocks(nrep, rows.rows * max(coefficients.shape[1] // 3, 1), 1 << 15)
     for part in tracked(parts, "bootstrap"):
@@ -45,7 +45,10 @@ def resamples(
             yield scheme.draw(spec, coefficients, count, rng)
         else:
             # Counts stand for repeated rows, so a huge weight is never expanded.
-            weight = rng.multinomial(int(units), rows.weights[0] / units, count).astype(float)
+            if sample.process:
+                weight = processes.case_weights(rows, count, rng)
+            else:
+                weight = rng.multinomial(int(units), rows.weights[0] / units, count).astype(float)
             lower = np.repeat(rows.lower, count, axis=0)
             upper = lower if rows.upper is rows.lower else np.repeat(rows.upper, count, axis=0)
             yield replace(rows, lower=lower, upper=upper, weight=weight)

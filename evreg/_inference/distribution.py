@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._families import Family, log1mexp
+from .._families import Exponential, Family, Generalized, Reflected, log1mexp
 from .._likelihood.arrays import predict
 from .._likelihood.problem import is_scaled, sizes
 from .._likelihood.sample import Sample
 
 Tails = tuple[Array, Array]
+#: The generalized Pareto family above a threshold, and below one.
+PARETO: dict[int, Family] = {
+    1: Generalized(Exponential()),
+    -1: Reflected(Generalized(Exponential())),
+}
 
 
 def _between(low: Tails, high: Tails) -> Array:
@@ -41,6 +46,10 @@ class Distribution(NamedTuple):
         if is_scaled(family, sample):
             growth = shapes.pop()
             location, log_sigma = location * np.exp(growth), log_sigma + growth
+        if sample.level is not None:
+            # Given that it passes its threshold, a point of the process is generalized Pareto.
+            scale = np.exp(log_sigma) + shapes[0] * family.tail * (sample.level - location)
+            return cls(PARETO[family.tail], sample.level, scale, shapes)
         limits = sample.limits() if sample.truncated else None
         return cls(family, location, np.exp(log_sigma), shapes, limits)
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
-from scipy.linalg import lapack
 
 from .._common import Array
-from .._likelihood.arrays import apply, inverse, project, take
+from .._likelihood.arrays import apply, inverse_root, project, take
 from .._likelihood.chart import Chart, Layout
 from .._likelihood.problem import Problem, sizes
 from .._likelihood.sample import Sample
+from .._likelihood.scaling import CentredLayout
 from .._solvers.estimate import Cause, Estimate
 from .._solvers.newton import Objective, hold
+from .rate import Binomial, Rate
 
 
 @dataclass(frozen=True)
@@ -29,31 +29,32 @@ class Approximation:
     #: How many coefficients the location has, and the weights that give the mean of log sigma.
     locations: int
     pivot: Array
+    #: Under a scaling, the weights that give the log of its factor at the mean of its covariates.
+    growth: Array | None = None
 
 
 def widen(array: Array, corner: Array | float) -> Array:
-    """A batch of matrices with one more row and column, which meet in `corner`."""
-    wider = np.pad(array, [(0, 0), (0, 1), (0, 1)])
-    wider[:, -1, -1] = corner
+    """A batch of matrices with `corner` after them on the diagonal: numbers, or matrices."""
+    block = np.asarray(corner) if np.ndim(corner) == 3 else np.reshape(corner, (-1, 1, 1))
+    _, rows, columns = block.shape
+    wider = np.pad(array, [(0, 0), (0, rows), (0, columns)])
+    wider[:, -rows:, -columns:] = block
     return wider
 
 
 @dataclass(frozen=True)
 class _Rated:
-    """A log-likelihood plus that of a binomial count, whose logit is the last coordinate."""
+    """A log-likelihood plus that of the rate, less its maximum, in the last coordinates."""
 
     inner: Objective
-    count: Array
-    total: Array
+    rate: Binomial
+    top: Array
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
-        value, grad, hess = self.inner(theta[:, :-1])
-        logit = theta[:, -1]
-        rate, best = special.expit(logit), self.count / self.total
-        value = value + self.count * (special.log_expit(logit) - np.log(best))
-        value += (self.total - self.count) * (special.log_expit(-logit) - np.log1p(-best))
-        grad = np.column_stack([grad, self.count - self.total * rate])
-        return value, grad, widen(hess, -self.total * rate * (1 - rate))
+        split = theta.shape[1] - self.rate.columns.shape[1]
+        value, grad, hess = self.inner(theta[:, :split])
+        added, slope, curve = self.rate(theta[:, split:])
+        return value + (added - self.top), np.column_stack([grad, slope]), widen(hess, curve)
 
 
 @dataclass(frozen=True)
@@ -77,27 +78,32 @@ class Fit:
 
     def with_rate(self, count: Array, total: Array) -> Fit:
         """The fit with one more coefficient: the logit of `count` exceedances in `total`."""
+        return self.beside(Rate.of(count[:, None], total[:, None]))
+
+    def beside(self, rate: Rate) -> Fit:
+        """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum
-        logit = special.logit(count / total) + np.zeros(len(self.cause))
-        information = count * (1 - count / total)
+        more, every = rate.coefficients.shape[1], np.zeros((len(self.cause), 1))
         normal = replace(
             normal,
-            coefficients=np.column_stack([normal.coefficients, logit]),
-            root=widen(normal.root, information**-0.5),
-            flat=np.pad(normal.flat, [(0, 0), (0, 1), (0, 0)]),
-            pivot=np.pad(normal.pivot, [(0, 0), (0, 1)]),
+            coefficients=np.column_stack([normal.coefficients, rate.coefficients + every]),
+            root=widen(normal.root, rate.root),
+            flat=np.pad(normal.flat, [(0, 0), (0, more), (0, 0)]),
+            pivot=np.pad(normal.pivot, [(0, 0), (0, more)]),
         )
-        if maximum is not None:
-            old = maximum.chart.layout
-            layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, 1])
-            shift = np.pad(maximum.chart.shift, [(0, 0), (0, 1)])
-            maximum = replace(
-                maximum,
-                objective=_Rated(maximum.objective, count, total),
-                chart=Chart(layout, shift, widen(maximum.chart.matrix, 1.0)),
-                theta=np.column_stack([maximum.theta, logit]),
-                hess=widen(maximum.hess, -information),
-            )
+        if maximum is None or rate.likelihood is None or rate.transform is None:
+            return Fit(normal, self.cause)
+        old, theta = maximum.chart.layout, rate.theta + every
+        layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, more])
+        shift = np.pad(maximum.chart.shift, [(0, 0), (0, more)])
+        top, _, hess = rate.likelihood(theta)
+        maximum = replace(
+            maximum,
+            objective=_Rated(maximum.objective, rate.likelihood, top),
+            chart=Chart(layout, shift, widen(maximum.chart.matrix, rate.transform)),
+            theta=np.column_stack([maximum.theta, theta]),
+            hess=widen(maximum.hess, hess),
+        )
         return Fit(normal, self.cause, maximum)
 
 
@@ -105,7 +111,7 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     """The fit at a solver's estimate; `meat` makes the covariance a sandwich."""
     theta, chart, cause = estimate.theta, problem.chart, estimate.cause
     count, size = theta.shape
-    root, flat = _inverse_root(-estimate.hess), np.zeros((count, size, 0))
+    root, flat = inverse_root(-estimate.hess), np.zeros((count, size, 0))
     if cause.any():
         flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
         root[cause != Cause.NONE] = np.nan
@@ -120,6 +126,8 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     normal = approximation(problem.sample, chart.coefficients(theta), jacobian @ root)
     if flat.shape[2]:
         normal = replace(normal, flat=jacobian @ flat)
+    if isinstance(chart.layout, CentredLayout):
+        normal = replace(normal, growth=chart.layout.means @ chart.unmap())
     maximum = Maximum(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
     return Fit(normal, cause, maximum)
 
@@ -137,25 +145,10 @@ def approximation(sample: Sample, coefficients: Array, root: Array) -> Approxima
     return Approximation(coefficients, root, root[:, :, :0], locations, pivot)
 
 
-def _inverse_root(information: Array) -> Array:
-    """R with R R' the inverse of `information`; NaN where that is not positive definite."""
-    if len(information) == 1 and information.size:
-        factor, failure = lapack.dpotrf(information[0])
-        if not failure:
-            return lapack.dtrtri(factor)[0][None]
-    try:
-        return np.linalg.inv(np.linalg.cholesky(information)).transpose(0, 2, 1)
-    except np.linalg.LinAlgError:
-        root, sound = np.full_like(information, np.nan), np.isfinite(inverse(information)[:, 0, 0])
-        values, vectors = np.linalg.eigh(information[sound])
-        root[sound] = vectors / np.sqrt(values)[:, None]
-        return root
-
-
 def held_root(information: Array, at: int) -> Array:
     """A root of the covariance given coordinate `at`, which then has no variance."""
     held = np.arange(information.shape[1])[None] == at
-    return _inverse_root(hold(information, held)) * ~held.T
+    return inverse_root(hold(information, held)) * ~held.T
 
 
 def _split(information: Array, theta: Array) -> tuple[Array, Array]:
@@ -171,7 +164,7 @@ def _split(information: Array, theta: Array) -> tuple[Array, Array]:
 
 def guide(maximum: Maximum, cause: Array) -> Array:
     """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
-    root = _inverse_root(-maximum.hess)
+    root = inverse_root(-maximum.hess)
     odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(maximum.hess).all(axis=(1, 2)))
     if len(odd):
         values, vectors = np.linalg.eigh(-maximum.hess[odd])

@@ -8,6 +8,7 @@ from .._common import Array
 from .._families import Family, log1mexp
 from .._likelihood.sample import Sample
 from .distribution import Distribution
+from .processes import observed
 
 
 def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Array, Array]:
@@ -16,7 +17,7 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
     A censored row is spread evenly over the probabilities that it allows. For a complete sample
     these are the classical statistics.
     """
-    sample = sample.with_withdrawals()[0]
+    sample = observed(sample).with_withdrawals()[0]
     law = Distribution.of(family, sample, coefficients)
     low = np.exp(law.tails(sample.lower)[0])
     high = low if sample.upper is sample.lower else np.exp(law.tails(sample.upper)[0])
@@ -45,6 +46,7 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
 
 def residuals(family: Family, sample: Sample, coefficients: Array, kind: str) -> Array:
     """The "standardized", "cox-snell" or "deviance" residual of each row of one sample."""
+    sample = observed(sample)
     law = Distribution.of(family, sample, coefficients)
     if kind == "standardized":
         return ((sample.typical() - law.location) / law.scale)[0]

@@ -21,6 +21,8 @@ def refusal(fit: Fit) -> str | None:
     """Why r* is not offered, if it is not."""
     assert fit.maximum is not None
     problem = fit.maximum.problem
+    if problem.sample.process:
+        return "There is no 'rstar' interval for the points of a process. Use method='lr'."
     if problem.data.rows * problem.layout.size**2 > _LARGEST:
         return "r* would take very long at this size, where it equals method='lr'; use that."
     return None

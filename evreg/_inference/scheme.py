@@ -12,6 +12,7 @@ from .._common import Array, DataError
 from .._families import log1mexp
 from .._likelihood.problem import Spec
 from .._likelihood.sample import Sample
+from . import processes
 from .distribution import Distribution
 from .nonparametric import hazards
 
@@ -24,9 +25,12 @@ class Scheme(NamedTuple):
     #: The rows of a simulated sample, and the row of the data that each stands for.
     template: Sample
     origin: Array
-    observe: _Draw
+    #: None for the points of a process, which are not drawn row by row.
+    observe: _Draw | None
 
     def draw(self, spec: Spec, coefficients: Array, count: int, rng: np.random.Generator) -> Sample:
+        if self.observe is None:
+            return processes.draw(self.template, spec, coefficients, count, rng)
         law = Distribution.of(spec.family, self.template, coefficients)
         lower, upper = self.observe(law, count, rng)
         return replace(self.template, lower=lower, upper=upper)
@@ -59,6 +63,8 @@ def _sample(
 
 def recognise(sample: Sample, log: bool) -> Scheme:
     """The scheme of one sample."""
+    if sample.process:
+        return Scheme("Poisson process", sample, np.arange(sample.rows), None)
     grown, source = sample.with_withdrawals()
     source = np.arange(sample.rows) if source is None else source
     live = grown.weights[0] > 0

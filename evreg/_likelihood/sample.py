@@ -10,7 +10,10 @@ import numpy as np
 from .._common import Array
 from .arrays import every
 
-_ROW_FIELDS = ("lower", "upper", "weight", "below", "above", "removed", "offset", "stretch")
+_ROW_FIELDS = (
+    *("lower", "upper", "weight", "below", "above", "removed"),
+    *("offset", "stretch", "level", "block"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,15 @@ class Sample:
     offset: Array | None = None
     #: A known term of log sigma.
     stretch: Array | None = None
+    #: Where the rows stand for points of a Poisson process: the threshold above which they were
+    #: watched for, or the block of which they are the largest.
+    level: Array | None = None
+    block: Array | None = None
+
+    @property
+    def process(self) -> bool:
+        """Whether the limits only write a Poisson process, and the rows are not independent."""
+        return self.level is not None or self.block is not None
 
     @property
     def rows(self) -> int:

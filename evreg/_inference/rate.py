@@ -1,0 +1,87 @@
+"""The chance that an observation exceeds the threshold: a logistic regression beside the GPD."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._common import Array
+from .._likelihood.arrays import blocks, gram, inverse_root, predict, project, row_sums
+from .._likelihood.basis import orthonormalize
+from .._solvers.newton import maximize
+
+# Where no row of some group exceeds, its logit has no maximum. This pull toward 0 stops it near
+# -25, and moves any other estimate by less than rounding does.
+_RIDGE = 1e-10
+
+
+@dataclass(frozen=True)
+class Binomial:
+    """The log-likelihood of `count` exceedances in `total` observations, (series, rows)."""
+
+    count: Array
+    total: Array
+    #: Orthonormal columns, the first of them constant.
+    columns: Array
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        logit = predict(theta, self.columns)
+        chance, rest = special.expit(logit), self.total - self.count
+        value = row_sums(self.count * special.log_expit(logit) + rest * special.log_expit(-logit))
+        grad = project(self.count - self.total * chance, self.columns)
+        hess = -gram(self.total * chance * (1 - chance), self.columns, self.columns)
+        pull = _RIDGE * theta
+        value = value - row_sums(pull * theta) / 2
+        return value, grad - pull, hess - _RIDGE * np.eye(theta.shape[1])
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The fitted logit of the rate for a batch; without its data, only the first two fields."""
+
+    coefficients: Array
+    root: Array
+    likelihood: Binomial | None = None
+    #: The coefficients are ``transform @ theta``.
+    transform: Array | None = None
+
+    @classmethod
+    def of(cls, count: Array, total: Array, design: Array | None = None) -> Rate:
+        """Fit (series, rows) counts; without a design the rate is one number."""
+        if design is None:
+            count, total = (row_sums(x)[:, None] for x in (count, total))
+            return cls._fitted(Binomial(count, total, np.ones((1, 1, 1))), np.ones((1, 1, 1)))
+        basis = orthonormalize(design)
+        return cls._fitted(Binomial(count, total, basis.columns), basis.transform[None])
+
+    @classmethod
+    def _fitted(cls, likelihood: Binomial, transform: Array) -> Rate:
+        pooled = special.logit(row_sums(likelihood.count) / row_sums(likelihood.total))
+        theta = pooled[:, None] * likelihood.columns.mean(axis=2)
+        if likelihood.columns.shape[2] > 1:
+            theta = maximize(likelihood, theta).theta
+        root = transform @ inverse_root(-likelihood(theta)[2])
+        return cls(theta @ transform[0].T, root, likelihood, transform)
+
+    @property
+    def theta(self) -> Array:
+        assert self.transform is not None
+        return np.linalg.solve(self.transform[0], self.coefficients.T).T
+
+    def replicates(self, nrep: int, rng: np.random.Generator) -> Rate:
+        """The fits to `nrep` sets of counts that are drawn from this one fit."""
+        own, transform = self.likelihood, self.transform
+        assert own is not None and transform is not None
+        chance = special.expit(predict(self.theta, own.columns))[0]
+        trials = np.maximum(np.round(own.total[0]), 1).astype(np.int64)
+        fits = []
+        for part in blocks(nrep, len(trials)):
+            count = rng.binomial(trials, chance, (part.stop - part.start, len(trials))) * 1.0
+            if len(trials) == 1:
+                count = np.clip(count, 0.5, trials - 0.5)
+            drawn = self._fitted(replace(own, count=count * own.total / trials), transform)
+            fits.append((drawn.coefficients, drawn.root))
+        coefficients, root = map(np.concatenate, zip(*fits, strict=True))
+        return Rate(coefficients, root)
