@@ -18,6 +18,7 @@ from ._models.location_scale import (
     Weibull,
 )
 from ._models.threshold import GPD
+from ._records.selection import select_threshold
 from ._records.series import block_maxima, peaks_over_threshold
 from ._results.comparison import compare
 from ._results.state import load
@@ -48,6 +49,7 @@ __all__ = [
     "peaks_over_threshold",
     "plots",
     "read_table",
+    "select_threshold",
 ]
 
 # Pickles and tracebacks name these by their public home, which does not move.

@@ -25,24 +25,28 @@ class _Ball:
 def limits(normal: Approximation, target: Target, z: Array) -> Limits:
     """The range of each target over the ellipsoid of radius |z|.
 
-    Where sigma has covariates, its geometric mean over the sample divides b - b_hat.
+    Where sigma has covariates, its geometric mean over the sample divides b - b_hat. Under a
+    scaling, b and sigma are those at the mean of its covariates.
     """
     value, se = wald.linearize(normal, target)
-    each, predictors, _ = target.rows.shape
+    (each, predictors, _), scaled = target.rows.shape, normal.growth is not None
     quantity, origin = bind(target, normal.coefficients, np.nan_to_num(normal.root), normal.root)
-    pivot = np.repeat(np.nan_to_num(normal.pivot[:, None] @ normal.root), each, axis=0)
+    weights = np.stack(np.broadcast_arrays(normal.pivot, *[normal.growth] * scaled), axis=1)
+    pivot = np.repeat(np.nan_to_num(weights @ normal.root), each, axis=0)
     located = np.tile(target.rows[:, :, : normal.locations].any(axis=2), (len(value), 1))
     # Only the few directions that move the predictors matter, however many coefficients there are.
     matrix = np.pad(compact(np.concatenate([quantity.matrix, pivot], 1)), [(0, 0), (1, 0), (0, 0)])
 
     def function(*values: Array) -> Array:
-        moves, growth, rest = (
-            values[:predictors],
-            np.exp(values[predictors]),
-            values[predictors + 1 :],
-        )
-        offsets, scaled, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
-        moved = [np.where(flag, x * growth, x) for x, flag in zip(moves, scaled, strict=False)]
+        moves, rest = values[:predictors], values[predictors + 1 + scaled :]
+        offsets, flags, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
+        lift, growth = values[predictors + 1] if scaled else 0.0, np.exp(values[predictors])
+        moved = [
+            np.where(flag, (x + start * lift) * growth + start * np.expm1(-lift), x)
+            if scaled
+            else np.where(flag, x * growth, x)
+            for x, flag, start in zip(moves, flags, offsets, strict=False)
+        ]
         if target.function is None:
             return moved[0]
         inner = [x + offset for x, offset in zip(moved[1:], offsets[1:], strict=True)]

@@ -185,6 +185,8 @@ class Model(Described, GenericLikelihoodModel):
         fixed: Mapping[str, float] | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
+        *,
+        xi_prior: Any = None,
         **options: Any,
     ) -> ResultsWrapper:
         """Find the maximum of the likelihood, or the reason why there is none.
@@ -192,8 +194,9 @@ class Model(Described, GenericLikelihoodModel):
         Parameters
         ----------
         method : str
-            "auto", "newton", "fixed_point", "continuation", "em", "moments", "lmoments", or one
-            of statsmodels' optimizers, such as "bfgs". Each runs the algorithm that it names.
+            "auto", "newton", "fixed_point", "continuation", "em", "moments", "lmoments",
+            "spacings", or one of statsmodels' optimizers, such as "bfgs". Each runs the algorithm
+            that it names.
         start_params : array_like, optional
             Where a named algorithm starts. None is needed.
         fixed : mapping, optional
@@ -202,9 +205,13 @@ class Model(Described, GenericLikelihoodModel):
             The covariance: the inverse observed information, or a sandwich.
         cov_kwds : mapping, optional
             ``groups`` for "cluster", ``maxlags`` for "HAC", and ``use_correction`` for either.
+        xi_prior : str or frozen distribution, optional
+            A penalty on a constant xi: "martins-stedinger", "coles-dixon", or the log density of
+            a frozen SciPy distribution. Estimates, tests and intervals then use the penalized
+            likelihood; ``llf`` stays the plain one.
         **options
             ``maxiter`` for a named algorithm; ``nrep``, ``seed`` and ``resample`` for the
-            bootstrap of "moments" and "lmoments"; a statsmodels optimizer's own options.
+            bootstrap of "moments", "lmoments" and "spacings"; a statsmodels optimizer's options.
 
         Returns
         -------
@@ -226,6 +233,7 @@ class Model(Described, GenericLikelihoodModel):
         sigma        12.49
         dtype: float64
         """
+        options.update({} if xi_prior is None else {"xi_prior": xi_prior})
         fitted = fitting.fit(self._about, method, start_params, fixed, cov_type, cov_kwds, options)
         return results_of(fitted, self)
 

@@ -277,7 +277,7 @@ class Diagnostics(Base):
 
     @quiet
     def profile(self, parameter: str | int, reach: float = 3.0, points: int = 61) -> pd.DataFrame:
-        """The profile log-likelihood of one parameter.
+        """The profile log-likelihood of one parameter; under ``xi_prior``, the penalized one.
 
         Parameters
         ----------
@@ -306,7 +306,8 @@ class Diagnostics(Base):
         roots = np.linspace(-reach, reach, points)
         found = method(self._fitted.fit, target, roots[:, None] * np.where(target.falling, -1, 1))
         values = target.back(found.values)[:, 0, 0]
-        table = pd.DataFrame({"value": values, "llf": self.llf - roots**2 / 2, "root": roots})
+        top = self.llf + self._fitted.record.get("penalty", 0.0)
+        table = pd.DataFrame({"value": values, "llf": top - roots**2 / 2, "root": roots})
         return table[np.isfinite(values) & ~found.edge[:, 0, 0]].reset_index(drop=True)
 
     @quiet

@@ -16,6 +16,7 @@ from .._inference.fit import Fit
 from .._inference.quantities import Predictors
 from .._likelihood.problem import Spec
 from .._solvers.estimate import Cause, status
+from . import prior
 from .covariates import centre
 from .description import Description
 
@@ -59,7 +60,8 @@ class Fitted:
 
     @property
     def spec(self) -> Spec:
-        return replace(self.about.spec, fixed=self.fixed) if self.fixed else self.about.spec
+        spec, penalty = self.about.spec, prior.penalty(self.record)
+        return replace(spec, fixed=self.fixed, penalty=penalty) if self.fixed or penalty else spec
 
     @property
     def by_likelihood(self) -> bool:
@@ -127,13 +129,19 @@ class Fitted:
         clusters = self.cov_kwds.get("n_groups")
         return self.nobs - self.free if clusters is None else clusters - 1
 
+    def _criterion(self, price: float) -> float:
+        if self.spec.penalty is not None:
+            warn("A fit with xi_prior has no AIC or BIC: its llf is not a maximum.", UserWarning)
+            return np.nan
+        return float(price * self.free - 2 * self.llf)
+
     @property
     def aic(self) -> float:
-        return 2 * self.free - 2 * self.llf
+        return self._criterion(2.0)
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.nobs) * self.free - 2 * self.llf)
+        return self._criterion(np.log(self.nobs))
 
     @property
     def observations(self) -> float | None:

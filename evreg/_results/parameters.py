@@ -90,11 +90,10 @@ class Parameters:
             if not np.isfinite(value) or (self.power[i] and value <= 0):
                 need = "positive and finite" if self.power[i] else "finite"
                 raise ValueError(f"{name} cannot be fixed at {value}: it is {need}.")
-            if name == "xi" and not (xi_range[0] <= value <= xi_range[1] and value > -1):
-                raise ValueError(
-                    f"xi cannot be fixed at {value}: this model has {xi_range[0]} <= xi <= "
-                    f"{xi_range[1]}, and no likelihood has a regular maximum at xi <= -1."
-                )
+            lowest, highest = xi_range
+            if name == "xi" and (value > highest or -1 < lowest > value):
+                side = f"xi <= {highest:g}" if value > highest else f"xi >= {lowest:g}"
+                raise ValueError(f"xi cannot be fixed at {value}: this model has {side}.")
             result[self.position[i]] = self.power[i] * np.log(value) if self.power[i] else value
         return result
 

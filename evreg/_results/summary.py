@@ -15,7 +15,7 @@ from .._inference.targets import linear
 from .._reports.render import Block, Report
 from .._reports.tables import METHODS, column, interval_blocks
 from .._solvers.estimate import Cause
-from . import intervals
+from . import intervals, prior
 from .fitted import Fitted
 from .null_model import null_test
 
@@ -48,7 +48,7 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     left += [("Dropped (missing)", str(outline.dropped))] * bool(outline.dropped)
     right = [("Status", res.status), ("Method", res.method), ("Covariance Type", res.cov_type)]
     figures = {"Log-Likelihood": res.llf}
-    if res.by_likelihood:
+    if res.by_likelihood and res.spec.penalty is None:
         figures.update(AIC=res.aic, BIC=res.bic)
     if null.df:
         figures.update({"LL-Null": null.llf, f"LR chi2({null.df})": null.statistic})
@@ -148,6 +148,7 @@ def report(
         note for note in said if "do not use the" not in note and "This fit has status" not in note
     ]
     notes += [note for note in dict.fromkeys(said) if note not in res.message]
+    notes += prior.notes(res.spec.penalty)
     if res.robust:
         notes.append(
             f"The standard errors and the Wald and reparametrized intervals use the {res.cov_type} "
