@@ -44,6 +44,11 @@ class Jet(NamedTuple):
         hess = [self.hess[0], *([-row[0], *row[1:]] for row in self.hess[1:])]
         return Jet(self.value, [-self.grad[0], *self.grad[1:]], hess)
 
+    def stretched(self, *rates: float) -> Jet:
+        """The jet of a function that was evaluated at each argument times its rate."""
+        hess = [[x * rates[i] * rates[j] for j, x in enumerate(r)] for i, r in enumerate(self.hess)]
+        return Jet(self.value, [x * rate for x, rate in zip(self.grad, rates, strict=True)], hess)
+
     def complement(self) -> Jet:
         """The jet of log(1 - p), if this is that of log p."""
         value = log1mexp(self.value)
@@ -76,6 +81,10 @@ class Family(ABC):
     has_xi = False
     #: Whether the support can end at a point that moves with a shape.
     has_end = False
+    #: That end is at z = -tail * end_unit / shape.
+    end_unit = 1.0
+    #: Where a named algorithm starts each shape.
+    usual_shape = 0.0
     #: For a family without shapes: its name as a model of y, and of log y.
     titles = ("", "")
     #: The rough standard deviation, for start values.

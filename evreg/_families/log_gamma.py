@@ -16,6 +16,7 @@ class LogGamma(Integrated):
 
     n_shapes = 1
     tail = -1
+    usual_shape = 0.7
 
     @property
     def parent(self) -> Family:

@@ -13,6 +13,16 @@ from .prentice import Prentice, drop
 _LOG_GAMMA = Prentice()
 
 
+class _Level(Prentice):
+    """W / 2 by the skew, which is to a Pearson III what the Gumbel variable is to a GEV."""
+
+    def logcdf(self, z: Array, *shapes: Array) -> Jet:
+        return super().logcdf(2 * z, shapes[0] / 2).stretched(2.0, 0.5)
+
+    def logsf(self, z: Array, *shapes: Array) -> Jet:
+        return super().logsf(2 * z, shapes[0] / 2).stretched(2.0, 0.5)
+
+
 class Pearson(Family):
     """Z = unit (exp(q W) - 1) / q, for Prentice's W at q = skew / 2.
 
@@ -22,9 +32,11 @@ class Pearson(Family):
 
     n_shapes = 1
     has_end = True
+    #: The tails of log(1 + skew z / end_unit) / skew.
+    base = _Level()
 
     def __init__(self, unit: float = 1.0) -> None:
-        self.spread = unit
+        self.spread, self.end_unit = unit, 2 * unit
 
     @property
     def parent(self) -> Family:

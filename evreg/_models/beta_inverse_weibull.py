@@ -19,7 +19,7 @@ from .._solvers.beta_search import BETA, LIMITS
 from .._solvers.estimate import Cause
 from .base import Model
 from .distributions import betainvweibull
-from .estimators import MOMENTS
+from .estimators import MOMENTS, SPACINGS
 from .limits import GammaLimit, PowerLaw
 from .location_scale import LogNormal
 
@@ -90,7 +90,7 @@ class BetaInverseWeibull(Model):
         regressed=(),
         scale_last=True,
         defaults={"free_scale": False},
-        estimators=MOMENTS,
+        estimators=MOMENTS | SPACINGS,
         mean_pole=(0.0, 1.0, 0.0, -1.0),
         contains={"Frechet": (0.0, 0.0)},
         limits={cause: partial(_limit, cause) for cause in LIMITS},

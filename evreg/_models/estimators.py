@@ -1,4 +1,4 @@
-"""A fit by moments or L-moments, with its covariance from the bootstrap."""
+"""A fit by moments, L-moments or spacings, with its covariance from the bootstrap."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .._reports import messages
 from .._results import resampling
 from .._results.description import Description
 from .._results.fitted import Fitted
-from .._solvers import lmoments, moments
+from .._solvers import lmoments, moments, spacings
 from .._solvers.estimate import Cause
 
 
@@ -27,11 +27,19 @@ def _by_lmoments(spec: Spec, sample: Sample, start: Array | None) -> moments.Sol
 #: For a declaration's `estimators`.
 MOMENTS = {"moments": moments.estimate}
 LMOMENTS = {"lmoments": _by_lmoments}
+SPACINGS = {"spacings": spacings.estimate}
 
 
-def fit(about: Description, method: str, start: Array | None, options: dict[str, Any]) -> Fitted:
-    sample, parameters = about.sample, about.parameters
-    solution = about.declaration.estimators[method](about.spec, sample, start)
+def fit(
+    about: Description,
+    method: str,
+    start: Array | None,
+    options: dict[str, Any],
+    spec: Spec | None = None,
+) -> Fitted:
+    """`spec` is the model's with some parameters held."""
+    sample, parameters, spec = about.sample, about.parameters, spec or about.spec
+    solution = about.declaration.estimators[method](spec, sample, start)
     coefficients = solution.coefficients
     record: dict[str, Any] = {"iterations": int(solution.iterations[0])}
     if method == "moments":
@@ -41,22 +49,33 @@ def fit(about: Description, method: str, start: Array | None, options: dict[str,
     normal = approximation(sample, coefficients, np.full((1, size, size), np.nan))
     params = parameters.values(coefficients[0])
     llf = about.loglike(coefficients) if solved else np.nan
-    message = "The equations for the moments are solved."
+    message = messages.solved(method)
     if llf == -np.inf:
         message += " Some observations lie outside the support of this fit, so llf is -inf."
     if not solved:
-        message = messages.explain(about.spec, sample, cause, parameters.names, params, method)
+        message = messages.explain(
+            spec, sample, cause, parameters.names, params, method, about.outline.response
+        )
         if np.isfinite(record.get("misfit", np.nan)) and about.spec.family.n_shapes:
             record["closest"] = parameters.values(solution.closest[0])
             message += (
                 f" The closest point found misses a moment by {100 * record['misfit']:.2g}%; it is "
                 "mle_retvals['closest']. Use maximum likelihood, or another family."
             )
-        else:
+        elif method != "spacings":
             message += " The sample is too short, or has too many ties."
     fit = Fit(normal, np.array([cause]))
     fitted = Fitted(
-        about, fit, cause, message, coefficients[0], llf, method, record, {}, "bootstrap"
+        about,
+        fit,
+        cause,
+        message,
+        coefficients[0],
+        llf,
+        method,
+        record,
+        dict(spec.fixed),
+        "bootstrap",
     )
     default = {"nrep": 999, "seed": 0, "resample": "case" if method == "moments" else "parametric"}
     fitted.cov_kwds = {name: options.get(name, value) for name, value in default.items()}

@@ -17,7 +17,7 @@ from .._solvers.estimate import Cause
 from .._solvers.pareto_tail import XI
 from .base import Model
 from .distributions import gev_min
-from .estimators import LMOMENTS
+from .estimators import LMOMENTS, SPACINGS
 from .limits import FAR_TAILS
 from .location_scale import Gumbel
 
@@ -77,7 +77,9 @@ INDEXED = Declaration(
     headlines=_headlines,
     remarks=_remarks,
 )
-_ONE_SIGN = replace(INDEXED, contains={"Gumbel": (0.0,), "GEV": ()}, describe=_classical)
+_ONE_SIGN = replace(
+    INDEXED, estimators=SPACINGS, contains={"Gumbel": (0.0,), "GEV": ()}, describe=_classical
+)
 
 
 class GEV(Model):
@@ -105,7 +107,7 @@ class GEV(Model):
 
     _declaration = replace(
         INDEXED,
-        estimators=LMOMENTS,
+        estimators=LMOMENTS | SPACINGS,
         contains={"Gumbel": (0.0,), "Weibull3": (), "Frechet3": ()},
         usual=True,
     )

@@ -17,7 +17,7 @@ from .._inference.targets import linear
 from .._input.dataset import NO_LOCATION
 from .._results.description import Declaration, Description, Lines
 from .base import Model
-from .estimators import LMOMENTS, MOMENTS
+from .estimators import LMOMENTS, MOMENTS, SPACINGS
 from .limits import FAR_TAILS
 
 #: Each name in the field's terms, its predictor (0 the location, 1 log sigma), and its power.
@@ -42,6 +42,7 @@ def two_parameters(
         target = linear(at.rows[0, parts], at.offset[0, parts], np.array(powers))
         return [(names, replace(target, natural=np.array(parts) == 1))]
 
+    fields["estimators"] = {**fields.get("estimators", {}), **SPACINGS}
     return Declaration(
         families=families, limits=FAR_TAILS, describe=describe, headlines=headlines, **fields
     )
