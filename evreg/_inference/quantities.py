@@ -133,29 +133,7 @@ def probability(spec: Spec, place: Predictors, y: Array, kind: str, rated: bool 
         )
 
     gaps = (place.rated() if rated else place).distances(y)
-    target = Target(*gaps, function, form="standard", inverse=inverse if family.has_xi else None)
-    return _as_probability(target, scale, kind)
-
-
-def conditional(spec: Spec, place: Predictors, y: Array, age: Array, kind: str) -> Target:
-    """The "sf" or the "cdf" at `y` of a unit that has survived to `age`."""
-    family, scale = spec.family, GumbelMin()
-
-    def function(gap: Array, reached: Array, log_sigma: Array, *shapes: Array) -> Array:
-        late, early = (family.logsf(x * np.exp(-log_sigma), *shapes).value for x in (gap, reached))
-        return np.log(np.maximum(early - late, 0.0))
-
-    def later(reached: Array, log_sigma: Array, *rest: Array) -> Array:
-        log_sf = family.logsf(reached * np.exp(-log_sigma), *rest[:-1]).value - np.exp(rest[-1])
-        return np.exp(log_sigma) * family.quantile(log1mexp(log_sf), log_sf, *rest[:-1])
-
-    def inverse(index: Array, w: Array) -> Target:
-        rows, offset = place.distances(y, age).select(index)
-        rows[:, 1], offset[:, 1] = -rows[:, 1], -offset[:, 1]
-        return Target(rows[:, 1:], offset[:, 1:], later, (w,))
-
-    gaps = place.distances(y, age)
-    target = Target(*gaps, function, inverse=inverse if family.has_xi else None)
+    target = Target(*gaps, function, form="standard", inverse=inverse if family.has_end else None)
     return _as_probability(target, scale, kind)
 
 

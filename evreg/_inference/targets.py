@@ -24,6 +24,7 @@ class Target:
 
     `rows` is (targets, predictors, coefficients). Each predictor holds coefficients of the
     location or others, never both. A far origin stays in v[0], out of the function's way.
+    Where the question differs by series, `offset` or an arg has the series as a first axis.
     """
 
     rows: Array
@@ -37,8 +38,8 @@ class Target:
     form: str = ""
     #: Logs of sigma, whose Wald interval is taken on sigma itself.
     natural: Array | bool = False
-    #: For a probability in a family whose support can end: from some targets and values of psi to
-    #: the quantiles less their y.
+    #: For a probability in a family whose support can end: from some targets and values w to
+    #: targets, such as the quantiles less their y, that rise with w and are 0 where psi is w.
     inverse: Callable[[Array, Array], Target] | None = None
 
     def at(self, coefficients: Array) -> Array:
@@ -52,9 +53,45 @@ class Target:
 
     def select(self, index: Array) -> Target:
         """Some of the targets, on the link scale."""
-        args = tuple(arg[index] for arg in self.args)
-        chosen = replace(self, rows=self.rows[index], offset=self.offset[index], args=args)
+        args, offset = tuple(arg[..., index] for arg in self.args), self.offset[..., index, :]
+        chosen = replace(self, rows=self.rows[index], offset=offset, args=args)
         return replace(chosen, back=_same, falling=False, natural=False, inverse=None)
+
+    def of_series(self, index: Array) -> Target:
+        """The targets of some of the series."""
+        if self.offset.ndim == 2 and all(arg.ndim == 1 for arg in self.args):
+            return self
+        args = tuple(arg if arg.ndim == 1 else arg[index] for arg in self.args)
+        offset = self.offset if self.offset.ndim == 2 else self.offset[index]
+        whole, count = (
+            self.inverse,
+            max(len(x) for x in (self.offset[..., 0], *self.args) if x.ndim > 1),
+        )
+
+        def inverse(targets: Array, w: Array) -> Target:
+            assert whole is not None
+            every = np.zeros((count, w.shape[-1]))
+            every[index] = w
+            return whole(targets, every).of_series(index)
+
+        return replace(self, offset=offset, args=args, inverse=whole and inverse)
+
+    def lean(self) -> Target:
+        """The same, with a predictor that comes twice passed once: differences cost its square."""
+        function, size = self.function, self.rows.shape[1]
+        keys = [self.rows[:, i].tobytes() + self.offset[..., i].tobytes() for i in range(1, size)]
+        kept = sorted({keys.index(key) for key in keys})
+        if function is None or len(kept) == len(keys):
+            return self
+        source = [kept.index(keys.index(key)) for key in keys]
+
+        def shared(*values: Array) -> Array:
+            return function(*(values[i] for i in source), *values[len(kept) :])
+
+        used = [0, *(i + 1 for i in kept)]
+        return replace(
+            self, rows=self.rows[:, used], offset=self.offset[..., used], function=shared
+        )
 
 
 def linear(rows: Array, offset: Array | float = 0.0, power: Array | float = 0.0) -> Target:
@@ -65,6 +102,31 @@ def linear(rows: Array, offset: Array | float = 0.0, power: Array | float = 0.0)
 
     shifts = np.zeros(len(rows)) + offset
     return Target(rows[:, None], shifts[:, None], back=back, falling=np.asarray(power) < 0)
+
+
+def combine(first: Target, second: Target, join: Callable[[Array, Array], Array] | None) -> Target:
+    """`join` of the two psi; or their difference, from which a far origin drops out."""
+    start = int(join is None)
+    sizes = [first.rows.shape[1] - start, second.rows.shape[1] - start, len(first.args)]
+    rows = start * (first.rows[:, :1] - second.rows[:, :1])
+    offset = start * (first.offset[:, :1] - second.offset[:, :1])
+    own = [(x.rows[:, start:], x.offset[:, start:], *x.args) for x in (first, second)]
+    if start and all(map(np.array_equal, *own)):
+        # Two quantiles that differ in their location alone: the rest cancels.
+        return Target(rows, offset)
+
+    def function(*values: Array) -> Array:
+        rest = iter(values)
+        mine, theirs, args = ([next(rest) for _ in range(size)] for size in sizes)
+        psi = []
+        for target, v, known in ((first, mine, args), (second, theirs, list(rest))):
+            inner = 0.0 if target.function is None else target.function(*v[1 - start :], *known)
+            psi.append(inner if start else v[0] + inner)
+        return (join or np.subtract)(*psi)
+
+    rows = np.concatenate([rows, own[0][0], own[1][0]], axis=1)
+    offset = np.concatenate([offset, own[0][1], own[1][1]], axis=1)
+    return Target(rows, offset, function, (*first.args, *second.args)).lean()
 
 
 class Limits(NamedTuple):
@@ -136,14 +198,14 @@ def bind(
     """
     count, (each, predictors, _) = len(shift), target.rows.shape
     rows = target.rows.reshape(each * predictors, -1)
-    offset = (shift @ rows.T + target.offset.ravel()).reshape(-1, predictors)
+    offset = (shift @ rows.T + target.offset.reshape(-1, len(rows))).reshape(-1, predictors)
     spread = np.linalg.norm(rows @ root, axis=2).reshape(-1, predictors)
     quantity = Quantity(
         take(layout, np.repeat(np.arange(count), each)),
         (rows @ matrix).reshape(count * each, predictors, -1),
         offset,
         target.function,
-        tuple(np.tile(arg, count) for arg in target.args),
+        tuple(np.broadcast_to(arg, (count, each)).ravel() for arg in target.args),
         1e-4 * np.nan_to_num(spread[:, 1:]),
     )
     return quantity, offset[:, 0]

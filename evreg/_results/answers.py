@@ -8,50 +8,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, choose
-from .._inference import quantities
+from .._common import Array
+from .._inference import life, quantities
+from .._inference.laws import Laws
 from .._inference.quantities import Predictors
 from .._inference.targets import Target
 from .._likelihood.problem import Spec
-from .base import Base
-from .description import Description
+from .change import Change
+from .exposure import Exposure
 from .fitted import Fitted
-from .tabulation import Builder, checked_values, tabulate
+from .tabulation import Builder, check_exceeds, checked_values, finite_values, recurrence, tabulate
 
 
-def recurrence(about: Description, options: dict[str, Any]) -> tuple[int, float | None]:
-    """The side of the extremes and the rows in a year; `options` gives up its own values."""
-    tail = options.pop("tail", "max" if about.spec.family.tail > 0 else "min")
-    choose("tail", tail, ("max",) if "threshold" in about.outline.known else ("max", "min"))
-    per_year = options.pop("per_year", about.settings.get("per_year"))
-    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
-    return 1 if tail == "max" else -1, count
+def checked_ages(given: Any) -> Array | None:
+    return None if given is None else checked_values(given, "given")
 
 
-def _chance(spec: Spec, kind: str, given: float | None = None, rated: bool = False) -> Builder:
-
-    def scaled(x: Any) -> Array:
-        return np.log(np.maximum(x, 0.0)) if spec.log else x
-
-    def target(at: Predictors, x: Array) -> tuple[Target, Array]:
-        y, (low, high) = scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
-        age = low if given is None else np.maximum(scaled(given), low)
+def _chance(spec: Spec, kind: str, rated: bool = False) -> Builder:
+    def target(at: Predictors, values: Array) -> tuple[Target, Array]:
+        laws = Laws.of(spec, at)
+        x, given = (values, None) if values.ndim == 1 else values.T
+        y, (low, high) = laws.scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
+        age = low if given is None else np.maximum(laws.scaled(given), low)
         sure = np.where(y <= age, 0.0, np.where(y >= high, 1.0, np.nan))
         sure = sure if kind == "cdf" else 1 - sure
-        if given is None or np.isinf(age).all():
+        if given is None or (age == -np.inf).all():
             return quantities.probability(spec, at, y, kind, rated), sure
-        return quantities.conditional(spec, at, y, age, kind), sure
+        return life.probability(laws, x, given, kind), sure
 
     return target
 
 
-class Answers(Base):
+def _aged(spec: Spec, values: Array) -> bool:
+    """Whether some unit has an age. If none has, the plain answer serves, with its pivot."""
+    if values.ndim == 1 or (values[:, 1] <= (0 if spec.log else -np.inf)).all():
+        return False
+    finite_values(values[:, 1].tolist(), "given", False)
+    return True
+
+
+class Answers(Change, Exposure):
     def quantile(
         self,
         p: Any,
         exog: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        given: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """Quantiles with confidence intervals: ``p=0.1`` is the B10 life.
@@ -68,6 +72,9 @@ class Answers(Base):
             One less the confidence level.
         method : str, optional
             As in :meth:`conf_int`. By default "lr", or "bootstrap" for a fit by moments.
+        given : float or array_like, optional
+            An age already reached: one, one for each row of `exog`, or else one for each `p`.
+            The quantile is then that of such a unit's whole life; less the age, it is what is left.
         **options
             Those of :meth:`conf_int`, such as ``side="lower"``. Also ``offset``, ``threshold``,
             ``exog_sigma`` and ``exog_xi`` where the model had them as arrays.
@@ -76,6 +83,7 @@ class Answers(Base):
         -------
         DataFrame
             ``estimate``, ``lower`` and ``upper``, for each row of `exog` and then each `p`.
+            ``attrs["method"]`` names the method of the bounds.
 
         Examples
         --------
@@ -88,12 +96,16 @@ class Answers(Base):
         """
 
         def build(res: Fitted) -> Builder:
-            spec = res.about.spec
-            return lambda at, p: (quantities.quantile(spec, at, np.log(p), np.log1p(-p)), np.nan)
+            def target(at: Predictors, values: Array) -> tuple[Target, float]:
+                if _aged(res.spec, values):
+                    return life.quantile(Laws.of(res.spec, at), *values.T), np.nan
+                p = values if values.ndim == 1 else values[:, 0]
+                return quantities.quantile(res.spec, at, np.log(p), np.log1p(-p)), np.nan
 
-        return tabulate(
-            self._fitted, "p", checked_values(p, "p", 0, 1), exog, build, alpha, method, options
-        )
+            return target
+
+        values, ages = checked_values(p, "p", 0, 1), checked_ages(given)
+        return tabulate(self._fitted, "p", values, exog, build, alpha, method, options, ages)
 
     def return_level(
         self,
@@ -144,10 +156,9 @@ class Answers(Base):
         return tabulate(self._fitted, unit, periods, exog, build, alpha, method, options)
 
     def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
-        age = None if given is None else checked_values(given, "given").item()
-        values = checked_values(x, "x")
+        values, arguments = checked_values(x, "x"), (*rest, checked_ages(given))
         return tabulate(
-            self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind, age), *rest
+            self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind), *arguments
         )
 
     def sf(
@@ -157,7 +168,7 @@ class Answers(Base):
         alpha: float = 0.05,
         method: str | None = None,
         *,
-        given: float | None = None,
+        given: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The probability of a value above `x`: the reliability at that time.
@@ -168,8 +179,9 @@ class Answers(Base):
             Values of the response.
         exog, alpha, method, **options
             As in :meth:`quantile`.
-        given : float, optional
-            An age already reached. The result is then S(x) / S(given).
+        given : float or array_like, optional
+            An age already reached. The result is then S(x) / S(given). Give one age, one for each
+            `x`, or one for each row of `exog`; then as many `x` are one for each row too.
 
         Returns
         -------
@@ -191,7 +203,7 @@ class Answers(Base):
         alpha: float = 0.05,
         method: str | None = None,
         *,
-        given: float | None = None,
+        given: Any = None,
         **options: Any,
     ) -> pd.DataFrame:
         """The probability of a value up to `x`. It is 1 - :meth:`sf`, accurate where it is tiny.
@@ -225,9 +237,8 @@ class Answers(Base):
 
         def build(res: Fitted) -> Builder:
             def target(at: Predictors, x: Array) -> tuple[Target, Array]:
-                chance, sure = _chance(res.spec, "sf" if side > 0 else "cdf", None, rated)(at, x)
-                if self.exceedance_rate is not None and (x <= at.offset[:, 0]).any():
-                    raise ValueError("A GPD gives return periods only above its threshold.")
+                chance, sure = _chance(res.spec, "sf" if side > 0 else "cdf", rated)(at, x)
+                check_exceeds(self._fitted, at, x, "return periods")
                 period = replace(
                     chance, back=lambda w: 1 / (count * chance.back(w)), falling=side < 0
                 )
@@ -246,22 +257,71 @@ class Answers(Base):
             options,
         )
 
-    def mean(
-        self, exog: Any = None, alpha: float = 0.05, method: str | None = None, **options: Any
+    def hazard(
+        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
     ) -> pd.DataFrame:
-        """The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
+        """The hazard rate f(x) / S(x): failures per unit of time among the units that reach `x`.
 
-        A bound is infinite if the interval reaches a tail too heavy to have a mean.
+        It is 0 before the start of the support, and infinite beyond its end.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Ages.
+        exog, alpha, method, **options
+            As in :meth:`quantile`.
+
+        Returns
+        -------
+        DataFrame
 
         Examples
         --------
         >>> grinders = evreg.datasets.load("grinders")
         >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
-        >>> res.mean()["estimate"].round(1).tolist()
-        [145.1]
+        >>> res.hazard(100)["estimate"].round(4).tolist()
+        [0.0074]
         """
 
         def build(res: Fitted) -> Builder:
-            return lambda at, _: (quantities.mean(res.about.spec, at), np.nan)
+            def target(at: Predictors, ages: Array) -> tuple[Target, Array]:
+                early = ages < at.offset[:, 0] + res.spec.family.support[0]
+                return life.hazard(Laws.of(res.spec, at), ages), np.where(early, 0.0, np.nan)
 
-        return tabulate(self._fitted, None, np.zeros(1), exog, build, alpha, method, options)
+            return target
+
+        values = finite_values(x, "x", self._fitted.spec.log)
+        return tabulate(self._fitted, "x", values, exog, build, alpha, method, options)
+
+    def mean(
+        self,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
+
+        With `given` it is the mean of the whole life of a unit that has reached that age. A bound
+        is infinite if the interval reaches a tail too heavy to have a mean.
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.mean(given=[0, 100])["estimate"].round(1).tolist()
+        [145.1, 194.0]
+        """
+
+        def build(res: Fitted) -> Builder:
+            def target(at: Predictors, values: Array) -> tuple[Target, float]:
+                if _aged(res.spec, values):
+                    return life.mean(Laws.of(res.spec, at), values[:, 1]), np.nan
+                return quantities.mean(res.spec, at), np.nan
+
+            return target
+
+        ages = checked_ages(given)
+        return tabulate(self._fitted, None, np.zeros(1), exog, build, alpha, method, options, ages)

@@ -20,7 +20,7 @@ from .base import Base
 from .covariates import locate
 from .description import Description
 from .fitted import Fitted
-from .tabulation import Builder, answer, checked_values
+from .tabulation import COLUMNS, Builder, answer, checked_values
 
 
 def _target(about: Description, place: Predictors, which: str, options: dict[str, Any]) -> Target:
@@ -118,7 +118,7 @@ class Prediction:
         zero = np.zeros(len(self.predicted))
         return answer(
             self._fitted, self._place, zero, self._build, alpha, method, options, self._pole
-        )[:, 1:]
+        ).to_numpy(copy=True)[:, 1:]
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "wald", **options: Any
@@ -248,13 +248,14 @@ class Predictions(Base):
             raise ValueError("distribution_intervals takes one row of covariates.")
         predictors = linear(place.rows[0], place.offset[0]).at(self._fitted.shown)
         lines, table = about.declaration.headlines(about, place, predictors), np.empty((0, 3))
+        method = method or intervals.default_method(self._fitted)
         if lines:
-            method = method or intervals.default_method(self._fitted)
             found, notes = intervals.for_lines(self._fitted, lines, alpha, method, options)
             intervals.say(notes)
-            table = np.column_stack([found.estimate[0], *found.bounds[:, 0]])
-        names = [name for some, _ in lines for name in some]
-        return pd.DataFrame(table, names, ["estimate", "lower", "upper"])
+            table, method = np.column_stack([found.estimate[0], *found.bounds[:, 0]]), found.method
+        frame = pd.DataFrame(table, [name for some, _ in lines for name in some], COLUMNS)
+        frame.attrs["method"] = method
+        return frame
 
     @quiet
     def get_distribution(self, exog: Any = None, **options: Any) -> Any:

@@ -1,0 +1,86 @@
+"""The chance of passing a level at least once in many independent blocks, and its inverse.
+
+Each function takes places, and `counts` of the blocks or observations at each of them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .._families import log1mexp
+from .._likelihood.problem import Spec
+from .._solvers.roots import increasing_root
+from . import quantities
+from .laws import Law, Laws, pooled
+from .quantities import Predictors
+from .targets import Target
+
+# Differences of the root give its second derivatives, so it is found to the last digits.
+_TOLERANCE = 1e-14
+
+
+def _merged(place: Predictors, counts: Array) -> tuple[Predictors, Array]:
+    keys = np.column_stack([place.rows.reshape(len(counts), -1), place.offset])
+    _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return place.select(first), np.bincount(back.ravel(), counts)
+
+
+def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:
+    """log(-log P(the level is never passed))."""
+    return np.log(-law.log_tail(level, -side) @ counts)
+
+
+def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
+    """Where `_log_hazard` is `w`. That lies between the places' levels for equal shares of it."""
+    each = side * law.level(-np.exp(w) / counts.sum(), -side)
+    low, high = each.min(axis=-1), each.max(axis=-1)
+
+    def miss(x: Array) -> Array:
+        return w[..., 0] - _log_hazard(law, side * x[..., None], counts, side)
+
+    width = 1.001 * (high - low) + 1e-12 * np.abs(low) + 1e-300
+    return side * increasing_root(miss, low, width, _TOLERANCE)
+
+
+def risk(
+    spec: Spec, place: Predictors, counts: Array, y: Array, side: int, rated: bool = False
+) -> Target:
+    """The chance of passing each of the levels `y` on `side`."""
+    place, counts = _merged(place, counts)
+    if len(counts) == 1 and y.ndim == 1:
+        # A function of one probability, whose pivot then serves.
+        place = place.select(np.zeros(len(y), int))
+        once = quantities.probability(spec, place, y, "sf" if side > 0 else "cdf", rated)
+        return replace(once, back=lambda w: -np.expm1(counts[0] * np.log1p(-once.back(w))))
+    laws = Laws.of(spec, place, rated)
+    origin = laws.origin(y)
+
+    def gap(law: Law, level: Array, w: Array) -> Array:
+        return side * (level[..., 0] - _level(law, w, counts, side))
+
+    def inverse(index: Array, w: Array) -> Target:
+        return pooled(gap, laws, origin[..., index], (y - origin)[..., index], w)
+
+    target = pooled(lambda law, x: _log_hazard(law, x, counts, side), laws, origin, y - origin)
+    return replace(
+        target, back=lambda w: -np.expm1(-np.exp(w)), inverse=inverse if laws.ends else None
+    )
+
+
+def design_level(
+    spec: Spec, place: Predictors, counts: Array, chance: Array, side: int, rated: bool = False
+) -> Target:
+    """The level that is passed on `side` with each `chance`."""
+    place, counts = _merged(place, counts)
+    log_never = np.log1p(-chance)
+    # The quantile at the highest threshold also knows the way back to the data's scale.
+    top = place.select(np.full(len(chance), place.offset[:, 0].argmax()))
+    once = quantities.return_level(spec, top, log1mexp(log_never / counts.sum()), side, rated)
+    if len(counts) == 1:
+        return once
+    laws = Laws.of(spec, place, rated)
+    target = pooled(lambda law, w: _level(law, w, counts, side), laws, None, np.log(-log_never))
+    return replace(target, back=once.back)
