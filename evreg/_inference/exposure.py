@@ -18,9 +18,6 @@ from .laws import Law, Laws, pooled
 from .quantities import Predictors
 from .targets import Target
 
-# Differences of the root give its second derivatives, so it is found to the last digits.
-_TOLERANCE = 1e-14
-
 
 def _merged(place: Predictors, counts: Array) -> tuple[Predictors, Array]:
     keys = np.column_stack([place.rows.reshape(len(counts), -1), place.offset])
@@ -34,15 +31,21 @@ def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:
 
 
 def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
-    """Where `_log_hazard` is `w`. That lies between the places' levels for equal shares of it."""
-    each = side * law.level(-np.exp(w) / counts.sum(), -side)
-    low, high = each.min(axis=-1), each.max(axis=-1)
+    """Where `_log_hazard` is `w`.
+
+    The worst place bears at most all of that hazard, and at least its even share.
+    """
+    low, high = (
+        (side * law.level(-np.exp(w) / n, -side)).max(axis=-1) for n in (counts, counts.sum())
+    )
 
     def miss(x: Array) -> Array:
         return w[..., 0] - _log_hazard(law, side * x[..., None], counts, side)
 
-    width = 1.001 * (high - low) + 1e-12 * np.abs(low) + 1e-300
-    return side * increasing_root(miss, low, width, _TOLERANCE)
+    # Differences of the root give its second derivatives, so it is found to the last digits.
+    digits = 4 * np.spacing(np.abs(low) + np.abs(high))
+    width = high - low + digits
+    return side * increasing_root(miss, low, width, digits / width)
 
 
 def risk(

@@ -312,7 +312,7 @@ class Answers(Change, Exposure):
         >>> grinders = evreg.datasets.load("grinders")
         >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
         >>> res.mean(given=[0, 100])["estimate"].round(1).tolist()
-        [145.1, 194.0]
+        [145.1, 194.2]
         """
 
         def build(res: Fitted) -> Builder:

@@ -49,7 +49,7 @@ def design_life(about: Description, exog: Any, blocks: Any, options: dict[str, A
     place = Predictors.of(rows)
     if (gaps := np.isnan(place.rows.sum(axis=(1, 2)) + place.offset.sum(axis=1))).any():
         assert labels is not None
-        raise DataError(f"The covariates are missing in row {labels[gaps][0]!r}. Fill them in.")
+        raise DataError(f"The covariates are missing in row {labels[gaps][0]}. Fill them in.")
     lengths = np.ones(rows.rows) if blocks is None else checked_values(blocks, "blocks", 0)
     if rows.rows > 1 and len(lengths) != rows.rows:
         raise DataError(
@@ -159,7 +159,7 @@ class Exposure(Base):
         >>> venice = evreg.datasets.load("venice_sea_levels")
         >>> res = evreg.GEV.from_formula("level ~ year", venice).fit()
         >>> res.design_level(0.1, {"year": range(1982, 2032)})["estimate"].round().tolist()
-        [224.0]
+        [225.0]
         """
         rated = (self.exceedance_rate or 1) < 1
 

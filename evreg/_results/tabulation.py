@@ -20,7 +20,7 @@ from .fitted import Fitted
 
 _MOST_PROFILES = 2e9
 COLUMNS = ["estimate", "lower", "upper"]
-UNREACHED = "An age in given= is beyond the end of the fitted distribution, so its answer is undefined (NaN)."
+UNREACHED = "The fitted distribution ends before an age in given=, whose answer is undefined (NaN)."
 #: From places and the values at each, the target, and the answers that need no fit (else NaN).
 Builder = Callable[[Predictors, Array], tuple[Target, Array | float]]
 
