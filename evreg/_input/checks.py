@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, warn
 from .columns import reject
+from .sentinels import describe_codes, resembles_code
+
+_CODE = (
+    "If that is a code for a missing value, replace it with NaN, or read the file with "
+    "na_values= (--na-values)."
+)
 
 
 def faults(
@@ -80,9 +86,23 @@ def check_rows(
     log: bool,
     open_zero: bool,
 ) -> None:
-    """Raise for the first rule that a row in `use` breaks."""
+    """Raise for the first rule that a row in `use` breaks, and warn of codes such as -999."""
+    coded = codes_in(columns["lower"], columns["upper"], use, names["lower"])
     for bad, problem, remedy, values in faults(columns, names, log, open_zero):
-        reject(bad & use, problem, remedy, labels, values)
+        if (bad := bad & use).any():
+            if "positive" in problem and all(map(resembles_code, np.unique(values[bad]))):
+                remedy = coded or _CODE  # another family is no remedy for a code
+            reject(bad, problem, remedy, labels, values)
+    if coded:
+        warn(coded, UserWarning)
+
+
+def codes_in(lower: Array, upper: Array, use: Array, name: str) -> str:
+    """What to say of codes for missing values. A test may well be stopped at 999 hours."""
+    if lower is not upper:
+        bound = np.where(lower == -np.inf, upper, lower)
+        lower, use = bound, use & ((lower == upper) | (bound < 0))
+    return describe_codes(lower if use.all() else lower[use], name)
 
 
 def under_threshold(columns: Mapping[str, Array], use: Array) -> tuple[Array, Array]:

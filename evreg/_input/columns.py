@@ -1,9 +1,10 @@
-"""Columns of any container as plain numbers, and errors that point at rows."""
+"""Columns as plain types and as numbers, by name, and errors that point at rows."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,6 +13,21 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, suggest
+from .containers import (
+    as_array,
+    as_frame,
+    as_series,
+    column_names,
+    labels_of,
+    library,
+    name_of,
+)
+from .spelling import tidy
+
+__all__ = ["as_series", "labels_of", "name_of"]
+
+#: A censored value as text: a sign before it, the number, and a sign after it.
+MARKED = re.compile(r"([<>]=?|[≤≥])? ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?(\+)?")
 
 
 def quoted(name: object) -> str:
@@ -35,58 +51,44 @@ def reject(bad: Array, problem: str, remedy: str, labels: Any, values: Any = Non
     raise DataError(f"{problem}: see {rows} {', '.join(shown)}{more}. {remedy}")
 
 
-def labels_of(values: Any) -> pd.Index | None:
-    return values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-
-
-def name_of(values: Any, default: str) -> str:
-    name = getattr(values, "name", None)
-    return default if name is None or name == "" else str(name)
-
-
-def _foreign(values: Any) -> bool:
-    return type(values).__module__.partition(".")[0] in ("polars", "pyarrow")
-
-
-def as_series(values: Any) -> pd.Series:
-    """One column as a pandas Series; Polars needs no Arrow for this."""
-    if isinstance(values, pd.Series):
-        return values
-    if not _foreign(values):
-        return pd.Series(np.atleast_1d(values) if np.ndim(values) == 0 else values)
-    if hasattr(values, "to_pylist"):
-        return values.to_pandas()
-    dtype = values.dtype
-    if str(dtype).startswith(("Enum", "Categorical")):
-        order = dtype.categories.to_list() if str(dtype).startswith("Enum") else None
-        return pd.Series(pd.Categorical(values.to_list(), order), name=values.name)
-    if dtype.is_integer() and values.null_count():
-        return pd.Series(values.to_list(), dtype="Int64", name=values.name)
-    return pd.Series(values.to_numpy(), name=values.name)
-
-
 def plain(column: pd.Series) -> pd.Series:
     """The column in a NumPy dtype of full width, or as objects, or categorical."""
     dtype, kind = column.dtype, column.dtype.kind
     if isinstance(dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories()
+        return column
     if kind in "iufb":
         full = {"f": np.float64, "b": np.bool_}.get(kind, np.int64)
         if dtype == full:
             return column
-        if column.hasnans:
+        if column.hasnans or (kind == "u" and len(column) and column.max() >= 2**63):
             values = column.astype("Float64").to_numpy(float, na_value=np.nan)
             return pd.Series(values, column.index, name=column.name)
         return column.astype(full)
     if kind in "mM":
-        return pd.Series(list(column), column.index) if isinstance(dtype, pd.ArrowDtype) else column
+        return as_series(column)
+    if isinstance(dtype, pd.PeriodDtype):
+        return column
     cells = pd.Series(column.to_numpy(object, na_value=np.nan), column.index, object, column.name)
     found = pd.api.types.infer_dtype(cells, skipna=True)
     if found in ("integer", "boolean") and not cells.hasnans:
-        return cells.astype(np.int64 if found == "integer" else bool)
+        with suppress(OverflowError):
+            return cells.astype(np.int64 if found == "integer" else bool)
     if found in ("integer", "boolean", "floating", "mixed-integer-float", "decimal", "empty"):
         return cells.astype(float)
-    return pd.to_datetime(cells) if found in ("date", "datetime") else cells
+    if found in ("date", "datetime", "datetime64"):
+        zones = {getattr(cell, "tzinfo", None) for cell in cells.dropna()}
+        with suppress(ValueError):  # years that pandas cannot hold stay objects
+            return pd.to_datetime(cells, utc=len({str(zone) for zone in zones}) > 1)
+    return pd.to_timedelta(cells) if found == "timedelta" else cells
+
+
+def uncoded(column: pd.Series) -> pd.Series:
+    """As `plain`, but a categorical gives its values."""
+    return plain(column.astype(object) if column.dtype == "category" else column)
+
+
+def gaps(column: pd.Series) -> Array:
+    return np.asarray(pd.isna(column.to_numpy() if column.dtype == float else column.array))
 
 
 def looks_numeric(cell: object) -> bool:
@@ -109,84 +111,129 @@ def refuse_dates(name: str, kind: str) -> None:
         )
 
 
+def is_marked(cell: object) -> bool:
+    """Whether the cell is a censored value such as ``500+`` or ``<0.5``."""
+    found = MARKED.fullmatch(tidy(cell)) if isinstance(cell, str) else None
+    return found is not None and bool(found[1]) != bool(found[3])
+
+
+def _is_number(cell: Any) -> bool:
+    try:
+        return not np.isnan(float(cell))
+    except (TypeError, ValueError):
+        return False
+
+
 def refuse_text(name: str, cells: Array, labels: Any, otherwise: str = "") -> None:
     """Raise for a column that should hold numbers and does not."""
     present = ~pd.isna(cells)
-    words = present & np.isnan(pd.to_numeric(cells.ravel(), errors="coerce").astype(float)).reshape(
-        cells.shape
-    )
+    marked = np.vectorize(is_marked, [bool])(cells)
+    words = present & ~marked & ~np.vectorize(_is_number, [bool])(cells)
     remedy = f"Correct those cells, or make them missing.{otherwise}"
     reject(words, f"{name!r} has text where a number is needed", remedy, labels, cells)
+    remedy = (
+        "Only the response of a fit can be censored, as the bare column or within Surv. Leaving "
+        f"those rows out would bias the result.{otherwise}"
+    )
+    reject(marked, f"{name!r} has censored values", remedy, labels, cells)
     remedy = f"Convert it with pandas.to_numeric.{otherwise}"
     reject(present, f"{name!r} holds numbers as text", remedy, labels, cells)
 
 
+def typed(values: Any) -> Array:
+    """An array of any shape: numbers with NaN for a gap, or times, or objects."""
+    if hasattr(type(values), "columns"):
+        table = Table(values)
+        if isinstance(table.data, pd.DataFrame) and set(table.data.dtypes) <= {np.dtype(float)}:
+            return table.data.to_numpy(float)
+        parts = [typed(table.at(place)) for place in range(len(table.names))]
+        if len({part.dtype.kind in "iufb" for part in parts}) > 1:
+            parts = [part.astype(object) for part in parts]
+        return np.column_stack(parts) if parts else np.empty((table.rows, 0))
+    column = library(values) in ("polars", "pyarrow") and hasattr(values, "__len__")
+    if column or isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        series = uncoded(as_series(values))
+        return series.to_numpy("M8[us]" if series.dtype.kind == "M" else None)
+    cells = as_array(values)
+    if np.ma.isMA(cells):
+        data, mask = np.ma.getdata(cells), np.ma.getmaskarray(cells)
+        if data.dtype.kind in "mM":
+            return np.where(mask, np.array("NaT", data.dtype), data)
+        cells = np.where(mask, np.nan, data if data.dtype.kind in "iufbc" else data.astype(object))
+    if cells.dtype.kind in "OUS":
+        return typed(pd.Series(cells.astype(object).ravel(), dtype=object)).reshape(cells.shape)
+    return np.asarray(cells)
+
+
 def numbers(values: Any, name: str) -> Array:
     """A new float array of any shape, with NaN for what is missing."""
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, numbers(values.data, name))
-    if isinstance(values, pd.DataFrame):
-        return np.column_stack([numbers(part, str(key)) for key, part in values.items()])
-    if isinstance(values, pd.Series) or (_foreign(values) and not hasattr(values, "columns")):
-        column = as_series(values)
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.astype(object)
-        column = plain(column)
-        refuse_dates(name, column.dtype.kind)
-        cells = column.to_numpy()
-    else:
-        try:
-            cells = np.asarray(values)
-        except ValueError:
-            raise DataError(f"{name!r} has rows of unequal length. Pad them with NaN.") from None
-        refuse_dates(name, cells.dtype.kind)
-        if cells.dtype.kind in "OUS":
-            flat = np.array(values, dtype=object).ravel()
-            cells = plain(pd.Series(flat, dtype=object)).to_numpy().reshape(cells.shape)
-            refuse_dates(name, cells.dtype.kind)
-    if cells.dtype.kind == "c":
-        raise DataError(f"{name!r} holds complex numbers. Pass real ones.")
+    if type(values) is np.ndarray and values.dtype.kind in "iufb":
+        return values.astype(float)
+    cells = typed(values)
     if cells.dtype.kind not in "iufb":
+        if hasattr(type(values), "columns"):
+            table = Table(values)
+            for place, key in enumerate(table.names):
+                numbers(table.at(place), str(key))
+        refuse_dates(name, cells.dtype.kind)
+        if cells.dtype.kind in "cV":
+            what = "complex numbers" if cells.dtype.kind == "c" else "records"
+            raise DataError(f"{name!r} holds {what}. Pass real numbers.")
         refuse_text(name, np.atleast_1d(cells), labels_of(values))
     return np.array(cells, dtype=float)
 
 
+def one_column(values: Array, name: str, advice: str = "") -> Array:
+    if values.ndim == 2 and values.shape[1] == 1:
+        return values[:, 0]
+    if values.ndim != 1:
+        raise DataError(f"{name!r} must be one column, and has the shape {values.shape}.{advice}")
+    return values
+
+
 class Table:
-    """Named columns: a pandas or Polars frame, a mapping, or a structured array."""
+    """Named columns: a frame of any library, a mapping, or a structured array."""
 
     def __init__(self, data: Any) -> None:
-        if isinstance(data, pd.Series):
-            data = (
-                data.to_frame().T.infer_objects()
-                if data.index.dtype.kind == "O"
-                else data.to_frame()
-            )
-        elif isinstance(data, Mapping):
-            columns = {key: as_series(v) if _foreign(v) else v for key, v in data.items()}
-            try:
-                single = all(np.ndim(value) == 0 for value in columns.values())
-                data = pd.DataFrame(columns, index=[0] if single else None)
-            except ValueError as error:
-                raise DataError(f"The columns {list(columns)} do not line up: {error}.") from None
-        elif getattr(getattr(data, "dtype", None), "names", None):
-            data = pd.DataFrame(data)
-        elif hasattr(data, "collect"):
-            data = data.collect()
-        if not (isinstance(data, pd.DataFrame) or (_foreign(data) and hasattr(data, "columns"))):
-            raise TypeError(
-                f"Expected a DataFrame or a dict of columns, not {type(data).__name__}. "
-                "To open a file, use evreg.read_table."
-            )
-        self.data, self.rows = data, len(data)
-        self.names = list(getattr(data, "column_names", None) or data.columns)
-        self.index = labels_of(data)
+        self.data, self.extent = as_frame(data)
+        self.rows, self.index = self.extent.size, self.extent.labels
+        self.names = column_names(self.data)
+        #: The names that a dot in a formula may stand for: not a Dataset's coordinates.
+        self.variables = list(data.data_vars if hasattr(type(data), "data_vars") else self.names)
+        #: The order of day and month of the columns of text that were read as dates.
+        self.orders: dict[str, str | None] = {}
+        self._read: dict[int, pd.Series] = {}
+
+    def _places(self, name: str) -> list[int]:
+        """A name is found as it is, or else as it looks."""
+        if name in self.names:
+            return [j for j, known in enumerate(self.names) if known == name]
+        return [j for j, known in enumerate(self.names) if tidy(str(known)) == tidy(str(name))]
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self._places(name))
+
+    def at(self, place: int) -> pd.Series:
+        if place not in self._read:
+            name = self.names[place]
+            if self.names.count(name) > 1 and isinstance(self.data, pd.DataFrame):
+                self._read[place] = as_series(self.data.iloc[:, place])
+            else:
+                column = as_series(self.data[name])
+                self._read[place] = column if column.name == name else column.rename(name)
+        return self._read[place]
 
     def __getitem__(self, name: str) -> pd.Series:
-        if name not in self.names:
+        places = self._places(name)
+        if not places:
             raise DataError(f"The data have no column {name!r}. {self.nearest(name)}")
-        if self.names.count(name) > 1:
+        if len(places) > 1:
             raise DataError(f"The data have several columns named {name!r}. Rename all but one.")
-        return as_series(self.data[name])
+        return self.at(places[0])
+
+    def reread(self, columns: Mapping[str, pd.Series]) -> None:
+        """Give these in place of the columns of their names. The caller's frame is not changed."""
+        self._read.update({self._places(name)[0]: column for name, column in columns.items()})
 
     def nearest(self, name: str) -> str:
         advice = suggest(name, self.names)

@@ -12,9 +12,10 @@ import pandas as pd
 from .._common import Array, DataError, choose
 from .._likelihood.sample import Sample
 from . import checks
-from .columns import Table, labels_of, name_of, numbers, reject
+from .columns import Table, numbers, one_column, reject
+from .containers import Rows, align, name_of, rows_of
 from .design import INTERCEPT, Design, FromArray, FromFormula
-from .surv import Surv
+from .response import as_response
 
 ROW_OPTIONS = ("truncate_below", "truncate_above", "removed", "freq_weights", "offset", "threshold")
 NO_LOCATION = Design([])
@@ -35,6 +36,8 @@ class Request(NamedTuple):
     unknown: Array | bool = False
     subset: Array | None = None
     missing: str = "drop"
+    #: What was inferred in reading the table.
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class Outline:
     under: float = 0.0
     #: The number of rows that were handed over.
     given: int = 0
+    #: Sentences for the summary on what was inferred, such as the coding of the events.
+    notes: tuple[str, ...] = ()
+    #: The column of the frequency weights, if they were given by name.
+    weights: str | None = None
 
 
 @dataclass(frozen=True)
@@ -110,63 +117,67 @@ def to_sample(columns: Mapping[str, Array], designs: list[Array | None], log: bo
     )
 
 
-def row_option(name: str, value: Any, table: Table | None) -> tuple[Array, str, pd.Index | None]:
-    """The numbers of an option that is a column name, an array or a scalar; its name and labels."""
+def row_option(name: str, value: Any, table: Table | None, rows: int) -> tuple[Array, str, Rows]:
+    """The numbers of an option that is a column name, an array or a scalar; its name and rows."""
     if isinstance(value, str):
         if table is None:
             raise DataError(
                 f"{name}={value!r} names a column, but there is no frame. Pass the values, or "
                 "use from_formula."
             )
-        return numbers(table[value], value), value, None
-    return numbers(value, name), name, labels_of(value)
+        return numbers(table[value], value), value, table.extent
+    values = numbers(value, name)
+    if not values.ndim:
+        if np.isnan(values):
+            raise DataError(f"{name} is NaN. Give a number, or leave it out.")
+        return np.full(rows, values), name, Rows(name, rows)
+    values = one_column(values, name, " Give a number, or a value for each row.")
+    return values, name, rows_of(value, name, len(values))
 
 
-def _one_column(values: Array, name: str) -> Array:
-    if values.ndim == 2 and values.shape[1] == 1:
-        return values[:, 0]
-    if values.ndim != 1:
-        raise DataError(
-            f"{name!r} must be one column, and has the shape {values.shape}. For censored data "
-            "use evreg.Surv; for many series, evreg.fit_many."
-        )
-    return values
+class Gathered(NamedTuple):
+    """Every row that was handed over, as numbers that line up."""
+
+    columns: dict[str, Array]
+    #: What the user calls each column.
+    names: dict[str, str]
+    labels: pd.Index | None
+    #: Whether 0 is an open bound in a family of positive values.
+    open_zero: bool
+    notes: tuple[str, ...]
+
+
+def gather(request: Request) -> Gathered:
+    table, given = request.table, request.response
+    response = as_response(given, request.name or name_of(given, "y"))
+    names = dict(zip(("lower", "upper"), response.names, strict=True))
+    advice = " For censored data use evreg.Surv; for many series, evreg.fit_many."
+    lower = one_column(response.lower, names["lower"], advice)
+    exact = response.upper is response.lower
+    upper = lower if exact else one_column(response.upper, names["upper"], advice)
+    columns, rows = {"lower": lower, "upper": upper}, len(lower)
+    parts = [response.extent]
+    if table is not None:
+        parts = [table.extent, Rows(names["lower"], rows)]  # it came from the table
+    for option, value in request.options.items():
+        columns[option], names[option], extent = row_option(option, value, table, rows)
+        parts.append(extent)
+    parts += [source.extent for source in request.sources if not isinstance(source, Design)]
+    index = align(parts).labels
+    if response.entry is not None:
+        entry = one_column(np.atleast_1d(response.entry), "entry") + np.zeros(rows)
+        columns["truncate_below"] = np.maximum(entry, columns.get("truncate_below", -np.inf))
+        names["truncate_below"] = names.get("truncate_below", "the entry time")
+    return Gathered(columns, names, index, response.interval, (*request.notes, *response.notes))
 
 
 def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     """Check what the user has handed over, for a family of positive values if `log`."""
     choose("value of missing", request.missing, ("drop", "raise", "none"))
-    response, table = request.response, request.table
-    entry = None
-    if isinstance(response, Surv):
-        names = dict(zip(("lower", "upper"), response._names, strict=True))
-        lower, upper = (
-            _one_column(x.copy() if x.flags.writeable else x, "Surv")
-            for x in (response.lower, response.upper)
-        )
-        index, entry, open_zero = response._index, response.entry, response._interval
-    else:
-        name = request.name or name_of(response, "y")
-        names = {"lower": name, "upper": name}
-        lower = upper = _one_column(numbers(response, name), name)
-        index, open_zero = labels_of(response), False
-    columns, rows = {"lower": lower, "upper": upper}, len(lower)
-    parts = [(names["lower"], rows, index)]
-    for option, value in request.options.items():
-        values, names[option], labels = row_option(option, value, table)
-        if not values.ndim and np.isnan(values):
-            raise DataError(f"{option} is NaN. Give a number, or leave it out.")
-        columns[option] = _one_column(values, option) if values.ndim else np.full(rows, values)
-        parts.append((option, len(columns[option]), labels))
+    columns, names, index, open_zero, notes = gather(request)
+    lower, upper = columns["lower"], columns["upper"]
+    rows = len(lower)
     pending = [source for source in request.sources if not isinstance(source, Design)]
-    parts += [("the covariates", source.rows, source.index) for source in pending]
-    index = _align(parts if table is None else [("the data", table.rows, table.index), *parts])
-    if entry is not None:
-        columns["truncate_below"] = np.maximum(
-            entry + np.zeros(rows), columns.get("truncate_below", -np.inf)
-        )
-        names["truncate_below"] = names.get("truncate_below", "the entry time")
-
     absent = np.isnan(lower) | request.unknown
     if open_zero:
         absent |= ((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf)
@@ -212,29 +223,22 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         for option, given in request.options.items()
         if option in ("offset", "threshold")
     }
-    outline = Outline(title, [d for d, _ in built], known, int(absent.sum()), under, rows)
+    weights = request.options.get("freq_weights")
+    outline = Outline(
+        title,
+        [design for design, _ in built],
+        known,
+        int(absent.sum()),
+        under,
+        rows,
+        notes,
+        weights if isinstance(weights, str) else None,
+    )
     return outline, Dataset(columns, matrices, index, kept, skipped)
 
 
 def constant(values: Array) -> float | None:
     return float(values[0]) if (values == values[0]).all() else None
-
-
-def _align(parts: list[tuple[str, int, pd.Index | None]]) -> pd.Index | None:
-    """The labels that all the parts share."""
-    first, rows, index = parts[0]
-    for name, count, labels in parts[1:]:
-        if count != rows:
-            raise DataError(
-                f"There are {rows} rows in {first} and {count} in {name}. Give as many."
-            )
-        if index is not None and labels is not None and not labels.equals(index):
-            raise DataError(
-                f"The indexes of {first} and {name} differ, so their rows may not match. Align "
-                "them, or pass .to_numpy() to match by position."
-            )
-        index = labels if index is None else index
-    return index
 
 
 def _build(

@@ -4,31 +4,21 @@ from __future__ import annotations
 
 import copy
 import math
-import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor as _Kinds
 
-from .._common import Array, DataError
-from . import formula
-from .columns import (
-    Table,
-    labels_of,
-    looks_numeric,
-    numbers,
-    plain,
-    quoted,
-    refuse_dates,
-    refuse_text,
-    reject,
-)
+from .._common import Array, DataError, warn
+from . import factors, formula, kinds, spelling
+from .columns import Table, gaps, looks_numeric, numbers, plain, quoted, refuse_text
+from .containers import Rows, is_frame, rows_of
+from .dates import warn_of_compact_dates
+from .factors import Frame
+from .formula import Factor
+from .sentinels import warn_of_codes
 
 MOST_COLUMNS = 500
 MOST_CELLS = 500_000_000
@@ -51,6 +41,11 @@ class Design:
     context: dict[str, Any] = field(default_factory=dict)
     #: The position of a column of ones.
     constant: int | None = None
+    #: What a column's example does not show of its type, such as the order of its categories.
+    kinds: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The factors that depend on the other rows, each with a spelling that does not, if we know
+    #: one. None in a fit that was saved before this was recorded.
+    entangled: dict[str, str] | None = None
 
     @property
     def varies(self) -> bool:
@@ -77,38 +72,77 @@ class Design:
         if self.formula is None:
             return self._from_array(exog)
         table = exog if isinstance(exog, Table) else Table(exog)
-        columns = {name: table[name] for name in self.columns}
+        columns = {
+            name: kinds.as_fitted(table[name], name, example, self.kinds.get(name, {}))
+            for name, example in self.columns.items()
+        }
         whole = np.ones(table.rows, bool)
         for column in columns.values():
-            whole &= column.notna().to_numpy()
+            whole &= ~gaps(column)
         matrix = np.full((len(self.names), table.rows), np.nan)
         if whole.any():
-            frame = _frame(columns, np.flatnonzero(whole))
-            for name, example in self.columns.items():
-                if frame[name].dtype == object and not isinstance(example, str):
-                    refuse_text(name, frame[name].to_numpy(), None)
-            matrix[:, whole] = self._encode(frame, int(whole.sum()))
+            kept = np.flatnonzero(whole)
+            labels = kept if table.index is None else table.index[kept]
+            matrix[:, whole] = self._encode(_frame(columns, kept), labels)
         return matrix
 
-    def _encode(self, frame: dict[str, pd.Series], rows: int) -> Array:
+    def _factors(self) -> dict[str, Factor]:
         assert self.formula is not None
-        parsed, terms = formula.terms(self.formula, self.available)
-        if not self.levels and _bare(terms, frame):
-            return _stack(terms, frame, rows)
-        for name, levels in self.levels.items():
-            if name in frame:
-                frame[name] = frame[name].astype(object)
-                unseen = ~frame[name].isin(levels).to_numpy()
-                remedy = f"Its levels are {levels[:12]}."
-                problem = f"{name!r} has a level that the fit never saw"
-                reject(unseen, problem, remedy, None, frame[name].to_numpy())
-        states = {
-            name: (_Kinds.Kind.CATEGORICAL, {"categories": list(levels)})
-            for name, levels in self.levels.items()
+        return {f.text: f for term in formula.terms(self.formula, self.available)[1] for f in term}
+
+    def _values(self, frame: Frame) -> dict[str, Any]:
+        known = [level for levels in self.levels.values() for level in levels]
+        known += [word for f in self._factors().values() if f.code for word in f.code.words]
+        frame.update({name: spelling.respell(column, known) for name, column in frame.items()})
+        state = copy.deepcopy(self.transforms)
+        return {
+            text: factors.evaluate(factor, frame, self.context, state)
+            for text, factor in self._factors().items()
         }
-        transforms = copy.deepcopy(self.transforms)
-        spec = ModelSpec(formula=parsed, encoder_state=states, transform_state=transforms)
-        matrix, spec = _materialize(spec, frame, rows, self.context, self.levels)
+
+    def _encode(self, frame: Frame, labels: Any) -> Array:
+        assert self.formula is not None
+        terms = formula.terms(self.formula, self.available)[1]
+        if not self.levels and _bare(terms, frame):
+            return _stack(terms, frame, len(labels))
+        values = self._values(frame)
+        for text, other in self._entangled(frame).items():
+            instead = (
+                f"{other}, which has the fit's own values" if other else "a column of the data"
+            )
+            warn(
+                f"The term {text} depends on the other rows, so at new covariates it means "
+                "something else than in the fit, and these answers may be wrong. Fit again with "
+                f"{instead}, or with center() or scale(), which remember theirs.",
+                UserWarning,
+            )
+        for text, found in values.items():
+            factors.check(text, found, len(labels), labels)
+        return self._matrix(values, labels)
+
+    def _entangled(self, frame: Frame) -> dict[str, str]:
+        if self.entangled is not None:
+            return self.entangled
+        both = {
+            name: plain(pd.Series([*column.iloc[:100], self.columns[name]], dtype=object))
+            for name, column in frame.items()
+        }
+        try:
+            values = self._values(both)
+        except DataError:
+            return {}
+        return {
+            text: ""
+            for text, factor in self._factors().items()
+            if factors.entangled(factor, values[text], both, self.context, self.transforms)
+        }
+
+    def _matrix(self, values: dict[str, Any], labels: Any) -> Array:
+        assert self.formula is not None
+        for text, levels in self.levels.items():
+            values[text] = factors.recognize(text, values[text], levels, labels)
+        parsed = formula.terms(self.formula, self.available)[0]
+        matrix, spec = factors.materialize(parsed, values, len(labels), self.levels)
         if list(spec.column_names) != self.names:
             raise DataError(
                 f"The new covariates give the columns {list(spec.column_names)}, and the fit has "
@@ -117,18 +151,14 @@ class Design:
         return matrix
 
     def _from_array(self, exog: Any) -> Array:
-        exog = exog.data if isinstance(exog, Table) else exog
-        keys = list(exog) if isinstance(exog, Mapping) else list(getattr(exog, "columns", []))
-        if (
-            isinstance(exog, Mapping)
-            or set(self.reads) <= set(map(str, keys))
-            or (keys and not self.positional)
-        ):
-            table, key = Table(exog), {str(key): key for key in keys}
+        table = exog if isinstance(exog, Table) else Table(exog) if is_frame(exog) else None
+        if table is not None:
+            exog = table.data
+        if table is not None and (not self.positional or all(name in table for name in self.reads)):
             ones = np.ones(table.rows)
             return np.array(
                 [
-                    ones if j == self.constant else numbers(table[key.get(name, name)], name)
+                    ones if j == self.constant else numbers(table[name], name)
                     for j, name in enumerate(self.names)
                 ]
             )
@@ -146,12 +176,19 @@ class Design:
         """The levels of a term that is one factor, and the design at each."""
         assert self.formula is not None
         terms = formula.terms(self.formula, self.available)[1]
-        factors = terms[list(self.terms).index(term)]
-        if len(factors) != 1 or factors[0].text not in self.levels:
+        own = terms[list(self.terms).index(term)]
+        if len(own) != 1 or own[0].text not in self.levels:
             raise ValueError(f"The term {term!r} is not a single categorical factor.")
-        (text, code), levels = factors[0], self.levels[factors[0].text]
-        name = text if code is None else next(v for v in code.values if v in self.columns)
-        return levels, self.at({**self.columns, name: levels})[self.terms[term]].T
+        text, levels = own[0].text, self.levels[own[0].text]
+        examples = {
+            name: kinds.as_fitted(pd.Series([x] * len(levels)), name, x, self.kinds.get(name, {}))
+            for name, x in self.columns.items()
+        }
+        values = self._values(_frame(examples, None))
+        for other, found in self.levels.items():
+            shown = levels if other == text else found[:1] * len(levels)
+            values[other] = factors.with_values(values[other], pd.Series(shown, dtype=object))
+        return levels, self._matrix(values, np.arange(len(levels)))[self.terms[term]].T
 
 
 INTERCEPT = Design(["Intercept"], constant=0)
@@ -163,95 +200,113 @@ class FromFormula:
     def __init__(
         self, right: str, table: Table, context: Mapping[str, Any], taken: list[str]
     ) -> None:
-        self.right, self.rows, self.index = right, table.rows, table.index
-        dotted = "." in right.replace("+", " ").replace("-", " ").split()
-        self.available = tuple(str(n) for n in table.names if n not in taken) if dotted else ()
+        self.right, self.table, self.extent = right, table, table.extent
+        self.available: tuple[str, ...] = ()
+        if formula.has_dot(right):
+            used_up = set(map(spelling.tidy, taken))
+            others = map(str, table.variables)
+            self.available = tuple(n for n in others if spelling.tidy(n) not in used_up)
         self.parsed, self.terms = formula.terms(right, self.available)
-        self.factors = {factor.text: factor.code for term in self.terms for factor in term}
-        names, used = [], set()
-        for text, code in self.factors.items():
+        self.factors = {factor.text: factor for term in self.terms for factor in term}
+        names, used, words = [], set(), set()
+        for text, code in self.factors.values():
             names += [text] if code is None else formula.columns_in(code, table, context)
             used |= set() if code is None else {*code.values, *code.calls}
-        self.columns = {name: table[name] for name in names}
+            words |= set() if code is None else set(code.words)
+        self.columns = {name: spelling.respell(table[name], words) for name in names}
         self.context = {name: context[name] for name in used - set(names) if name in context}
 
     def missing(self) -> Array | bool:
         found: Array | bool = False
         for column in self.columns.values():
-            found = found | pd.isna(column.array if column.dtype != float else column.to_numpy())
+            found = found | gaps(column)
         return found
 
     def build(self, kept: Array | None, labels: Any) -> tuple[Design, Array]:
-        rows = self.rows if kept is None else len(kept)
+        rows = self.extent.size if kept is None else len(kept)
         frame = _frame(self.columns, kept)
-        levels, transforms = {}, {}
+        levels: dict[str, list[Any]] = {}
+        transforms: dict[str, Any] = {}
+        entangled = {}
         if _bare(self.terms, frame):
-            self._check_size(frame, rows)
+            self._check_size({}, rows)
             matrix = _stack(self.terms, frame, rows)
             names = [term[0].text if term else "Intercept" for term in self.terms]
             terms = {name: [j] for j, name in enumerate(names)}
         else:
-            self._check_kinds(frame, labels)
-            self._check_size(frame, rows)
-            matrix, spec = _materialize(
-                ModelSpec(formula=self.parsed), frame, rows, self.context, {}
-            )
-            names, transforms = list(spec.column_names), dict(spec.transform_state)
+            self._check_text(frame, labels)
+            values = {}
+            for text, factor in self.factors.items():
+                values[text] = factors.evaluate(factor, frame, self.context, transforms)
+                factors.check(text, values[text], rows, labels)
+            self._check_size(values, rows)
+            matrix, spec = factors.materialize(self.parsed, values, rows, {})
+            names, levels = list(spec.column_names), self._levels(spec)
             terms = {
                 "Intercept" if str(term) == "1" else str(term): list(places)
                 for term, places in spec.term_indices.items()
             }
-            for name, (kind, state) in spec.encoder_state.items():
-                if kind.value == "categorical" and "categories" in state:
-                    levels[name] = pd.Index(state["categories"]).tolist()
-            for name in (name for name, found in levels.items() if len(found) == 1):
-                raise DataError(
-                    f"{name!r} has the single level {levels[name][0]!r} in the rows that are used. "
-                    "Leave it out of the formula."
-                )
-        examples = {name: _typical(column) for name, column in frame.items()}
-        constant = 0 if self.terms and not self.terms[0] else None
+            for text, factor in self.factors.items():
+                if factors.entangled(factor, values[text], frame, self.context, transforms):
+                    entangled[text] = factors.frozen(factor, frame, self.context)
+        self._warn_of_numbers(frame, levels)
         design = Design(
             names,
             self.right,
-            examples,
+            {name: kinds.example(column) for name, column in frame.items()},
             self.available,
             terms,
             levels,
             transforms,
             self.context,
-            constant,
+            0 if self.terms and not self.terms[0] else None,
+            {n: kind for n, x in frame.items() if (kind := kinds.of(x, self.table.orders.get(n)))},
+            entangled,
         )
         return design, matrix
 
-    def _check_kinds(self, frame: dict[str, pd.Series], labels: Any) -> None:
-        for text, code in self.factors.items():
-            if code is None:
-                refuse_dates(text, frame[text].dtype.kind)
-            if code is not None and code.calls[:1] in (("C",), ("years",)):
+    def _levels(self, spec: Any) -> dict[str, list[Any]]:
+        levels = {
+            name: pd.Index(state["categories"], tupleize_cols=False).tolist()
+            for name, (kind, state) in spec.encoder_state.items()
+            if kind.value == "categorical" and "categories" in state
+        }
+        for name, found in levels.items():
+            if len(found) == 1:
+                raise DataError(
+                    f"{name!r} has the single level {found[0]!r} in the rows that are used. "
+                    "Leave it out of the formula."
+                )
+            spelling.warn_of_case(name, spelling.twins(found), "are fitted as different levels")
+        return levels
+
+    def _warn_of_numbers(self, frame: Frame, levels: dict[str, list[Any]]) -> None:
+        """Of codes for missing values and of dates, among columns that are used as numbers."""
+        measured = (f for f in self.factors.values() if f.text not in levels)
+        names = (name for text, code in measured for name in (code.values if code else [text]))
+        for name in dict.fromkeys(names):
+            if name in frame and frame[name].dtype.kind in "if":
+                warn_of_codes(values := frame[name].to_numpy(), name)
+                if values[0] > 1e7:
+                    warn_of_compact_dates(frame, [name])
+
+    def _check_text(self, frame: Frame, labels: Any) -> None:
+        """Refuse numbers with a stray word among them, which would pass for a factor."""
+        for text, code in self.factors.values():
+            if code is not None and (code.calls[:1] in (("C",), ("years",)) or ".str" in text):
                 continue
             for name in [text] if code is None else [v for v in code.values if v in frame]:
                 if frame[name].dtype != object:
                     continue
-                distinct = frame[name].unique()[:1000]
+                distinct = frame[name].drop_duplicates().to_numpy()[:1000]
                 if 2 * sum(map(looks_numeric, distinct)) > len(distinct):
                     advice = f" If they are labels, write C({quoted(name)})."
                     refuse_text(name, frame[name].to_numpy(), labels, advice)
 
-    def _check_size(self, frame: dict[str, pd.Series], rows: int) -> None:
+    def _check_size(self, values: dict[str, Any], rows: int) -> None:
         """Refuse a design too large to build, before building it."""
-        counts = {}
-        for text, code in self.factors.items():
-            if code is None and frame[text].dtype.kind == "O":
-                counts[text] = frame[text].nunique()
-            elif code is not None and code.calls[:1] == ("C",):
-                scope = {code.aliases.get(name, name): column for name, column in frame.items()}
-                scope = {**formula.TRANSFORMS, **formula.FUNCTIONS, **self.context, **scope}
-                scope.update(C=lambda values, *_, **__: values, Q=frame.get)
-                try:
-                    counts[text] = len(pd.unique(np.asarray(eval(code.code, scope))))
-                except Exception:  # formulaic will report it
-                    continue
+        found = {text: factors.categories(x) for text, x in values.items()}
+        counts = {text: column.nunique() for text, column in found.items() if column is not None}
         width = sum(math.prod(max(counts.get(f.text, 2) - 1, 1) for f in t) for t in self.terms)
         if width > MOST_COLUMNS or width * rows > MOST_CELLS or (counts and width >= rows > 10):
             name = max(counts, key=counts.__getitem__, default=None)
@@ -268,20 +323,23 @@ class FromArray:
     """A design that the user has built."""
 
     def __init__(self, exog: Any, name: str) -> None:
-        self.index = labels_of(exog)
-        keys = getattr(exog, "columns", None)
-        if isinstance(exog, Mapping) or keys is not None:
+        extent: Rows | None = None
+        keys: list[Any] | None
+        if is_frame(exog):
             table = Table(exog)
-            keys = table.names
-            self.matrix = np.array([numbers(table[key], str(key)) for key in keys], ndmin=2)
+            keys, extent = table.variables, table.extent._replace(name="the covariates")
+            columns = [numbers(table[key], str(key)) for key in keys]
+            self.matrix = np.array(columns).reshape(len(keys), table.rows)
         else:
             ready = type(exog) is np.ndarray and exog.dtype == float
             values = exog if ready else numbers(exog, name)
             if values.ndim not in (1, 2):
                 raise DataError(f"{name} must have rows and columns, not the shape {values.shape}.")
             self.matrix = np.array(values.T, order="C", ndmin=2)
-            keys = None if getattr(exog, "name", None) is None else [exog.name]
-        self.keys, self.rows = keys, self.matrix.shape[1]
+            named = len(self.matrix) == 1 and getattr(exog, "name", None) not in (None, "")
+            keys = [exog.name] if named else None
+        self.keys = keys
+        self.extent = extent or rows_of(exog, "the covariates", self.matrix.shape[1])
         if len(self.matrix) > MOST_COLUMNS:
             raise DataError(
                 f"{name} has {len(self.matrix):,} columns, and the limit is {MOST_COLUMNS}. "
@@ -296,27 +354,21 @@ class FromArray:
         first = matrix[:, 0].tolist()
         ones = (j for j, value in enumerate(first) if value == 1 and (matrix[j] == 1).all())
         constant = next(ones, None)
-        if self.keys is not None:
-            return Design([str(key) for key in self.keys], constant=constant), matrix
         names = [f"x{j + 1}" for j in range(len(matrix) - (constant is not None))]
         if constant is not None:
             names.insert(constant, "const")
+        names = names if self.keys is None else [str(key) for key in self.keys]
+        for name, values in zip(names, matrix, strict=True):
+            warn_of_codes(values, name)
         return Design(names, constant=constant), matrix
 
 
-def _frame(columns: dict[str, pd.Series], kept: Array | None) -> dict[str, pd.Series]:
-    return {name: plain(c if kept is None else c.take(kept)) for name, c in columns.items()}
+def _frame(columns: Frame, kept: Array | None) -> Frame:
+    frame = {name: plain(c if kept is None else c.take(kept)) for name, c in columns.items()}
+    return {name: column.reset_index(drop=True) for name, column in frame.items()}
 
 
-def _typical(column: pd.Series) -> Any:
-    """A value that occurs: about the median of numbers, and otherwise the first."""
-    if column.dtype.kind not in "if":
-        return column.array[:1].tolist()[0]
-    some = column.to_numpy()[:: len(column) // 1000 + 1]
-    return np.sort(some)[len(some) // 2].item()
-
-
-def _bare(terms: list[list[formula.Factor]], frame: dict[str, pd.Series]) -> bool:
+def _bare(terms: list[list[Factor]], frame: Frame) -> bool:
     """Whether each term is the intercept or one numeric column, which needs no formulaic."""
     return all(
         not term
@@ -325,39 +377,8 @@ def _bare(terms: list[list[formula.Factor]], frame: dict[str, pd.Series]) -> boo
     )
 
 
-def _stack(terms: list[list[formula.Factor]], frame: dict[str, pd.Series], rows: int) -> Array:
+def _stack(terms: list[list[Factor]], frame: Frame, rows: int) -> Array:
     matrix = np.empty((len(terms), rows))
     for row, term in zip(matrix, terms, strict=True):
         row[:] = frame[term[0].text].to_numpy() if term else 1.0
     return matrix
-
-
-def _materialize(
-    spec: Any,
-    frame: dict[str, pd.Series],
-    rows: int,
-    context: Mapping[str, Any],
-    levels: dict[str, list[Any]],
-) -> tuple[Array, Any]:
-    columns = {name: column.reset_index(drop=True) for name, column in frame.items()}
-    data = pd.DataFrame(columns, index=pd.RangeIndex(rows), copy=False)
-    # Missing rows are gone, so a NaN here comes from a transform, and is reported by column.
-    spec = spec.update(output="numpy", na_action="ignore")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            matrix = spec.get_model_matrix(data, context={**formula.FUNCTIONS, **context})
-            return np.array(np.asarray(matrix).T, dtype=float, order="C"), matrix.model_spec
-        except DataMismatchWarning as warning:
-            unseen = re.sub(
-                r"np\.\w+\((.*?)\)", r"\1", str(warning).partition("{")[2].partition("}")[0]
-            )
-            known = f" The fit has {levels}." if levels else ""
-            raise DataError(
-                f"The level {unseen} is not one of the factor's levels.{known}"
-            ) from None
-        except (FormulaicError, TypeError, ValueError) as error:
-            for name, column in frame.items():
-                if name in str(error) or isinstance(error, TypeError):
-                    refuse_dates(name, column.dtype.kind)
-            raise DataError(f"Cannot evaluate the formula: {error}") from error

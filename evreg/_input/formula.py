@@ -1,9 +1,10 @@
-"""The text of a formula: its two sides, the columns that it uses, and its response."""
+"""The text of a formula: its two sides, its terms, and the columns that they use."""
 
 from __future__ import annotations
 
 import ast
 import builtins
+import keyword
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -16,22 +17,30 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from .._common import Array, DataError, suggest
-from .columns import Table, plain, quoted
+from .columns import Table, plain
+from .containers import as_series, name_of
 from .surv import Surv
+from .times import decimal_years
 
-_QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[~()\[\]{}]""")
+_QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[~()\[\]{}]|[^\S ]""")
+# No column has this name, so it shows where a dot is expanded.
+_ANY = "\0"
 
 
 def _years(dates: Any) -> Array:
     """Dates as decimal calendar years."""
-    when = pd.DatetimeIndex(dates).tz_localize(None).to_numpy().astype("M8[s]")
-    year = when.astype("M8[Y]")
-    start, end = year.astype("M8[s]"), (year + 1).astype("M8[s]")
-    return 1970 + year.astype(float) + (when - start) / (end - start)
+    return decimal_years(dates, name_of(dates, "years()"))
 
 
 def _days(spans: Any) -> Array:
-    return (pd.TimedeltaIndex(spans) / pd.Timedelta(days=1)).to_numpy()
+    column = plain(as_series(spans))
+    if column.dtype.kind in "iufbM" and column.notna().any():
+        what = "dates" if column.dtype.kind == "M" else "plain numbers"
+        raise DataError(
+            f"days() takes durations, such as the difference of two dates, and was given {what}. "
+            "Numbers that are days already need no days()."
+        )
+    return (pd.TimedeltaIndex(column) / pd.Timedelta(days=1)).to_numpy()
 
 
 #: What a formula may call, besides formulaic's own transforms and the user's `context`.
@@ -42,7 +51,7 @@ def sides(formula: str) -> tuple[str, str]:
     """The text left and right of the tilde; without one, all of it is the right side."""
     if not isinstance(formula, str):
         raise TypeError(f"A formula is text, such as 'y ~ x', not {type(formula).__name__}.")
-    depth = 0
+    formula, depth = _QUOTED.sub(lambda t: " " if t[0].isspace() else t[0], formula), 0
     for token in _QUOTED.finditer(formula):
         depth += (token[0] in "([{") - (token[0] in ")]}")
         if token[0] == "~" and depth == 0:
@@ -55,20 +64,30 @@ def sides(formula: str) -> tuple[str, str]:
 class Expression(NamedTuple):
     """Python code in a formula; backticked names stand in it under their aliases."""
 
-    code: Any
+    source: str
     values: tuple[str, ...]
     calls: tuple[str, ...]
     aliases: dict[str, str]
+    #: The texts that it spells out, such as the word for a failure.
+    words: tuple[str, ...]
 
 
 @lru_cache(maxsize=256)
 def expression(text: str) -> Expression:
     aliases: dict[str, str] = {}
+    taken = set(re.findall(r"\w+", re.sub("`[^`]*`", "", text)))
 
     def alias(token: re.Match[str]) -> str:
         if token[0][0] != "`":
             return token[0]
-        return aliases.setdefault(token[0][1:-1], f"_column{len(aliases)}")
+        if (name := token[0][1:-1]) not in aliases:
+            # As formulaic spells it, since the state of a saved transform is kept under that.
+            short = re.sub(r"\W|^(?=\d)", "_", name)
+            short = short if short.isidentifier() and not keyword.iskeyword(short) else "_column"
+            while short in aliases.values() or (short in taken and short != name):
+                short += "_"
+            aliases[name] = short
+        return f" {aliases[name]} "
 
     try:
         tree = ast.parse(_QUOTED.sub(alias, text).strip(), mode="eval")
@@ -91,8 +110,15 @@ def expression(text: str) -> Expression:
         and call.args
         and isinstance(call.args[0], ast.Constant)
     ]
-    code = compile(tree, "<formula>", "eval")
-    return Expression(code, tuple(dict.fromkeys(values)), tuple(n.id for n in called), aliases)
+    words = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            words.append(node.value)
+        power = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) and node.right
+        if isinstance(power, ast.Constant) and power.value != 1:
+            raise DataError(f"In {text!r}, ^ is Python's exclusive or. Write a power as **.")
+    used = tuple(dict.fromkeys(values))
+    return Expression(ast.unparse(tree), used, tuple(n.id for n in called), aliases, tuple(words))
 
 
 def columns_in(used: Expression, table: Table, context: Mapping[str, Any]) -> list[str]:
@@ -109,7 +135,7 @@ def columns_in(used: Expression, table: Table, context: Mapping[str, Any]) -> li
     for name in used.values:
         if name not in context and name not in allowed:
             table[name]
-    return [name for name in used.values if name in table.names]
+    return [name for name in used.values if name in table]
 
 
 class Factor(NamedTuple):
@@ -127,7 +153,7 @@ def terms(right: str, available: tuple[str, ...] = ()) -> tuple[Any, list[list[F
             [
                 Factor(f.expr, None if f.eval_method.value == "lookup" else expression(f.expr))
                 for f in term.factors
-                if f.expr != "1"
+                if f.eval_method.value != "literal"
             ]
             for term in parsed
         ]
@@ -140,26 +166,19 @@ def terms(right: str, available: tuple[str, ...] = ()) -> tuple[Any, list[list[F
     return parsed, found
 
 
-def response(left: str, table: Table, context: Mapping[str, Any]) -> tuple[Any, list[str]]:
-    """The value of the left side, and the columns that it reads."""
-    if not left:
-        raise DataError("The formula needs a response left of a tilde, as in 'time ~ 1'.")
-    name = left.strip("`")
-    if name in table.names:
-        return table[name], [name]
-    used = expression(left)
-    columns = columns_in(used, table, context)
-    values = {name: plain(table[name]) for name in columns}
-    scope = {**TRANSFORMS, **FUNCTIONS, **context, "Q": values.get}
-    for name, column in values.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = plain(column.astype(object))
-        scope[used.aliases.get(name, name)] = column
-    try:
-        return eval(used.code, scope), columns
-    except ValueError:
-        raise
-    except Exception as error:
-        text = [name for name, column in values.items() if column.dtype == object]
-        hint = f" The column {quoted(text[0])} holds text." if text else ""
-        raise DataError(f"Cannot evaluate {left!r}: {error}.{hint}") from error
+def has_dot(right: str) -> bool:
+    """Whether a dot in the right side stands for the other columns."""
+    found = terms(right, (_ANY,))[1] if "." in right else []
+    return any(factor.text == _ANY for term in found for factor in term)
+
+
+def scope(
+    used: Expression, columns: Mapping[str, Any], context: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The names that an expression may use."""
+    found = {name: columns[name] for name in used.values if name in columns}
+    if "**" in used.source and used.calls[:1] != ("C",):
+        # A power of whole numbers overflows without a word.
+        found = {name: x.astype(float) if x.dtype == np.int64 else x for name, x in found.items()}
+    given = {used.aliases.get(name, name): value for name, value in {**context, **found}.items()}
+    return {**TRANSFORMS, **FUNCTIONS, "Q": {**context, **found}.get, **given}

@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._common import Array, DataError, choose
-from .columns import as_series, labels_of, looks_numeric, name_of, numbers, quoted, reject
+from .columns import numbers, reject
+from .containers import align, conform, name_of
+from .events import read_events
+from .response import Response, extent_of, spans
 
-_EVENT_WORDS = ("f", "fail", "d", "e", "y", "t", "broke", "observed", "uncensored")
+_CENSOR = "For a unit that never failed, give the last time it was seen, with event 0."
 
 
-class Surv:
+class Surv(Response):
     """A censored response: each value is known to lie between two bounds.
 
     Use it on the left of a formula, or as ``endog``.
@@ -27,7 +29,7 @@ class Surv:
     ----------
     time, time2, event : array_like
         As above. Events are 0/1, booleans, or R's 1/2 with 2 for an event. An open bound
-        is NaN or infinite, or 0 in a family of positive values.
+        is NaN, infinite or ``"*"``, or 0 in a family of positive values.
     type : {"right", "left", "interval2", "counting"}, optional
         By default "right", or "counting" with three arguments.
 
@@ -57,43 +59,33 @@ class Surv:
                 f"Surv of type {kind!r} does not take {len(given)} arguments. Write Surv(time, "
                 "event), Surv(lower, upper, type='interval2') or Surv(entry, time, event)."
             )
-        indexes = [index for index in map(labels_of, given) if index is not None]
-        if not all(index.equals(indexes[0]) for index in indexes[1:]):
-            raise DataError("The parts of Surv have different indexes. Take them from one frame.")
-        shapes = [np.shape(part) for part in given]
-        if len({shape for shape in shapes if shape}) > 1:
-            raise DataError(f"The parts of Surv differ in length: {shapes}. Give one value a row.")
-        self._index = indexes[0] if indexes else None
-        self._interval = kind == "interval2"
-        self.entry: Array | None = None
-        if kind == "counting":
-            self.entry = numbers(time, name_of(time, "entry"))
-            given = given[1:]
-        if self._interval:
-            self._names = name_of(given[0], "lower"), name_of(given[1], "upper")
-            low, high = np.broadcast_arrays(*map(numbers, given, self._names))
-            missing = np.isnan(low) & np.isnan(high)
-            self._hold(
-                np.where(np.isnan(low) & ~missing, -np.inf, low),
-                np.where(np.isnan(high) & ~missing, np.inf, high),
-            )
-            return
-        name = name_of(given[0], "time")
-        self._names = name, name
-        value = numbers(given[0], name)
-        reject(np.isinf(value), f"{name!r} is infinite", _CENSOR, self._index, value)
-        happened = _events(given[1], name) if len(given) > 1 else np.ones(())
-        value = np.where(np.isnan(happened), np.nan, value)
-        seen = (happened == 1) | np.isnan(value)
-        if kind == "left":
-            self._hold(np.where(seen, value, -np.inf), value)
+        given[1:] = [conform(part, "another", given[0], "one part of Surv") for part in given[1:]]
+        entry = numbers(time, name_of(time, "entry")) if kind == "counting" else None
+        first, second, *_ = (*given[entry is not None :], None)
+        name = name_of(first, "lower" if kind == "interval2" else "time")
+        names = name, name_of(second, "upper") if kind == "interval2" else name
+        low, high, notes = spans(first, name)
+        other: Array = np.ones(())
+        if kind == "interval2":
+            floor, other, more = spans(second, names[1])
+        elif second is not None:
+            other, more = read_events(second, name)
         else:
-            self._hold(value, np.where(seen, value, np.inf))
-
-    def _hold(self, lower: Array, upper: Array) -> None:
-        """The bounds are read-only, so that a model can use them without a copy."""
-        lower.flags.writeable = upper.flags.writeable = False
-        self.lower, self.upper = lower, upper
+            more = ()
+        arrays = [x for x in (entry, low, other) if x is not None][: len(given)]
+        if len({x.shape for x in arrays if x.shape}) > 1:
+            shapes = [x.shape for x in arrays]
+            raise DataError(f"The parts of Surv differ in length: {shapes}. Give one value a row.")
+        parts = [extent_of(*pair, name) for pair in zip(given, arrays, strict=True) if pair[1].ndim]
+        extent = align(parts or [extent_of(first, low, name)])
+        if kind == "interval2":
+            lower, upper = _between(low, high, floor, other)
+        else:
+            other = 1.0 * ~(low < high) if second is None else other
+            lower, upper = _censored(low, high, other, kind == "left", name, extent.labels)
+        super().__init__(
+            lower, upper, names, extent, notes + more, entry=entry, interval=kind == "interval2"
+        )
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -109,33 +101,34 @@ class Surv:
         return f"Surv([{', '.join(shown)}{', ...' * (self.lower.size > 10)}])"
 
 
-_CENSOR = "For a unit that never failed, give the last time it was seen, with event 0."
-
-
-def _events(event: Any, time: str) -> Array:
-    """1, 0 or NaN for each row."""
-    name = name_of(event, "event")
-    try:
-        codes = numbers(event, name)
-    except DataError:
-        words = list(pd.unique(as_series(np.ravel(np.asarray(event, object))).dropna()))
-        if not all(isinstance(word, str) for word in words) or any(map(looks_numeric, words)):
-            raise
-        likely = [word for word in words if word.strip().lower().startswith(_EVENT_WORDS)]
-        likely = [word for word in likely if word.strip().lower() != "false"] or words[:1]
-        test = f" == {likely[0]!r}" if len(likely) == 1 else f".isin({likely[:6]!r})"
-        raise DataError(
-            f"The event column {name!r} holds words ({', '.join(map(repr, words[:6]))}). Say "
-            f"which means a failure, as in Surv({quoted(time)}, {quoted(name)}{test})."
-        ) from None
-    shifted = bool((codes == 2).any()) and not (codes == 0).any()
-    wrong = (codes != 1) & (codes != 2 * shifted) & ~np.isnan(codes)
-    remedy = f"Say which is a failure, as in Surv({quoted(time)}, {quoted(name)} == 1)."
-    reject(
-        wrong,
-        f"The events in {name!r} must be 0/1, booleans or 1/2",
-        remedy,
-        labels_of(event),
-        codes,
+def _between(low: Array, ceiling: Array, floor: Array, high: Array) -> tuple[Array, Array]:
+    """Two columns of bounds, in which a cell such as ">500" may say what the other leaves open."""
+    low, ceiling, floor, high = np.broadcast_arrays(low, ceiling, floor, high)
+    low, high = (
+        np.where(np.isnan(low) & (floor < high), floor, low),
+        np.where(np.isnan(high) & (low < ceiling), ceiling, high),
     )
-    return codes - shifted
+    missing = np.isnan(low) & np.isnan(high)
+    return (
+        np.where(np.isnan(low) & ~missing, -np.inf, low),
+        np.where(np.isnan(high) & ~missing, np.inf, high),
+    )
+
+
+def _censored(
+    low: Array, high: Array, happened: Array, left: bool, name: str, labels: Any
+) -> tuple[Array, Array]:
+    """The bounds from times and events. A time such as "500+" keeps its own."""
+    marked = low < high
+    value = np.where(low == -np.inf, high, low) if low is not high else low
+    reject(np.atleast_1d(np.isinf(value)), f"{name!r} is infinite", _CENSOR, labels, value)
+    problem = f"{name!r} marks a value as censored, and the event calls it a failure"
+    remedy = "Correct one of them, or use the column alone as the response."
+    reject(np.atleast_1d(marked & (happened == 1)), problem, remedy, labels, value)
+    value = np.where(np.isnan(happened), np.nan, value)
+    seen = (happened == 1) | np.isnan(value)
+    lower = np.where(seen, value, -np.inf) if left else value
+    upper = value if left else np.where(seen, value, np.inf)
+    if low is high:
+        return lower, upper
+    return np.where(marked & ~seen, low, lower), np.where(marked & ~seen, high, upper)

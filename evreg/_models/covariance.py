@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose, suggest
 from .._inference import robust
-from .._input.columns import as_series, labels_of, reject
+from .._input import spelling
+from .._input.columns import reject
+from .._input.containers import Rows, align, as_series, rows_of
 from .._likelihood.problem import Problem
 from .._results.description import Description
 
@@ -66,17 +67,18 @@ def plan(
 
 def _groups(about: Description, groups: Any) -> Array:
     dataset, rows = about.data, about.sample.rows
-    if groups is None or np.ndim(groups) != 1:
+    if groups is None or isinstance(groups, str) or not hasattr(groups, "__len__"):
         raise ValueError(
             "cluster needs cov_kwds={'groups': data['unit']}: one column, with a label a row."
         )
-    index, labels = labels_of(groups), as_series(groups)
+    labels = spelling.respell(as_series(groups, "groups"))
     if len(labels) not in (rows, about.outline.given):
         raise DataError(f"There are {len(labels)} groups for {about.outline.given} rows.")
     whole = len(labels) != rows
     own = dataset.index if whole or dataset.index is None else dataset.labels
-    if index is not None and own is not None and not index.equals(own):
-        raise DataError("The groups' index differs from the data's. Take them from the same frame.")
+    align([Rows("the data", len(labels), own), rows_of(groups, "the groups", len(labels))])
+    twins = spelling.twins(spelling.words_in(labels))
+    spelling.warn_of_case("groups", twins, "are taken as different clusters")
     codes = pd.factorize(labels.iloc[dataset.kept] if whole else labels)[0]
     reject(codes < 0, "The group is missing", "Give every row a group.", dataset.labels)
     if not codes.any():

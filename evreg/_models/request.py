@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-from .._common import Array, DataError, choose, suggest
+from .._common import choose, suggest
 from .._input import formula as formulas
+from .._input import kinds, left_side
 from .._input.columns import Table
 from .._input.dataset import Request, Source, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
-from .._input.surv import Surv
+from .._input.subset import rows_in
 from .._results.description import Described, Description, declaration_of
 
 
@@ -33,15 +32,12 @@ def from_formula(
 ) -> Description:
     table, context = Table(data), context or {}
     left, right = formulas.sides(formula)
-    response, read = formulas.response(left, table, context)
-    unknown: Array | bool = False
-    if not (isinstance(response, Surv) and response._interval):
-        # A test such as status == "F" would turn a missing status into a survivor.
-        for column in map(table.__getitem__, read):
-            unknown = unknown | pd.isna(column.array if column.dtype != float else column.values)
+    texts = [left, right, *(x for x in options.values() if isinstance(x, str))]
+    notes = kinds.read_dates_in(table, texts)
+    response, name, read, unknown = left_side.evaluate(left, table, context)
     main = INTERCEPT if right == "1" else FromFormula(right, table, context, read)
-    name = left.strip("`") if left.strip("`") in read else left
-    request = Request(response, [main], options, table, name, unknown, _mask(subset, table))
+    chosen = None if subset is None else rows_in(subset, table)
+    request = Request(response, [main], options, table, name, unknown, chosen, notes=notes)
     return _accept(cls, request, formula, context, read)
 
 
@@ -86,16 +82,3 @@ def _settle(cls: type[Described], options: dict[str, Any]) -> dict[str, Any]:
     if kind.tails:
         choose("tail", settings["tail"], kind.tails)
     return settings
-
-
-def _mask(subset: Any, table: Table) -> Array | None:
-    if subset is None:
-        return None
-    index = pd.RangeIndex(table.rows) if table.index is None else table.index
-    if pd.api.types.infer_dtype(subset) != "boolean":
-        return index.isin(subset)
-    if isinstance(subset, pd.Series) and not subset.index.equals(index):
-        subset = subset.reindex(index)
-    if len(subset) != table.rows:
-        raise DataError(f"subset has {len(subset)} values for {table.rows} rows.")
-    return pd.array(subset, dtype="boolean").to_numpy(bool, na_value=False)

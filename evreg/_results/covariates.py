@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._inference.quantities import Predictors
-from .._input.columns import Table, labels_of, numbers
+from .._input.columns import Table, numbers, one_column
+from .._input.containers import Rows, align, is_frame, labels_of, rows_of
 from .._input.dataset import to_sample
 from .._likelihood.sample import Sample
 from .description import Description
@@ -53,28 +54,37 @@ def locate(
         counts.append(matrix.shape[2])
     columns = {}
     for name, (column, value) in outline.known.items():
-        found = given.get(
-            name, table[column] if table and column and column in table.names else value
-        )
+        found = given.get(name, table[column] if table and column and column in table else value)
         if found is None:
             raise DataError(
                 f"The {name} varies by row, so it is needed at new covariates too. Pass {name}="
                 + (f", or add the column {column!r}." if column else ".")
             )
-        columns[name] = numbers(found, name).reshape(1, -1)
+        values = numbers(found, name)
+        values = values.ravel() if values.size == max(values.shape, default=1) else values
+        columns[name] = one_column(values, name, " Give a number, or a value for each row.")[None]
         counts.append(columns[name].shape[1])
     if len(set(counts) - {1}) > 1:
         raise DataError(f"The new covariates and options differ in length: {sorted(set(counts))}.")
     rows = next((count for count in counts if count != 1), 1)
-    index = table.index if table else labels_of(exog)
-    index = pd.RangeIndex(rows) if index is None or len(index) != rows else index
+    others = {**dict(zip((f"exog{slot}" for slot in slots), arrays, strict=True)), **given}
+    parts = [rows_of(x, name, rows) for name, x in others.items()]
+    own = table.extent if table else rows_of(exog, "exog", rows)
+    # A mapping of plain values has no labels of its own to disagree with.
+    if not isinstance(exog, Mapping) or any(labels_of(x) is not None for x in exog.values()):
+        parts.append(own)
+    labelled = (part for part in parts if part.labels is not None and len(part.labels) == rows > 1)
+    align([Rows("exog", rows), *labelled])
+    index = (
+        own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
+    )
     return _rows(columns, designs, rows), index
 
 
 def table_of(about: Description, exog: Any) -> Table | None:
     """`exog` as named columns, unless it is a bare array for a model without a formula."""
-    named = isinstance(exog, Mapping) or hasattr(type(exog), "columns")
-    return Table(exog) if named or (about.formula is not None and exog is not None) else None
+    named = is_frame(exog) or (about.formula is not None and exog is not None)
+    return Table(exog) if named else None
 
 
 def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> Sample:

@@ -1,0 +1,77 @@
+"""A column that says which units failed, in any of its codings."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError, warn
+from .columns import looks_numeric, numbers, quoted, reject, typed
+from .containers import labels_of, name_of
+from .spelling import tidy
+
+# Only these are ever proposed as the word for a failure.
+_FAILURES = re.compile(
+    r"f|fail(ed|ure|s)?|d|dead|died|death|event|broken?|observed|uncensored|exact|defect(ive)?"
+    r"|ausfall|ausgefallen|défaillance|panne|fall[ao]"
+)
+_YES, _NO = {"y", "yes", "t", "true"}, {"n", "no", "f", "false"}
+_CENSORING = re.compile(r"(?<![a-z])(cens(?![uo])|susp(?![a-df-z]))|censor|zensiert|survived")
+_NEGATED = re.compile(r"(un|not|non)[\W_]*(cens|susp|zens|surv)")
+
+SHIFTED = "The events in {!r} are coded 1/2, and are read as in R: 2 is a failure, 1 is censored."
+
+
+def names_censoring(name: str) -> bool:
+    """Whether a column of this name would mark the units that did not fail."""
+    return bool(_CENSORING.search(name.lower())) and not _NEGATED.search(name.lower())
+
+
+def is_shifted(codes: Any) -> Any:
+    """Whether these are R's codes 1 and 2. It is lazy for a lazy array."""
+    return (codes == 2).any() & ~(codes == 0).any()
+
+
+def _failure_words(name: str, words: list[str]) -> list[str]:
+    folded = {word: tidy(word).casefold() for word in words}
+    if set(folded.values()) <= _YES | _NO and set(folded.values()) & _YES:
+        wanted = _NO if names_censoring(name) else _YES
+        return [word for word in words if folded[word] in wanted]
+    return [word for word in words if _FAILURES.fullmatch(folded[word])]
+
+
+def _refuse_words(cells: Array, name: str, time: str) -> None:
+    words = list(dict.fromkeys(map(str, cells[~pd.isna(cells)])))
+    if cells.dtype != object or any(map(looks_numeric, words)):
+        return
+    known = _failure_words(name, words)[:6]
+    test = f".isin({known!r})" if known[1:] else f" == {(known or ['...'])[0]!r}"
+    raise DataError(
+        f"The event column {name!r} holds words ({', '.join(map(repr, words[:6]))}). Say "
+        f"which means a failure, as in Surv({quoted(time)}, {quoted(name)}{test})."
+    )
+
+
+def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
+    """1, 0 or NaN for each row, and a note if the coding was not 0/1."""
+    name, cells = name_of(event, "event"), typed(event)
+    if cells.dtype.kind not in "iufb":
+        _refuse_words(np.atleast_1d(cells), name, time)
+    codes = cells.astype(float) if cells.dtype.kind in "iufb" else numbers(event, name)
+    shifted = bool(is_shifted(codes))
+    wrong = np.atleast_1d((codes != 1) & (codes != 2 * shifted) & ~np.isnan(codes))
+    call = f"Surv({quoted(time)}, {quoted(name)} =="
+    problem = f"The events in {name!r} must be 0/1, booleans or 1/2"
+    reject(wrong, problem, f"Say which is a failure, as in {call} 1).", labels_of(event), codes)
+    if names_censoring(name):
+        failure, other = 1 + shifted, int(shifted)
+        warn(
+            f"The event column is named {name!r}, but its {failure} is read as a failure. If "
+            f"{failure} means censored, write {call} {other}) in the formula. If the reading is "
+            f"right, write {call} {failure}), or rename the column.",
+            UserWarning,
+        )
+    return codes - shifted, (SHIFTED.format(name),) * shifted

@@ -1,0 +1,97 @@
+"""The left side of a formula, evaluated to a response."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError
+from . import formula, spelling
+from .columns import Table, gaps, plain, quoted, uncoded
+from .containers import name_of
+from .events import names_censoring
+from .response import Response, as_response
+from .surv import Surv
+
+
+class LeftSide(NamedTuple):
+    response: Response
+    name: str
+    columns: list[str]
+    #: The rows whose response rests on a missing value, though it may not show.
+    unknown: Array | bool
+
+
+def _operand(column: pd.Series, words: tuple[str, ...]) -> pd.Series:
+    """The column as an expression needs it. Only an order of its own keeps it categorical."""
+    ranked = column.dtype == "category" and column.cat.ordered
+    if ranked and column.cat.categories.dtype.kind in "iuf":
+        ranked = not column.cat.categories.is_monotonic_increasing
+    if not ranked and _is_boolean(column):
+        return column.astype("boolean").fillna(False).astype(bool)  # its gaps are dropped
+    return spelling.respell(plain(column) if ranked else uncoded(column), words)
+
+
+def _is_boolean(column: pd.Series) -> bool:
+    return column.dtype.kind in "bO" and pd.api.types.infer_dtype(column) == "boolean"
+
+
+def _is_flag(column: pd.Series) -> bool:
+    """Whether a gap in this column is an unknown state, and not an open bound."""
+    if column.dtype.kind in "iuf":
+        return bool(column.dropna().isin([0, 1]).all())
+    return column.dtype.kind not in "mM"
+
+
+def _evaluate(
+    left: str, columns: dict[str, pd.Series], context: Mapping[str, Any], check_names: bool = True
+) -> tuple[Response, list[Any]]:
+    """The response, and the arguments that Surv was given."""
+    used, given = formula.expression(left), []
+
+    def unnamed(part: Any) -> Any:
+        """pandas leaves the name on ``~censored``, which says how the column is to be read."""
+        given.append(part)
+        bare = check_names and any(part is column for column in columns.values())
+        doubtful = isinstance(part, pd.Series) and names_censoring(name_of(part, ""))
+        return part.rename(None) if doubtful and not bare else part
+
+    def surv(*parts: Any, **named: Any) -> Surv:
+        return Surv(*map(unnamed, parts), **{key: unnamed(x) for key, x in named.items()})
+
+    try:
+        value = eval(used.source, formula.scope(used, columns, {"Surv": surv, **context}))
+    except DataError:
+        raise
+    except Exception as error:
+        text = [name for name, column in columns.items() if column.dtype == object]
+        hint = f" The column {quoted(text[0])} holds text." if text else ""
+        raise DataError(f"Cannot evaluate {left!r}: {error}.{hint}") from error
+    return as_response(value, left), given
+
+
+def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
+    if not left:
+        raise DataError("The formula needs a response left of a tilde, as in 'time ~ 1'.")
+    if (name := left.strip("`")) in table:
+        return LeftSide(as_response(table[name], name), name, [name], False)
+    used = formula.expression(left)
+    names = formula.columns_in(used, table, context)
+    columns = {name: _operand(table[name], used.words) for name in names}
+    response, given = _evaluate(left, columns, context)
+    unknown: Array | bool = False
+    for name, column in columns.items():
+        bare = any(part is column for part in given)
+        # A test such as status == "F" would turn a missing status into a survivor.
+        if not response.interval or (not bare and _is_flag(column)):
+            unknown = unknown | gaps(table[name])
+        if not bare and (twins := spelling.twins(spelling.words_in(column))):
+            alike = {**columns, name: spelling.substitute(column, twins)}
+            other = _evaluate(left, alike, context, check_names=False)[0]
+            pairs = (other.lower, response.lower), (other.upper, response.upper)
+            if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+                spelling.warn_of_case(name, twins, f"are told apart by {left}")
+    return LeftSide(response, left, names, unknown)
