@@ -7,7 +7,9 @@ from ._files.table import read_table
 from ._input.surv import Surv
 from ._models.beta_inverse_weibull import BetaInverseWeibull
 from ._models.distributions import betainvweibull
+from ._models.floods import GLO, LogPearson3, Pearson3
 from ._models.generalized import GEV, Frechet3, Weibull3
+from ._models.generalized_gamma import GeneralizedGamma
 from ._models.location_scale import (
     Exponential,
     Frechet,
@@ -25,6 +27,7 @@ from ._results.state import load
 
 __all__ = [
     "GEV",
+    "GLO",
     "GPD",
     "BetaInverseWeibull",
     "BoundaryWarning",
@@ -32,11 +35,14 @@ __all__ = [
     "Exponential",
     "Frechet",
     "Frechet3",
+    "GeneralizedGamma",
     "Gumbel",
     "IntervalWarning",
     "LogLogistic",
     "LogNormal",
+    "LogPearson3",
     "Normal",
+    "Pearson3",
     "Surv",
     "Weibull",
     "Weibull3",

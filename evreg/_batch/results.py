@@ -291,7 +291,9 @@ def _weak(problem: Problem) -> Array:
     rows, weak = problem.rows, np.zeros(problem.batch, bool)
     designs = [rows.location, *(part.design for part in rows.shapes)]
     if rows.scale is not None and rows.scale.design is not None:
-        level = np.ones((len(rows.scale.design), problem.layout.tau is not None, problem.data.rows))
+        level = np.ones(
+            (len(rows.scale.design), int(problem.layout.tau is not None), problem.data.rows)
+        )
         designs.append(np.concatenate([level, rows.scale.design], axis=1))
     share = problem.data.weights / problem.data.units[:, None]
     for design in designs:

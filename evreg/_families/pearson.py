@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._common import Array
@@ -58,7 +60,7 @@ class Pearson(Family):
             jet = Jet(value, [g * by_z, (slope + g * first) / 2], hess)
             if not np.isfinite(w).all():
                 outside = ((q * z <= -1) | np.isinf(z)) & ~np.isnan(q)
-                certain = {"logpdf": False, "logcdf": z > 0, "logsf": z < 0}[kind]
+                certain: Any = {"logpdf": False, "logcdf": z > 0, "logsf": z < 0}[kind]
                 jet = jet.constant(outside, np.where(certain, 0.0, -np.inf))
             jets.append(jet)
         return jets

@@ -12,7 +12,7 @@ from .._likelihood.chart import Chart, Layout
 from .._likelihood.problem import Problem, sizes
 from .._likelihood.sample import Sample
 from .._likelihood.scaling import CentredLayout
-from .._solvers.estimate import Cause, Estimate
+from .._solvers.estimate import WALLS, Cause, Estimate
 from .._solvers.newton import Objective, hold
 from .rate import Binomial, Rate
 
@@ -115,7 +115,7 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     if cause.any():
         flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
         root[cause != Cause.NONE] = np.nan
-        for i in np.flatnonzero(cause == Cause.GUMBEL):
+        for i in np.flatnonzero(np.isin(cause, WALLS)):
             root[i] = held_root(-estimate.hess[i : i + 1], size - 1)[0]
         for i in np.flatnonzero((cause == Cause.RUNAWAY) & np.isfinite(theta).all(axis=1)):
             root[i], flat[i] = _split(-estimate.hess[i], theta[i])

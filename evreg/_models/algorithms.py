@@ -26,6 +26,8 @@ OPTIMIZERS: dict[str, dict[str, Any]] = {
     "minimize": {},
 }
 ESTIMATORS = ("moments", "lmoments", "spacings")
+# Optimizers without a Hessian come this near to the maximum: a 200th of a standard error.
+_SLACK = 1e-5
 _Run = Callable[[Problem, Array | None, int], tuple[Array, dict[str, Any]]]
 
 
@@ -98,7 +100,7 @@ def check(method: str, problem: Problem, estimators: Collection[str]) -> None:
         simple &= sizes(sample)[0] == 0
     simple &= sample.offset is None or not problem.spec.log and sizes(sample)[0] == 0
     usable = ["auto", *(name for name, entry in _NAMED.items() if entry[2](problem))]
-    spaced = spacings.applies(problem) and not problem.spec.fixed
+    spaced = spacings.applies(problem) and problem.layout.size > 0
     usable += [name for name in estimators if (spaced if name == "spacings" else simple)]
     usable += OPTIMIZERS
     if method in usable:
@@ -107,8 +109,8 @@ def check(method: str, problem: Problem, estimators: Collection[str]) -> None:
         why = f"method={method!r} does not apply here: it is for {_NAMED[method][3]}."
     elif method == "spacings":
         why = (
-            "method='spacings' does not apply here: it is for one distribution without covariates "
-            "or fixed parameters, and needs two or more distinct exact values."
+            "method='spacings' does not apply here: it is for one distribution without covariates, "
+            "and needs two or more distinct exact values."
         )
     elif method in ESTIMATORS:
         why = (
@@ -156,7 +158,7 @@ def run(
     )
     record = {k: v for k, v in found.mle_retvals.items() if isinstance(v, int | np.integer)}
     record.setdefault("iterations", record.get("nit", record.get("fcalls", 0)))
-    return auto.judge(problem, truth, np.atleast_2d(found.params), 1e-5), record
+    return auto.judge(problem, truth, np.atleast_2d(found.params), _SLACK), record
 
 
 class _Standardized(LikelihoodModel):

@@ -73,7 +73,9 @@ def fit(
     if method in algorithms.ESTIMATORS:
         if cov_type != "nonrobust" or cov_kwds:
             raise ValueError(f"The covariance of method={method!r} comes from the bootstrap.")
-        fitted = estimators.fit(about, method, start, options)
+        fitted = estimators.fit(about, method, start, options, spec)
+        if method == "spacings" and problem.spec.family.has_xi and problem.rows.shapes[0].free:
+            _mark_gumbel(fitted)
     else:
         kind, settings, meat = covariance.plan(about, cov_type, cov_kwds or {})
         theta = None if start is None else problem.chart.theta(start)
@@ -97,6 +99,21 @@ def _penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Sp
     if about.problem(spec).likelihood.penalty is None:
         raise ValueError("xi is fixed, so xi_prior has nothing to act on. Give one or the other.")
     return spec
+
+
+def _mark_gumbel(fitted: Fitted) -> None:
+    """A fit by spacings that rests on the wall xi = 0 is at a boundary too."""
+    if fitted.shown[-1] == 0 and 0 in fitted.spec.xi_range:
+        about, fitted.cause = fitted.about, Cause.GUMBEL
+        fitted.fit.cause[:], fitted.record["converged"] = Cause.GUMBEL, False
+        fitted.message = messages.explain(
+            about.spec,
+            about.sample,
+            Cause.GUMBEL,
+            about.parameters.names,
+            fitted.params,
+            "spacings",
+        )
 
 
 def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:

@@ -133,6 +133,11 @@ _CAUSES = {
         "truncation above hides the survivors, or units were inspected at fewer than three times.",
         "Hold it with fit(fixed={'fraction': ...}), or drop limited=True.",
     ),
+    Cause.AT_END: _Words(
+        "the end rests on a value",
+        "The likelihood is highest where the end of the support rests on an observation, so the "
+        "estimates have no standard errors.",
+    ),
     Cause.NO_ROOT: _Words("no estimate", "The equations for the moments have no solution."),
 }
 
@@ -214,6 +219,8 @@ def _worded(
     elif cause == Cause.GUMBEL:
         tail = "max" if family.tail > 0 else "min"
         other = "Frechet3" if spec.xi_range[1] == 0 else "Weibull3"
+        if method == "spacings":
+            fact = "The product of spacings rises to the Gumbel limit xi = 0, whose fit this is."
         remedy = f"{other}(tail={tail!r}) fits these data better; GEV covers both."
     elif cause in (Cause.TAIL_ABOVE, Cause.TAIL_BELOW):
         fact = _far_tail(spec, cause == Cause.TAIL_ABOVE)

@@ -156,7 +156,8 @@ class Answers(Change, Exposure):
         return tabulate(self._fitted, unit, periods, exog, build, alpha, method, options)
 
     def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
-        values, arguments = checked_values(x, "x"), (*rest, checked_ages(given))
+        values = checked_values(x, "x")
+        arguments: list[Any] = [*rest, checked_ages(given)]
         return tabulate(
             self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind), *arguments
         )

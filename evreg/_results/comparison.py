@@ -12,7 +12,7 @@ from scipy import stats
 from .._common import Array, DataError, IntervalWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._likelihood.problem import sizes
-from .._solvers.estimate import CORNERS, Cause
+from .._solvers.estimate import CORNERS, WALLS, Cause
 from .base import fitted_of
 from .fitted import TAILS, Fitted
 
@@ -107,7 +107,7 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
         )
     high, low = (res.llf + res.record.get("penalty", 0.0) for res in (full, small))
     statistic = 2 * (high - low)
-    regular = (Cause.NONE, Cause.GUMBEL)
+    regular = (Cause.NONE, *WALLS)
     if statistic < -1e-6 or any(res.cause not in regular for res in (full, small)):
         warn(
             "A fit is not at its highest interior maximum: the p-value may mislead.",
@@ -118,7 +118,12 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     statistic = max(statistic, 0.0)
     pvalue = stats.chi2.sf(statistic, df)
     gumbel = names[1] == "Gumbel" or small.held.get("xi") == 0
-    if 0 in full.spec.xi_range and gumbel and "xi" not in full.held:
+    on_wall = 0 in full.spec.xi_range and gumbel and "xi" not in full.held
+    slot = full.about.declaration.slots[-1]
+    if np.isfinite(slot.highest) and slot.name not in full.held:
+        on_wall = names[0] != names[1] and shapes != () or small.held.get(slot.name) == slot.highest
+    if on_wall:
+        # Half of the samples from the smaller model have their maximum on the wall itself.
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
     return statistic, float(pvalue), df
 

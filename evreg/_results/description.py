@@ -42,6 +42,8 @@ class Declaration:
     slots: tuple[Slot, ...] = (Slot("sigma"),)
     regressed: tuple[str, ...] = ("sigma",)
     scale_last: bool = False
+    #: The location is this many times what the user sees: log 10, for a model of common logs.
+    location_unit: float = 1.0
     #: Options of this model alone, with their defaults, and those with a value for each row.
     defaults: Mapping[str, Any] = field(default_factory=dict)
     row_options: tuple[str, ...] = ROW_OPTIONS[:5]
@@ -124,7 +126,7 @@ class Description:
     @cached_property
     def parameters(self) -> Parameters:
         kind = self.declaration
-        return Parameters(self.outline.designs, kind.slots, kind.scale_last)
+        return Parameters(self.outline.designs, kind.slots, kind.scale_last, kind.location_unit)
 
     @property
     def data(self) -> Dataset:

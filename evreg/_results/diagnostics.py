@@ -13,7 +13,7 @@ from .._families import log1mexp
 from .._inference import curvature, goodness, nonparametric
 from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
-from .._solvers.estimate import Cause
+from .._solvers.estimate import WALLS
 from . import intervals, resampling
 from .base import Base
 from .covariates import centre, locate
@@ -97,7 +97,7 @@ class Diagnostics(Base):
         (['Anderson-Darling', 'Kolmogorov-Smirnov'], True)
         """
         res = self._fitted.described()
-        if res.limit and res.cause == Cause.GUMBEL:
+        if res.limit and res.cause in WALLS:
             res = res.limit
         if res.cause:
             raise ValueError(f"The tests need a fit that has converged. {res.message}")

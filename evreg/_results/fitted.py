@@ -15,7 +15,7 @@ from .._inference.distribution import Distribution
 from .._inference.fit import Fit
 from .._inference.quantities import Predictors
 from .._likelihood.problem import Spec
-from .._solvers.estimate import Cause, status
+from .._solvers.estimate import WALLS, Cause, status
 from . import prior
 from .covariates import centre
 from .description import Description
@@ -200,7 +200,7 @@ class Fitted:
 
     def speaker(self) -> Fitted:
         """The fit that answers: this one, or the limit in which its distribution ends."""
-        if self.limit is None or self.cause in (Cause.GUMBEL, *TAILS):
+        if self.limit is None or self.cause in (*WALLS, *TAILS):
             return self
         name = self.limit.about.name
         warn(

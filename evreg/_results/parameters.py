@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from .._common import Array, DataError, choose
 from .._inference.targets import Target, linear
 from .._input.columns import numbers
 from .._input.design import Design
-from .._solvers.estimate import Cause
+from .._solvers.estimate import WALLS
 
 
 class Slot(NamedTuple):
@@ -20,6 +21,7 @@ class Slot(NamedTuple):
 
     name: str
     power: int = 1
+    highest: float = np.inf
 
     @property
     def prefix(self) -> str:
@@ -27,11 +29,17 @@ class Slot(NamedTuple):
 
 
 class Parameters:
-    def __init__(self, designs: Sequence[Design], slots: Sequence[Slot], scale_last: bool) -> None:
-        parts = [[(name, 0) for name in designs[0].names]]
+    def __init__(
+        self,
+        designs: Sequence[Design],
+        slots: Sequence[Slot],
+        scale_last: bool,
+        location_unit: float = 1.0,
+    ) -> None:
+        parts = [[Slot(name, 0) for name in designs[0].names]]
         for design, slot in zip(designs[1:], slots, strict=True):
             constant = design.names and not design.varies
-            parts.append([slot] if constant else [(slot.prefix + n, 0) for n in design.names])
+            parts.append([slot] if constant else [Slot(slot.prefix + n, 0) for n in design.names])
         flat = [entry for part in parts for entry in part]
         #: The coefficient of each parameter.
         self.position = list(range(len(flat)))
@@ -39,6 +47,9 @@ class Parameters:
             self.position.append(self.position.pop(len(parts[0])))
         self.names = [flat[i][0] for i in self.position]
         self.power = np.array([flat[i][1] for i in self.position], dtype=float)
+        self.highest = np.array([flat[i].highest for i in self.position])
+        #: The coefficient is this many times the parameter.
+        self.unit = np.where(np.less(self.position, len(parts[0])), location_unit, 1.0)
         if len(set(self.names)) < len(flat):
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise DataError(f"Two parameters would be named {twice!r}. Rename that column.")
@@ -52,18 +63,18 @@ class Parameters:
 
     def values(self, coefficients: Array) -> Array:
         chosen = coefficients[..., self.position]
-        return np.where(self.power == 0, chosen, np.exp(self.power * chosen))
+        return np.where(self.power == 0, chosen / self.unit, np.exp(self.power * chosen))
 
     def slopes(self, values: Array) -> Array:
         """d parameter / d coefficient."""
-        return np.where(self.power == 0, 1.0, self.power * values)
+        return np.where(self.power == 0, 1 / self.unit, self.power * values)
 
     def root(self, values: Array, root: Array, cause: Array) -> Array:
         """Roots of a batch's covariances; a row is NaN if its parameter has no variance."""
         root = root[:, self.position] * self.slopes(values)[:, :, None]
         if cause.any():
             root[~np.isfinite(values)] = np.nan
-            root[cause == Cause.GUMBEL, -1] = np.nan
+            root[np.isin(cause, WALLS), -1] = np.nan
         return root
 
     def coefficients(self, params: Any, what: str = "params") -> Array:
@@ -75,8 +86,10 @@ class Parameters:
         if values is None or values.shape != self.power.shape:
             raise ValueError(f"{what} needs one value for each of {self.names}.")
         result = np.empty((1, len(values)))
-        logs = np.where(values > 0, self.power * np.log(values), np.nan)
-        result[0, self.position] = np.where(self.power == 0, values, logs)
+        logs = np.where(
+            (values > 0) & (values <= self.highest), self.power * np.log(values), np.nan
+        )
+        result[0, self.position] = np.where(self.power == 0, values * self.unit, logs)
         return result
 
     def held(self, fixed: Mapping[str, float], xi_range: tuple[float, float]) -> dict[int, float]:
@@ -91,11 +104,20 @@ class Parameters:
                 need = "positive and finite" if self.power[i] else "finite"
                 raise ValueError(f"{name} cannot be fixed at {value}: it is {need}.")
             lowest, highest = xi_range
+            if value > self.highest[i]:
+                raise ValueError(
+                    f"{name} cannot be fixed at {value}: it is at most {self.highest[i]:g}."
+                )
             if name == "xi" and (value > highest or -1 < lowest > value):
                 side = f"xi <= {highest:g}" if value > highest else f"xi >= {lowest:g}"
                 raise ValueError(f"xi cannot be fixed at {value}: this model has {side}.")
-            result[self.position[i]] = self.power[i] * np.log(value) if self.power[i] else value
+            value = self.power[i] * np.log(value) if self.power[i] else value
+            result[self.position[i]] = value * self.unit[i]
         return result
 
     def target(self, chosen: Array) -> Target:
-        return linear(np.eye(len(self.names))[self.position][chosen], power=self.power[chosen])
+        rows = np.eye(len(self.names))[self.position] / self.unit[:, None]
+        target = linear(rows[chosen], power=self.power[chosen])
+        return replace(
+            target, back=lambda values: np.minimum(target.back(values), self.highest[chosen])
+        )

@@ -12,7 +12,7 @@ from .._likelihood.penalties import Penalty, penalty_of
 
 def plain(prior: Any) -> Any:
     """One of SciPy's own distributions as its name and arguments, which outlast its releases."""
-    law = getattr(prior, "dist", None)
+    law: Any = getattr(prior, "dist", None)
     if law is None or type(getattr(stats, str(law.name), None)) is not type(law):
         return prior
     options = {name: float(value) for name, value in prior.kwds.items()}

@@ -14,6 +14,10 @@ from .estimate import Cause, Estimate
 from .newton import holding, maximize
 from .search import CONCAVE, Search
 
+# A named algorithm has reached the maximum within this much log-likelihood, which leaves its
+# estimates within a thousandth of a standard error.
+_SLACK = 1e-7
+
 
 def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -> Estimate:
     """Maximize every series. `start` is a hint, which changes the time taken and nothing else.
@@ -50,7 +54,7 @@ def first_guess(problem: Problem) -> Array:
     return maximize(problem.likelihood, start, holding(start, shapes)).theta
 
 
-def judge(problem: Problem, truth: Estimate, theta: Array, slack: float = 1e-7) -> Estimate:
+def judge(problem: Problem, truth: Estimate, theta: Array, slack: float = _SLACK) -> Estimate:
     """The verdict on the point that a named algorithm reached in one sample, given `solve`'s.
 
     The algorithm keeps its own answer if that is the maximum, within `slack` of log-likelihood.

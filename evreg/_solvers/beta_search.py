@@ -24,6 +24,18 @@ _LOG_SHAPES = (-2.0, -0.6, 0.7, 2.0, 4.0, 7.0)
 # The logs of the shapes that are searched when the scale is free. The gamma limit is approached
 # only as 1 / log b, so a maximum may lie at a huge b.
 _SHAPE_RANGE = (-7.0, 100.0)
+# A search that ends on an edge has stopped short of it by up to this much log-likelihood.
+_SHORT_OF_EDGE = 1e-6
+# The grid only ranks the shapes, to this Newton decrement; so many of the best are then freed.
+_RANKED, _FREED = 1e-3, 5
+# The passes of a resample from its fit, of the freed climbs, and of the best if it needs more.
+_HINT_PASSES, _PASSES, _MORE_PASSES = 60, 150, 600
+# Without a scale no limit lies at a huge shape, and the search goes on until exp would overflow.
+_WHOLE_RANGE = (-600.0, 600.0)
+# Where a log geometric mean is below this, the shape is near its negative reciprocal.
+_TINY_MEAN = -3.0
+# Floors under the spread of equal values and under a gap of 0, which keep the starts finite.
+_LEAST_SPREAD, _LEAST_GAP = 1e-6, 1e-300
 _INF = np.inf
 
 #: Each limit's family on log time, and where log sigma = -log beta, log a and log b go.
@@ -50,7 +62,7 @@ def _solve(problem: Problem) -> Estimate:
     estimate = _along_beta(problem) if published else _from_many_shapes(problem)
     for cause, value in _suprema(problem):
         # Where a limit of the family does at least as well, it is the answer.
-        margin = np.where(estimate.cause == Cause.SHAPE_EDGE, -1e-6, 1e-9)
+        margin = np.where(estimate.cause == Cause.SHAPE_EDGE, -_SHORT_OF_EDGE, boundary.ABOVE_PEAK)
         wins = (value > -_INF) & ~(value <= estimate.value + margin)
         log_sigma, *shapes = LIMITS[cause][1]
         trend = tending(problem, np.nan, log_sigma, tuple(shapes))
@@ -70,19 +82,19 @@ def _along_beta(problem: Problem) -> Estimate:
     def mean(values: Array) -> Array:
         return np.where(weight > 0, values * weight, 0.0).sum(axis=2)
 
-    tau = _SPREADS / np.maximum(np.sqrt(mean((y - mean(y)[:, :, None]) ** 2)), 1e-6)
+    tau = _SPREADS / np.maximum(np.sqrt(mean((y - mean(y)[:, :, None]) ** 2)), _LEAST_SPREAD)
     z = tau[:, :, None] * y
     # The classical approximation to the beta fit, from the geometric means of G and 1 - G.
     log_g, log_h = -mean(np.exp(-z)), mean(GumbelMin().logcdf(-z).value)
     gap = -np.expm1(np.maximum(log_g, log_h)) - np.exp(np.minimum(log_g, log_h))
-    gap = np.maximum(gap, 1e-300)
+    gap = np.maximum(gap, _LEAST_GAP)
     shapes = [np.log(0.5 + np.exp(x) / (2 * gap)) for x in (log_g, log_h)]
-    log_a = np.where(log_g < -3, -np.log(-log_g), shapes[0])
-    log_b = np.where(log_h < -3, -np.log(-log_h), shapes[1])
+    log_a = np.where(log_g < _TINY_MEAN, -np.log(-log_g), shapes[0])
+    log_b = np.where(log_h < _TINY_MEAN, -np.log(-log_h), shapes[1])
     best, profile = scan(problem.likelihood, np.stack([tau, log_a, log_b], axis=2), 0)
     estimate = Estimate.of(problem, best)
     highest = np.where(np.isfinite(profile.value), profile.value, -np.inf).max(axis=1)
-    index = (best.stop != Stop.MAXIMUM) | (highest > best.value + 1e-6)
+    index = (best.stop != Stop.MAXIMUM) | (highest > best.value + _SHORT_OF_EDGE)
     supremum = np.maximum(highest, best.value)
     estimate.leave(index, Cause.SHAPE_EDGE, supremum[index], tending(problem)[index])
     return estimate
@@ -106,22 +118,27 @@ def _from_many_shapes(problem: Problem) -> Estimate:
     count, each, size = points.shape
     shapes, start = slice(problem.layout.sigma.stop, size), points.reshape(-1, size)
     owner = np.repeat(np.arange(count), each)
-    rough = maximize(take(problem.likelihood, owner), start, holding(start, shapes), enough=1e-3)
+    rough = maximize(take(problem.likelihood, owner), start, holding(start, shapes), enough=_RANKED)
     order = np.argsort(-np.nan_to_num(rough.value, nan=-np.inf).reshape(count, each), axis=1)
-    chosen = (order[:, :5] + each * np.arange(count)[:, None]).ravel()
+    chosen = (order[:, :_FREED] + each * np.arange(count)[:, None]).ravel()
     lower, upper = unbounded(1, size)
-    lower[:, shapes], upper[:, shapes] = _SHAPE_RANGE if problem.shifts else (-600, 600)
+    lower[:, shapes], upper[:, shapes] = _SHAPE_RANGE if problem.shifts else _WHOLE_RANGE
     tops = maximize(
-        take(problem.likelihood, owner[chosen]), rough.theta[chosen], (lower, upper), maxiter=150
+        take(problem.likelihood, owner[chosen]),
+        rough.theta[chosen],
+        (lower, upper),
+        maxiter=_PASSES,
     )
     tops.stop[((tops.theta <= lower) | (tops.theta >= upper)).any(axis=1)] = Stop.ESCAPED
-    merit = np.nan_to_num(tops.value + 1e-7 * (tops.stop == Stop.MAXIMUM), nan=-np.inf)
+    merit = np.nan_to_num(
+        tops.value + boundary.BELOW_CLIMB * (tops.stop == Stop.MAXIMUM), nan=-np.inf
+    )
     first = merit.reshape(count, -1).argmax(axis=1) + len(chosen) // count * np.arange(count)
     best = Ascent(*(part[first] for part in vars(tops).values()))
     slow = np.flatnonzero(best.stop == Stop.EXHAUSTED)
     if len(slow):
         again = maximize(
-            take(problem.likelihood, slow), best.theta[slow], (lower, upper), maxiter=600
+            take(problem.likelihood, slow), best.theta[slow], (lower, upper), maxiter=_MORE_PASSES
         )
         again.stop[((again.theta <= lower) | (again.theta >= upper)).any(axis=1)] = Stop.ESCAPED
         best.put(slow, again)
@@ -184,7 +201,7 @@ class _BetaSearch(Search):
     def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         if start is None or thorough:
             return _in_blocks(problem)
-        ascent = boundary.ascend(problem, start, 60)
+        ascent = boundary.ascend(problem, start, _HINT_PASSES)
         estimate = Estimate.of(problem, ascent)
         index = np.flatnonzero(ascent.stop != Stop.MAXIMUM)
         if len(index):

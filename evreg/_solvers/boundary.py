@@ -17,7 +17,30 @@ from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Stop, maximize, unbounded
 from .support_end import LEAST_XI
 
+#: The floor under tau where no density is one: all rows then have nearly the same z.
 LEAST_TAU = 1e-9
+# Probabilities whose log-likelihood is above this are all 1, to rounding.
+_ALL_CERTAIN = -1e-13
+# Shares of the largest sigma: a row's is on its way to 0 below the first, and there below the next.
+_SHRINKING, _SHRUNK = 1e-3, 1e-5
+# A curved ridge gets these passes to be climbed, and then these to show what is left.
+_RIDGE_PASSES, _PROBE_PASSES = 1000, 200
+# A gain or a move this small in all of the probe's passes is none that a user would see.
+_UNSEEN = 1e-3
+# Standardized parameters are near 1, so the first size is on the way to infinity. At the second, a
+# step toward a limit in the tail looks small only beside theta.
+_FAR, _VERY_FAR = 100.0, 1e6
+# A ridge is suspected below this pivot of the information, and where the weakest direction has
+# this share of the scores; it is one if their singular values have the last ratio.
+_FAINT_PIVOT, _FAINT_SCORE, _SINGULAR = 1e-3, 1e-4, 1e-9
+# The rows of the linear program are standardized, and right to this many decimals.
+_DECIMALS = 11
+# A direction must gain this much in all, and the second in some row: ten times the solver's
+# tolerance, and a hundred times the rows' rounding.
+_LEAST_GAIN, _LEAST_ROW_GAIN = 1e-6, 1e-9
+#: A limit of the family replaces a verified maximum if it is higher by the first of these, which
+#: is rounding, and a climb that is still on its way there even if it is lower by the second.
+ABOVE_PEAK, BELOW_CLIMB = 1e-9, 1e-7
 
 
 def screen(problem: Problem) -> Estimate | None:
@@ -100,7 +123,7 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
         problem.layout.sigma.stop > problem.layout.sigma.start,
         ascent.stop[0] == Stop.FLAT,
     )
-    if not problem.likelihood.densities[0] and ascent.value[0] > -1e-13 and not flat:
+    if not problem.likelihood.densities[0] and ascent.value[0] > _ALL_CERTAIN and not flat:
         estimate.leave(one, Cause.COLLAPSE, 0.0, tending(problem))
     elif at is not None and ascent.theta[0, at] <= 10 * LEAST_TAU:
         estimate.leave(one, Cause.SPREAD, ascent.value, tending(problem, log_sigma=np.inf))
@@ -108,7 +131,7 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
         _recession(problem, collapse=False) is not None or not far(ascent.theta)[0] and varying
     ):
         estimate.cause[i] = Cause.RUNAWAY
-    elif varying and scale.min() < 1e-5 * scale.max():
+    elif varying and scale.min() < _SHRUNK * scale.max():
         supremum = np.inf if problem.likelihood.densities[0] > 0 else ascent.value
         estimate.leave(one, Cause.ROWS_COLLAPSE, supremum, tending(problem))
     elif flat:
@@ -116,11 +139,11 @@ def _explain(problem: Problem, ascent: Ascent, estimate: Estimate, i: int) -> No
         estimate.leave(one, cause, ascent.value, tending(problem))
     elif np.isfinite(ascent.value[0]):
         # A curved ridge is slow to climb: give it time, and see whether anything is left to gain.
-        first = ascend(problem, ascent.theta, 1000)
-        last = ascend(problem, first.theta, 200)
+        first = ascend(problem, ascent.theta, _RIDGE_PASSES)
+        last = ascend(problem, first.theta, _PROBE_PASSES)
         estimate.put(one, Estimate.of(problem, last))
-        if last.stop[0] != Stop.MAXIMUM and last.value[0] - first.value[0] < 1e-3:
-            moved = np.abs(last.theta - ascent.theta).max() > 1e-3
+        if last.stop[0] != Stop.MAXIMUM and last.value[0] - first.value[0] < _UNSEEN:
+            moved = np.abs(last.theta - ascent.theta).max() > _UNSEEN
             if moved or last.stop[0] == Stop.FLAT or far(last.theta)[0]:
                 estimate.leave(one, Cause.RUNAWAY, last.value, tending(problem))
 
@@ -152,11 +175,11 @@ def collapsing(problem: Problem, theta: Array) -> Array:
     if problem.layout.sigma.stop == problem.layout.sigma.start:
         return np.zeros(len(theta), bool)
     scale = problem.predictors(theta)[1]
-    return (problem.likelihood.densities > 0) & (scale.min(axis=1) < 1e-3 * scale.max(axis=1))
+    return (problem.likelihood.densities > 0) & (scale.min(axis=1) < _SHRINKING * scale.max(axis=1))
 
 
-def far(theta: Array) -> Array:
-    return np.abs(theta).max(axis=1, initial=0.0) > 100
+def far(theta: Array, size: float = _FAR) -> Array:
+    return np.abs(theta).max(axis=1, initial=0.0) > size
 
 
 def check_ridges(problem: Problem, estimate: Estimate) -> None:
@@ -165,19 +188,18 @@ def check_ridges(problem: Problem, estimate: Estimate) -> None:
     Rounding can lend a curved ridge a faint curvature, as when all rows share one inspection.
     """
     if problem.sample.truncated:
-        # This far out, the steps toward a limit in the tail look small only beside theta.
-        away = (estimate.cause == Cause.NONE) & far(1e-4 * estimate.theta)
+        away = (estimate.cause == Cause.NONE) & far(estimate.theta, _VERY_FAR)
         estimate.leave(away, Cause.RUNAWAY, estimate.value[away], tending(problem)[away])
     if problem.likelihood.densities.min() > problem.layout.size:
         return
     pivots = eliminate(-estimate.hess, estimate.hess[:, :, :0])[1].min(axis=1, initial=1.0)
-    for i in np.flatnonzero((estimate.cause == Cause.NONE) & (pivots < 1e-3)):
+    for i in np.flatnonzero((estimate.cause == Cause.NONE) & (pivots < _FAINT_PIVOT)):
         one = np.array([i])
         own, weakest = take(problem, one), np.linalg.eigh(-estimate.hess[i])[1][:, 0]
         scores = own.pointwise(estimate.theta[one])[1]
-        if np.linalg.norm(scores @ weakest) < 1e-4 * np.linalg.norm(scores) + 1e-9:
+        if np.linalg.norm(scores @ weakest) < _FAINT_SCORE * np.linalg.norm(scores) + _SINGULAR:
             spread = np.linalg.svd(scores, compute_uv=False)
-            if len(spread) < len(weakest) or spread[-1] < 1e-9 * spread[0]:
+            if len(spread) < len(weakest) or spread[-1] < _SINGULAR * spread[0]:
                 estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))
 
 
@@ -234,17 +256,17 @@ def _recession(problem: Problem, collapse: bool) -> Array | None:
     free = np.eye(equal.shape[1])
     if len(equal):
         _, values, vectors = linalg.svd(np.linalg.qr(equal, mode="r"))
-        free = vectors[np.count_nonzero(values > 1e-11 * max(values[0], 1.0)) :].T
+        free = vectors[np.count_nonzero(values > 10.0**-_DECIMALS * max(values[0], 1.0)) :].T
     if not free.shape[1]:
         return None
     slack = np.vstack([rows(data.lower, ~exact), -rows(data.upper, ~exact)]) @ free
-    slack = np.vstack([np.unique(slack.round(11), axis=0), np.zeros(free.shape[1])])
+    slack = np.vstack([np.unique(slack.round(_DECIMALS), axis=0), np.zeros(free.shape[1])])
     cost = -free[-1] if collapse else slack.sum(axis=0)
     answer = optimize.linprog(cost, A_ub=slack, b_ub=np.zeros(len(slack)), bounds=(-1, 1))
-    if answer.status or answer.fun >= -1e-6:
+    if answer.status or answer.fun >= -_LEAST_GAIN:
         return None
     # Where no row gains either, the direction is a ridge.
-    return free @ answer.x if len(equal) or (slack @ answer.x).min() < -1e-9 else None
+    return free @ answer.x if len(equal) or (slack @ answer.x).min() < -_LEAST_ROW_GAIN else None
 
 
 def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
@@ -290,7 +312,7 @@ def compare_with_tails(problem: Problem, estimate: Estimate) -> None:
         top = ascend(tail, starts.plain(tail))
         value = top.value + tail.constant - own.constant
         peaked = estimate.cause[index] == Cause.NONE
-        wins = value > estimate.value[index] + np.where(peaked, 1e-9, -1e-7)
+        wins = value > estimate.value[index] + np.where(peaked, ABOVE_PEAK, -BELOW_CLIMB)
         wins &= top.stop == Stop.MAXIMUM
         trend = tending(own, -side * np.inf, np.inf)
         if keeps_sigma:

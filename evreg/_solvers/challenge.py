@@ -18,6 +18,8 @@ from .search import Search
 
 # Log-likelihoods this close are equal: it is above what a verified climb leaves ungained.
 _TIE = 1e-7
+# Climbs that end the first stretch this close are on their way to the same point.
+_SAME = 1e-4
 # How many of a series' starts are followed to their end, after a first stretch for all.
 _FINALISTS = 4
 # A generous count of the starts of a series, to size the blocks.
@@ -89,5 +91,5 @@ def _leaders(merit: Array) -> Array:
     """For each series, its highest climbs; one that only repeats a higher one comes last."""
     order = np.argsort(-merit, axis=1, kind="stable")
     heights = np.take_along_axis(merit, order, 1)
-    repeats = ~(np.diff(heights, axis=1, prepend=np.inf) < -1e-4)
+    repeats = ~(np.diff(heights, axis=1, prepend=np.inf) < -_SAME)
     return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), 1)[:, :_FINALISTS]

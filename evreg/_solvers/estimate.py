@@ -45,6 +45,7 @@ class Cause(IntEnum):
     Q_DOWN = 27
     ALL_FAIL = 28
     FRACTION_RIDGE = 29
+    AT_END = 30
 
 
 #: The edges at which the last shape rests on a wall, and the other parameters have a maximum.

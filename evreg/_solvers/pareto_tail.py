@@ -19,8 +19,6 @@ from .xi_verdicts import XiSearch
 #: The tail's family, by the side of the extremes.
 FAMILIES: dict[int, Family] = {1: Generalized(Exponential())}
 FAMILIES[-1] = Reflected(FAMILIES[1])
-# A GEV that is no more than this above its tail is on the way there.
-_TIE = 1e-7
 # So deep in the tail that the bulk is out of reach, while a row's rounding error stays near 1e-13.
 _DEPTH = 200.0
 # Seen from there, slopes are infinite at xi = 0, so the climbs start on both sides of it.
@@ -77,9 +75,9 @@ def compare(problem: Problem, estimate: Estimate) -> None:
     # As within the family, a corner does not outrank an interior maximum.
     peaked = estimate.cause[index] == Cause.NONE
     wins = (found == Cause.NONE) | (found == Cause.KINK) | ((found == Cause.CORNER) & ~peaked)
-    wins &= ~(value < estimate.value[index] - _TIE) | (estimate.value[index] == np.inf) & (
-        found == Cause.NONE
-    )
+    wins &= ~(value < estimate.value[index] - boundary.BELOW_CLIMB) | (
+        estimate.value[index] == np.inf
+    ) & (found == Cause.NONE)
     cause = Cause.TAIL_BELOW if side > 0 else Cause.TAIL_ABOVE
     estimate.leave(index[wins], cause, value[wins], trend[wins])
 

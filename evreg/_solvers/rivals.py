@@ -21,6 +21,8 @@ _THROWS = (1.0, -1.0, 4.0, -4.0)
 _PASSES, _ENOUGH = 12, 1e-2
 # A start outside the support is widened this often, by half each time.
 _WIDENINGS = 12
+# The relative error of a sum of log probabilities: a few dozen roundings.
+_ROUNDING = 1e-14
 
 
 def starts(problem: Problem, shapes: Array) -> Array:
@@ -132,4 +134,4 @@ def rounding(problem: Problem, theta: Array) -> Array:
         if (term.weight is not None and (term.weight < 0).any())
     ]
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
-    return 1e-14 * np.abs(alone(theta)[0])
+    return _ROUNDING * np.abs(alone(theta)[0])

@@ -38,16 +38,24 @@ class Softened(Family):
     def _jet(self, kind: str, z: Array, xi: Array) -> Jet:
         xi = np.where(np.abs(xi) < _LEAST_SIZE, np.copysign(_LEAST_SIZE, xi), xi)
         span, xi = 2 * self.width, self.tail * xi
+        z = z / self.family.end_unit
         t = 1 + xi * z
         first = 1 / np.hypot(t, span)
         second = -t * first * first * first
         level = (np.arcsinh(t / span) - np.arcsinh(1 / span)) / xi
         by_xi = (first * z - level) / xi
-        value, (g,), ((h,),) = getattr(self.base, kind)(level)
+        outer = getattr(self.base, kind)(level, *[xi] * self.base.n_shapes)
+        g, h = outer.grad[0], outer.hess[0][0]
         cross = h * first * by_xi + g * second * z
         bend = h * by_xi * by_xi + g * (second * z * z - 2 * by_xi) / xi
-        curve = h * first**2 + g * second * xi
-        return Jet(value, [g * first, self.tail * g * by_xi], [[curve], [self.tail * cross, bend]])
+        slope, curve = g * by_xi, h * first**2 + g * second * xi
+        if self.base.n_shapes:
+            # The level of a Pearson III has a distribution that depends on the shape too.
+            mixed, own = outer.hess[1]
+            slope, cross = slope + outer.grad[1], cross + mixed * first
+            bend = bend + 2 * mixed * by_xi + own
+        jet = Jet(outer.value, [g * first, slope], [[curve], [cross, bend]])
+        return jet.stretched(1 / self.family.end_unit, self.tail)
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return self.family.logpdf(z, *shapes)

@@ -65,7 +65,8 @@ def widened(problem: Problem) -> Spec:
 def room(problem: Problem, theta: Array, values: Array) -> Array:
     """1 + xi z at standardized `values`: 0 at the end of the support, and negative beyond."""
     location, scale, (xi,) = problem.predictors(theta)
-    return 1 + problem.spec.family.tail * xi * (values - location) / scale
+    family = problem.spec.family
+    return 1 + family.tail / family.end_unit * xi * (values - location) / scale
 
 
 def nearest(problem: Problem, theta: Array, exact: bool) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._common import Array
@@ -21,6 +23,8 @@ _REGULAR = (-0.5, 0.8)
 _SPIKES = (-0.97, 3.0)
 # The end of the support rests on a value where 1 + xi z is below this.
 _TOUCHING = 1e-2
+# The passes and the Newton decrement of a climb that only prepares the next.
+_SETTLING, _SETTLED = 15, 1e-2
 
 
 def _xi(problem: Problem, theta: Array) -> Array:
@@ -49,7 +53,7 @@ def _ascend(
     if widths and len(index := np.flatnonzero(smooth)):
         own, limits = take((problem.likelihood, bounds), index)
         blurred = softened.ascend(own, start[index], limits, widths).theta
-        kept = own(blurred)[0] < own(start[index])[0]
+        kept = ~(own(blurred)[0] >= np.nan_to_num(own(start[index])[0], nan=-np.inf))
         start[index] = np.where(kept[:, None], start[index], blurred)
     top = maximize(problem.likelihood, start, bounds, maxiter=passes, enough=enough)
     held = ((top.theta <= bounds[0]) | (top.theta >= bounds[1])).any(axis=1)
@@ -64,7 +68,11 @@ class XiSearch(Search):
         part = problem.rows.shapes[0]
         if thorough and part.design is None and not part.free:
             _check_held(problem)
-        if thorough or start is None or part.design is not None or not _beyond(problem, start):
+        if part.design is not None:
+            estimate = xi_search.solve(problem, start, thorough)
+            _pass_the_wall(problem, estimate)
+            return estimate
+        if thorough or start is None or not _beyond(problem, start):
             return xi_search.solve(problem, start, thorough)
         # Resamples of a fit below the corner.
         return Estimate.of(problem, _ascend(problem, start, softened.WIDTHS[:2], FIRST_STRETCH))
@@ -97,16 +105,19 @@ class XiSearch(Search):
         if problem.rows.shapes[0].free:
             # Settle at the start's own xi first, or all would slide down the same slope.
             lower[:, -1] = upper[:, -1] = start[:, -1]
-            if problem.likelihood.densities.any():
-                start = maximize(
-                    problem.likelihood, start, (lower, upper), maxiter=15, enough=0.01
-                ).theta
-            else:
-                start = softened.ascend(
-                    problem.likelihood, start, (lower, upper), softened.WIDTHS[:1]
-                ).theta
-        passes = FIRST_STRETCH if problem.likelihood.densities.any() else 10
-        return _ascend(problem, start, softened.WIDTHS[1:3], passes, ROUGHLY)
+        held = maximize(
+            problem.likelihood, start, (lower, upper), maxiter=_SETTLING, enough=_SETTLED
+        )
+        top = _ascend(problem, held.theta, (), FIRST_STRETCH, ROUGHLY)
+        smooth = (problem.likelihood.densities == 0) & np.ones(len(start), bool)
+        if len(index := np.flatnonzero(smooth)):
+            # A blur passes the kinks, but it can also invent units beyond the end of the support.
+            own, bounds = take((problem, (lower, upper)), index)
+            start = softened.ascend(own.likelihood, start[index], bounds, softened.WIDTHS[:1]).theta
+            other = _ascend(own, start, softened.WIDTHS[1:3], _SETTLING, ROUGHLY)
+            better = other.value > np.nan_to_num(top.value[index], nan=-np.inf)
+            top.put(index[better], Ascent(*(part[better] for part in vars(other).values())))
+        return top
 
     def finish(self, problem: Problem, start: Array) -> Ascent:
         return _ascend(problem, start, softened.WIDTHS[2:], LAST_STRETCH)
@@ -154,6 +165,20 @@ class XiSearch(Search):
 def _beyond(problem: Problem, start: Array) -> bool:
     """Whether these starts are near or below a corner that the likelihood does not have."""
     return bool((_xi(problem, start) < _REGULAR[0]).all() and support_end.bounded(problem).all())
+
+
+def _pass_the_wall(problem: Problem, estimate: Estimate) -> None:
+    """Where covariates take xi to -1 and no row is exact, carry on below it."""
+    walled = (estimate.cause == Cause.XI_WALL) & (problem.likelihood.densities == 0)
+    if not len(index := np.flatnonzero(walled)) or problem.spec.xi_range[0] > -1:
+        return
+    own = take(problem, index)
+    own = replace(own, spec=support_end.widened(own))
+    further = xi_search.solve(own, estimate.theta[index], True)
+    touching = support_end.nearest(own, further.theta, False) < _TOUCHING
+    further.cause[(further.cause == Cause.FAILED) & touching] = Cause.KINK
+    if len(higher := np.flatnonzero(further.value > estimate.value[index])):
+        estimate.put(index[higher], take(further, higher))
 
 
 def _check_held(problem: Problem) -> None:

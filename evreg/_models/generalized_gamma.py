@@ -1,0 +1,63 @@
+"""The generalized gamma, which holds the Weibull, the lognormal and the gamma, and its limits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._families import Prentice
+from .._results.description import Declaration, Description, declaration_of
+from .._results.parameters import Slot
+from .._solvers.gamma_search import AT_LIMIT, GAMMA, LIMITS
+from .base import Model
+from .estimators import SPACINGS
+from .frozen import prentice
+from .limits import ExponentialTail
+
+
+class PowerLimit(Model):
+    """log T ends at x'b: a power function for `tail` "min", and a Pareto for "max"."""
+
+    _declaration = replace(declaration_of(ExponentialTail), log=True, search=AT_LIMIT)
+
+
+def _limit(side: int, about: Description) -> Description:
+    return about.recast(PowerLimit, [0, 1], tail="min" if side > 0 else "max")
+
+
+class GeneralizedGamma(Model):
+    r"""Generalized gamma regression, in the form of Prentice (1974) and of R's flexsurv.
+
+    :math:`\log T = x'b + \sigma W`, where :math:`W = \log(q^2 G) / q` and G is gamma with shape
+    :math:`1 / q^2`. It is the Weibull at q = 1, the lognormal at q = 0, the Frechet at q = -1 and
+    the gamma at q = sigma. The parameters are b, ``sigma`` and ``q``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> times = evreg.datasets.load("machine_failures")["time"]
+    >>> evreg.GeneralizedGamma(times).fit().params.round(2).tolist()
+    [6.26, 1.02, 1.27]
+    """
+
+    _declaration = Declaration(
+        families={None: Prentice()},
+        log=True,
+        search=GAMMA,
+        slots=(Slot("sigma"), Slot("q", 0)),
+        estimators=SPACINGS,
+        contains={
+            "Weibull": (1.0,),
+            "Exponential": (1.0,),
+            "LogNormal": (0.0,),
+            "Frechet": (-1.0,),
+        },
+        limits={cause: partial(_limit, side) for side, cause in LIMITS.items()},
+        describe=lambda about, mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q},
+        freeze=lambda about, mu, sigma, q: prentice(sigma, q, scale=np.exp(mu)),
+    )
