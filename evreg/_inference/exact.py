@@ -32,7 +32,7 @@ def simulates(problem: Problem) -> bool:
     return problem.sample.designs[0] is not None
 
 
-def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Array | bool, str]]:
+def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Any, str]]:
     """Each reason why no exact interval exists, with the series of which it is true."""
     sample, spec, data = problem.sample, problem.spec, problem.data
     gumbel = not spec.family.n_shapes and spec.family.steep_side

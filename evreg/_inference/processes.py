@@ -54,9 +54,10 @@ def _stack(events: Sample, watch: Sample, side: int) -> Sample:
 
     assert watch.level is not None
     far = np.full((1, watch.rows), side * np.inf)
-    bounds = [joined(events.lower, bound) for bound in (-far, watch.level)][::side]
+    lower, upper = [joined(events.lower, bound) for bound in (-far, watch.level)][::side]
     rows = Sample(
-        *bounds,
+        lower,
+        upper,
         tuple(map(joined, events.designs, watch.designs)),
         joined(events.weights, watch.weights),
         offset=joined(events.offset, watch.offset),

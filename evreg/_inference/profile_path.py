@@ -48,6 +48,12 @@ class End(NamedTuple):
     theta: Array
     edge: Array
 
+    def keep_farther(self, index: Array, other: End, z: Array) -> None:
+        """Take `other`, the ends of the items `index`, where it reaches farther toward `z`."""
+        better = ~np.isnan(other.psi) & ~(z[index] * (self.psi[index] - other.psi) >= 0)
+        for mine, theirs in zip(self, other, strict=True):
+            mine[index[better]] = theirs[better]
+
 
 @dataclass
 class _Walk:

@@ -31,7 +31,8 @@ def limits(normal: Approximation, target: Target, z: Array) -> Limits:
     value, se = wald.linearize(normal, target)
     (each, predictors, _), scaled = target.rows.shape, normal.growth is not None
     quantity, origin = bind(target, normal.coefficients, np.nan_to_num(normal.root), normal.root)
-    weights = np.stack(np.broadcast_arrays(normal.pivot, *[normal.growth] * scaled), axis=1)
+    growth = [] if normal.growth is None else [normal.growth]
+    weights = np.stack(np.broadcast_arrays(normal.pivot, *growth), axis=1)
     pivot = np.repeat(np.nan_to_num(weights @ normal.root), each, axis=0)
     located = np.tile(target.rows[:, :, : normal.locations].any(axis=2), (len(value), 1))
     # Only the few directions that move the predictors matter, however many coefficients there are.

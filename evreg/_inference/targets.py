@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def combine(first: Target, second: Target, join: Callable[[Array, Array], Array]
     def function(*values: Array) -> Array:
         rest = iter(values)
         mine, theirs, args = ([next(rest) for _ in range(size)] for size in sizes)
-        psi = []
+        psi: list[Any] = []
         for target, v, known in ((first, mine, args), (second, theirs, list(rest))):
             inner = 0.0 if target.function is None else target.function(*v[1 - start :], *known)
             psi.append(inner if start else v[0] + inner)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -68,7 +68,7 @@ def translate(
     loops, size, linear = _kernel.loops, layout.size, layout.linear.stop
     if loops is None or not terms or not 0 < size <= loops.MOST:
         return None
-    code = _code(family) if family.__hash__ else None
+    code = _code(family) if isinstance(family, Hashable) else None
     if code is None or terms[0].growth is not None:
         return None
     rows = []

@@ -143,7 +143,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
         sigma = sigma._replace(offset=_add(grown.stretch, sigma.offset))
     has_tau = sigma.basis.constant
     known = _add(grown.offset, location.offset)
-    pilot, growing, centred = None, [], has_tau and (known is None or not known.any())
+    growing: list[int] = []
+    pilot, centred = None, has_tau and (known is None or not known.any())
     if is_scaled(spec.family, sample):
         design, growing, held = _free_part(grown.designs[-1], ends[-2], spec.fixed)
         try:

@@ -177,7 +177,8 @@ class Likelihood:
                 [end.select(rows) for end in term.ends],
                 None if term.scale is None else term.scale.select(rows),
                 [shape.select(rows) for shape in term.shapes],
-                *(None if x is None else x[:, rows] for x in (term.weight, term.used)),
+                None if term.weight is None else term.weight[:, rows],
+                None if term.used is None else term.used[:, rows],
                 None if term.growth is None else term.growth.select(rows),
             )
             for term in self.terms

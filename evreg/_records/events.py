@@ -125,7 +125,7 @@ class Extremes(NamedTuple):
     """For each series and block; `position` has a further axis of ranks, with -1 for none."""
 
     position: Array
-    count: Array
+    observed: Array
     coverage: Array
     complete: Array
 

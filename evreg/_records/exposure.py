@@ -131,7 +131,7 @@ class Exposure:
         # A series that lacks so little cannot lack a season that the others have.
         lacks = seen.mean(axis=1) < 1 - _SHORTEST_BREAK / 366
         groups: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(lacks & (months is None)):
+        for row in np.flatnonzero(lacks & (months is None)).tolist():
             groups.setdefault(np.packbits(seen[row]).tobytes(), []).append(row)
         for rows in groups.values():
             yield np.array(rows), self.season(seen[rows[0]])

@@ -61,7 +61,9 @@ class Observations:
         if names:
             groups = self.by.groupby(names, observed=True).indices
         for key, rows in groups.items():
-            label = dict(zip(names, key if isinstance(key, tuple) else [key], strict=True))
+            label: dict[Any, Any] = dict(
+                zip(names, key if isinstance(key, tuple) else [key], strict=True)
+            )
             if self.times is None:
                 yield Station(label, rows, self.values[rows], self.index[rows], None)
                 continue

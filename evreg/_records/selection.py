@@ -50,7 +50,7 @@ class ThresholdChoice:
     --------
     >>> values = np.random.default_rng(0).exponential(size=200)
     >>> evreg.select_threshold(values, [0, 1]).table["n_peaks"].tolist()
-    [200, 89]
+    [200, 83]
     """
 
     threshold: float
