@@ -4,6 +4,7 @@ from . import datasets, plots
 from ._batch import fit_many
 from ._common import BoundaryWarning, DataError, IntervalWarning
 from ._files.table import read_table
+from ._input.nevada import nevada
 from ._input.surv import Surv
 from ._models.beta_inverse_weibull import BetaInverseWeibull
 from ._models.distributions import betainvweibull
@@ -19,10 +20,12 @@ from ._models.location_scale import (
     Normal,
     Weibull,
 )
+from ._models.processes import PointProcess, RLargest
 from ._models.threshold import GPD
 from ._records.selection import select_threshold
 from ._records.series import block_maxima, peaks_over_threshold
 from ._results.comparison import compare
+from ._results.competing import competing
 from ._results.state import load
 
 __all__ = [
@@ -43,15 +46,19 @@ __all__ = [
     "LogPearson3",
     "Normal",
     "Pearson3",
+    "PointProcess",
+    "RLargest",
     "Surv",
     "Weibull",
     "Weibull3",
     "betainvweibull",
     "block_maxima",
     "compare",
+    "competing",
     "datasets",
     "fit_many",
     "load",
+    "nevada",
     "peaks_over_threshold",
     "plots",
     "read_table",

@@ -5,6 +5,7 @@ from .beta_inverse_weibull import BetaGumbel
 from .exponential import Exponential
 from .generalized import Generalized
 from .gumbel import GumbelMax, GumbelMin
+from .limited import Limited
 from .log_gamma import LogGamma
 from .logistic import GeneralizedLogistic, Logistic
 from .normal import Normal
@@ -20,6 +21,7 @@ __all__ = [
     "GumbelMax",
     "GumbelMin",
     "Jet",
+    "Limited",
     "LogGamma",
     "Logistic",
     "Normal",

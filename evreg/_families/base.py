@@ -83,6 +83,8 @@ class Family(ABC):
     has_end = False
     #: That end is at z = -tail * end_unit / shape.
     end_unit = 1.0
+    #: Whether a share of the distribution lies at infinity.
+    defective = False
     #: Where a named algorithm starts each shape.
     usual_shape = 0.0
     #: For a family without shapes: its name as a model of y, and of log y.

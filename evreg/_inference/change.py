@@ -10,15 +10,25 @@ from .._common import Array
 from .._likelihood.problem import Spec
 from . import quantities
 from .laws import Law, Laws, pointwise
-from .quantities import Predictors
+from .predictors import Predictors
+from .rate import Window
 from .targets import Target, combine
 
 
 def probability_ratio(
-    spec: Spec, place: Predictors, baseline: Predictors, y: Array, side: int, rated: bool = False
+    spec: Spec,
+    place: Predictors,
+    baseline: Predictors,
+    y: Array,
+    side: int,
+    rated: Window | None = None,
 ) -> Target:
     """The chance of passing `y` on `side` at `place`, over that at `baseline`."""
-    both = [Laws.of(spec, at, rated) for at in (place, baseline)]
+    return ratio_of_tails(Laws.of(spec, place, rated), Laws.of(spec, baseline, rated), y, side)
+
+
+def ratio_of_tails(laws: Laws, baseline: Laws, y: Array, side: int) -> Target:
+    both = [laws, baseline]
 
     def log_ratio(now: Law, then: Law, level: Array) -> Array:
         return now.log_tail(level, side) - then.log_tail(level, side)

@@ -12,11 +12,11 @@ from scipy import special
 from .._common import Array
 from .._families import GumbelMin
 from .._likelihood.arrays import blocks, take
-from .._likelihood.problem import Problem, build
+from .._likelihood.problem import Problem, build, is_scaled
 from .._likelihood.sample import Sample
 from .._solvers import auto
 from .._solvers.roots import increasing_root
-from . import wald
+from . import held_shape, wald
 from .fit import Fit
 from .progress import tracked
 from .scheme import MOST_UNITS, expand
@@ -29,7 +29,7 @@ NREP = 19999
 
 def simulates(problem: Problem) -> bool:
     """Whether the exact limits would come from simulated pivots."""
-    return problem.sample.designs[0] is not None
+    return problem.sample.designs[0] is not None and not held_shape.applies(problem)
 
 
 def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Any, str]]:
@@ -37,8 +37,12 @@ def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Any, str]]:
     sample, spec, data = problem.sample, problem.spec, problem.data
     gumbel = not spec.family.n_shapes and spec.family.steep_side
     yield not gumbel, "they exist only for Gumbel, Weibull and Frechet"
+    if gumbel and held_shape.applies(problem):
+        yield from held_shape.obstacles(problem)
+        return
+    yield is_scaled(spec.family, sample), "the model has a scaling"
     held = bool(spec.fixed) or sample.designs[1] is not None or sample.stretch is not None
-    yield held, "sigma must be one free constant, and no parameter may be fixed"
+    yield held, "sigma must be constant, and no parameter or all but the intercept fixed"
     yield sample.truncated, "the sample is truncated"
     yield (sample.weights % 1).any(axis=1), "the weights are not whole numbers"
     yield target.function is not None and not target.form, "this quantity has no pivot"
@@ -186,6 +190,8 @@ def limits(fit: Fit, target: Target, z: Array, pivots: Pivots) -> Limits:
     maximum, normal = fit.maximum, fit.normal
     assert maximum is not None
     problem, count = maximum.problem, normal.locations
+    if held_shape.applies(problem):
+        return held_shape.limits(fit, target, z, leaves_at_failures(problem.data))
     value, _ = wald.linearize(normal, target)
     sigma = np.exp(normal.coefficients[:, count])
     standard = target.form == "standard"

@@ -15,7 +15,8 @@ from .._likelihood.problem import Spec
 from .._solvers.roots import increasing_root
 from . import quantities
 from .laws import Law, Laws, pooled
-from .quantities import Predictors
+from .predictors import Predictors
+from .rate import Window
 from .targets import Target
 
 
@@ -49,7 +50,7 @@ def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
 
 
 def risk(
-    spec: Spec, place: Predictors, counts: Array, y: Array, side: int, rated: bool = False
+    spec: Spec, place: Predictors, counts: Array, y: Array, side: int, rated: Window | None = None
 ) -> Target:
     """The chance of passing each of the levels `y` on `side`."""
     place, counts = _merged(place, counts)
@@ -74,13 +75,18 @@ def risk(
 
 
 def design_level(
-    spec: Spec, place: Predictors, counts: Array, chance: Array, side: int, rated: bool = False
+    spec: Spec,
+    place: Predictors,
+    counts: Array,
+    chance: Array,
+    side: int,
+    rated: Window | None = None,
 ) -> Target:
     """The level that is passed on `side` with each `chance`."""
     place, counts = _merged(place, counts)
     log_never = np.log1p(-chance)
     # The quantile at the highest threshold also knows the way back to the data's scale.
-    top = place.select(np.full(len(chance), place.offset[:, 0].argmax()))
+    top = place.select(np.full(len(chance), (side * place.offset[:, 0]).argmax()))
     once = quantities.return_level(spec, top, log1mexp(log_never / counts.sum()), side, rated)
     if len(counts) == 1:
         return once

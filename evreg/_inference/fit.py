@@ -76,10 +76,6 @@ class Fit:
     #: None for an estimate that is not a maximum of the likelihood, or that has lost its data.
     maximum: Maximum | None = None
 
-    def with_rate(self, count: Array, total: Array) -> Fit:
-        """The fit with one more coefficient: the logit of `count` exceedances in `total`."""
-        return self.beside(Rate.of(count[:, None], total[:, None]))
-
     def beside(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
 
 from .._common import Array
 from .._families import Family, log1mexp
 from .._likelihood.problem import Spec
-from .quantities import Predictors
+from .predictors import Predictors, grown
+from .rate import Window
 from .targets import Target
 
 
@@ -47,18 +47,18 @@ class _Single(NamedTuple):
         return np.broadcast_arrays((y - self.location) * np.exp(-self.log_sigma), *self.shapes)
 
     def log_tail(self, y: Array, side: int = 1) -> Array:
+        own = side if self.log_rate is None else self.family.tail
+        value = (self.family.logsf if own > 0 else self.family.logcdf)(*self._standard(y)).value
         if self.log_rate is None:
-            tail = self.family.logsf if side > 0 else self.family.logcdf
-            return tail(*self._standard(y)).value
-        log_sf = self.family.logsf(*self._standard(y)).value + self.log_rate
-        return log_sf if side > 0 else log1mexp(log_sf)
+            return value
+        return value + self.log_rate if side == own else log1mexp(value + self.log_rate)
 
     def level(self, log_tail: Array, side: int = 1) -> Array:
-        log_cdf, log_sf = (log1mexp(log_tail), log_tail)[::side]
         if self.log_rate is not None:
-            log_sf = log_sf - self.log_rate
-            log_cdf = log1mexp(log_sf)
-        z = self.family.quantile(*np.broadcast_arrays(log_cdf, log_sf, *self.shapes))
+            rare = log_tail if side == self.family.tail else log1mexp(log_tail)
+            log_tail, side = rare - self.log_rate, self.family.tail
+        tails = (log1mexp(log_tail), log_tail)[::side]
+        z = self.family.quantile(*np.broadcast_arrays(*tails, *self.shapes))
         return self.location + np.exp(self.log_sigma) * z
 
     def log_density(self, y: Array) -> Array:
@@ -80,15 +80,21 @@ class Laws(NamedTuple):
     shifts: bool
 
     @classmethod
-    def of(cls, spec: Spec, place: Predictors, rated: bool = False) -> Laws:
+    def of(cls, spec: Spec, place: Predictors, rated: Window | None = None) -> Laws:
         """Those of one model; if `rated`, of one observation and not of one exceedance."""
-        family = spec.family
+        family, scaled = spec.family, place.scaled(spec.family)
 
         def read(values: Sequence[Array], origin: Array) -> Law:
-            log_rate = special.log_expit(values[-1]) if rated else None
+            if scaled:
+                values = grown(values[0] + origin, *values[1:])
+                values[0] = values[0] - origin
+            log_rate = None
+            if rated is not None:
+                log_rate = rated.log_rate(family, values[0] + origin, *values[1:])
             return _Single(family, values[0], values[1], values[2 : 2 + family.n_shapes], log_rate)
 
-        return cls(place.rated() if rated else place, read, spec.log, family.has_end, not spec.log)
+        place = place if rated is None else place.rated()
+        return cls(place, read, spec.log, family.has_end, not (spec.log or scaled))
 
     def select(self, index: Array) -> Laws:
         return self._replace(place=self.place.select(index))

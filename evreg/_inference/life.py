@@ -100,18 +100,14 @@ def mean(laws: Laws, age: Array | None) -> Target:
     return _whole_life(laws, age, left)
 
 
-def share(laws: Laws, x: Array, age: Array | None, mode: Array) -> Target:
+def share(laws: Laws, x: Array, age: Array | None, mode: int) -> Target:
     """Of the failures by `x`, the share that are of this `mode`, on the logit scale."""
 
-    def logit(law: Law, y: Array, start: Array, which: Array) -> Array:
+    def logit(law: Law, y: Array, start: Array) -> Array:
         parts = [_first(law, k, start, y, np.ones_like) for k in range(len(law.modes))]
-        own, rest = (
-            sum(np.where((which == k) == wanted, part, 0.0) for k, part in enumerate(parts))
-            for wanted in (True, False)
-        )
-        return np.log(own) - np.log(rest)
+        return np.log(parts.pop(mode)) - np.log(sum(parts))
 
-    target = pointwise(logit, [laws], [laws.scaled(x), _start(laws, age)], mode)
+    target = pointwise(logit, [laws], [laws.scaled(x), _start(laws, age)])
     return replace(target, back=special.expit)
 
 

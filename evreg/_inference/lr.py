@@ -9,17 +9,14 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._solvers import auto
-from .._solvers.estimate import Cause
+from .._solvers.estimate import WALLS, Cause
 from .fit import Fit, Maximum, guide
 from .profile_path import End
 from .profile_search import Paths, search
 from .targets import Limits, Quantity, Target, bind
 
-# The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far has no end.
-_HIGHEST_XI = 4.0
-_XI_GRID = np.r_[-0.99, np.linspace(-0.95, 2.5, 70)]
 #: The fits whose likelihood can be profiled.
-PROFILED = (Cause.NONE, Cause.RUNAWAY, Cause.GUMBEL)
+PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
 
 
 @dataclass(frozen=True)

@@ -142,15 +142,45 @@ def draw(
         y = level_of(annual(family, sample, coefficients), arrival)
         return r_largest(replace(sample, lower=y, upper=y), sample.block, side)
     watch = sample.select(np.flatnonzero(~sample.exact[0]))
+    place, y, live = points(watch, family, coefficients, count, rng)
+    return _stack(replace(_gather(watch, place), lower=y, upper=y, weight=live * 1.0), watch, side)
+
+
+def points(
+    watch: Sample, family: Family, coefficients: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """For `count` records: the row of `watch` of each point, its value, and whether it counts."""
     assert watch.level is not None
     rate = expected(annual(family, watch, coefficients), watch.level)[0]
     mass = rate * watch.weights[0]
     sizes = np.maximum(rng.poisson(mass.sum(), count), 1)
     place = rng.choice(watch.rows, (count, sizes.max()), p=mass / mass.sum())
-    events = _gather(watch, place)
-    y = level_of(annual(family, events, coefficients), rate[place] * rng.random(place.shape))
-    live = np.arange(place.shape[1]) < sizes[:, None]
-    return _stack(replace(events, lower=y, upper=y, weight=live * 1.0), watch, side)
+    law = annual(family, _gather(watch, place), coefficients)
+    y = level_of(law, rate[place] * rng.random(place.shape))
+    return place, y, np.arange(place.shape[1]) < sizes[:, None]
+
+
+def positions(family: Family, sample: Sample, coefficients: Array) -> tuple[Array, Array]:
+    """The observations in rising order, and the cdf of a block's extreme at each.
+
+    It comes from the Nelson-Aalen estimate of the mean number of points beyond a level.
+    """
+    law, exact = annual(family, sample, coefficients), sample.exact[0]
+    rarity, weight = expected(law, sample.typical())[0], sample.weights[0]
+    if sample.block is None:
+        ends, time = rarity[~exact], weight[~exact]
+    else:
+        # A block is watched down to the last of its values.
+        member = np.unique(sample.block[0], return_inverse=True)[1]
+        ends = np.zeros(member.max() + 1)
+        np.maximum.at(ends, member, rarity)
+        time = np.ones(len(ends))
+    order, later = np.argsort(rarity[exact], kind="stable"), np.argsort(ends)
+    watched = np.cumsum(time[later][::-1])[::-1]
+    at = np.minimum(np.searchsorted(ends[later], rarity[exact][order]), len(ends) - 1)
+    steps = weight[exact][order] / watched[at]
+    never = np.exp(steps / 2 - np.cumsum(steps))
+    return (order[::-1], never[::-1]) if family.tail > 0 else (order, 1 - never)
 
 
 def case_weights(sample: Sample, count: int, rng: np.random.Generator) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
-from .._solvers import starts, support_end
+from .._solvers import auto, starts, support_end
 from .._solvers.newton import Bounds, Objective, Stop, holding, maximize, unbounded
 from .._solvers.xi_search import Walled
 from .fit import Maximum, held_root
@@ -25,6 +25,8 @@ _XI_STRIDE = 0.15
 _XI_GRID = np.r_[-0.99, np.linspace(-0.95, 2.5, 70)]
 # The weight of a barrier that lets a path slide along a wall of xi and barely moves it.
 _FAINT = 1e-2
+# A shape this near to a wall rests on it.
+_RESTING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,16 @@ class Paths:
         )
         theta = np.broadcast_to(theta, (len(z), theta.shape[1]))
         paths = cls(objective, quantity, theta, top, root, z)
-        if not problem.spec.family.has_xi or not (xi := problem.rows.shapes[0]).free:
+        if not problem.spec.family.n_shapes or not (shape := problem.rows.shapes[-1]).free:
             return paths
-        if xi.design is not None:
-            return replace(paths, objective=Walled(objective, problem.spec, take(xi, owner)))
-        at, (lower, upper) = xi.where.start, unbounded(*theta.shape)
-        lower[:, at] = take(support_end.least_xi(problem, maximum.theta[:, at]), owner)
-        upper[:, at] = np.minimum(
-            problem.spec.xi_allowed[1], np.fmax(_HIGHEST_XI, theta[:, at] + _XI_HEADROOM)
-        )
-        stride = np.where(np.arange(theta.shape[1]) == at, _XI_STRIDE, np.inf)[None]
+        if shape.design is not None:
+            return replace(paths, objective=Walled(objective, problem.spec, take(shape, owner)))
+        if (walls := shape_walls(problem, maximum.theta)) is None:
+            return paths
+        at, (lower, upper) = shape.where.start, unbounded(*theta.shape)
+        lower[:, at], upper[:, at] = take(walls, owner).T
+        steps = _XI_STRIDE if problem.spec.family.has_end else np.inf
+        stride = np.where(np.arange(theta.shape[1]) == at, steps, np.inf)[None]
         return replace(paths, bounds=(lower, upper), stride=stride)
 
     def follow(self) -> End:
@@ -69,6 +71,28 @@ class Paths:
         index = np.flatnonzero(doubtful & ~(self.z * end.psi == np.inf))
         if len(index):
             end.keep_farther(index, farthest(*vars(take(self, index)).values()), self.z)
+
+
+def shape_walls(problem: Problem, theta: Array) -> Array | None:
+    """For a free, constant last shape: where each series' paths stop below and above, if they do."""
+    if not problem.spec.family.has_xi:
+        walls = auto.search_of(problem).walls(problem)
+        return None if walls is None else walls[0]
+    xi = theta[:, problem.layout.size - 1]
+    upper = np.minimum(problem.spec.xi_allowed[1], np.fmax(_HIGHEST_XI, xi + _XI_HEADROOM))
+    return np.column_stack(np.broadcast_arrays(support_end.least_xi(problem, xi), upper))
+
+
+def _beyond_walls(problem: Problem, owner: Array, paths: Paths, end: End) -> None:
+    """A limit of the shape itself that rests on a wall is the edge that the wall stands for."""
+    walls, at = auto.search_of(problem).walls(problem), problem.layout.size - 1
+    if walls is None or paths.quantity.function is not None:
+        return
+    weight = paths.quantity.matrix[:, 0, at]
+    for stop, edge in zip(*(take(x, owner).T for x in walls), strict=True):
+        rests = (np.abs(end.theta[:, at] - stop) < _RESTING) & (weight != 0) & np.isfinite(end.psi)
+        end.psi[rests] += (weight * (edge - end.theta[:, at]))[rests]
+        end.edge[rests] = True
 
 
 def search(maximum: Maximum, owner: Array, paths: Paths) -> End:
@@ -82,8 +106,10 @@ def search(maximum: Maximum, owner: Array, paths: Paths) -> End:
             index, replace(own, objective=walled, top=walled(own.theta)[0]).follow(), paths.z
         )
     doubtful = np.isnan(end.psi) | take(_rugged(problem), owner)
-    if paths.bounds is None:
+    if paths.bounds is None or not problem.spec.family.has_xi:
         paths.improve(end, doubtful)
+        if paths.bounds is not None:
+            _beyond_walls(problem, owner, paths, end)
         return end
     at, z, quantity = problem.rows.shapes[0].where.start, paths.z, paths.quantity
     lower, upper = (bound[:, at] for bound in paths.bounds)

@@ -4,52 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import wraps
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._common import Array
 from .._families import Family, GumbelMax, GumbelMin, Normal, log1mexp
 from .._likelihood.problem import Spec
-from .._likelihood.sample import Sample
+from .predictors import Predictors, under_scaling
+from .rate import Window
 from .targets import Target
 
 
-class Predictors(NamedTuple):
-    """The location, log sigma and shapes at some covariates: rows @ coefficients + offset."""
+def _scalable(quantity: Callable[..., Target]) -> Callable[..., Target]:
+    @wraps(quantity)
+    def scaled(spec: Spec, place: Predictors, *args: Any) -> Target:
+        return under_scaling(spec.family, place, lambda own: quantity(spec, own, *args))
 
-    rows: Array
-    offset: Array
-
-    @classmethod
-    def of(cls, sample: Sample) -> Predictors:
-        parts = [np.ones((1, sample.rows)) if d is None else d[0] for d in sample.designs]
-        rows = np.zeros((sample.rows, len(parts), sum(map(len, parts))))
-        offset, start = np.zeros(rows.shape[:2]), 0
-        for i, part in enumerate(parts):
-            rows[:, i, start : start + len(part)] = part.T
-            start += len(part)
-        for i, known in enumerate((sample.offset, sample.stretch)):
-            if known is not None:
-                offset[:, i] = known[0]
-        return cls(rows, offset)
-
-    def select(self, index: Array) -> Predictors:
-        return Predictors(self.rows[index], self.offset[index])
-
-    def rated(self) -> Predictors:
-        """With the logit of the exceedance rate as a last coefficient and a last predictor."""
-        rows = np.pad(self.rows, [(0, 0), (0, 1), (0, 1)])
-        rows[:, -1, -1] = 1.0
-        return Predictors(rows, np.pad(self.offset, [(0, 0), (0, 1)]))
-
-    def distances(self, *values: Array) -> Predictors:
-        """The predictors 0, each value less the location, log sigma and the shapes."""
-        location = self.rows[:, :1]
-        rows = np.concatenate([0 * location, *[-location] * len(values), self.rows[:, 1:]], axis=1)
-        gaps = [value - self.offset[:, 0] for value in values]
-        return Predictors(rows, np.column_stack([np.zeros(len(rows)), *gaps, self.offset[:, 1:]]))
+    return scaled
 
 
 def _response(spec: Spec, place: Predictors) -> Callable[[Array], Array]:
@@ -63,27 +36,44 @@ def _response(spec: Spec, place: Predictors) -> Callable[[Array], Array]:
     return back
 
 
+@_scalable
 def quantile(spec: Spec, place: Predictors, log_cdf: Array, log_sf: Array) -> Target:
     family = spec.family
 
     def function(log_sigma: Array, *rest: Array) -> Array:
         return np.exp(log_sigma) * family.quantile(*rest[-2:], *rest[:-2])
 
-    return Target(*place, function, (log_cdf, log_sf), _response(spec, place), form="shift")
+    def inverse(index: Array, y: Array) -> Target:
+        wanted = link(family).quantile(log_cdf[..., index], log_sf[..., index])
+        return _less(probability(spec, place.select(index), y, "cdf"), wanted)
+
+    target = Target(*place, function, (log_cdf, log_sf), _response(spec, place), form="shift")
+    # Beyond the fraction that can fail a quantile is infinite, and only the cdf has a slope.
+    return replace(target, inverse=inverse) if family.defective else target
 
 
-def return_level(spec: Spec, place: Predictors, log_rare: Array, side: int, rated: bool) -> Target:
+def _less(target: Target, values: Array) -> Target:
+    offset = target.offset + np.zeros((*values.shape, 1))
+    offset[..., 0] -= values
+    return replace(target, offset=offset)
+
+
+def return_level(
+    spec: Spec, place: Predictors, log_rare: Array, side: int, rated: Window | None = None
+) -> Target:
     """The level passed on `side` with this probability; if `rated`, by one observation of all."""
-    if not rated:
+    if rated is None:
         return quantile(spec, place, *(log1mexp(log_rare), log_rare)[::side])
+    family = spec.family
 
-    def function(log_sigma: Array, xi: Array, logit: Array, log_sf: Array) -> Array:
-        log_sf = log_sf - special.log_expit(logit)
-        return np.exp(log_sigma) * spec.family.quantile(log1mexp(log_sf), log_sf, xi)
+    def function(log_sigma: Array, xi: Array, logit: Array, rare: Array, start: Array) -> Array:
+        rare = rare - rated.log_rate(family, start, log_sigma, xi, logit)
+        return np.exp(log_sigma) * family.quantile(*(log1mexp(rare), rare)[::side], xi)
 
-    return Target(*place.rated(), function, (log_rare,), _response(spec, place))
+    return Target(*place.rated(), function, (log_rare, place.offset[:, 0]), _response(spec, place))
 
 
+@_scalable
 def mean(spec: Spec, place: Predictors) -> Target:
     family = spec.family
 
@@ -100,7 +90,7 @@ def link(family: Family) -> Family:
     if family.n_shapes and not family.has_xi:
         return Normal()
     if np.isfinite(family.support).any():
-        return GumbelMin()
+        return GumbelMin() if family.tail > 0 else GumbelMax()
     return family if not family.n_shapes else GumbelMax() if family.tail > 0 else GumbelMin()
 
 
@@ -111,30 +101,36 @@ def _as_probability(target: Target, scale: Family, kind: str) -> Target:
     return replace(target, back=back, falling=kind == "sf")
 
 
-def probability(spec: Spec, place: Predictors, y: Array, kind: str, rated: bool = False) -> Target:
+@_scalable
+def probability(
+    spec: Spec, place: Predictors, y: Array, kind: str, rated: Window | None = None
+) -> Target:
     """The "sf" or the "cdf" at `y`; if `rated`, for one observation and not one exceedance."""
-    family, scale = spec.family, link(spec.family)
+    family, scale, side = spec.family, link(spec.family), spec.family.tail
 
     def function(gap: Array, log_sigma: Array, *shapes: Array) -> Array:
         z = gap * np.exp(-log_sigma)
         if scale is family:
             return z
-        if rated:
-            log_sf = family.logsf(z, shapes[0]).value + special.log_expit(shapes[1])
-            return scale.quantile(log1mexp(log_sf), log_sf)
-        return scale.quantile(family.logcdf(z, *shapes).value, family.logsf(z, *shapes).value)
+        if rated is not None:
+            xi, logit, start = shapes
+            rare = (family.logsf if side > 0 else family.logcdf)(z, xi).value
+            rare = rare + rated.log_rate(family, start, log_sigma, xi, logit)
+            return scale.quantile(*(log1mexp(rare), rare)[::side])
+        return scale.quantile(*(tail.value for tail in family.tails(z, *shapes)))
 
     def inverse(index: Array, w: Array) -> Target:
-        here = place.select(index)
-        here.offset[:, 0] -= y[index]
-        tails = scale.logcdf(w).value, scale.logsf(w).value
-        return (
-            return_level(spec, here, tails[1], 1, True) if rated else quantile(spec, here, *tails)
-        )
+        here, tails = place.select(index), (scale.logcdf(w).value, scale.logsf(w).value)
+        if rated is None:
+            return _less(quantile(spec, here, *tails), y[..., index])
+        return _less(return_level(spec, here, tails[side > 0], side, rated), y[..., index])
 
-    gaps = (place.rated() if rated else place).distances(y)
-    target = Target(*gaps, function, form="standard", inverse=inverse if family.has_end else None)
-    return _as_probability(target, scale, kind)
+    gaps = (place if rated is None else place.rated()).distances(y)
+    args = () if rated is None else (place.offset[:, 0],)
+    ends = inverse if family.has_end else None
+    return _as_probability(
+        Target(*gaps, function, args, form="standard", inverse=ends), scale, kind
+    )
 
 
 def classical(spec: Spec, place: Predictors, sign: int, location: float) -> dict[str, Target]:

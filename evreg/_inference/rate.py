@@ -3,18 +3,38 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._common import Array
+from .._families import Family
 from .._likelihood.arrays import blocks, gram, inverse_root, predict, project, row_sums
 from .._likelihood.basis import orthonormalize
 from .._solvers.newton import maximize
+from .distribution import Distribution
 
 # Where no row of some group exceeds, its logit has no maximum. This pull toward 0 stops it near
 # -25, and moves any other estimate by less than rounding does.
 _RIDGE = 1e-10
+
+
+class Window(NamedTuple):
+    """The truncation limits of the exceedances, whose rate is that of the ones within them."""
+
+    below: float = -np.inf
+    above: float = np.inf
+
+    def log_rate(
+        self, family: Family, threshold: Array, log_sigma: Array, xi: Array, logit: Array
+    ) -> Array:
+        """The log chance that one observation passes the threshold, whether seen or not."""
+        if np.isinf(self).all():
+            return special.log_expit(logit)
+        low, high = (np.array(limit) for limit in self)
+        law = Distribution(family, threshold, np.exp(log_sigma), [xi], (low, high))
+        return special.log_expit(logit) - law.seen()
 
 
 @dataclass(frozen=True)
@@ -61,7 +81,7 @@ class Rate:
         pooled = special.logit(row_sums(likelihood.count) / row_sums(likelihood.total))
         theta = pooled[:, None] * likelihood.columns.mean(axis=2)
         if likelihood.columns.shape[2] > 1:
-            theta = maximize(likelihood, theta).theta
+            theta = maximize(likelihood, theta + np.zeros((len(pooled), 1))).theta
         root = transform @ inverse_root(-likelihood(theta)[2])
         return cls(theta @ transform[0].T, root, likelihood, transform)
 

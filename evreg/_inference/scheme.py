@@ -33,6 +33,10 @@ class Scheme(NamedTuple):
             return processes.draw(self.template, spec, coefficients, count, rng)
         law = Distribution.of(spec.family, self.template, coefficients)
         lower, upper = self.observe(law, count, rng)
+        if spec.family.defective:
+            # A unit that never fails is watched for as long as any was.
+            last = self.template.typical().max()
+            lower, upper = np.where(lower == np.inf, last, lower), upper.copy()
         return replace(self.template, lower=lower, upper=upper)
 
 

@@ -37,7 +37,7 @@ def faults(
         negative = ((lower < 0) if open_zero else (lower <= 0)) & (lower > -np.inf)
         found.append((negative, f"{low} must be positive in this family", remedy, lower))
         found.append((upper <= 0, f"{high} must be positive in this family", remedy, upper))
-    for option in ("freq_weights", "removed", "offset", "threshold"):
+    for option in ("freq_weights", "removed", "offset", "threshold", "level"):
         if option in columns:
             values, name = columns[option], repr(names[option])
             found.append((np.isinf(values), f"{name} is infinite", "Give finite values.", values))
@@ -105,12 +105,14 @@ def codes_in(lower: Array, upper: Array, use: Array, name: str) -> str:
     return describe_codes(lower if use.all() else lower[use], name)
 
 
-def under_threshold(columns: Mapping[str, Array], use: Array) -> tuple[Array, Array]:
-    """The rows that do not exceed their threshold, and those of which that is not known."""
-    lower, upper, threshold = columns["lower"], columns["upper"], columns["threshold"]
-    under = use & (upper <= threshold)
-    # Among exceedances alone, a row that straddles the threshold is known to be above it.
-    return under, use & ~under & (lower < threshold) & under.any(axis=-1, keepdims=True)
+def under_threshold(columns: Mapping[str, Array], use: Array, side: int) -> tuple[Array, Array]:
+    """The rows that do not pass their threshold on `side`, and those of which that is unknown."""
+    near, far = (columns["lower"], columns["upper"])[::side]
+    short = np.less if side > 0 else np.greater
+    under = use & ~short(columns["threshold"], far)
+    # Among exceedances alone, a row that straddles the threshold is known to be beyond it.
+    across = use & ~under & short(near, columns["threshold"])
+    return under, across & under.any(axis=-1, keepdims=True)
 
 
 def units(columns: Mapping[str, Array]) -> Array | float:

@@ -38,6 +38,10 @@ class Request(NamedTuple):
     missing: str = "drop"
     #: What was inferred in reading the table.
     notes: tuple[str, ...] = ()
+    #: With a threshold: +1 if the rows above it are fitted, and -1 if those below it are.
+    side: int = 1
+    #: The covariates of the rate of exceedance, and whether the user asked for them.
+    rate: tuple[FromFormula | FromArray, bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,10 @@ class Outline:
     notes: tuple[str, ...] = ()
     #: The column of the frequency weights, if they were given by name.
     weights: str | None = None
+    #: The weight of the rows that were observed beyond a threshold, but lack a covariate.
+    passed: float = 0.0
+    #: The design of the rate of exceedance, unless that is pooled.
+    rate: Design | None = None
 
 
 @dataclass(frozen=True)
@@ -70,8 +78,10 @@ class Dataset:
     #: The labels of all rows handed over, and the positions of those in use if not all are.
     index: pd.Index | None
     kept: Array | None
-    #: For each row handed over, its weight if it is at or below the threshold. Not saved.
-    under: Array | None = None
+    #: The terms of the rate's regression: "count", "total" and "matrix" for its "rows".
+    rate: dict[str, Array] | None = None
+    #: For each row handed over, its weight in `Outline.under` and in `Outline.passed`. Not saved.
+    unfitted: Array | None = None
 
     @property
     def labels(self) -> pd.Index:
@@ -114,6 +124,8 @@ def to_sample(columns: Mapping[str, Array], designs: list[Array | None], log: bo
         removed if removed is not None and removed.any() else None,
         offset,
         stretch,
+        columns.get("level"),
+        columns.get("block"),
     )
 
 
@@ -162,7 +174,8 @@ def gather(request: Request) -> Gathered:
     for option, value in request.options.items():
         columns[option], names[option], extent = row_option(option, value, table, rows)
         parts.append(extent)
-    parts += [source.extent for source in request.sources if not isinstance(source, Design)]
+    sources = [*request.sources, *(request.rate or ())[:1]]
+    parts += [source.extent for source in sources if not isinstance(source, Design)]
     index = align(parts).labels
     if response.entry is not None:
         entry = one_column(np.atleast_1d(response.entry), "entry") + np.zeros(rows)
@@ -181,8 +194,11 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     absent = np.isnan(lower) | request.unknown
     if open_zero:
         absent |= ((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf)
-    for option in columns.keys() - {"lower", "upper"}:
+    for option in columns.keys() - {"lower", "upper", "offset"}:
         absent |= np.isnan(columns[option])
+    # A row that lacks only a covariate was still observed, and counts toward a rate.
+    watched = ~absent if request.subset is None else request.subset & ~absent
+    absent |= np.isnan(columns.get("offset", 0.0))
     for source in pending:
         absent |= source.missing()
     if request.subset is not None:
@@ -193,16 +209,22 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     if "freq_weights" in columns:
         use &= columns["freq_weights"] != 0
     checks.check_rows(columns, names, index, use, log, open_zero)
-    skipped, under = None, 0.0
-    if "threshold" in columns:
-        low, unclear = checks.under_threshold(columns, use)
-        problem = f"{names['lower']!r} is censored across the threshold, so it may not exceed it"
-        remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
-        reject(unclear, problem, remedy, index)
-        skipped = np.where(low, checks.units(columns), 0.0)
-        under, use = float(skipped.sum()), use & ~low
+    unfitted, rate = np.zeros((2, 1)), None
+    if "threshold" in columns or "level" in columns:
+        units = np.where(watched, checks.units(columns), 0.0)
+        low = np.zeros(rows, bool)
+        if "threshold" in columns:
+            low = _under(columns, units > 0, request.side, names["lower"], index)
+        unfitted, use = np.array([units * low, units * ~(low | use)]), use & ~low
+        if request.rate is not None and use.any():
+            rate = _rate(*request.rate, units * ~low, units * low, index)
+    under, passed = unfitted.sum(axis=1).tolist()
     if not use.any():
-        cause = f"No value of {names['lower']!r} exceeds the threshold. Lower it."
+        cause = f"No value of {names['lower']!r} " + (
+            "exceeds the threshold. Lower it."
+            if request.side > 0
+            else "is below the threshold. Raise it."
+        )
         empty = f"No rows are left to fit: of {rows}, {absent.sum()} have missing values."
         raise DataError(cause if under else empty)
 
@@ -233,8 +255,40 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         rows,
         notes,
         weights if isinstance(weights, str) else None,
+        passed,
+        rate and rate[0],
     )
-    return outline, Dataset(columns, matrices, index, kept, skipped)
+    counted = unfitted if unfitted.any() else None
+    return outline, Dataset(columns, matrices, index, kept, rate and rate[1], counted)
+
+
+def _under(columns: dict[str, Array], watched: Array, side: int, name: str, index: Any) -> Array:
+    low, unclear = checks.under_threshold(columns, watched, side)
+    problem = f"{name!r} is censored across the threshold, so it may not exceed it"
+    remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
+    reject(unclear, problem, remedy, index)
+    return low
+
+
+def _rate(
+    source: FromFormula | FromArray, asked: bool, over: Array, under: Array, index: Any
+) -> tuple[Design, dict[str, Array]] | None:
+    """The regression of the rate, if rows on both sides of the threshold have its covariates."""
+    known = ~(source.missing() | np.zeros(len(over), bool))
+    if not (over[known].any() and under[known].any()):
+        if not asked:
+            return None
+        raise DataError(
+            "rate= needs the rows that do not exceed the threshold too, with their covariates. "
+            "Pass the whole record, or pool the rate with rate='~ 1'."
+        )
+    kept = np.flatnonzero(known & (over + under > 0))
+    design, matrix = _build(source, kept, kept if index is None else index[kept], len(kept))
+    if matrix is None:
+        return None
+    # The rows with covariates stand for those without, so that gaps leave the mean rate alone.
+    count, rest = (x[kept] * (x.sum() / x[kept].sum()) for x in (over, under))
+    return design, {"count": count, "total": count + rest, "matrix": matrix, "rows": kept}
 
 
 def constant(values: Array) -> float | None:

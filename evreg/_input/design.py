@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,8 @@ class Design:
     #: The factors that depend on the other rows, each with a spelling that does not, if we know
     #: one. None in a fit that was saved before this was recorded.
     entangled: dict[str, str] | None = None
+    #: Whether the formula's intercept, its first column, has been left out.
+    bare: bool = False
 
     @property
     def varies(self) -> bool:
@@ -104,7 +106,7 @@ class Design:
         assert self.formula is not None
         terms = formula.terms(self.formula, self.available)[1]
         if not self.levels and _bare(terms, frame):
-            return _stack(terms, frame, len(labels))
+            return _stack(terms[self.bare :], frame, len(labels))
         values = self._values(frame)
         for text, other in self._entangled(frame).items():
             instead = (
@@ -143,12 +145,17 @@ class Design:
             values[text] = factors.recognize(text, values[text], levels, labels)
         parsed = formula.terms(self.formula, self.available)[0]
         matrix, spec = factors.materialize(parsed, values, len(labels), self.levels)
-        if list(spec.column_names) != self.names:
+        if list(spec.column_names[self.bare :]) != self.names:
             raise DataError(
                 f"The new covariates give the columns {list(spec.column_names)}, and the fit has "
                 f"{self.names}. Give each covariate the type that it had in the fit."
             )
-        return matrix
+        return matrix[self.bare :]
+
+    def without_intercept(self) -> Design:
+        """The same contrasts, of a formula whose first column is its intercept."""
+        terms = {name: [j - 1 for j in at] for name, at in list(self.terms.items())[1:]}
+        return replace(self, names=self.names[1:], terms=terms, constant=None, bare=True)
 
     def _from_array(self, exog: Any) -> Array:
         table = exog if isinstance(exog, Table) else Table(exog) if is_frame(exog) else None
@@ -176,7 +183,7 @@ class Design:
         """The levels of a term that is one factor, and the design at each."""
         assert self.formula is not None
         terms = formula.terms(self.formula, self.available)[1]
-        own = terms[list(self.terms).index(term)]
+        own = terms[self.bare + list(self.terms).index(term)]
         if len(own) != 1 or own[0].text not in self.levels:
             raise ValueError(f"The term {term!r} is not a single categorical factor.")
         text, levels = own[0].text, self.levels[own[0].text]

@@ -23,14 +23,17 @@ _COMMON = """endog : array_like or Surv
         The design of the location. Without it there is an intercept alone; with it, none is added.
     **options
         {options}
-
-        - ``truncate_below``, ``truncate_above``: a unit outside these limits is never seen;
-        - ``removed``: the units withdrawn at each failure, in progressive censoring;
-        - ``freq_weights``: how many times each row occurs;
-        - ``offset``: a known term of the main linear predictor;
         - ``missing``: "drop" rows with a missing value, the default, or "raise".
 
         Limits, counts and offsets are arrays, numbers or, with ``from_formula``, column names."""
+_OPTIONS = {
+    "scaling": "``scaling``: a formula for the log of a factor on the response, or ``exog_scaling``",
+    "limited": "``limited``: whether only a share of the units, ``fraction``, can ever fail",
+    "truncate_below": "``truncate_below``, ``truncate_above``: units beyond these are never seen",
+    "removed": "``removed``: the units withdrawn at each failure, in progressive censoring",
+    "freq_weights": "``freq_weights``: how many times each row occurs",
+    "offset": "``offset``: a known term of the main linear predictor",
+}
 
 
 class Model(Described, GenericLikelihoodModel):
@@ -45,7 +48,8 @@ class Model(Described, GenericLikelihoodModel):
             ]
             tails = " or ".join(f'"{tail}"' for tail in cls._declaration.tails)
             own += [f"- ``tail``: {tails}; the first is the default;"] * bool(tails)
-            text = _COMMON.replace("{options}\n", "\n        ".join(["Any of:\n", *own]))
+            own += [f"- {x};" for name, x in _OPTIONS.items() if name in cls._declaration.options]
+            text = _COMMON.replace("{options}", "\n        ".join(["Any of:\n", *own]))
             cls.__doc__ = cls.__doc__.replace("{parameters}", text)
 
     @quiet
@@ -114,8 +118,8 @@ class Model(Described, GenericLikelihoodModel):
         """The design of the location."""
         if self._about.dataset is None:
             return None
-        design = self._about.sample.designs[0]
-        return np.ones((self._about.sample.rows, 1)) if design is None else design[0].T
+        design, rows = self._about.data.matrices[0], len(self._about.data.columns["lower"])
+        return np.ones((rows, 1)) if design is None else design.T
 
     def _at(self, params: Any) -> tuple[Problem, Array, Array]:
         """The problem, theta, and d coefficient / d parameter in the parameters' order."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import Array
 from .._families import BetaGumbel
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._inference.targets import linear
 from .._input.dataset import NO_LOCATION, Request
 from .._input.design import INTERCEPT

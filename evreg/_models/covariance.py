@@ -41,6 +41,11 @@ def plan(
             raise TypeError(f"cov_type={kind!r} has no option {name!r}. {advice}")
     if kind == "nonrobust":
         return kind, {}, None
+    if about.events is not None:
+        raise ValueError(
+            f"A PointProcess has no cov_type={kind!r}: its terms are not one for each row. "
+            "Decluster the series with peaks_over_threshold(run=), or use GPD."
+        )
     corrected = bool(given.get("use_correction", kind in ("HC1", "cluster")))
     record: dict[str, Any] = {"use_correction": corrected}
     groups = lags = None

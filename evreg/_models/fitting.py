@@ -153,12 +153,14 @@ def _finish(
     if cause == Cause.XI_WALL:
         lowest = problem.predictors(estimate.theta)[2][0].min()
         fitted.kept["unbounded"] = bool(lowest < _NEAR_CORNER and about.sample.exact.any())
-    if cause in TAILS and not pareto_tail.has_model(problem.spec, about.sample):
+    if cause in TAILS and (about.scaled or not pareto_tail.has_model(problem.spec, about.sample)):
         fitted.message = message.replace(messages.FITTED_AS_LIMIT, "")
     elif cause in about.declaration.limits:
         limit = about.declaration.limits[cause](about)
-        size = len(limit.parameters.names)
-        held = {i: value for i, value in problem.spec.fixed.items() if i < size}
+        # The limit lacks the last shapes, and any scaling follows them.
+        size, scaling = len(limit.parameters.names), -1 - parameters.last_shape
+        places = [*range(size - scaling), *range(len(shown) - scaling, len(shown))]
+        held = {j: fitted.fixed[i] for j, i in enumerate(places) if i in fitted.fixed}
         penalty = problem.spec.penalty if limit.spec.family.has_xi else None
         edge = limit.problem(replace(limit.spec, fixed=held, penalty=penalty))
         found = auto.solve(edge, starts.plain(edge), thorough=limit.spec.family.n_shapes > 0)

@@ -10,7 +10,8 @@ from scipy import stats
 
 from .._common import Array
 from .._families import Generalized, GumbelMax, Reflected
-from .._inference.quantities import Predictors, classical
+from .._inference.predictors import Predictors
+from .._inference.quantities import classical
 from .._results.description import Declaration, Description, Lines
 from .._results.parameters import Slot
 from .._solvers.estimate import Cause

@@ -12,12 +12,13 @@ from scipy import stats
 from .._common import Array
 from .._families import Family, GumbelMax, GumbelMin, Logistic
 from .._families import Normal as Gaussian
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._inference.targets import linear
 from .._input.dataset import NO_LOCATION
 from .._results.description import Declaration, Description, Lines
 from .base import Model
 from .estimators import LMOMENTS, MOMENTS, SPACINGS
+from .limited import with_limited
 from .limits import FAR_TAILS
 
 #: Each name in the field's terms, its predictor (0 the location, 1 log sigma), and its power.
@@ -43,9 +44,10 @@ def two_parameters(
         return [(names, replace(target, natural=np.array(parts) == 1))]
 
     fields["estimators"] = {**fields.get("estimators", {}), **SPACINGS}
-    return Declaration(
+    plain = Declaration(
         families=families, limits=FAR_TAILS, describe=describe, headlines=headlines, **fields
     )
+    return with_limited(plain) if plain.log else plain
 
 
 class Gumbel(Model):
@@ -224,14 +226,14 @@ class Exponential(Model):
     0    4.0  0.25
     """
 
-    _declaration = replace(
-        two_parameters(
-            {None: GumbelMin()},
-            (("scale", 0, 1), ("rate", 0, -1)),
-            log=True,
-            regressed=(),
-            freeze=lambda about, mu, sigma: stats.expon(scale=np.exp(mu)),
-        ),
+    _declaration = two_parameters(
+        {None: GumbelMin()},
+        (("scale", 0, 1), ("rate", 0, -1)),
+        log=True,
+        regressed=(),
+        freeze=lambda about, mu, sigma: stats.expon(scale=np.exp(mu)),
         # Log sigma has a design without columns, so it is 0.
-        arrange=lambda request, _: request._replace(sources=[request.sources[0], NO_LOCATION]),
+        arrange=lambda request, _: request._replace(
+            sources=[request.sources[0], NO_LOCATION, *request.sources[2:]]
+        ),
     )

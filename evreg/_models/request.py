@@ -13,6 +13,14 @@ from .._input.dataset import Request, Source, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
 from .._results.description import Described, Description, declaration_of
+from .scaling import with_scaling
+
+#: Why a model lacks an option that others have.
+_ELSEWHERE = {
+    "scaling": "Its main covariates multiply the whole distribution already; put them there.",
+    "limited": "That is for Weibull, LogNormal, LogLogistic, Frechet and Exponential.",
+    "rate": "That is for the GPD.",
+}
 
 
 def from_arrays(
@@ -48,26 +56,39 @@ def _accept(
     context: Mapping[str, Any],
     read: list[str],
 ) -> Description:
-    kind, options = declaration_of(cls), dict(request.options)
+    options = dict(request.options)
     settings = {**_settle(cls, options), "formula": formula}
-    sources = list(request.sources)
-    for slot in kind.slots:
-        name = slot.name
+    kind = declaration_of(cls).chosen(settings)
+
+    def source(name: str) -> Source | None:
         text, exog = options.pop(name, None), options.pop(f"exog_{name}", None)
-        if text is not None and (exog is not None or request.table is None):
+        if text is None:
+            return None if exog is None else FromArray(exog, f"exog_{name}")
+        pools = name == "rate" and isinstance(text, str) and formulas.sides(text)[1] == "1"
+        if exog is not None or (request.table is None and not pools):
+            held = f" To hold {name} at a value, use fit(fixed={{{name!r}: value}})."
             raise TypeError(
-                f"{name}= is a formula, for from_formula; exog_{name}= is an array. Give one. "
-                f"To hold {name} at a value, use fit(fixed={{{name!r}: value}})."
+                f"{name}= is a formula, for from_formula; exog_{name}= is an array. Give one."
+                + held * (name in kind.regressed)
             )
-        source: Source = INTERCEPT if exog is None else FromArray(exog, f"exog_{name}")
-        if text is not None and request.table is not None:
-            source = FromFormula(formulas.sides(text)[1], request.table, context, read)
-        sources.append(source)
+        right = formulas.sides(text)[1]
+        if right == "1" or request.table is None:
+            return INTERCEPT
+        return FromFormula(right, request.table, context, read)
+
+    sources = [*request.sources, *(source(slot.name) or INTERCEPT for slot in kind.slots)]
+    if (scaling := source("scaling") or INTERCEPT) is not INTERCEPT:
+        sources.append(scaling)
+    if (rate := source("rate")) is INTERCEPT:
+        settings["pooled"] = True
+    elif isinstance(rate, FromFormula | FromArray):
+        request = request._replace(rate=(rate, True))
     missing = options.pop("missing", "drop")
     rows = {name: value for name, value in options.items() if value is not None}
     request = request._replace(sources=sources, options=rows, missing=missing)
     outline, dataset = prepare(kind.arrange(request, settings), kind.log)
-    about = kind.finish(Description(cls, outline, dataset, settings))
+    about = Description(cls, outline, dataset, settings)
+    about = kind.finish(with_scaling(about) if about.scaled else about)
     about.problem()  # so that collinear columns are refused now
     return about
 
@@ -77,8 +98,12 @@ def _settle(cls: type[Described], options: dict[str, Any]) -> dict[str, Any]:
     kind = declaration_of(cls)
     for name in options:
         if name not in (known := kind.options):
-            raise TypeError(f"{cls.__name__} has no option {name!r}. {suggest(name, known)}")
+            advice = _ELSEWHERE.get(name.removeprefix("exog_")) or suggest(name, known)
+            raise TypeError(f"{cls.__name__} has no option {name!r}. {advice}")
     settings = {name: options.pop(name, default) for name, default in kind.settings.items()}
-    if kind.tails:
+    if settings.get("limited") not in (None, True, False):
+        raise TypeError("limited is True or False. To hold it, use fit(fixed={'fraction': ...}).")
+    # A model of peaks leaves its tail open, for their record to settle.
+    if kind.tails and (settings["tail"] is not None or "tail" not in kind.defaults):
         choose("tail", settings["tail"], kind.tails)
     return settings

@@ -22,6 +22,7 @@ class _Words(NamedTuple):
 
 _NONE = "The likelihood has no maximum: "
 _NO_INTERIOR = "The likelihood has no interior maximum: "
+_BOUND = "sf(t, side='lower', method='exact') bounds the reliability"
 # Up to this many units, the data alone often leave xi loose enough for a prior to help.
 _SHORT_RECORD = 50
 
@@ -188,7 +189,10 @@ def _worded(
     elif cause == Cause.NO_FAILURES:
         remedy = _without_failures(spec, params)
     elif cause == Cause.COLLAPSE:
-        fact = f"{_NONE}{_collapse(sample)}, so it rises as sigma goes to 0."
+        why = (
+            "the location can fit every failure exactly" if family.defective else _collapse(sample)
+        )
+        fact = f"{_NONE}{why}, so it rises as sigma goes to 0."
     elif cause == Cause.RUNAWAY:
         loose = ", ".join(repr(name) for name, x in params.items() if not np.isfinite(x))
         fact = (
@@ -251,7 +255,7 @@ def _corner(spec: Spec, sample: Sample, name: str, value: float) -> tuple[str, s
 
 
 def _without_failures(spec: Spec, params: dict[str, float]) -> str:
-    check, ask = "Check the coding of the events.", "sf(t, side='lower') bounds the reliability"
+    check, ask = "Check the coding of the events.", _BOUND
     loose = [name for name, x in params.items() if np.isnan(x)]
     if spec.family.n_shapes:
         return (

@@ -11,20 +11,22 @@ import pandas as pd
 from .._common import Array
 from .._inference import life, quantities
 from .._inference.laws import Laws
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
+from .._inference.rate import Window
 from .._inference.targets import Target
 from .._likelihood.problem import Spec
 from .change import Change
 from .exposure import Exposure
 from .fitted import Fitted
-from .tabulation import Builder, check_exceeds, checked_values, finite_values, recurrence, tabulate
+from .recurrence import check_exceeds, check_periods, recurrence
+from .tabulation import Builder, checked_values, finite_values, tabulate
 
 
 def checked_ages(given: Any) -> Array | None:
     return None if given is None else checked_values(given, "given")
 
 
-def _chance(spec: Spec, kind: str, rated: bool = False) -> Builder:
+def _chance(spec: Spec, kind: str, rated: Window | None = None) -> Builder:
     def target(at: Predictors, values: Array) -> tuple[Target, Array]:
         laws = Laws.of(spec, at)
         x, given = (values, None) if values.ndim == 1 else values.T
@@ -132,6 +134,7 @@ class Answers(Change, Exposure):
         Returns
         -------
         DataFrame
+            ``attrs["unit"]`` is that of the periods: "blocks", "years" or "observations".
 
         Examples
         --------
@@ -141,19 +144,24 @@ class Answers(Change, Exposure):
         period
         100.0      134.8  125.8  169.5
         """
-        (side, per_year), rate = recurrence(self._fitted.about, options), self.exceedance_rate
-        count, rated = per_year or 1.0, (rate or 1) < 1
-        periods = checked_values(period, "period", 1 / (count * (rate or 1)))
-        unit = "period_in_observations" if rate and per_year is None else "period"
+        timing, regressed = recurrence(self._fitted, options), self._fitted.about.outline.rate
+        periods = checked_values(period, "period", 0 if regressed else 1 / timing.events)
+        name = "period_in_observations" if timing.unit == "observations" else "period"
 
         def build(res: Fitted) -> Builder:
-            def target(at: Predictors, years: Array) -> tuple[Target, float]:
-                rare = -np.log(years * count)
-                return quantities.return_level(res.about.spec, at, rare, side, rated), np.nan
+            def target(at: Predictors, some: Array) -> tuple[Target, float]:
+                check_periods(res, at, some, timing)
+                rare = -np.log(some * timing.trials)
+                level = quantities.return_level(res.spec, at, rare, timing.side, timing.rated)
+                return level, np.nan
 
             return target
 
-        return tabulate(self._fitted, unit, periods, exog, build, alpha, method, options)
+        frame = tabulate(
+            self._fitted, name, periods, exog, build, alpha, method, options, rated=True
+        )
+        frame.attrs["unit"] = timing.unit
+        return frame
 
     def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
         values = checked_values(x, "x")
@@ -233,8 +241,7 @@ class Answers(Change, Exposure):
         >>> evreg.Gumbel(wind["speed"]).fit().return_period(140)["estimate"].round().tolist()
         [38.0]
         """
-        side, per_year = recurrence(self._fitted.about, options)
-        count, rated = per_year or 1.0, (self.exceedance_rate or 1) < 1
+        side, count, unit, rated, _ = recurrence(self._fitted, options)
 
         def build(res: Fitted) -> Builder:
             def target(at: Predictors, x: Array) -> tuple[Target, Array]:
@@ -247,16 +254,12 @@ class Answers(Change, Exposure):
 
             return target
 
-        return tabulate(
-            self._fitted,
-            "level",
-            checked_values(level, "level"),
-            exog,
-            build,
-            alpha,
-            method,
-            options,
+        levels = checked_values(level, "level")
+        frame = tabulate(
+            self._fitted, "level", levels, exog, build, alpha, method, options, rated=True
         )
+        frame.attrs["unit"] = unit
+        return frame.rename_axis(columns=unit if unit == "observations" else None)
 
     def hazard(
         self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any

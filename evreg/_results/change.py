@@ -10,21 +10,14 @@ import pandas as pd
 
 from .._common import Array, DataError, quiet
 from .._inference import change
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._inference.targets import Target
 from .._likelihood.problem import Spec
 from .base import Base
 from .covariates import locate
 from .description import Description
-from .tabulation import (
-    answer,
-    arrange,
-    check_exceeds,
-    checked_values,
-    finite_values,
-    labelled,
-    recurrence,
-)
+from .recurrence import check_exceeds, recurrence
+from .tabulation import answer, arrange, checked_values, finite_values, labelled
 
 _IMPOSSIBLE = (
     "By the fitted distributions the level is impossible both at exog and at the baseline, so the "
@@ -39,10 +32,10 @@ _SIGNS = (
 
 
 def locate_both(
-    about: Description, exog: Any, baseline: Any, options: dict[str, Any]
+    about: Description, exog: Any, baseline: Any, options: dict[str, Any], rated: bool = False
 ) -> tuple[Predictors, Predictors, pd.Index]:
     """The places at `exog`, the baseline of each, and their labels."""
-    if not about.varies:
+    if not (about.varies or rated and about.outline.rate):
         raise ValueError(
             "The model has no covariates, so nothing differs between exog and the baseline. Fit "
             "one that has, such as 'y ~ year'."
@@ -52,8 +45,8 @@ def locate_both(
     own = options.pop("baseline_options", {})
     if not isinstance(own, Mapping) or own.keys() - options.keys():
         raise TypeError("baseline_options maps options that exog has too, as in {'offset': 0}.")
-    base = Predictors.of(locate(about, baseline, {**options, **own})[0])
-    rows, labels = locate(about, exog, options)
+    base = Predictors.of(locate(about, baseline, {**options, **own}, rated=rated)[0])
+    rows, labels = locate(about, exog, options, rated=rated)
     if len(base.rows) not in (1, rows.rows):
         raise DataError(
             f"The baseline has {len(base.rows)} rows and exog has {rows.rows}. Give one baseline, "
@@ -78,7 +71,7 @@ class Change(Base):
         options: dict[str, Any],
     ) -> pd.DataFrame:
         speaker = self._fitted.speaker()
-        place, base, labels = locate_both(speaker.about, exog, baseline, options)
+        place, base, labels = locate_both(speaker.about, exog, baseline, options, name == "level")
         grid = arrange(labels, name, values)
         # Each question carries the position of its baseline, or NaN where that is missing.
         keys = np.column_stack([base.rows.reshape(len(labels), -1), base.offset])
@@ -131,8 +124,7 @@ class Change(Base):
         >>> res.probability_ratio(150, {"year": 1981}, {"year": 1931})["estimate"].round().tolist()
         [7.0]
         """
-        side = recurrence(self._fitted.about, options)[0]
-        rated = (self.exceedance_rate or 1) < 1
+        side, _, _, rated, _ = recurrence(self._fitted, options)
 
         def compare(spec: Spec, now: Predictors, then: Predictors, x: Array) -> Target:
             for at in (now, then):

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import stats
 
 from .._common import Array, DataError, IntervalWarning, quiet, warn
-from .._inference.distribution import Distribution
 from .._likelihood.problem import sizes
 from .._solvers.estimate import CORNERS, WALLS, Cause
 from .base import fitted_of
@@ -23,14 +22,19 @@ def fingerprint(res: Fitted) -> list[float]:
     """Sums that differ if the observed rows do, in any order."""
 
     def compute() -> list[float]:
-        sample, dataset = res.about.sample, res.about.data
+        dataset = res.about.data
+        sample = dataset.sample(False)
         sums = []
         for name in _OBSERVED:
             values = dataset.columns.get(name, np.zeros(1))
             values = np.where(np.isfinite(values), values, 0.0) * (name != "freq_weights")
             sums += [float((sample.weights * values**power).sum()) for power in (1, 2)]
-        threshold = dataset.columns.get("threshold", np.zeros(1))
-        return [*sums, res.nobs, float(threshold.mean()), float("threshold" in dataset.columns)]
+        # These make the same values another likelihood.
+        kinds = [name in dataset.columns for name in ("threshold", "level", "block")]
+        threshold = dataset.columns.get("threshold", dataset.columns.get("level", np.zeros(1)))
+        watching = res.about.settings.get("blocks") or kinds[1] and res.years or 0.0
+        kind = float(np.dot(kinds, [res.spec.family.tail, 2, 3]))
+        return [*sums, res.nobs, float(threshold.mean()) + watching, kind]
 
     return res.keep("fingerprint", compute)
 
@@ -53,26 +57,33 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     for res in (full, small):
         sample, size = res.about.sample, len(res.params)
         free = [i for i in range(size) if i not in res.fixed]
-        points = np.zeros((1 + len(free), size))
-        points[:, list(res.fixed)] = list(res.fixed.values())
+        held = np.zeros(size)
+        held[list(res.fixed)] = list(res.fixed.values())
         parts = np.split(np.arange(size), np.cumsum(sizes(sample))[:-1])
-        law, own = Distribution.of(res.about.spec.family, sample, points[:1]), []
-        for base, part, design in zip(
-            [law.location, np.log(law.scale), *law.shapes], parts, sample.designs, strict=True
-        ):
+        known, own = [sample.offset, sample.stretch, *[None] * len(parts)], []
+        for part, design, offset in zip(parts, sample.designs, known, strict=False):
             columns = np.ones((1, sample.rows)) if design is None else design[0]
-            own.append((base[0] + np.zeros(sample.rows), columns[np.isin(part, free)]))
-        laws.append(own)
-    laws[1] += [(np.full(small.about.sample.rows, x), np.empty((0, 0))) for x in shapes]
-    for (base, columns), (other, inner) in zip(*laws, strict=True):
-        wanted = np.array([other - base, *inner]).T
-        scaled = _orthogonal(columns.T)
-        if (
-            np.linalg.norm(wanted - scaled @ (scaled.T @ wanted), axis=0)
-            > 1e-6 * np.linalg.norm(wanted, axis=0) + 1e-12
-        ).any():
-            return False
-    return True
+            base = held[part] @ columns + (0.0 if offset is None else offset[0])
+            own.append((base, columns[np.isin(part, free)]))
+        laws.append(own if res.about.scaled else [*own, (0 * base, columns[:0])])
+    laws[1][-1:-1] = [(np.full(len(base), x), columns[:0]) for x in shapes]
+
+    def within(pairs: Any) -> bool:
+        for (base, columns), (other, inner) in pairs:
+            wanted, basis = np.array([other - base, *inner]).T, _orthogonal(columns.T)
+            left = np.linalg.norm(wanted - basis @ (basis.T @ wanted), axis=0)
+            if (left > 1e-6 * np.linalg.norm(wanted, axis=0) + 1e-12).any():
+                return False
+        return True
+
+    if within(zip(*laws, strict=True)):
+        return True
+    # A factor for each group is also a location and a sigma for each.
+    (_, location), (_, sigma), *_, (known, scaling) = laws[1]
+    products = np.concatenate([location, *(location * column for column in scaling)])
+    laws[1][:2] = (laws[1][0][0], products), (laws[1][1][0], np.concatenate([sigma, scaling]))
+    grouped = np.isin(scaling, (0, 1)).all() and (scaling.sum(axis=0) <= 1).all()
+    return bool(grouped and not known.any()) and within(zip(laws[0][:-1], laws[1], strict=False))
 
 
 def _orthogonal(columns: Array) -> Array:
@@ -92,6 +103,9 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     if df <= 0:
         raise ValueError("The restricted fit must have fewer free parameters than this one.")
     shapes = () if names[0] == names[1] else full.about.declaration.contains.get(names[1])
+    limited = [res.spec.family.defective for res in (full, small)]
+    if shapes is not None and limited[0] != limited[1]:
+        shapes = (*shapes, 0.0) if limited[0] else None
     nested = shapes is not None and full.about.tail == small.about.tail
     if (
         nested
@@ -121,7 +135,7 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     on_wall = 0 in full.spec.xi_range and gumbel and "xi" not in full.held
     slot = full.about.declaration.slots[-1]
     if np.isfinite(slot.highest) and slot.name not in full.held:
-        on_wall = names[0] != names[1] and shapes != () or small.held.get(slot.name) == slot.highest
+        on_wall = not limited[1] or small.held.get(slot.name) == slot.highest
     if on_wall:
         # Half of the samples from the smaller model have their maximum on the wall itself.
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2

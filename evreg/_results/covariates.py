@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._input.columns import Table, numbers, one_column
 from .._input.containers import Rows, align, is_frame, labels_of, rows_of
 from .._input.dataset import to_sample
@@ -18,18 +19,28 @@ from .description import Description
 
 
 def locate(
-    about: Description, exog: Any, options: dict[str, Any], each_row: bool = False
+    about: Description,
+    exog: Any,
+    options: dict[str, Any],
+    each_row: bool = False,
+    rated: bool = False,
 ) -> tuple[Sample, pd.Index | None]:
     """Rows that hold the designs at `exog`, and their labels; no labels for the one plain row.
 
-    `options` gives up ``offset``, ``threshold`` and the ``exog_`` arrays.
+    `options` gives up ``offset``, ``threshold`` and the ``exog_`` arrays. If `rated`, the design
+    of a rate that has covariates comes last.
     """
-    outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.declaration.slots)]
+    outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.slots)]
+    if rated and outline.rate is not None:
+        outline = replace(outline, designs=[*outline.designs, outline.rate])
+        slots.append("_rate")
     arrays = [options.pop(f"exog{slot}", None) for slot in slots]
     given = {name: options.pop(name) for name in outline.known if name in options}
     if exog is None and not given and all(array is None for array in arrays):
+        if "_rate" in slots:
+            return _with_rate(about), about.labels
         if each_row or about.varies:
-            return about.sample, about.labels
+            return about.rows, about.labels
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
@@ -42,14 +53,16 @@ def locate(
             if i == main and exog is not None and not table:
                 counts.append(len(np.atleast_1d(exog)))
             continue
-        source = array if array is not None else table if table else exog if i == main else None
+        # The rate's covariates are by default the main ones.
+        first = i == main or slots[i] == "_rate" and design.names == outline.designs[main].names
+        source = array if array is not None else table if table else exog if first else None
         if source is None or (
-            i != main
+            not first
             and array is None
             and design.formula is None
             and not design.named_in(table.names if table else [])
         ):
-            raise DataError(f"Give exog{slots[i] * (i != main)}= for the columns {design.names}.")
+            raise DataError(f"Give exog{slots[i] * (not first)}= for the columns {design.names}.")
         designs.append(matrix := design.at(source)[None])
         counts.append(matrix.shape[2])
     columns = {}
@@ -79,6 +92,15 @@ def locate(
         own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
     )
     return _rows(columns, designs, rows), index
+
+
+def _with_rate(about: Description) -> Sample:
+    """The fitted rows, with the design of the rate; NaN where its covariates are missing."""
+    terms, data = about.data.rate, about.data
+    assert terms is not None and data.kept is not None
+    matrix = np.full((len(terms["matrix"]), about.outline.given), np.nan)
+    matrix[:, terms["rows"]] = terms["matrix"]
+    return replace(about.rows, designs=(*about.rows.designs, matrix[None, :, data.kept]))
 
 
 def table_of(about: Description, exog: Any) -> Table | None:

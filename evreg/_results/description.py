@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._families import Family
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target
 from .._input.dataset import ROW_OPTIONS, Dataset, Outline, Request
 from .._input.design import INTERCEPT
@@ -22,7 +22,7 @@ from .._likelihood.sample import Sample
 from .._solvers.estimate import Cause
 from .._solvers.moments import Solution
 from .._solvers.search import CONCAVE, Search
-from .parameters import Parameters, Slot
+from .parameters import SCALING, Parameters, Slot
 
 #: Lines of the summary in the field's terms: some names, and a target with a value for each.
 Lines = list[tuple[list[str], Target]]
@@ -74,6 +74,19 @@ class Declaration:
     arrange: Callable[[Request, dict[str, Any]], Request] = lambda request, settings: request
     #: Completes or refuses the description once they are.
     finish: Callable[[Description], Description] = lambda about: about
+    #: From a batch of rows as given, and the years that each stands for: the likelihood's rows.
+    terms: Callable[[Sample, int, Array], Sample] | None = None
+    #: The declaration that takes this one's place with ``limited=True``.
+    limited: Declaration | None = None
+
+    def chosen(self, settings: Mapping[str, Any]) -> Declaration:
+        return self.limited if self.limited and settings.get("limited") else self
+
+    @property
+    def scalable(self) -> bool:
+        """Whether a factor on the response is more than its main covariates can be."""
+        family = next(iter(self.families.values()))
+        return not self.log and not np.isfinite(family.support).any()
 
     @property
     def tails(self) -> list[str]:
@@ -82,13 +95,20 @@ class Declaration:
     @property
     def settings(self) -> dict[str, Any]:
         """The options that choose among the model's forms, with their defaults."""
-        return {**self.defaults, **({"tail": self.tails[0]} if self.tails else {})}
+        tail = {"tail": self.tails[0]} if self.tails else {}
+        return {**tail, **({"limited": False} if self.limited else {}), **self.defaults}
 
     @property
     def options(self) -> list[str]:
         """The name of every option."""
-        parts = [prefix + name for name in self.regressed for prefix in ("", "exog_")]
+        parts = [prefix + name for name in self.formulas for prefix in ("", "exog_")]
         return [*self.settings, *parts, *self.row_options, "missing"]
+
+    @property
+    def formulas(self) -> list[str]:
+        """The options that take a formula."""
+        rated = "n_observations" in self.defaults and self.terms is None
+        return [*self.regressed, *["scaling"] * self.scalable, *["rate"] * rated]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +127,16 @@ class Description:
 
     @property
     def declaration(self) -> Declaration:
-        return declaration_of(self.cls)
+        return declaration_of(self.cls).chosen(self.settings)
+
+    @property
+    def scaled(self) -> bool:
+        return len(self.outline.designs) > 1 + len(self.declaration.slots)
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """What each design after the location's is for."""
+        return (*self.declaration.slots, *[SCALING] * self.scaled)
 
     @property
     def tail(self) -> str | None:
@@ -126,7 +155,7 @@ class Description:
     @cached_property
     def parameters(self) -> Parameters:
         kind = self.declaration
-        return Parameters(self.outline.designs, kind.slots, kind.scale_last, kind.location_unit)
+        return Parameters(self.outline.designs, self.slots, kind.scale_last, kind.location_unit)
 
     @property
     def data(self) -> Dataset:
@@ -137,12 +166,33 @@ class Description:
 
     @cached_property
     def sample(self) -> Sample:
-        return self.data.sample(self.spec.log)
+        """The rows of the likelihood."""
+        rows, terms = self.data.sample(self.spec.log), self.declaration.terms
+        if terms is None:
+            return rows
+        span = row_years(self.settings, rows.units + self.outline.passed)
+        return terms(rows, self.spec.family.tail, span)
+
+    @cached_property
+    def events(self) -> Array | None:
+        """For a point process, the positions of the rows beyond the threshold."""
+        columns = self.data.columns
+        if "level" not in columns:
+            return None
+        return np.flatnonzero(self.spec.family.tail * (columns["lower"] - columns["level"]) > 0)
+
+    @property
+    def rows(self) -> Sample:
+        """The fitted observations, without what only writes them as a process."""
+        if self.declaration.terms is None:
+            return self.sample
+        rows = replace(self.data.sample(self.spec.log), level=None, block=None)
+        return rows if self.events is None else rows.select(self.events)
 
     @property
     def labels(self) -> pd.Index:
-        """The labels of the fitted rows."""
-        return self.data.labels
+        """The labels of `rows`."""
+        return self.data.labels if self.events is None else self.data.labels[self.events]
 
     @property
     def varies(self) -> bool:
@@ -178,18 +228,43 @@ class Description:
         value = float(problem.likelihood(problem.chart.theta(coefficients))[0][0])
         return -np.inf if np.isnan(value) else value + float(problem.constant[0])
 
+    def headlines(self, place: Predictors, values: Array) -> Lines:
+        """The declaration's lines at one place, under the scaling if there is one."""
+        lines = self.declaration.headlines(self, place, values)
+        if not self.scaled:
+            return lines
+
+        def line(i: int, own: Predictors) -> Target:
+            return self.declaration.headlines(self, own, values)[i][1]
+
+        return [
+            (names, under_scaling(self.spec.family, place, partial(line, i)))
+            for i, (names, _) in enumerate(lines)
+        ]
+
     def recast(
         self, cls: type[Described], parts: Sequence[int | None], **settings: Any
     ) -> Description:
         """Another model of these rows, whose designs are these of ours; None is an intercept."""
         designs = [INTERCEPT if i is None else self.outline.designs[i] for i in parts]
         matrices = [None if i is None else self.data.matrices[i] for i in parts]
+        if self.scaled:
+            designs.append(self.outline.designs[-1])
+            matrices.append(self.data.matrices[-1])
         return Description(
             cls,
             replace(self.outline, designs=designs),
             replace(self.data, matrices=matrices),
             {"formula": self.formula, **settings},
         )
+
+
+def row_years(settings: Mapping[str, Any], rows: Array) -> Array:
+    """The years of watching that one of so many `rows` stands for, as a column for each series."""
+    years, total = settings.get("years"), settings.get("n_observations")
+    if years is None:
+        years = (rows if total is None else total) / (settings.get("per_year") or 1.0)
+    return np.reshape(years / rows, (-1, 1))
 
 
 #: The model classes by name, which is how a saved fit and the command line refer to them.

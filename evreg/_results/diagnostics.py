@@ -10,13 +10,13 @@ import pandas as pd
 
 from .._common import Array, DataError, choose, quiet
 from .._families import log1mexp
-from .._inference import curvature, goodness, nonparametric
+from .._inference import curvature, goodness, nonparametric, processes
 from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
 from .._solvers.estimate import WALLS
 from . import intervals, resampling
 from .base import Base
-from .covariates import centre, locate
+from .covariates import locate
 from .fitted import Fitted
 
 _MOST_DRAWS = 200_000_000
@@ -24,6 +24,17 @@ _MOST_DRAWS = 200_000_000
 
 def _unscaled(fitted: Fitted, values: Array) -> Array:
     return np.exp(values) if fitted.spec.log else values
+
+
+def _points(fitted: Fitted, nsim: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Simulated points of a process, each with the row at whose time it came."""
+    about = fitted.about
+    watch = replace(about.data.sample(False), level=None)
+    watch = replace(watch, weight=watch.weights * (fitted.years or 0) / watch.units[0])
+    watch = replace(watch, level=about.data.columns["level"][None])
+    place, y, live = processes.points(watch, about.spec.family, fitted.coefficients, nsim, rng)
+    table = {"sample": np.nonzero(live)[0], "row": about.data.labels[place[live]]}
+    return pd.DataFrame({**table, **dict.fromkeys(("value", "lower", "upper"), y[live])})
 
 
 class Diagnostics(Base):
@@ -175,7 +186,8 @@ class Diagnostics(Base):
         """Draw new samples from the fit.
 
         Without `exog` they have the data's covariates, truncation and scheme of censoring, and a
-        row for each unit of weight. With it they are complete and untruncated.
+        row for each unit of weight; for a point process, a row for each point. With it they are
+        complete and untruncated.
 
         Parameters
         ----------
@@ -202,13 +214,16 @@ class Diagnostics(Base):
         spec, coefficients = res.about.spec, res.coefficients
         if exog is None and not options:
             scheme = recognise(res.about.sample, spec.log)
-            rows, labels = scheme.template, res.about.labels[scheme.origin]
+            rows = scheme.template
+            labels = res.about.labels[scheme.origin] if rows.level is None else None
         else:
             scheme, (rows, labels) = None, locate(res.about, exog, options)
         for name in options:
             raise TypeError(f"simulate has no option {name!r}.")
         if not isinstance(nsim, int | np.integer) or not 0 < nsim * rows.rows <= _MOST_DRAWS:
             raise DataError(f"nsim is a whole number from 1 to {_MOST_DRAWS // rows.rows:,} here.")
+        if rows.level is not None:
+            return _points(res, nsim, rng)
         if scheme is None:
             log_sf = -rng.standard_exponential((nsim, rows.rows))
             y = Distribution.of(spec.family, rows, coefficients).quantile(log1mexp(log_sf), log_sf)
@@ -218,7 +233,7 @@ class Diagnostics(Base):
         lower, upper = (_unscaled(res, bound).ravel() for bound in (drawn.lower, drawn.upper))
         table = {
             "sample": np.repeat(np.arange(nsim), rows.rows),
-            "row": np.tile(labels, nsim),
+            "row": np.tile([0] if labels is None else labels, nsim),
             "value": np.where(lower == upper, lower, np.nan),
             "lower": lower,
             "upper": upper,
@@ -233,6 +248,7 @@ class Diagnostics(Base):
 
         It is Kaplan and Meier's estimate, halfway up each jump, or Turnbull's for intervals and
         mixed censoring. The probability beyond every row's truncation limit comes from the fit.
+        For the points of a process it is the cdf of a block's extreme, from their mean number.
 
         Parameters
         ----------
@@ -252,11 +268,10 @@ class Diagnostics(Base):
         """
         res = self._fitted.described()
         about, coefficients = res.about, res.coefficients
-        rows, family = about.sample.with_withdrawals()[0], about.spec.family
+        rows, family = about.rows.with_withdrawals()[0], about.spec.family
         own = Distribution.of(family, rows, coefficients).whole()
         if exog is None and not options:
-            place = centre(about.sample)
-            location, log_sigma, *shapes = (place.rows @ coefficients[0] + place.offset).T[:, None]
+            location, log_sigma, *shapes = res.centre.values(family, coefficients[0])[:, None]
             there = Distribution(family, location, np.exp(log_sigma), shapes)
         else:
             there = Distribution.of(family, locate(about, exog, options)[0], coefficients)
@@ -269,7 +284,11 @@ class Diagnostics(Base):
             return (y if same else np.where(np.isinf(y), y, there.quantile(*own.tails(y))))[0]
 
         lower, upper, below, above = map(moved, (rows.lower, rows.upper, *rows.limits()))
-        points, cdf = nonparametric.positions(lower, upper, rows.weights[0], below, above)
+        if about.sample.process:
+            order, cdf = processes.positions(family, about.sample, coefficients)
+            points = lower[order]
+        else:
+            points, cdf = nonparametric.positions(lower, upper, rows.weights[0], below, above)
         low, high = np.exp(there.tails(np.array([[below.min(), above.max()]]))[0][0])
         fitted = np.exp(there.tails(points[None])[0][0])
         table = {"value": _unscaled(res, points), "probability": low + cdf * (high - low)}

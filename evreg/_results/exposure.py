@@ -10,13 +10,15 @@ import pandas as pd
 
 from .._common import Array, DataError, quiet
 from .._inference import exposure
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
+from .._inference.rate import Window
 from .._inference.targets import Target
 from .base import Base
 from .covariates import locate
 from .description import Description
 from .fitted import Fitted
-from .tabulation import answer, check_exceeds, checked_values, finite_values, labelled, recurrence
+from .recurrence import Recurrence, check_exceeds, recurrence
+from .tabulation import answer, checked_values, finite_values, labelled
 
 
 class DesignLife(NamedTuple):
@@ -26,20 +28,22 @@ class DesignLife(NamedTuple):
     side: int
     #: The lengths of the lives, if there are several.
     lengths: Array | None
+    rated: Window | None
 
 
-def design_life(about: Description, exog: Any, blocks: Any, options: dict[str, Any]) -> DesignLife:
+def design_life(
+    about: Description, timing: Recurrence, exog: Any, blocks: Any, options: dict[str, Any]
+) -> DesignLife:
     """What `exog` and `blocks` stand for; `options` gives up its own values."""
-    side, per_year = recurrence(about, options)
-    if per_year is None and "threshold" in about.outline.known:
+    if timing.unit == "observations":
         raise ValueError(
             "The number of observations in a year is unknown. Pass per_year=, such as 365.25 for "
             "daily data, or per_year=1 to count the design life in observations."
         )
     before = len(options)
-    rows, labels = locate(about, exog, options)
+    rows, labels = locate(about, exog, options, rated=True)
     if exog is None and len(options) == before:
-        if about.varies:
+        if about.varies or about.outline.rate:
             raise DataError(
                 "The model has covariates. Pass exog= with a row for each block of the design "
                 "life, or one row and blocks=."
@@ -56,8 +60,10 @@ def design_life(about: Description, exog: Any, blocks: Any, options: dict[str, A
             f"exog has {rows.rows} rows, each of them one block. Leave blocks= out, or give the "
             "length of each row as a list."
         )
-    counts = lengths.reshape(-1, rows.rows) * (per_year or 1.0)
-    return DesignLife(place, counts, side, lengths if len(counts) > 1 else None)
+    counts = lengths.reshape(-1, rows.rows) * timing.trials
+    return DesignLife(
+        place, counts, timing.side, lengths if len(counts) > 1 else None, timing.rated
+    )
 
 
 class Exposure(Base):
@@ -74,7 +80,7 @@ class Exposure(Base):
         options: dict[str, Any],
     ) -> pd.DataFrame:
         speaker = self._fitted.speaker()
-        life = design_life(speaker.about, exog, blocks, options)
+        life = design_life(speaker.about, recurrence(self._fitted, options), exog, blocks, options)
         first = life.place.select(np.zeros(len(values), int))
 
         def over(counts: Array) -> pd.DataFrame:
@@ -84,7 +90,9 @@ class Exposure(Base):
             frame = answer(speaker, first, values, build, alpha, method, options)
             if name == "risk":
                 remedy = " Ask for a lower risk or a longer life."
-                check_exceeds(speaker, life.place, frame["estimate"].min(), "design levels", remedy)
+                check_exceeds(
+                    speaker, life.place, frame[["estimate"]].to_numpy(), "design levels", remedy
+                )
             return labelled(frame, pd.Index(values, name=name))
 
         frames = list(map(over, life.counts))
@@ -131,12 +139,11 @@ class Exposure(Base):
         >>> res.risk(152.2, blocks=50)["estimate"].round(2).tolist()
         [0.39]
         """
-        rated = (self.exceedance_rate or 1) < 1
 
         def target(res: Fitted, life: DesignLife, counts: Array, x: Array) -> Target:
-            check_exceeds(res, life.place, x.min(), "risks")
+            check_exceeds(res, life.place, x[:, None], "risks")
             y = np.log(x) if res.spec.log else x
-            return exposure.risk(res.spec, life.place, counts, y, life.side, rated)
+            return exposure.risk(res.spec, life.place, counts, y, life.side, life.rated)
 
         values = finite_values(level, "level", self._fitted.spec.log)
         return self._over_life("level", values, target, exog, blocks, alpha, method, options)
@@ -161,10 +168,11 @@ class Exposure(Base):
         >>> res.design_level(0.1, {"year": range(1982, 2032)})["estimate"].round().tolist()
         [225.0]
         """
-        rated = (self.exceedance_rate or 1) < 1
 
         def target(res: Fitted, life: DesignLife, counts: Array, chance: Array) -> Target:
-            return exposure.design_level(res.spec, life.place, counts, chance, life.side, rated)
+            return exposure.design_level(
+                res.spec, life.place, counts, chance, life.side, life.rated
+            )
 
         values = checked_values(risk, "risk", 0, 1)
         return self._over_life("risk", values, target, exog, blocks, alpha, method, options)

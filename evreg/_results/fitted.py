@@ -13,12 +13,14 @@ from scipy import special, stats
 from .._common import Array, BoundaryWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._inference.fit import Fit
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
+from .._inference.rate import Rate, Window
 from .._likelihood.problem import Spec
 from .._solvers.estimate import WALLS, Cause, status
 from . import prior
 from .covariates import centre
 from .description import Description
+from .frequency import Frequency, regressed, window
 
 #: The edges at which a truncated fit becomes a model of its far tail alone.
 TAILS = (Cause.TAIL_ABOVE, Cause.TAIL_BELOW)
@@ -115,7 +117,7 @@ class Fitted:
 
     @property
     def nobs(self) -> float:
-        units = self.keep("nobs", lambda: float(self.about.sample.units[0]))
+        units = self.keep("nobs", lambda: float(self.about.rows.units[0]))
         return units if units % 1 else int(units)
 
     @property
@@ -144,20 +146,48 @@ class Fitted:
         return self._criterion(np.log(self.nobs))
 
     @property
-    def observations(self) -> float | None:
-        """For a GPD, the length of the record of which its rows are the exceedances."""
-        if "per_year" not in self.about.settings:
+    def frequency(self) -> Frequency | None:
+        """For a GPD, the record of which its rows are the exceedances."""
+        outline = self.about.outline
+        if "threshold" not in outline.known:
             return None
-        return self.about.settings["n_observations"] or self.nobs + self.about.outline.under
+        return Frequency.of(self.about.settings, self.nobs + outline.passed, outline.under)
 
     @property
     def exceedance_rate(self) -> float | None:
-        return None if self.observations is None else self.nobs / self.observations
+        record = self.frequency
+        return None if record is None else record.exceedances / record.observations
+
+    @cached_property
+    @quiet
+    def rate(self) -> Rate:
+        """For a GPD, the fit of the logit of its rate."""
+        assert self.frequency is not None
+        if self.about.outline.rate is None:
+            return self.frequency.pooled()
+        if self.about.dataset is None:
+            return Rate(*self.kept["rate"])
+        return regressed(self.about, self.frequency)
+
+    @property
+    def window(self) -> Window | None:
+        """For a GPD, the limits within which exceedances were seen, if its rows share them."""
+        if self.about.dataset is not None:
+            return window(self.about.sample, self.spec.family.tail)
+        limits = self.kept.get("window", () if self.unseen else Window())
+        return Window(*limits) if limits else None
+
+    @property
+    def years(self) -> float | None:
+        """The length of the record of a GPD or a point process, if that is known."""
+        if self.frequency is not None or "years" not in self.about.settings:
+            return self.frequency and self.frequency.years
+        return self.keep("years", lambda: float(self.about.sample.units[0] - self.nobs))
 
     @property
     def centre(self) -> Predictors:
         """The predictors at the mean of the covariates."""
-        return Predictors(*self.keep("centre", lambda: tuple(centre(self.about.sample))))
+        return Predictors(*self.keep("centre", lambda: tuple(centre(self.about.rows))))
 
     @property
     def counts(self) -> dict[str, float]:
@@ -165,7 +195,7 @@ class Fitted:
         return self.keep("counts", self._count)
 
     def _count(self) -> dict[str, float]:
-        sample = self.about.sample
+        sample = self.about.rows
         left, right, weight = sample.lower == -np.inf, sample.upper == np.inf, sample.weights
         below, above = sample.limits()
         withdrawn = 0.0 if sample.removed is None else sample.removed
@@ -186,7 +216,7 @@ class Fitted:
         return self.keep("n_unseen", self._unseen)
 
     def _unseen(self) -> float | None:
-        sample = self.about.sample
+        sample = self.about.rows
         if not sample.truncated:
             return None
         if self.cause in TAILS:

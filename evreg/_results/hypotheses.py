@@ -113,7 +113,7 @@ class Hypotheses(Base):
         """For each term with coefficients: its design, its name there, and its parameters."""
         found, start = {}, 0
         order = np.argsort(self._fitted.about.parameters.position)
-        prefixes = ["", *(slot.prefix for slot in self._fitted.about.declaration.slots)]
+        prefixes = ["", *(slot.prefix for slot in self._fitted.about.slots)]
         for design, prefix in zip(self._fitted.about.outline.designs, prefixes, strict=True):
             terms = design.terms or {name: [j] for j, name in enumerate(design.names)}
             for name, places in terms.items() if design.varies or not prefix else ():

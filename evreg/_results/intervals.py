@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._common import Array, IntervalWarning, choose, suggest, warn
-from .._inference import automatic, bootstrap, exact, intervals, rstar
+from .._inference import automatic, bootstrap, exact, held_shape, intervals, rstar
 from .._inference.intervals import Interval, Method
 from .._inference.targets import Target, linear
 from .._reports.tables import METHODS
@@ -66,8 +66,10 @@ def for_target(
     fit, cause = fitted.fit, fitted.cause
     rated = target.rows.shape[2] > len(fitted.shown)
     if rated:
-        fit = fit.with_rate(np.array([fitted.nobs], float), np.array([fitted.observations], float))
+        fit = fit.beside(fitted.rate)
     side, notes = options.get("side", "two-sided"), []
+    if held_shape.one_sided(fit):
+        return _without_failures(fitted, target, alpha, method, side)
     if method == "auto":
         method = _without_profile(fitted) or method
         if fitted.about.dataset is None and not fitted.robust:
@@ -92,6 +94,19 @@ def for_target(
             f"{fitted.cov_type} covariance; 'wald' and 'reparam' do."
         )
     return found, notes
+
+
+def _without_failures(
+    fitted: Fitted, target: Target, alpha: float, method: str, side: str
+) -> tuple[Interval, list[str]]:
+    method, find = "exact" if method == "auto" else method, intervals.nothing
+    notes = [f"Without a failure there are no {method!r} bounds. Use method='exact'."]
+    if method in ("exact", "lr"):
+        find = partial(held_shape.without_failures, exact=method == "exact")
+        notes = ["Without a failure the 'lr' bound is too hopeful. Use method='exact'."]
+    found = intervals.interval(fitted.fit, target, find, alpha, side)
+    found = found._replace(estimate=held_shape.estimate(fitted.fit, target), method=method)
+    return found, notes * (method != "exact")
 
 
 def for_parameters(
@@ -164,8 +179,6 @@ def _bootstrap(fitted: Fitted, options: dict[str, Any], rated: bool) -> tuple[Me
     own = fitted.cov_kwds if fitted.cov_type == "bootstrap" and fitted.cov_kwds["nrep"] else {}
     replicates, note = resampling.replicates(fitted, **{**own, **given})
     if rated:
-        assert fitted.observations is not None
-        rng, total = np.random.default_rng(options.get("seed", 0)), round(fitted.observations)
-        count = rng.binomial(total, fitted.nobs / fitted.observations, len(replicates.cause))
-        replicates = replicates.with_rate(np.clip(count, 0.5, total - 0.5), np.array([total]))
+        rng = np.random.default_rng(options.get("seed", 0))
+        replicates = replicates.beside(fitted.rate.replicates(len(replicates.cause), rng))
     return partial(bootstrap.limits, replicates=replicates), [note] * bool(note)

@@ -28,6 +28,9 @@ class Slot(NamedTuple):
         return f"log_{self.name}." if self.power else f"{self.name}."
 
 
+SCALING = Slot("scaling", 0)
+
+
 class Parameters:
     def __init__(
         self,
@@ -41,6 +44,7 @@ class Parameters:
             constant = design.names and not design.varies
             parts.append([slot] if constant else [Slot(slot.prefix + n, 0) for n in design.names])
         flat = [entry for part in parts for entry in part]
+        self.last_shape = -1 - len(parts[-1]) * (slots[-1] is SCALING)
         #: The coefficient of each parameter.
         self.position = list(range(len(flat)))
         if scale_last:
@@ -74,7 +78,7 @@ class Parameters:
         root = root[:, self.position] * self.slopes(values)[:, :, None]
         if cause.any():
             root[~np.isfinite(values)] = np.nan
-            root[np.isin(cause, WALLS), -1] = np.nan
+            root[np.isin(cause, WALLS), self.last_shape] = np.nan
         return root
 
     def coefficients(self, params: Any, what: str = "params") -> Array:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, choose, quiet
+from .._families import Family
 from .._inference import quantities, wald
 from .._inference.intervals import standard_error
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
 from .._likelihood.sample import Sample
@@ -40,7 +42,16 @@ def _target(about: Description, place: Predictors, which: str, options: dict[str
     main = 0 if about.outline.designs[0].names else 1
     part = main if which == "linear" else 1 + slots.index(which)
     power = 0 if which == "linear" else about.declaration.slots[part - 1].power
-    return linear(place.rows[:, part], place.offset[:, part], power)
+    if which == "linear":
+        return linear(place.rows[:, part], place.offset[:, part])
+    return _predictor(spec.family, place, part, power)
+
+
+def _predictor(family: Family, place: Predictors, part: int, power: int) -> Target:
+    """The location, sigma or a shape, with any scaling applied."""
+    return under_scaling(
+        family, place, lambda at: linear(at.rows[:, part], at.offset[:, part], power)
+    )
 
 
 def predict_at(
@@ -79,15 +90,9 @@ def _predictors(
     rows, labels = locate(res.about, exog, options)
     for name in options:
         raise TypeError(f"There is no option {name!r} for this model.")
-    found = [
-        _evaluate(
-            rows,
-            res.shown[None],
-            lambda at, i=i: linear(at.rows[:, i], at.offset[:, i], i == 1),  # type: ignore[misc]
-            res.fit,
-        )
-        for i in range(len(rows.designs))
-    ]
+    family = res.spec.family
+    parts = (partial(_predictor, family, part=i, power=i == 1) for i in range(2 + family.n_shapes))
+    found = [_evaluate(rows, res.shown[None], part, res.fit) for part in parts]
     return found, labels
 
 
@@ -246,8 +251,8 @@ class Predictions(Base):
         )
         if len(place.rows) != 1:
             raise ValueError("distribution_intervals takes one row of covariates.")
-        predictors = linear(place.rows[0], place.offset[0]).at(self._fitted.shown)
-        lines, table = about.declaration.headlines(about, place, predictors), np.empty((0, 3))
+        predictors = place.values(about.spec.family, self._fitted.shown)[:, 0]
+        lines, table = about.headlines(place, predictors), np.empty((0, 3))
         method = method or intervals.default_method(self._fitted)
         if lines:
             found, notes = intervals.for_lines(self._fitted, lines, alpha, method, options)

@@ -18,12 +18,13 @@ from .comparison import fingerprint
 from .description import model_of
 from .diagnostics import Diagnostics
 from .fitted import Fitted
+from .forecast import Forecast
 from .hypotheses import Hypotheses
 from .intervals import for_parameters
 from .predictions import Predictions
 
 
-class Results(Answers, Predictions, Hypotheses, Diagnostics):
+class Results(Answers, Forecast, Predictions, Hypotheses, Diagnostics):
     """The results of a fit: statsmodels' interface with pandas labels, and the methods below.
 
     Attributes
@@ -149,6 +150,10 @@ def _strip(fitted: Fitted) -> None:
     report = summary.report(fitted, 0.05, None, {})
     fitted.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
     fingerprint(fitted)
+    if fitted.frequency is not None:
+        fitted.kept["window"] = tuple(fitted.window or ())
+        fitted.kept["rate"] = fitted.rate.coefficients, fitted.rate.root
+        del fitted.rate
     if fitted.limit is not None:
         _strip(fitted.limit)
     fitted.fit, fitted.resamples = replace(fitted.fit, maximum=None), {}

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._common import Array, choose, quiet
 from .._inference.intervals import check_alpha, standard_error
 from .._inference.lr import PROFILED
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._inference.targets import linear
 from .._reports.render import Block, Report
 from .._reports.tables import METHODS, column, interval_blocks
@@ -31,6 +32,7 @@ def _count(value: float) -> str:
 def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     about, outline, null = res.about, res.about.outline, null_test(res)
     family = about.name + {"max": " (maxima)", "min": " (minima)"}.get(about.tail or "", "")
+    family += " (limited)" * about.spec.family.defective
     left = [("Dep. Variable", outline.response), ("Model", family)]
     left.append(("No. Observations", _count(res.nobs)))
     left += [(kind, _count(n)) for kind, n in res.counts.items() if n or kind == "Exact"]
@@ -41,10 +43,7 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
                 f"{res.unseen:.1f}" if res.unseen < 1e9 else f"{res.unseen:.3g}",
             )
         )
-    if res.observations is not None:
-        level = outline.known["threshold"][1]
-        left.append(("Threshold", "by row" if level is None else f"{level:.8g}"))
-        left.append(("Exceedance rate", f"{res.exceedance_rate:.4g} of {_count(res.observations)}"))
+    left += _record(res)
     left += [("Dropped (missing)", str(outline.dropped))] * bool(outline.dropped)
     right = [("Status", res.status), ("Method", res.method), ("Covariance Type", res.cov_type)]
     figures = {"Log-Likelihood": res.llf}
@@ -56,6 +55,36 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     right += [("LLR p-value", f"{null.pvalue:.3g}")] if null.df else []
     first, second = ([(f"{label}:", text) for label, text in side] for side in (left, right))
     return first, second
+
+
+def _record(res: Fitted) -> list[tuple[str, str]]:
+    """What the fit took the record to be."""
+    about, record, years = res.about, res.frequency, res.years
+    if "blocks" in about.settings:
+        return [("Blocks", str(about.settings["blocks"]))]
+    if "years" not in about.declaration.defaults:
+        return []
+    level = about.settings["level"] if record is None else about.outline.known["threshold"][1]
+    peaks = res.nobs if record is None else record.exceedances
+    facts = [("Threshold", "by row" if level is None else f"{level:.8g}"), ("Peaks", _count(peaks))]
+    if record is not None and record.observations > peaks:
+        facts.append(("Exceedance rate", f"{res.exceedance_rate:.4g} of {record.observations:.0f}"))
+    if years is None:
+        return [*facts, ("Years of record", "unknown"), ("Periods in", "observations")]
+    return [*facts, ("Years of record", f"{years:.4g}"), ("Peaks a year", f"{peaks / years:.4g}")]
+
+
+def _rate_block(res: Fitted) -> list[Block]:
+    if (design := res.about.outline.rate) is None:
+        return []
+    assert res.frequency is not None
+    values, bse = res.rate.coefficients[0].copy(), np.linalg.norm(res.rate.root[0], axis=1)
+    title = "Logit of the rate of exceedance"
+    if res.frequency.listed and design.constant is not None:
+        values[design.constant] += np.log(res.frequency.instants)
+        title = "Log of the rate of exceedance"
+    tests = np.array([values / bse, 2 * special.ndtr(-np.abs(values / bse))])
+    return [estimates_block(title, design.names, values, bse, tests)]
 
 
 def estimates_block(
@@ -119,7 +148,7 @@ def report(
     notes = [] if plain else [res.message]
     methods, blocks = shown_methods(res, given, notes), [_estimates(res)]
     level, place, said = f"{100 * (1 - alpha):.6g}%", res.centre, []
-    predictors = linear(place.rows[0], place.offset[0]).at(res.shown)
+    predictors = place.values(about.spec.family, res.shown)[:, 0]
     if methods:
         everything, found = np.arange(len(res.params)), {}
         for method in methods:
@@ -139,6 +168,7 @@ def report(
         notes += about.declaration.remarks(about, clear)
     elif len(about.declaration.slots) > 2:
         notes += about.declaration.remarks(about, predictors)
+    blocks += _rate_block(res)
     if res.limit is not None:
         limit = res.limit
         blocks.append(_estimates(limit, f"The limit, res.limit: {limit.about.name}"))
@@ -148,7 +178,7 @@ def report(
         note for note in said if "do not use the" not in note and "This fit has status" not in note
     ]
     notes += [note for note in dict.fromkeys(said) if note not in res.message]
-    notes += prior.notes(res.spec.penalty)
+    notes += [*prior.notes(res.spec.penalty), *about.outline.notes]
     if res.robust:
         notes.append(
             f"The standard errors and the Wald and reparametrized intervals use the {res.cov_type} "
@@ -186,7 +216,7 @@ def _headline_blocks(
     options: dict[str, Any],
     said: list[str],
 ) -> list[Block]:
-    lines = res.about.declaration.headlines(res.about, place, predictors)
+    lines = res.about.headlines(place, predictors)
     if not lines:
         return []
     found = {}

@@ -8,19 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, choose, quiet
+from .._common import Array, DataError, quiet
 from .._inference.intervals import check_alpha
-from .._inference.quantities import Predictors
+from .._inference.predictors import Predictors
 from .._inference.targets import Target, linear
 from .._input.columns import numbers
 from . import intervals
 from .covariates import locate
-from .description import Description
 from .fitted import Fitted
 
 _MOST_PROFILES = 2e9
 COLUMNS = ["estimate", "lower", "upper"]
 UNREACHED = "The fitted distribution ends before an age in given=, whose answer is undefined (NaN)."
+_NEVER = (
+    "Only the share 'fraction' of the units ever fails, so the mean life, and a quantile above that "
+    "share, is infinite. A finite lower bound means that the data allow a larger fraction."
+)
 #: From places and the values at each, the target, and the answers that need no fit (else NaN).
 Builder = Callable[[Predictors, Array], tuple[Target, Array | float]]
 
@@ -45,22 +48,6 @@ def finite_values(given: Any, name: str, positive: bool) -> Array:
     if np.isinf(values).any():
         raise ValueError(f"{name} is a finite number, or a list of them, not {given!r}.")
     return values
-
-
-def recurrence(about: Description, options: dict[str, Any]) -> tuple[int, float | None]:
-    """The side of the extremes and the rows in a year; `options` gives up its own values."""
-    tail = options.pop("tail", "max" if about.spec.family.tail > 0 else "min")
-    choose("tail", tail, ("max",) if "threshold" in about.outline.known else ("max", "min"))
-    per_year = options.pop("per_year", about.settings.get("per_year"))
-    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
-    return 1 if tail == "max" else -1, count
-
-
-def check_exceeds(
-    fitted: Fitted, place: Predictors, x: Array | float, what: str, remedy: str = ""
-) -> None:
-    if fitted.exceedance_rate is not None and (x <= place.offset[:, 0]).any():
-        raise ValueError(f"A GPD gives {what} only above its threshold.{remedy}")
 
 
 class Grid(NamedTuple):
@@ -147,6 +134,11 @@ def answer(
         if pole and fitted.about.declaration.mean_pole is not None:
             _reach_pole(fitted, at, table, alpha, method, options)
             notes = notes if np.isnan(table).any() else [n for n in notes if "NaN" not in n]
+        if fitted.spec.family.defective and np.isinf(table[:, 0]).any():
+            notes.append(_NEVER)
+            # Where every unit may yet fail, the mean has no lower bound but the trivial one.
+            table[pole & np.isnan(table[:, 1]), 1] = 0.0
+            notes = notes if np.isnan(table).any() else [n for n in notes if "NaN" not in n]
         if undefined and not fitted.cause and np.isnan(table[:, 0]).any():
             notes.append(undefined)
         intervals.say(notes)
@@ -168,8 +160,9 @@ def _reach_pole(
     """Where the interval reaches parameters with an infinite mean, so does the mean's."""
     weights = fitted.about.declaration.mean_pole
     assert weights is not None
-    rows = np.tensordot(place.rows[:, 1:], weights[1:], (1, 0))
-    heavy = linear(rows, place.offset[:, 1:] @ weights[1:] + weights[0])
+    own = slice(1, len(weights))
+    rows = np.tensordot(place.rows[:, own], weights[1:], (1, 0))
+    heavy = linear(rows, place.offset[:, own] @ weights[1:] + weights[0])
     side = 1 if fitted.spec.log else fitted.spec.family.tail
     flipped = {"lower": "upper", "upper": "lower"} if side < 0 else {}
     asked = options.get("side", "two-sided")
@@ -190,10 +183,11 @@ def tabulate(
     method: str | None,
     options: dict[str, Any],
     ages: Array | None = None,
+    rated: bool = False,
 ) -> pd.DataFrame:
     """One row for each row of `exog` and each of `values`; without a `name`, for a mean."""
     speaker = fitted.speaker()
-    rows, labels = locate(speaker.about, exog, options)
+    rows, labels = locate(speaker.about, exog, options, rated=rated)
     grid = arrange(labels, name, values, ages)
     place = Predictors.of(rows).select(grid.row)
     # A unit that has reached an age is past a heavy lower tail.

@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from .._common import Array
 from .._families import Exponential, Reflected
 from .._likelihood.arrays import eliminate, take
-from .._likelihood.problem import Problem, Spec, build, sizes
+from .._likelihood.problem import Problem, Spec, build, is_scaled, sizes
 from .._likelihood.sample import Sample
 from . import starts
 from .estimate import Cause, Estimate, tending
@@ -288,7 +288,7 @@ def tail_design(spec: Spec, sample: Sample, side: int) -> int | None:
 def compare_with_tails(problem: Problem, estimate: Estimate) -> None:
     """Truncated rows may be the far tail of the family, which is exponential; is that better?"""
     sample, spec = problem.sample, problem.spec
-    if not problem.shifts:
+    if not problem.shifts or is_scaled(spec.family, sample):
         return
     for side, cause, limit in (
         (1, Cause.TAIL_BELOW, sample.below),

@@ -100,7 +100,8 @@ class Estimate:
         """The log-likelihood of the data, without any penalty; NaN if that cannot be told apart."""
         if problem.likelihood.penalty is None:
             return self.value + problem.constant
-        last = np.where(np.isnan(self.theta[:, -1:]), self.trend[:, -1:], self.theta[:, -1:])
+        trend = self.trend[:, [sum(sizes(problem.sample)[:2])]]
+        last = np.where(np.isnan(self.theta[:, -1:]), trend, self.theta[:, -1:])
         penalty = np.where(np.isfinite(last[:, 0]), problem.likelihood.penalty_at(last), np.nan)
         plain = np.where(self.proven() | np.isinf(self.value), self.value, self.value - penalty)
         return plain + problem.constant

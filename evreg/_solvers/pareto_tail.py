@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._families import Exponential, Family, Generalized, GumbelMax, Jet, Reflected
 from .._likelihood.arrays import take
-from .._likelihood.problem import Problem, Spec, build
+from .._likelihood.problem import Problem, Spec, build, sizes
 from .._likelihood.sample import Sample
 from . import boundary, challenge
 from .estimate import Cause, Estimate, tending
@@ -37,8 +37,8 @@ def scale_design(spec: Spec, sample: Sample) -> tuple[bool, int | None]:
 
     The scale is linear in the covariates of the location, which is log-linear only for groups.
     """
-    location, sigma, xi = sample.designs
-    if xi is not None or sample.stretch is not None or sample.offset is not None:
+    location, sigma, xi, *scaling = sample.designs
+    if xi is not None or scaling or sample.stretch is not None or sample.offset is not None:
         return False, None
     if location is None:
         return sigma is None, None
@@ -68,7 +68,7 @@ def compare(problem: Problem, estimate: Estimate) -> None:
     modelled, part = scale_design(spec, own.sample)
     if modelled:
         found, value, trend = _fit_tail(own, start[index], part)
-    elif all(design is None for design in sample.designs[1:]) and sample.stretch is None:
+    elif all(design is None for design in sample.designs[1:3]) and sample.stretch is None:
         found, value, trend = _fit_far_out(own)
     else:
         return
@@ -127,7 +127,7 @@ def _trend(problem: Problem, xi: Array, end: Array | float) -> Array:
     """A heavy tail shrinks onto the end of its support; a short one recedes."""
     location = np.where(xi > 0, end, -problem.spec.family.tail * np.inf)
     trend = tending(problem, location, np.where(xi > 0, -np.inf, np.inf))
-    trend[:, -1] = xi
+    trend[:, sum(sizes(problem.sample)[:2])] = xi
     return trend
 
 

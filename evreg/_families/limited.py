@@ -1,0 +1,56 @@
+"""A population of which only a fraction can ever fail; the rest lies at infinity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array
+from .base import Family, Jet, log1mexp
+
+
+class Limited(Family):
+    """The cdf is exp(s) times that of `base`, for the shape s <= 0."""
+
+    n_shapes = 1
+    defective = True
+    usual_shape = -0.1
+
+    def __init__(self, base: Family) -> None:
+        self.base = base
+        self.tail, self.spread, self.steep_side = base.tail, base.spread, base.steep_side
+
+    @property
+    def parent(self) -> Family:
+        return self.base
+
+    def _share(self, jet: Jet, s: Array) -> Jet:
+        zero = np.zeros(np.broadcast_shapes(jet.value.shape, np.shape(s)))
+        return Jet(
+            jet.value + s, [jet.grad[0] + zero, zero + 1], [[jet.hess[0][0] + zero], [zero] * 2]
+        )
+
+    def logpdf(self, z: Array, *shapes: Array) -> Jet:
+        return self._share(self.base.logpdf(z), shapes[0])
+
+    def logcdf(self, z: Array, *shapes: Array) -> Jet:
+        return self._share(self.base.logcdf(z), shapes[0])
+
+    def logsf(self, z: Array, *shapes: Array) -> Jet:
+        (s,) = shapes
+        failed, (waiting, (g,), ((h,),)) = s + self.base.logcdf(z).value, self.base.logsf(z)
+        late = np.where(s == 0, waiting, np.log(np.exp(s + waiting) - np.expm1(s)))
+        value = np.where(failed < -np.log(2), log1mexp(failed), late)
+        # Among the survivors: the share that can still fail, and the odds of having failed.
+        weak, odds = np.exp(s + waiting - value), np.exp(failed - value)
+        slope = np.where(weak > 0, weak * g, 0.0)
+        curve = np.where(weak > 0, weak * (h + g * g * (1 - weak)), 0.0)
+        return Jet(value, [slope, -odds], [[curve], [slope * (1 + odds), -odds * (1 + odds)]])
+
+    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        (s,) = shapes
+        own = np.minimum(log_cdf - s, 0.0)
+        z = self.base.quantile(own, np.where(s == 0, log_sf, log1mexp(own)))
+        return np.where((own == 0) & (s != 0), np.inf, z)
+
+    def log_mgf(self, t: Array, *shapes: Array) -> Array:
+        return np.where(shapes[0] < 0, np.inf, self.base.log_mgf(t))

@@ -1,0 +1,106 @@
+"""Bounds where the shape is held and only the location is free, down to no failures at all.
+
+With r failures of a Weibull of known shape, the total cumulative hazard is gamma with shape r if
+the test ends at a failure. If it ends at a time, the next failure lies beyond it, so shape r + 1
+bounds the life from below. With no failure, the likelihood is the chance of seeing none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._common import Array
+from .._likelihood.problem import Problem
+from .._solvers.estimate import Cause
+from .._solvers.roots import increasing_root
+from .fit import Fit
+from .targets import Limits, Target
+
+_ONE_SIDED = {Cause.NO_FAILURES: 1, Cause.ALL_LEFT: -1}
+
+
+def applies(problem: Problem) -> bool:
+    return problem.layout.size == 1 and problem.shifts
+
+
+def one_sided(fit: Fit) -> bool:
+    """Whether this is one fit whose only free parameter runs away for want of a failure."""
+    return fit.maximum is not None and fit.cause[0] in _ONE_SIDED and applies(fit.maximum.problem)
+
+
+def obstacles(problem: Problem) -> Iterator[tuple[Any, str]]:
+    """Each reason why a fit with failures has no exact bounds, with the series that it bars."""
+    data, side, scale = problem.data, problem.spec.family.steep_side, problem.rows.scale
+    assert scale is not None and isinstance(scale.offset, np.ndarray)
+    yield np.ptp(scale.offset, axis=1) > 1e-12, "sigma differs by row"
+    near, far = (data.lower, data.upper)[::side]
+    censored = np.isfinite(near) & np.isinf(far)
+    yield ~data.all(data.exact | censored), "some units failed at an unknown time"
+    yield np.isfinite(data.limits()[side > 0]).any(axis=1), "truncation hides the units that last"
+
+
+def _values(problem: Problem, target: Target, theta: Array) -> Array:
+    """The targets on their link scale, where the location is `theta`, (series, targets)."""
+    coefficients = (
+        problem.chart.shift[:, None] + theta[..., None] * problem.chart.matrix[:, None, :, 0]
+    )
+    v = np.einsum("tpc,stc->stp", target.rows, coefficients) + target.offset
+    v = np.moveaxis(v, -1, 0)
+    return v[0] if target.function is None else v[0] + target.function(*v[1:], *target.args)
+
+
+def _between(problem: Problem, target: Target, z: Array, ends: Array) -> Limits:
+    """The limits of monotone targets, from the location's own, (levels, 2, series, targets)."""
+    values = np.empty((len(z), *ends.shape[2:]))
+    for i, (low, high) in enumerate(ends):
+        finite = np.where(np.isinf(low), high, low)
+        rise = _values(problem, target, finite + 0.5) - _values(problem, target, finite - 0.5)
+        end = np.where(rise * z[i] > 0, high, low)
+        inside = _values(problem, target, np.where(np.isinf(end), finite, end))
+        values[i] = np.where(np.isinf(end) & (rise != 0), z[i] * np.inf, inside)
+    return Limits(values, np.isinf(values))
+
+
+def limits(fit: Fit, target: Target, z: Array, at_failures: Array) -> Limits:
+    """Exact limits for fits with failures; `at_failures` marks those under Type II censoring."""
+    assert fit.maximum is not None
+    problem = fit.maximum.problem
+    failures, side = problem.likelihood.densities[:, None], problem.spec.family.steep_side
+    tail = special.ndtr(-np.abs(z))[:, None]
+    most = special.gammainccinv(failures + ~at_failures[:, None], tail)
+    least = special.gammaincinv(failures, tail)
+    ends = [fit.maximum.theta - side * np.log(x / failures) for x in (most, least)][::side]
+    return _between(problem, target, z, np.stack(np.broadcast_arrays(*ends), axis=1))
+
+
+def _where_it_falls(fit: Fit, drop: Array) -> Array:
+    """The location at which the log-likelihood is `drop` below its supremum of 0."""
+    assert fit.maximum is not None
+    problem, way = fit.maximum.problem, _ONE_SIDED[Cause(fit.cause[0])]
+
+    def miss(x: Array) -> Array:
+        value = problem.likelihood(way * x[:, None])[0]
+        return np.log(drop.ravel()) - np.log(np.nan_to_num(-value, nan=1e300) + 1e-300)
+
+    start = np.full(drop.size, (way * problem.data.typical()).max())
+    return way * increasing_root(miss, start, 1.0).reshape(drop.shape)
+
+
+def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
+    """The limits of a `one_sided` fit: exact, or by the likelihood ratio."""
+    assert fit.maximum is not None
+    way = _ONE_SIDED[Cause(fit.cause[0])]
+    near = _where_it_falls(fit, -special.log_ndtr(-np.abs(z)) if exact else z * z / 2)[:, None]
+    ends = np.stack([near, np.full_like(near, way * np.inf)][::way], axis=1)
+    return _between(fit.maximum.problem, target, z, ends)
+
+
+def estimate(fit: Fit, target: Target) -> Array:
+    """What the targets of a `one_sided` fit tend to, on the user's scale."""
+    ends = without_failures(fit, target, np.array([[-1.0], [1.0]]) + np.zeros(len(target)), False)
+    low, high = ends.values
+    return target.back(np.where(np.isinf(low), low, high))

@@ -1,0 +1,188 @@
+"""Models of more than one extreme a block, in the parameters of the block's GEV."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError, warn
+from .._inference import processes
+from .._input import spelling
+from .._input.columns import numbers, reject
+from .._input.containers import as_series, labels_of
+from .._input.dataset import Request, constant
+from .._likelihood.sample import Sample
+from .._results.description import Description
+from . import watching
+from .base import Model
+from .generalized import INDEXED
+
+_PROCESS = replace(INDEXED, limits={})
+
+
+def _refuse_censoring(about: Description) -> None:
+    columns = about.data.columns
+    problem = f"{about.name} takes exact values, and these are censored"
+    remedy = "Use GPD or GEV, which take censored rows."
+    reject(columns["lower"] < columns["upper"], problem, remedy, about.data.labels)
+    if "truncate_below" in columns:
+        raise DataError(f"{about.name} takes no entry times. Use GPD or GEV, which do.")
+
+
+def _watch(request: Request, settings: dict[str, Any]) -> Request:
+    request = watching.settle(request, settings, "PointProcess")
+    if settings["years"] is None and settings["per_year"] is None:
+        raise DataError(
+            "PointProcess needs the length of the record: per_year=, such as 365.25 for daily "
+            "rows, or years=."
+        )
+    # Every row stays, since each is time in which the process was watched.
+    options = {"level" if name == "threshold" else name: x for name, x in request.options.items()}
+    return request._replace(options=options)
+
+
+def _check_points(about: Description) -> Description:
+    _refuse_censoring(about)
+    settings, columns, events = about.settings, about.data.columns, about.events
+    assert events is not None
+    if not len(events):
+        raise DataError(f"No value of {about.outline.response!r} passes the threshold. Move it.")
+    level, rows = constant(columns["level"]), float(about.data.sample(False).units[0])
+    watching.check_length(settings, rows + about.outline.passed)
+    listed = len(events) == len(columns["level"])
+    if (listed or settings.get("peaks") or settings["n_observations"]) and (
+        about.varies or level is None
+    ):
+        raise DataError(
+            "With covariates or a varying threshold, PointProcess needs every observation and not "
+            "only the peaks: the quiet rows say when nothing happened. Pass the whole series, or "
+            "use GPD."
+        )
+    if listed and settings["years"] is None and settings["n_observations"] is None:
+        warn(
+            f"Every row passes the threshold, so the record is taken as {rows:g} / per_year = "
+            f"{rows / settings['per_year']:.3g} years. If the rows are only its peaks, pass years=.",
+            UserWarning,
+        )
+    return replace(about, settings={**settings, "level": level})
+
+
+def _points(rows: Sample, side: int, span: Array) -> Sample:
+    assert rows.level is not None
+    return processes.point_process(rows, rows.level, span, side)
+
+
+class PointProcess(Model):
+    r"""Exceedances of a threshold as a Poisson process, in the parameters of the annual GEV.
+
+    The mean number of points above y in a year is :math:`(1 + \xi z)^{-1/\xi}`, with
+    :math:`z = (y - x'b) / \sigma`. So covariates move the rate and the size of exceedances
+    together, and the parameters, b, ``sigma`` and ``xi``, do not depend on the threshold. Every
+    answer is that of the annual maximum. ``llf`` is as in Coles (2001, section 7.5).
+
+    Parameters
+    ----------
+    {parameters}
+    threshold : float, array_like or str
+        One level, or one for each row. It is required.
+    per_year : float, optional
+        The observations in a year.
+    years, n_observations : float, optional
+        The length of the record, if the rows are only its peaks. A frame from
+        :func:`peaks_over_threshold` brings it.
+
+    Examples
+    --------
+    >>> daily = np.random.default_rng(0).exponential(10, size=30 * 365)
+    >>> res = evreg.PointProcess(daily, threshold=40, per_year=365).fit()
+    >>> res.params.round(1).tolist()  # the annual maximum is a Gumbel(59, 10)
+    [0]
+    """
+
+    _declaration = replace(
+        _PROCESS,
+        defaults=watching.RECORD,
+        row_options=("freq_weights", "offset", "threshold"),
+        arrange=_watch,
+        finish=_check_points,
+        terms=_points,
+    )
+
+
+def block_codes(block: Any) -> Array:
+    """A number for each label of a block, and NaN where it is missing."""
+    codes = pd.factorize(spelling.respell(as_series(block, "block")))[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def _number_blocks(request: Request, settings: dict[str, Any]) -> Request:
+    block, table = request.options.get("block"), request.table
+    if block is None or np.ndim(block) == 0 and not (isinstance(block, str) and table):
+        raise TypeError("RLargest needs block=: a label for each row, or the name of that column.")
+    if isinstance(block, str) and table is not None:
+        block = table[block]
+    codes, labels = block_codes(block), labels_of(block)
+    if table is not None and "rank" in table and table["rank"].dtype.kind in "iuf":
+        settings["ranks"] = numbers(table["rank"], "rank")
+    numbered = codes if labels is None else pd.Series(codes, labels)
+    return request._replace(options={**request.options, "block": numbered})
+
+
+def _check_blocks(about: Description) -> Description:
+    _refuse_censoring(about)
+    data, settings = about.data, dict(about.settings)
+    _, first, member = np.unique(data.columns["block"], return_index=True, return_inverse=True)
+    for values in (*data.matrices, data.columns.get("offset")):
+        if values is not None:
+            values = np.atleast_2d(values)
+            differs = ~np.isclose(values, values[:, first[member]], 1e-9, 0).all(axis=0)
+            remedy = "A block has one distribution: use its year, say, and not each event's date."
+            reject(differs, "The covariates differ within a block", remedy, data.labels)
+    if (ranks := settings.pop("ranks", None)) is not None:
+        ranks = ranks if data.kept is None else ranks[data.kept]
+        if (ranks > np.bincount(member)[member]).any():
+            warn(
+                "By the column 'rank', some blocks lack a value above their last one. The values "
+                "of a block are taken as its very largest, so that biases the fit. Fill in those "
+                "ranks, or leave out the ones below them.",
+                UserWarning,
+            )
+    return replace(about, settings={**settings, "blocks": len(first)})
+
+
+def _largest(rows: Sample, side: int, span: Array) -> Sample:
+    assert rows.block is not None
+    return processes.r_largest(rows, rows.block, side)
+
+
+class RLargest(Model):
+    r"""The largest few values of each block, in the parameters of the block maximum's GEV.
+
+    With :math:`y_1 \ge \dots \ge y_r` in a block, its likelihood is
+    :math:`F(y_r) \prod_k f(y_k) / F(y_k)`. The values must be separate events. Blocks may differ
+    in size. The parameters are b, ``sigma`` and ``xi``, and every answer is that of the maximum.
+
+    Parameters
+    ----------
+    {parameters}
+    block : array_like or str
+        The block of each row, such as its year. It is required.
+
+    Examples
+    --------
+    >>> five = evreg.datasets.load("venice_largest").query("rank <= 5")
+    >>> res = evreg.RLargest.from_formula("level ~ I(year - 1956)", five, block="year").fit()
+    >>> res.params.round(2).tolist()
+    [116.14, 0.46, 12.29, -0.04]
+    """
+
+    _declaration = replace(
+        _PROCESS,
+        row_options=("offset", "block"),
+        arrange=_number_blocks,
+        finish=_check_blocks,
+        terms=_largest,
+    )

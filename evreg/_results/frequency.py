@@ -1,0 +1,73 @@
+"""How often a threshold is passed: the record of a GPD, and the fit of its rate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import DataError
+from .._inference.rate import Rate, Window
+from .._likelihood.basis import Collinear
+from .._likelihood.sample import Sample
+from .description import Description
+
+#: The number of events in a list is Poisson, which is binomial in this many instants for each.
+INSTANTS = 1e6
+
+
+class Frequency(NamedTuple):
+    """The record of a GPD: numbers, or arrays with a value for each series."""
+
+    exceedances: Any
+    observations: Any
+    #: The observations in a year; None if that is not known.
+    per_year: Any
+    #: Whether the rows are events that came when they did, and not readings on a schedule.
+    listed: Any
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], exceedances: Any, under: Any) -> Frequency:
+        total, per_year, years = map(settings.get, ("n_observations", "per_year", "years"))
+        listed = years is not None and per_year is None and total is None
+        if total is None:
+            total = exceedances + under if years is None or listed else years * per_year
+        per_year = per_year if years is None else total / years
+        return cls(exceedances, total, per_year, listed | (exceedances >= total))
+
+    @property
+    def instants(self) -> Any:
+        """The trials of the rate's likelihood that one observation stands for."""
+        return np.where(self.listed, INSTANTS, 1.0)
+
+    @property
+    def years(self) -> Any:
+        return None if self.per_year is None else self.observations / self.per_year
+
+    def pooled(self) -> Rate:
+        counts = np.broadcast_arrays(self.exceedances, self.observations * self.instants)
+        return Rate.of(*(np.reshape(x, (-1, 1)).astype(float) for x in counts))
+
+
+def regressed(about: Description, frequency: Frequency) -> Rate:
+    """The rate that follows its covariates."""
+    terms, design = about.data.rate, about.outline.rate
+    assert terms is not None and design is not None
+    total = terms["total"] * frequency.instants
+    try:
+        return Rate.of(terms["count"][None], total[None], terms["matrix"][None])
+    except Collinear as error:
+        raise DataError(
+            f"The column {design.names[error.column]!r} of the rate is collinear with the others. "
+            "Leave it out of rate=."
+        ) from None
+
+
+def window(sample: Sample, side: int) -> Window | None:
+    """The truncation limits that cut into the exceedances; None if the rows do not share them."""
+    near, far = sample.limits()[::side]
+    near = np.where(side * (near - sample.offset) <= 0, -side * np.inf, near)
+    if (near != near.flat[0]).any() or (far != far.flat[0]).any():
+        return None
+    return Window(*(float(near.flat[0]), float(far.flat[0]))[::side])

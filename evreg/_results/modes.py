@@ -1,0 +1,76 @@
+"""Whether several fits are failure modes of the same units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common import Array, DataError
+from .._input.columns import reject
+from .._solvers.estimate import WALLS, Cause
+from .fitted import Fitted
+
+_SAME_UNITS = (
+    "Fit every mode to all the units, with a failure by another mode as a right-censored row."
+)
+
+
+def check_modes(modes: Mapping[Any, Fitted]) -> None:
+    for name, fitted in modes.items():
+        about = fitted.about
+        if "years" in about.settings or about.declaration.terms is not None:
+            raise ValueError(f"The mode {name!r} is a {about.name}, which is no model of a life.")
+        if not fitted.by_likelihood:
+            raise ValueError(f"The mode {name!r} is fitted by {fitted.method}. Use the likelihood.")
+        if fitted.cause not in (Cause.NONE, *WALLS):
+            raise ValueError(f"The mode {name!r} has no estimate. {fitted.message}")
+    (first, own), *others = modes.items()
+    for name, fitted in others:
+        if fitted.nobs != own.nobs:
+            raise DataError(
+                f"The mode {first!r} has {own.nobs} units and {name!r} has {fitted.nobs}. "
+                f"{_SAME_UNITS} A covariate with missing values drops rows."
+            )
+    if others and all(fitted.about.dataset is not None for fitted in modes.values()):
+        _check_rows(modes)
+
+
+def aligned(modes: Mapping[Any, Fitted]) -> tuple[pd.Index, list[Array]]:
+    """The labels of the units, and the positions of those in each fit."""
+    labels, places = next(iter(modes.values())).about.labels, []
+    for name, fitted in modes.items():
+        own = fitted.about.labels
+        same = own.equals(labels) or not own.is_unique or not labels.isin(own).all()
+        if len(own) != len(labels):
+            raise DataError(f"The mode {name!r} has other rows than the first. {_SAME_UNITS}")
+        places.append(np.arange(len(own)) if same else own.get_indexer(labels))
+    return labels, places
+
+
+def _check_rows(modes: Mapping[Any, Fitted]) -> None:
+    labels, places = aligned(modes)
+
+    def column(name: str, default: float) -> Array:
+        given = (fitted.about.data.columns.get(name) for fitted in modes.values())
+        pairs = zip(given, places, strict=True)
+        return np.array([np.full(len(at), default) if x is None else x[at] for x, at in pairs])
+
+    lower, upper = column("lower", np.nan), column("upper", np.nan)
+    failed = upper < np.inf
+    reject(failed.sum(axis=0) > 1, "Units fail by two modes at once", _SAME_UNITS, labels)
+    # The other modes may be censored anywhere within the interval in which a unit failed.
+    start = np.where(failed.any(axis=0), np.where(failed, lower, np.inf).min(axis=0), lower[0])
+    end = np.where(failed.any(axis=0), upper.min(axis=0), lower[0])
+    differs = ~failed & ~np.isclose(lower, np.clip(lower, start, end), 1e-9, 0)
+    reject(differs.any(axis=0), "The modes differ in when a unit left", _SAME_UNITS, labels)
+    for name, default in (("freq_weights", 1), ("truncate_below", -np.inf), ("removed", 0)):
+        values = column(name, default)
+        reject(
+            (values != values[0]).any(axis=0), f"The modes differ in {name}", _SAME_UNITS, labels
+        )
+    remedy = "Whether a unit is seen then depends on all its modes, so they cannot be fitted apart."
+    truncated = np.isfinite(column("truncate_above", np.inf)).any(axis=0)
+    reject(truncated, "Rows are truncated above", remedy, labels)
