@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from .._common import quiet
+from .._input.containers import library
 from .._models.base import Model
 from . import grid
-from .results import ManyResults, Plan
-from .series import from_arrays, from_groups
+from .arrays import from_arrays
+from .fits import Fits, Plan
+from .groups import from_groups
+from .results import ManyResults
 
 
 @quiet
@@ -27,6 +28,8 @@ def fit_many(
     fixed: Mapping[str, float] | None = None,
     workers: int | None = None,
     progress: bool = True,
+    method: str = "auto",
+    xi_prior: Any = None,
     **options: Any,
 ) -> Any:
     """Fit one model to each series of an array, each group of a frame, or each cell of a grid.
@@ -42,9 +45,9 @@ def fit_many(
         The series. NaN is a gap, so series may differ in length.
     axis : int
         For an array, the axis along which each series runs.
-    exog : array_like or DataFrame, optional
-        Covariates that all series share, a row for each step. Without `formula` it is the
-        design, and no intercept is added.
+    exog : array_like, DataFrame or mapping, optional
+        Covariates, a row for each step. Without `formula` it is the design, and no intercept is
+        added. In a mapping or a Dataset, a covariate may also differ by series.
     formula : str, optional
         With `by`, the whole formula. Otherwise its right side, such as ``"~ year"``, on the
         columns of `exog` or the coordinates along `dim`.
@@ -59,11 +62,27 @@ def fit_many(
         The number of threads; by default one for each core.
     progress : bool
         Whether to show a bar when the work takes long.
+    method : str
+        "auto", or an estimator such as "lmoments", which gives no standard errors or bounds.
+    xi_prior : str or frozen distribution, optional
+        As in ``fit``.
     **options
         The model's options. One that takes an array is broadcast against `data`, or has a value
-        for each step. ``event`` is 0 where a value is right censored. For a DataArray,
-        ``quantiles``, ``return_periods``, ``at`` (their covariates), ``alpha`` and ``interval``
-        (the method) add those answers.
+        for each step. ``event`` is 0 where a value is right censored.
+
+        For a DataArray, these add answers as variables, each with ``_lower`` and ``_upper``:
+
+        - ``return_periods``: ``return_level``;
+        - ``quantiles``: ``quantile_level``, and with ``baseline`` also ``quantile_change`` and
+          ``quantile_ratio``;
+        - ``levels``, numbers or a DataArray with each cell's event: ``probability`` and
+          ``return_period``; with ``baseline`` also ``probability_ratio``, and with
+          ``design_life`` also ``risk``;
+        - ``risks`` with ``design_life``, a number of blocks or their covariates: ``design_level``.
+
+        ``answers`` keeps only those that it names. ``at`` holds their covariates, in one or
+        several rows, and ``at_threshold`` and ``at_offset`` go with it. ``interval`` is the
+        method, "lr" by default; ``alpha`` and ``side`` are as for a single fit.
 
     Returns
     -------
@@ -84,20 +103,19 @@ def fit_many(
     """
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise TypeError(f"model is a class such as evreg.GEV, not {model!r}.")
-    if options.pop("method", "auto") != "auto":
-        raise ValueError("fit_many runs method='auto' only.")
     if workers is not None and not (isinstance(workers, int) and workers > 0):
         raise ValueError(f"workers is a positive whole number, not {workers!r}.")
-    plan = Plan(fixed or {}, workers, progress)
-    if type(data).__module__.partition(".")[0] == "xarray":
+    plan = Plan({} if fixed is None else fixed, workers, progress, method, xi_prior)
+    if library(data) == "xarray" and by is None:
         return grid.fit(model, data, dim, axis, exog, formula, options, plan)
     if dim is not None:
         raise TypeError("dim= names a dimension of an xarray DataArray. For an array, use axis=.")
     if by is None:
-        results = ManyResults(from_arrays(model, data, axis, exog, formula, options), plan)
+        series = from_arrays(model, data, axis, exog, formula, options)
     elif formula is None or exog is not None:
         raise TypeError("With by=, give the response and covariates as formula='y ~ x'.")
     else:
-        results = ManyResults(from_groups(model, data, by, formula, options), plan)
-    grid.warn_once(pd.Series(results.status.ravel()))
+        series = from_groups(model, data, by, formula, options)
+    results = ManyResults(Fits(series, plan))
+    grid.warn_once(results.status)
     return results

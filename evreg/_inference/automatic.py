@@ -60,11 +60,12 @@ def best(
     for name, method in methods.items():
         if not len(some := np.flatnonzero(names == name)):
             continue
-        found = interval(take(fit, some), target, method, alpha, side)
+        found = interval(take(fit, some), target.of_series(some), method, alpha, side)
         estimate[some], bounds[:, some], edge[:, some] = found.estimate, found.bounds, found.edge
         lost = np.isnan(found.bounds) & (name == "rstar")
         if len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
-            second = interval(take(fit, some[again]), target, lr.limits, alpha, side)
+            own = some[again]
+            second = interval(take(fit, own), target.of_series(own), lr.limits, alpha, side)
             lost = lost[:, again] & ~np.isnan(second.bounds)
             for whole, part in ((bounds, second.bounds), (edge, second.edge)):
                 whole[:, some[again]] = np.where(lost, part, whole[:, some[again]])

@@ -105,5 +105,6 @@ class Canonical:
         found = [coordinate(theta[:, :size]) for coordinate in self.coordinates]
         phi, jacobian = (np.stack([one[i] for one in found], axis=1) for i in (0, 1))
         if theta.shape[1] > size:
-            return np.column_stack([phi, theta[:, size]]), widen(jacobian, 1.0)
+            rate = np.eye(theta.shape[1] - size)[None]
+            return np.column_stack([phi, theta[:, size:]]), widen(jacobian, rate)
         return phi, jacobian

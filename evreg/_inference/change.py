@@ -24,7 +24,11 @@ def probability_ratio(
     rated: Window | None = None,
 ) -> Target:
     """The chance of passing `y` on `side` at `place`, over that at `baseline`."""
-    return ratio_of_tails(Laws.of(spec, place, rated), Laws.of(spec, baseline, rated), y, side)
+    target = ratio_of_tails(Laws.of(spec, place, rated), Laws.of(spec, baseline, rated), y, side)
+    if rated is not None or side != spec.family.tail or place.scaled(spec.family):
+        return target
+    pair = tuple(quantities.probability(spec, at, y, "sf") for at in (place, baseline))
+    return replace(target, pair=pair)
 
 
 def ratio_of_tails(laws: Laws, baseline: Laws, y: Array, side: int) -> Target:

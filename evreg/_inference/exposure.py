@@ -54,9 +54,9 @@ def risk(
 ) -> Target:
     """The chance of passing each of the levels `y` on `side`."""
     place, counts = _merged(place, counts)
-    if len(counts) == 1 and y.ndim == 1:
+    if len(counts) == 1:
         # A function of one probability, whose pivot then serves.
-        place = place.select(np.zeros(len(y), int))
+        place = place.select(np.zeros(y.shape[-1], int))
         once = quantities.probability(spec, place, y, "sf" if side > 0 else "cdf", rated)
         return replace(once, back=lambda w: -np.expm1(counts[0] * np.log1p(-once.back(w))))
     laws = Laws.of(spec, place, rated)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from .._common import Array, choose
+from .._likelihood.arrays import every, take
 from .._solvers.roots import increasing_root
-from . import lr, reparam, rstar, wald
+from . import direct, lr, reparam, rstar, wald
 from .fit import Fit
 from .targets import Limits, Target
 
@@ -57,11 +57,9 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     sign = np.array([[-1.0], [1.0]]) * np.where(target.falling, -1.0, np.ones(len(target)))
     z = sign[wanted] * -special.ndtri(alpha / len(wanted))
     found = method(fit, target, z)
-    if target.inverse is not None and np.isfinite(fit.normal.root).all():
-        level, j = np.nonzero(_doubtful(fit, target, method, z, found.values[:, 0]))
-        if len(j):
-            limits = _invert(fit, target, method, j, z[level, j])
-            found.values[level, 0, j], found.edge[level, 0, j] = limits, np.isinf(limits)
+    if target.inverse is not None:
+        for i, level in enumerate(z):
+            _mend(fit, target, method, level, Limits(found.values[i], found.edge[i]))
     estimate = wald.linearize(fit.normal, target)[0]
     values = np.repeat(sign[:, None] * np.inf, len(estimate), axis=1)
     edge = np.zeros(values.shape, bool)
@@ -69,18 +67,29 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     return Interval(target.back(estimate), target.back(values), edge)
 
 
-def _doubtful(fit: Fit, target: Target, method: Method, z: Array, values: Array) -> Array:
-    """The limits of probabilities that are missing, or that their quantiles' limits contradict.
+def _mend(fit: Fit, target: Target, method: Method, z: Array, found: Limits) -> None:
+    """Find the limits (series, targets) again that are missing, or that their inverses contradict.
 
     Near an end of the support a probability's path can stop short, and a quantile's does not.
     """
-    doubtful, (level, j) = np.isnan(values), np.nonzero(np.isfinite(values))
-    if method in (lr.limits, rstar.limits) and len(j):
-        assert target.inverse is not None
-        quantiles = target.inverse(j, values[level, j])
-        gap = method(fit, quantiles, -z[level, j][None]).values[0, 0]
-        doubtful[level, j] = np.abs(gap) > 2e-3 * wald.linearize(fit.normal, quantiles)[1][0]
-    return doubtful
+    assert target.inverse is not None
+    values, doubtful = found.values, np.isnan(found.values)
+    followed = method in (lr.limits, rstar.limits)
+    if followed and fit.maximum is not None and not direct.serves(fit.maximum, target):
+        inverse = target.inverse(np.arange(len(target)), np.where(np.isfinite(values), values, 0.0))
+        gap = method(fit, inverse, -z[None]).values[0]
+        doubtful |= np.isfinite(values) & (
+            np.abs(gap) > 2e-3 * wald.linearize(fit.normal, inverse)[1]
+        )
+    doubtful &= every(np.isfinite(fit.normal.root))[:, None] & ~np.isnan(target.rows).any(
+        axis=(1, 2)
+    )
+    if doubtful.any():
+        series, j = (np.flatnonzero(doubtful.any(axis=axis)) for axis in (1, 0))
+        cells = np.ix_(series, j)
+        limits = _invert(take(fit, series), target.of_series(series), method, j, z[j])
+        values[cells] = np.where(doubtful[cells], limits, values[cells])
+        found.edge[doubtful] = np.isinf(values[doubtful])
 
 
 def _invert(fit: Fit, target: Target, method: Method, j: Array, z: Array) -> Array:
@@ -88,26 +97,30 @@ def _invert(fit: Fit, target: Target, method: Method, j: Array, z: Array) -> Arr
 
     This serves beyond the estimated end of the support, where a probability has no slope.
     """
+    count, steps = len(fit.cause), len(_LINKS)
 
     def gap(items: Array, w: Array) -> Array:
         assert target.inverse is not None
-        return method(fit, target.inverse(j[items], w), -z[None, items]).values[0, 0]
+        return method(fit, target.inverse(j[items], w), -z[None, items]).values[0]
 
-    every = np.arange(len(j))
-    gaps = gap(every.repeat(len(_LINKS)), np.tile(_LINKS, len(j))).reshape(len(j), -1)
-    ends = np.full((len(j), 2), np.nan)
-    for i, row in enumerate(gaps):
-        grid, above = _LINKS[~np.isnan(row)], row[~np.isnan(row)] > 0
-        if len(grid):
-            # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
-            first, last = np.append(above, True).argmax(), np.append(~above[::-1], True).argmax()
-            cell = first if z[i] > 0 else len(grid) - last
-            ends[i] = np.r_[-np.inf, grid, np.inf][cell : cell + 2]
-    limits = ends.sum(axis=1)
-    if len(inside := np.flatnonzero(np.isfinite(limits))):
-        low, high = ends[inside].T
-        limits[inside] = increasing_root(partial(gap, inside), low, high - low, 1e-6)
-    return limits
+    items = np.arange(len(j))
+    gaps = gap(items.repeat(steps), np.tile(_LINKS, (count, len(j)))).reshape(count, len(j), steps)
+    # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
+    above, below = np.where(gaps > 0, _LINKS, np.inf), np.where(gaps <= 0, _LINKS, -np.inf)
+    first, last = above.min(axis=2, keepdims=True), below.max(axis=2, keepdims=True)
+    low = np.where(z > 0, np.where(below < first, below, -np.inf).max(axis=2), last[:, :, 0])
+    high = np.where(z > 0, first[:, :, 0], np.where(above > last, above, np.inf).min(axis=2))
+    inside = np.isfinite(low + high)
+    if not inside.any():
+        return low + high
+
+    def miss(w: Array) -> Array:
+        return np.where(inside, gap(items, w), 0.0)
+
+    root = increasing_root(
+        miss, np.where(inside, low, 0.0), np.where(inside, high - low, 1.0), 1e-6
+    )
+    return np.where(inside, root, low + high)
 
 
 def standard_error(fit: Fit, target: Target) -> Array:

@@ -10,6 +10,7 @@ from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._solvers import auto
 from .._solvers.estimate import WALLS, Cause
+from . import direct
 from .fit import Fit, Maximum, guide
 from .profile_path import End
 from .profile_search import Paths, search
@@ -28,6 +29,9 @@ class Profiles:
     quantity: Quantity
     origin: Array
     owner: Array
+    #: The items for the kernel, if it takes them, and whether its failures are to stay NaN.
+    questions: direct.Questions | None = None
+    invertible: bool = False
 
     @classmethod
     def of(cls, fit: Fit, target: Target) -> Profiles:
@@ -37,7 +41,9 @@ class Profiles:
         root[~np.isin(fit.cause, PROFILED)] = np.nan
         spread = chart.jacobian(maximum.theta) @ root
         quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
-        return cls(maximum, root, quantity, origin, np.repeat(np.arange(len(root)), len(target)))
+        owner = np.repeat(np.arange(len(root)), len(target))
+        questions = direct.Questions.of(maximum, target) if direct.serves(maximum, target) else None
+        return cls(maximum, root, quantity, origin, owner, questions, target.inverse is not None)
 
     def reach(self, items: Array, z: Array) -> End:
         """The ends of these items' paths at the signed roots `z`, in blocks of bounded memory."""
@@ -49,7 +55,16 @@ class Profiles:
     def _reach(self, items: Array, z: Array) -> End:
         owner = self.owner[items]
         paths = Paths.of(self.maximum, self.root, owner, take(self.quantity, items), z)
-        return search(self.maximum, owner, paths)
+        if self.questions is None:
+            return search(self.maximum, owner, paths)
+        end = take(self.questions, items).solve(self.maximum, owner, paths)
+        # A probability that the kernel misses is best found from the limits of its quantiles.
+        lost = np.isnan(end.psi) & np.isfinite(paths.root).all(axis=(1, 2)) & (not self.invertible)
+        if len(index := np.flatnonzero(lost)):
+            again = search(self.maximum, owner[index], take(paths, index))
+            for whole, part in zip(end, again, strict=True):
+                whole[index] = part
+        return end
 
 
 def limits(fit: Fit, target: Target, z: Array) -> Limits:

@@ -19,7 +19,7 @@ from .targets import Quantity
 
 # The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far, and this far
 # beyond the estimate, has no end.
-_HIGHEST_XI, _XI_HEADROOM = 4.0, 2.0
+HIGHEST_XI, _XI_HEADROOM = 4.0, 2.0
 # A longer step in xi could leap a valley, to another hill.
 _XI_STRIDE = 0.15
 _XI_GRID = np.r_[-0.99, np.linspace(-0.95, 2.5, 70)]
@@ -74,12 +74,12 @@ class Paths:
 
 
 def shape_walls(problem: Problem, theta: Array) -> Array | None:
-    """For a free, constant last shape: where each series' paths stop below and above, if they do."""
+    """For a free, constant last shape: where each series' paths stop, if they do: (series, 2)."""
     if not problem.spec.family.has_xi:
         walls = auto.search_of(problem).walls(problem)
         return None if walls is None else walls[0]
     xi = theta[:, problem.layout.size - 1]
-    upper = np.minimum(problem.spec.xi_allowed[1], np.fmax(_HIGHEST_XI, xi + _XI_HEADROOM))
+    upper = np.minimum(problem.spec.xi_allowed[1], np.fmax(HIGHEST_XI, xi + _XI_HEADROOM))
     return np.column_stack(np.broadcast_arrays(support_end.least_xi(problem, xi), upper))
 
 
@@ -115,7 +115,7 @@ def search(maximum: Maximum, owner: Array, paths: Paths) -> End:
     lower, upper = (bound[:, at] for bound in paths.bounds)
     xi = end.theta[:, at]
     paths.improve(end, doubtful | (~end.edge & (xi <= lower)))
-    beyond = (xi >= upper) & (upper >= _HIGHEST_XI)
+    beyond = (xi >= upper) & (upper >= HIGHEST_XI)
     # Along that ridge a quantile closes in on the end of the data on its short side.
     located = quantity.matrix[:, 0, problem.layout.location].any(axis=1)
     short = beyond & located & (z * problem.spec.family.tail < 0)

@@ -41,6 +41,8 @@ class Target:
     #: For a probability in a family whose support can end: from some targets and values w to
     #: targets, such as the quantiles less their y, that rise with w and are 0 where psi is w.
     inverse: Callable[[Array, Array], Target] | None = None
+    #: If psi is the log ratio of two probabilities on the side of the extremes: those.
+    pair: tuple[Target, ...] | None = None
 
     def at(self, coefficients: Array) -> Array:
         """The values on the user's scale; an infinite coefficient counts only where it is used."""
@@ -55,7 +57,8 @@ class Target:
         """Some of the targets, on the link scale."""
         args, offset = tuple(arg[..., index] for arg in self.args), self.offset[..., index, :]
         chosen = replace(self, rows=self.rows[index], offset=offset, args=args)
-        return replace(chosen, back=_same, falling=False, natural=False, inverse=None)
+        plain = replace(chosen, back=_same, falling=False, natural=False)
+        return replace(plain, inverse=None, pair=None)
 
     def of_series(self, index: Array) -> Target:
         """The targets of some of the series."""
@@ -63,10 +66,8 @@ class Target:
             return self
         args = tuple(arg if arg.ndim == 1 else arg[index] for arg in self.args)
         offset = self.offset if self.offset.ndim == 2 else self.offset[index]
-        whole, count = (
-            self.inverse,
-            max(len(x) for x in (self.offset[..., 0], *self.args) if x.ndim > 1),
-        )
+        whole = self.inverse
+        count = max(len(x) for x in (self.offset[..., 0], *self.args) if x.ndim > 1)
 
         def inverse(targets: Array, w: Array) -> Target:
             assert whole is not None
@@ -74,7 +75,8 @@ class Target:
             every[index] = w
             return whole(targets, every).of_series(index)
 
-        return replace(self, offset=offset, args=args, inverse=whole and inverse)
+        pair = self.pair and tuple(part.of_series(index) for part in self.pair)
+        return replace(self, offset=offset, args=args, inverse=whole and inverse, pair=pair)
 
     def lean(self) -> Target:
         """The same, with a predictor that comes twice passed once: differences cost its square."""

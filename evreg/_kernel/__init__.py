@@ -11,7 +11,7 @@ import os
 from types import ModuleType
 
 # The same number as in module.c. A checkout's build can be older than its sources.
-_INTERFACE = 1
+_INTERFACE = 2
 _SETTINGS = ("", "on", "baseline", "off")
 
 

@@ -135,7 +135,6 @@ typedef struct {
     void (*pass)(Series *series, const Block *block, const double *theta, double *sums);
     void (*aim)(Series *series, const Block *block, const double *from, const double *change,
                 const double *to, double *sums);
-    void (*tail)(Series *series, Kind kind, double u, double xi, double s, double *jet);
 } Loops;
 
 extern const Loops baseline_loops, avx2_loops, *loops;
@@ -166,6 +165,21 @@ typedef struct {
     double step[MOST], gain;
     int iterations;
 } Ascent;
+
+INLINE double clipped(const Climb *climb, int i, double x) {
+    return x < climb->lower[i] ? climb->lower[i] : x > climb->upper[i] ? climb->upper[i] : x;
+}
+
+/* List the coordinates that do not press against a bound, and count them. */
+INLINE int free_coordinates(const Climb *climb, const Point *at, int *free) {
+    int count = 0;
+    for (int i = 0; i < climb->size; i++) {
+        const double x = at->theta[i], g = at->grad[i];
+        free[count] = i;
+        count += !(((x <= climb->lower[i]) & (g <= 0)) | ((x >= climb->upper[i]) & (g >= 0)));
+    }
+    return count;
+}
 
 /* Start a climb without limits. */
 void climb_init(Climb *climb, void (*evaluate)(void *, Point *), void *context, int size,
@@ -198,5 +212,43 @@ typedef struct {
 
 void march(Series *series, const double *start, const double *grid, int points, int first,
            const Rules *rules, const Pace *pace, Profile out);
+
+/* ---- Likelihood-ratio limits, for _inference/direct.py ---- */
+
+typedef enum { QUANTILE, PROBABILITY, RATIO } Asked;
+/* The rows of a question: xi, and u and s at a place and then at its baseline. */
+enum { ROW_XI, ROW_U, ROW_S = ROW_U + 2, ROWS = ROW_S + 2 };
+
+typedef struct {
+    const Model *model;
+    int kind;
+    /* The level of a quantile; for the others, the value w that the stand-in is about. */
+    double level;
+    /* The coefficients of theta, and then a constant. */
+    double rows[ROWS][MOST + 1];
+} Question;
+
+/* A quantile; the level of a probability; or the log of a ratio, which is NaN for 0 / 0. */
+double answer(const Question *question, const double *theta);
+/* A quantile itself, or a smooth function that is positive where the answer is above w. Only the
+   lower triangle of its Hessian is set. */
+void stand_in(const Question *question, const double *theta, Point *out);
+
+/* The maximum, a root of its covariance, and the floor z^2 / 2 below it. The sign of z says which
+   limit is wanted. With `has_xi`, the last coordinate is a constant xi. */
+typedef struct {
+    double z, floor, theta[MOST], root[MOST * MOST], lower[MOST], upper[MOST];
+    int has_xi;
+} Region;
+
+/* The fields of direct.Effort. */
+typedef struct {
+    double rounds, maxiter, halvings, loose, miss, near, spring, leap, stride, highest_xi,
+        first_stage, stage, last_gap, first_level, last_level;
+} Effort;
+
+/* The limit of the answer, or NaN if it is in doubt; `theta` takes the point where it lies. */
+double limit(Series *series, Question *question, const Region *region, const Rules *rules,
+             const Effort *effort, double *theta);
 
 #endif

@@ -4,12 +4,17 @@
 #include "arguments.h"
 
 /* Raised with every change to the arguments, so that a stale build is not used. */
-enum { INTERFACE = 1, MOST_POINTS = 1024 };
+enum { INTERFACE = 2, MOST_POINTS = 1024 };
 
 const Loops *loops = &baseline_loops;
 
 static void read_row(View view, ptrdiff_t series, int size, double *row) {
     for (int i = 0; view.data && i < size; i++) row[i] = item(view, series, i, 0);
+}
+
+static void read_table(View view, ptrdiff_t series, int rows, int size, int apart, double *table) {
+    for (int i = 0; i < rows; i++)
+        for (int j = 0; j < size; j++) table[i * apart + j] = item(view, series, i, j);
 }
 
 /* The arrays that take a batch of points. */
@@ -148,6 +153,50 @@ static PyObject *py_profile(PyObject *Py_UNUSED(module), PyObject *args) {
     return release(&call);
 }
 
+static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *model, *tolerances, *efforts, *given[7], *points, *answers;
+    Py_ssize_t batch;
+    Call call = {0};
+    Rules rules;
+    Effort effort;
+    Region region;
+    Question question = {.model = &call.model};
+    View rows, level, z, top, root, lower, upper;
+    double *theta, *psi;
+    if (!PyArg_ParseTuple(args, "OnOOipOOOOOOOOO", &model, &batch, &tolerances, &efforts,
+                          &question.kind, &region.has_xi, given, given + 1, given + 2, given + 3,
+                          given + 4, given + 5, given + 6, &points, &answers) ||
+        !read_model(&call, model, batch))
+        return release(&call);
+    const int size = call.model.size;
+    if (!((question.kind >= QUANTILE && question.kind <= RATIO) || refuse("a known question")) ||
+        !read_numbers(tolerances, sizeof rules, &rules) ||
+        !read_numbers(efforts, sizeof effort, &effort) ||
+        !read_view(&call, given[0], batch, ROWS, size + 1, false, &rows) ||
+        !read_view(&call, given[1], batch, NO_AXIS, NO_AXIS, false, &level) ||
+        !read_view(&call, given[2], batch, NO_AXIS, NO_AXIS, false, &z) ||
+        !read_view(&call, given[3], batch, NO_AXIS, NO_AXIS, false, &top) ||
+        !read_view(&call, given[4], batch, size, size, false, &root) ||
+        !read_view(&call, given[5], batch, size, NO_AXIS, false, &lower) ||
+        !read_view(&call, given[6], batch, size, NO_AXIS, false, &upper) ||
+        !(theta = read_output(&call, points, batch * size, false)) ||
+        !(psi = read_output(&call, answers, batch, false)))
+        return release(&call);
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t i = 0; i < batch; i++, theta += size) {
+        series_select(call.series, i);
+        read_table(rows, i, ROWS, size + 1, MOST + 1, (double *)question.rows);
+        read_table(root, i, size, size, size, region.root);
+        read_row(lower, i, size, region.lower), read_row(upper, i, size, region.upper);
+        memcpy(region.theta, theta, size * sizeof(double));
+        question.level = item(level, i, 0, 0), region.z = item(z, i, 0, 0);
+        region.floor = item(top, i, 0, 0) - region.z * region.z / 2;
+        psi[i] = limit(call.series, &question, &region, &rules, &effort, theta);
+    }
+    Py_END_ALLOW_THREADS
+    return release(&call);
+}
+
 static PyObject *py_choose(PyObject *Py_UNUSED(module), PyObject *wide) {
     const int wanted = PyObject_IsTrue(wide);
     if (wanted < 0) return NULL;
@@ -163,6 +212,7 @@ static PyMethodDef methods[] = {
     {"evaluate", py_evaluate, METH_VARARGS, "The log-likelihood with two derivatives."},
     {"maximize", py_maximize, METH_VARARGS, "Newton's method within bounds."},
     {"profile", py_profile, METH_VARARGS, "The profile likelihood on a grid of xi."},
+    {"limits", py_limits, METH_VARARGS, "Likelihood-ratio limits of answers."},
     {"choose", py_choose, METH_O, "Use the widest vectors, or the baseline; give their name."},
     {NULL, NULL, 0, NULL},
 };

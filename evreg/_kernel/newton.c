@@ -20,10 +20,6 @@ INLINE bool sound(const Point *point, int size) {
     return isfinite(sum);
 }
 
-INLINE double clipped(const Climb *climb, int i, double x) {
-    return x < climb->lower[i] ? climb->lower[i] : x > climb->upper[i] ? climb->upper[i] : x;
-}
-
 bool begin(const Climb *climb, const double *theta, Ascent *ascent) {
     Point *at = ascent->at = ascent->points;
     for (int i = 0; i < climb->size; i++) at->theta[i] = theta[i];
@@ -33,12 +29,8 @@ bool begin(const Climb *climb, const double *theta, Ascent *ascent) {
 
 /* An uphill step, and whether it is Newton's own. */
 INLINE bool direction(const Climb *climb, const Point *at, double *step) {
-    int free[MOST], count = 0;
-    for (int i = 0; i < climb->size; i++) {
-        const double x = at->theta[i], g = at->grad[i];
-        free[count] = i;
-        count += !(((x <= climb->lower[i]) & (g <= 0)) | ((x >= climb->upper[i]) & (g >= 0)));
-    }
+    int free[MOST];
+    const int count = free_coordinates(climb, at, free);
     if (solve(climb->size, at->hess, count, free, at->grad, step)) return true;
     solve_turned(climb->size, at->hess, count, free, at->grad, step, climb->rules);
     return false;

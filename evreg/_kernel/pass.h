@@ -110,15 +110,3 @@ static void aim(Series *series, const Block *block, const double *from, const do
     }
     accumulate(series, block, jet, (model->linear + 1) * (model->linear + 2) / 2, sums);
 }
-
-/* The jet of a log tail probability at one point, as JET numbers. */
-static void tail(Series *series, Kind kind, double u, double xi, double s, double *jet) {
-    Model model = *series->model;
-    double *work = series->scratch;
-    model.scaled = true;
-    AT(WORK(AT_U), 0) = all(u), AT(WORK(AT_XI), 0) = all(xi);
-    AT(WORK(AT_FACTOR), 0) = all(exp(-s)), AT(WORK(CHANGE), 0) = all(1);
-    standardize(&model, work, WORK(AT_U), LANES);
-    jets(&model, kind, work, WORK(CHANGE), LANES, JETS(0));
-    for (int n = 0; n < JET; n++) jet[n] = JETS(0)[n * STRIDE];
-}

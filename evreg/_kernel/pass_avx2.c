@@ -19,5 +19,5 @@
 #pragma clang attribute pop
 #endif
 
-const Loops avx2_loops = {"AVX2", pass, aim, tail};
+const Loops avx2_loops = {"AVX2", pass, aim};
 #endif

@@ -27,7 +27,7 @@ _COMMON = """endog : array_like or Surv
 
         Limits, counts and offsets are arrays, numbers or, with ``from_formula``, column names."""
 _OPTIONS = {
-    "scaling": "``scaling``: a formula for the log of a factor on the response, or ``exog_scaling``",
+    "scaling": "``scaling``: a formula for the log of a common factor, or ``exog_scaling``",
     "limited": "``limited``: whether only a share of the units, ``fraction``, can ever fail",
     "truncate_below": "``truncate_below``, ``truncate_above``: units beyond these are never seen",
     "removed": "``removed``: the units withdrawn at each failure, in progressive censoring",

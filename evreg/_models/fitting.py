@@ -49,7 +49,7 @@ def fit(
     if fixed is not None and len(fixed):
         spec = replace(spec, fixed=parameters.held(fixed, spec.xi_range))
     if (xi_prior := options.pop("xi_prior", None)) is not None:
-        spec = _penalized(about, spec, xi_prior, method)
+        spec = penalized(about, spec, xi_prior, method)
     problem = about.problem(spec)
     algorithms.check(method, problem, about.declaration.estimators)
     use_t = bool(options.pop("use_t", False))
@@ -74,7 +74,7 @@ def fit(
         if cov_type != "nonrobust" or cov_kwds:
             raise ValueError(f"The covariance of method={method!r} comes from the bootstrap.")
         fitted = estimators.fit(about, method, start, options, spec)
-        if method == "spacings" and problem.spec.family.has_xi and problem.rows.shapes[0].free:
+        if on_gumbel_wall(problem, fitted.shown[None])[0]:
             _mark_gumbel(fitted)
     else:
         kind, settings, meat = covariance.plan(about, cov_type, cov_kwds or {})
@@ -92,7 +92,7 @@ def fit(
     return fitted
 
 
-def _penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Spec:
+def penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Spec:
     if method in algorithms.ESTIMATORS:
         raise ValueError(f"xi_prior is a penalty on the likelihood; method={method!r} has none.")
     spec = replace(spec, penalty=penalty_of(xi_prior))
@@ -101,19 +101,19 @@ def _penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Sp
     return spec
 
 
+def on_gumbel_wall(problem: Problem, coefficients: Array) -> Array:
+    """Which estimates, as by spacings, rest on the wall xi = 0 and so are at a boundary."""
+    spec = problem.spec
+    walled = spec.family.has_xi and problem.rows.shapes[0].free and 0 in spec.xi_range
+    return (coefficients[:, -1] == 0) & walled
+
+
 def _mark_gumbel(fitted: Fitted) -> None:
-    """A fit by spacings that rests on the wall xi = 0 is at a boundary too."""
-    if fitted.shown[-1] == 0 and 0 in fitted.spec.xi_range:
-        about, fitted.cause = fitted.about, Cause.GUMBEL
-        fitted.fit.cause[:], fitted.record["converged"] = Cause.GUMBEL, False
-        fitted.message = messages.explain(
-            about.spec,
-            about.sample,
-            Cause.GUMBEL,
-            about.parameters.names,
-            fitted.params,
-            "spacings",
-        )
+    about, fitted.cause = fitted.about, Cause.GUMBEL
+    fitted.fit.cause[:], fitted.record["converged"] = Cause.GUMBEL, False
+    fitted.message = messages.explain(
+        about.spec, about.sample, Cause.GUMBEL, about.parameters.names, fitted.params, "spacings"
+    )
 
 
 def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:

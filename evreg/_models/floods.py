@@ -13,8 +13,8 @@ from .._results.parameters import Slot
 from .._solvers import flood_moments
 from .._solvers.corner_search import LOGISTIC, PEARSON
 from .base import Model
+from .distributions import glo, log_pearson3
 from .estimators import SPACINGS
-from .frozen import glo, log_pearson3
 
 _TEN = np.log(10)
 _PEARSON = Declaration(

@@ -12,8 +12,8 @@ from .._results.description import Declaration, Description, declaration_of
 from .._results.parameters import Slot
 from .._solvers.gamma_search import AT_LIMIT, GAMMA, LIMITS
 from .base import Model
+from .distributions import prentice
 from .estimators import SPACINGS
-from .frozen import prentice
 from .limits import ExponentialTail
 
 

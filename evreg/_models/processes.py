@@ -64,7 +64,7 @@ def _check_points(about: Description) -> Description:
     if listed and settings["years"] is None and settings["n_observations"] is None:
         warn(
             f"Every row passes the threshold, so the record is taken as {rows:g} / per_year = "
-            f"{rows / settings['per_year']:.3g} years. If the rows are only its peaks, pass years=.",
+            f"{rows / settings['per_year']:.3g} years. If they are only its peaks, pass years=.",
             UserWarning,
         )
     return replace(about, settings={**settings, "level": level})

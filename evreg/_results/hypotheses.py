@@ -24,6 +24,12 @@ class _Probe(LikelihoodModelResults):
         return np.eye(len(r_matrix))
 
 
+def _root(correlation: Array) -> Array:
+    """A square root without the directions of redundant constraints."""
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(values * (values > 1e-12))
+
+
 class Hypotheses(Base):
     def _contrasts(self, hypothesis: Any) -> tuple[Array, Array, Array, Array]:
         """R, q, R params and a root of its covariance; NaN where the data do not hold it."""
@@ -92,9 +98,7 @@ class Hypotheses(Base):
         elif np.isfinite(cov).all() and np.diag(cov).all():
             # In units of their own errors, the contrasts' rank does not depend on the covariates'.
             sd = np.sqrt(np.diag(cov))
-            whitened = (
-                root / sd[:, None] if cov_p is None else np.linalg.cholesky(cov) / sd[:, None]
-            )
+            whitened = root / sd[:, None] if cov_p is None else _root(cov / sd / sd[:, None])
             solution, _, rank, _ = np.linalg.lstsq(whitened, gap / sd, rcond=1e-12)
             statistic = solution @ solution
         else:

@@ -19,12 +19,17 @@ def plain(prior: Any) -> Any:
     return {"name": law.name, "args": tuple(map(float, prior.args)), "kwds": options}
 
 
+def restored(prior: Any) -> Any:
+    """The inverse of `plain`."""
+    if isinstance(prior, Mapping):
+        return getattr(stats, prior["name"])(*prior["args"], **prior["kwds"])
+    return prior
+
+
 def penalty(record: Mapping[str, Any]) -> Penalty | None:
     """The penalty of the fit with this record, if it has one."""
     prior = record.get("xi_prior")
-    if isinstance(prior, Mapping):
-        prior = getattr(stats, prior["name"])(*prior["args"], **prior["kwds"])
-    return None if prior is None else penalty_of(prior)
+    return None if prior is None else penalty_of(restored(prior))
 
 
 def notes(added: Penalty | None) -> list[str]:

@@ -22,7 +22,7 @@ _POOLED = (
     "their covariates; only the size of an exceedance follows the covariates here. Fit the whole "
     "record, or pass rate='~ 1' if the rate is constant."
 )
-_NO_RECORD = (
+NO_RECORD = (
     "Every row passes the threshold and the length of the record is unknown, so periods count "
     "exceedances and not years. Fit with years=, or with n_observations= and per_year=."
 )
@@ -59,7 +59,7 @@ def recurrence(fitted: Fitted, options: dict[str, Any]) -> Recurrence:
         return Recurrence(side, count or 1.0, "years" if yearly else "blocks", None, count or 1.0)
     count = count or record.per_year
     if count is None and record.listed:
-        warn(_NO_RECORD, UserWarning)
+        warn(NO_RECORD, UserWarning)
         return Recurrence(side, 1.0, "observations")
     if fitted.window is None:
         raise ValueError(UNEVEN_LIMITS)

@@ -22,9 +22,10 @@ from .forecast import Forecast
 from .hypotheses import Hypotheses
 from .intervals import for_parameters
 from .predictions import Predictions
+from .scores import Scores
 
 
-class Results(Answers, Forecast, Predictions, Hypotheses, Diagnostics):
+class Results(Answers, Forecast, Predictions, Hypotheses, Diagnostics, Scores):
     """The results of a fit: statsmodels' interface with pandas labels, and the methods below.
 
     Attributes

@@ -11,7 +11,6 @@ from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 from statsmodels.iolib.smpickle import load_pickle
 
 from .._common import quiet
@@ -19,9 +18,11 @@ from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
 from .._solvers.estimate import Cause
+from . import plain
 from .base import fitted_of
 from .description import MODELS, Description, model_of
 from .fitted import Fitted
+from .plain import index_of, index_state
 from .results import Results, ResultsWrapper, results_of
 
 FORMAT = 2
@@ -30,61 +31,40 @@ _OUTCOME = ("message", "shown", "llf", "method", "record", "fixed", "cov_type", 
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 gave the name of today's public generalized gamma to a limit of the beta family."""
+    """Format 1 had one tail for the GPD, and called a limit of the beta family GeneralizedGamma."""
     family = {"GeneralizedGamma": "GammaLimit"}.get(state["family"], state["family"])
-    return {**state, "format": 2, "family": family}
+    settings = {"tail": "max", "years": None} if family == "GPD" else {}
+    return {**state, "format": 2, "family": family, "settings": {**state["settings"], **settings}}
 
 
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
+#: What opens a state of each other "kind", such as the fits of many series.
+OTHER_KINDS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 
 
-def _index_state(index: pd.Index | None) -> dict[str, Any] | None:
-    if index is None:
-        return None
-    if isinstance(index, pd.RangeIndex):
-        return {"range": (index.start, index.stop, index.step), "names": [index.name]}
-    levels: list[tuple[Any, str | None]] = []
-    for level in map(index.get_level_values, range(index.nlevels)):
-        if isinstance(level.dtype, pd.DatetimeTZDtype):
-            levels.append((level.tz_convert(None).to_numpy(), str(level.tz)))
-        else:
-            plain = level.dtype.kind in "iufbmM" or level.inferred_type in ("string", "categorical")
-            levels.append((np.asarray(level if plain else level.astype(str)), None))
-    return {"levels": levels, "names": list(index.names)}
+def _design_state(design: Design | None) -> dict[str, Any] | None:
+    return design and {name: plain.pack(value) for name, value in vars(design).items()}
 
 
-def _index(state: dict[str, Any] | None) -> pd.Index | None:
-    if state is None:
-        return None
-    if "range" in state:
-        return pd.RangeIndex(*state["range"], name=state["names"][0])
-    levels = [
-        pd.Index(values) if zone is None else pd.DatetimeIndex(values, tz="UTC").tz_convert(zone)
-        for values, zone in state["levels"]
-    ]
-    index = pd.MultiIndex.from_arrays(levels, names=state["names"])
-    return index if len(levels) > 1 else levels[0].rename(state["names"][0])
-
-
-def _design_state(design: Design) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        stamped = isinstance(value, pd.Timestamp | pd.Timedelta)
-        return value.to_numpy() if stamped else value
-
-    return {**vars(design), "columns": {name: plain(x) for name, x in design.columns.items()}}
+def _design(state: dict[str, Any]) -> Design:
+    return Design(**{name: plain.unpack(value) for name, value in state.items()})
 
 
 def of_description(about: Description) -> dict[str, Any]:
     outline, dataset = about.outline, about.dataset
     data = None
     if dataset is not None:
-        data = {name: getattr(dataset, name) for name in ("columns", "matrices", "kept")}
-        data["index"] = _index_state(dataset.index)
+        data = {name: getattr(dataset, name) for name in ("columns", "matrices", "kept", "rate")}
+        data["index"] = index_state(dataset.index)
     return {
         "format": FORMAT,
         "family": about.name,
         "settings": dict(about.settings),
-        "outline": {**vars(outline), "designs": list(map(_design_state, outline.designs))},
+        "outline": {
+            **vars(outline),
+            "designs": list(map(_design_state, outline.designs)),
+            "rate": _design_state(outline.rate),
+        },
         "data": data,
     }
 
@@ -109,9 +89,10 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
         )
     while state["format"] < FORMAT:
         state = _MIGRATIONS[state["format"]](state)
-    designs = [Design(**design) for design in state["outline"]["designs"]]
-    outline, data = Outline(**{**state["outline"], "designs": designs}), state["data"]
-    dataset = None if data is None else Dataset(**{**data, "index": _index(data["index"])})
+    designs, rate = list(map(_design, state["outline"]["designs"])), state["outline"].get("rate")
+    outline = Outline(**{**state["outline"], "designs": designs, "rate": rate and _design(rate)})
+    data = state["data"]
+    dataset = None if data is None else Dataset(**{**data, "index": index_of(data["index"])})
     about = Description(MODELS[state["family"]], outline, dataset, dict(state["settings"]))
     if "outcome" not in state:
         return about
@@ -142,6 +123,7 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     Returns
     -------
     Results
+        Or what ``fit_many`` or ``competing`` gave.
 
     Examples
     --------
@@ -153,6 +135,8 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     """
     if not isinstance(source, Mapping):
         return load_pickle(source)
+    if source["format"] <= FORMAT and source.get("kind"):
+        return OTHER_KINDS[source["kind"]](dict(source))
     found = _rebuild(dict(source))
     return model_of(found) if isinstance(found, Description) else results_of(found)
 

@@ -21,8 +21,8 @@ _MOST_PROFILES = 2e9
 COLUMNS = ["estimate", "lower", "upper"]
 UNREACHED = "The fitted distribution ends before an age in given=, whose answer is undefined (NaN)."
 _NEVER = (
-    "Only the share 'fraction' of the units ever fails, so the mean life, and a quantile above that "
-    "share, is infinite. A finite lower bound means that the data allow a larger fraction."
+    "Only the share 'fraction' of the units ever fails, so the mean life, or a quantile above "
+    "that share, is infinite. A finite lower bound means that the data allow a larger fraction."
 )
 #: From places and the values at each, the target, and the answers that need no fit (else NaN).
 Builder = Callable[[Predictors, Array], tuple[Target, Array | float]]

@@ -130,7 +130,7 @@ def test_groups_of_a_frame():
         ({"freq_weights": np.ones(7)}, "shape"),
         ({"tial": "min"}, "tail"),
         ({"dim": "time"}, "axis="),
-        ({"method": "lmoments"}, "auto"),
+        ({"method": "bfgs"}, "auto"),
     ],
 )
 def test_errors(options, text):

@@ -54,7 +54,7 @@ class TestExact:
             motors,
             wind,
             lambda: wind(evreg.LogNormal),
-            lambda: grinders(fixed={"sigma": 1}),
+            lambda: grinders(fixed={"Intercept": 5}),
             lambda: regression(sigma="~ year"),
             lambda: evreg.Weibull(SPEED, truncate_below=50).fit(),
             lambda: evreg.Weibull(evreg.Surv(np.minimum(SPEED, 110.5), SPEED < 110.5)).fit(),

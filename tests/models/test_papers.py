@@ -74,7 +74,8 @@ def test_hirose_table_2(case, method):
     res = evreg.GEV(y, tail="min").fit(method)
     close([*res.params * [1, 1, -1], res.llf], row[3:7], 0, 1e-5)
     finite, other = ("Weibull3", "Frechet3")[:: 1 if row[5] > 0 else -1]
-    assert f"{finite[:-1]} type" in str(res.summary())
+    clear = abs(res.tvalues["xi"]) > 2
+    assert (f"{finite[:-1]} type" if clear else "sign of xi is open") in str(res.summary())
     columns = ["scale", "shape", "threshold"]
     close(res.distribution_intervals().loc[columns, "estimate"], row[7:], 2e-5)
     classical = getattr(evreg, finite)(y, tail="min").fit(method).distribution_params()

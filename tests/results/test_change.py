@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import evreg
 from evreg._inference import change, intervals
-from evreg._inference.quantities import Predictors
+from evreg._inference.predictors import Predictors
 from evreg._results.base import fitted_of
 from evreg._results.covariates import locate
 

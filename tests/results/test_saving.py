@@ -12,7 +12,8 @@ from fit_support import EVERY_OPTION, INTERVALS, MOTORS, close, incomplete, load
 from scipy import stats
 
 import evreg
-from evreg._results.state import FORMAT
+from evreg._results.base import fitted_of
+from evreg._results.state import FORMAT, of_fit
 
 SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(
@@ -105,7 +106,7 @@ def test_the_state_is_plain_data(name):
 
 
 def test_a_later_format_is_refused():
-    state = motors().__reduce__()[1][0]
+    state = of_fit(fitted_of(motors()))
     with pytest.raises(ValueError, match="Upgrade evreg"):
         evreg.load({**state, "format": FORMAT + 1})
 

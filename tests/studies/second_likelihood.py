@@ -33,6 +33,53 @@ def exponential(z):
     return complement(-excess), -excess, np.where(z < 0, -np.inf, -z)
 
 
+def logistic(z):
+    below, above = special.log_expit(z), special.log_expit(-z)
+    return below, above, below + above
+
+
+def gamma_tails(k, x, rising):
+    """Of a variable that rises with a gamma variable x of shape k, or falls."""
+    low, high = special.gammainc(k, x), special.gammaincc(k, x)
+    low, high = (np.where(p < 0.5, np.log(p), np.log1p(-q)) for p, q in ((low, high), (high, low)))
+    return np.where(rising, low, high), np.where(rising, high, low)
+
+
+def away_from_zero(shape):
+    # The gamma's own formulas lose their digits nearer to the normal than this.
+    return np.copysign(np.maximum(np.abs(shape), 1e-3), shape)
+
+
+def prentice(z, q):
+    q = away_from_zero(q)
+    k, log_x = q**-2, q * z - 2 * np.log(np.abs(q))
+    density = np.log(np.abs(q)) + k * log_x - np.exp(log_x) - special.gammaln(k)
+    below, above = gamma_tails(k, np.exp(log_x), q > 0)
+    # Where x underflows, the lower tail is its first term.
+    small, first = log_x < -600, k * log_x - special.gammaln(k + 1)
+    near, far = np.where(q > 0, first, complement(first)), np.where(q > 0, complement(first), first)
+    return np.where(small, near, below), np.where(small, far, above), density
+
+
+def pearson(z, skew):
+    skew = away_from_zero(skew)
+    k = 4 / skew**2
+    x = np.maximum(k + 2 * z / skew, 0)
+    density = (k - 1) * np.log(x) - x - special.gammaln(k) + np.log(2 / np.abs(skew))
+    return *gamma_tails(k, x, skew > 0), np.where(x > 0, density, -np.inf)
+
+
+def limited(law):
+    def tails(z, log_fraction):
+        below, above, density = law(z)
+        # Nothing is beyond an open bound, not even the units that never fail.
+        end = z == np.inf
+        failed = np.where(end, 0.0, below + log_fraction)
+        return failed, complement(failed), density + log_fraction
+
+    return tails
+
+
 def beta_of_largest(z, log_a, log_b):
     a, b, (below, above, density) = np.exp(log_a), np.exp(log_b), largest(z)
     density = density + (a - 1) * below + (b - 1) * above - special.betaln(a, b)
@@ -72,14 +119,29 @@ class Law(NamedTuple):
     #: Without a location, the covariates act on log sigma.
     located: bool = True
     scaled: bool = True
+    #: Whether the covariates multiply the whole distribution.
+    grows: bool = False
 
 
 XI = {"true": ((-0.45, 0.45),), "searched": ((-4, 4),), "regular": (-0.97, 3)}
+SKEW = {"true": ((-1.5, 1.5),), "searched": ((-8, 8),), "regular": (-1.94, 1.94)}
+LIMITED = {"log": True, "true": ((-1.5, 0),), "searched": ((-12, 0),), "options": {"limited": True}}
 LAWS = {
     "Weibull": Law(mirrored(largest), log=True),
     "Frechet": Law(largest, log=True),
     "LogNormal": Law(normal, log=True),
     "Gumbel": Law(largest),
+    "LogLogistic": Law(logistic, log=True),
+    "Normal": Law(normal),
+    "Exponential": Law(mirrored(largest), log=True, scaled=False),
+    "GeneralizedGamma": Law(prentice, True, ((-1.2, 1.5),), ((-12, 12),)),
+    "GLO": Law(bent(logistic), False, ((-0.4, 0.4),), ((-3, 3),), (-0.97, 0.97)),
+    "Pearson3": Law(pearson, **SKEW),
+    "LogPearson3": Law(pearson, True, **SKEW),
+    "Weibull, limited": Law(limited(mirrored(largest)), **LIMITED),
+    "LogNormal, limited": Law(limited(normal), **LIMITED),
+    "Gumbel, scaling": Law(largest, grows=True),
+    "GEV, scaling": Law(bent(largest), **XI, grows=True),
     "GEV": Law(bent(largest), **XI),
     "Weibull3": Law(mirrored(bent(largest)), False, ((-1.4, -0.1),), ((-4, 0),), (-0.97, 1)),
     "Frechet3": Law(bent(largest), False, ((0.05, 0.6),), ((0, 4),), (-1, 3)),
@@ -105,6 +167,9 @@ def predictors(law, design, points):
     """The location, log sigma and shapes, each (points, rows) or (points, 1)."""
     width = design.shape[1]
     main, rest = points[:, :width] @ design.T, list(points[:, width:].T[:, :, None])
+    if law.grows:
+        growth = main - points[:, :1]
+        return points[:, :1] * np.exp(growth), rest[0] + growth, rest[1:]
     if not law.located:
         return 0.0, main, rest
     return (main, rest[0], rest[1:]) if law.scaled else (main, np.zeros((1, 1)), rest)
@@ -152,10 +217,38 @@ class Likelihood:
 
     def on_a_spike(self, point):
         """Whether a point is pressed against an edge beyond which the likelihood is unbounded."""
+        if self.law.options.get("limited"):
+            return bool(len(self.exact)) and point[-2] < -6
         if not (len(self.exact) and self.law.regular):
             return False
         shape = point[-len(self.ranges)]
         return min(abs(shape - end) for end in self.law.regular) < 0.02
+
+
+class Process:
+    """The likelihood of the points `y`, seen above `levels` for `time` each, as in Coles (2001)."""
+
+    def __init__(self, design, y, watched, levels, time):
+        self.design, self.watched, self.exact, self.levels, self.time = (
+            design,
+            watched,
+            y,
+            levels,
+            time,
+        )
+
+    def __call__(self, points):
+        law, xi = LAWS["GEV"], points[:, -1]
+        location, log_sigma, shapes = predictors(law, self.design, points)
+        below, _, density = law.tails((self.exact - location) / np.exp(log_sigma), *shapes)
+        location = predictors(law, self.watched, points)[0]
+        quiet = law.tails((self.levels - location) / np.exp(log_sigma), *shapes)[0]
+        total = (density - below - log_sigma).sum(axis=1) + quiet @ self.time
+        total -= 1e-13 * np.abs(below).sum(axis=1)
+        return np.where(np.isfinite(total) & (xi > -0.97) & (xi < 3), total, -np.inf)
+
+    def on_a_spike(self, point):
+        return min(abs(point[-1] - end) for end in (-0.97, 3)) < 0.02
 
 
 def evolve(likelihood, start, rng, generations=70, size=40):

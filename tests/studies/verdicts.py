@@ -12,7 +12,7 @@ import sys
 from collections import Counter
 
 import numpy as np
-from second_likelihood import LAWS, Likelihood, Rows, evolve, polish, predictors
+from second_likelihood import LAWS, Likelihood, Process, Rows, evolve, polish, predictors
 from support import in_parallel, print_table, samples
 
 import evreg
@@ -23,6 +23,7 @@ COVARIATES = ("none", "slope", "factor")
 SETTINGS = list(itertools.product(SCHEMES, TRUNCATIONS, COVARIATES))
 #: A difference in log-likelihood that counts.
 TOLERANCE = 1e-3
+PROCESSES = ("PointProcess", "RLargest")
 _GRID = np.sinh(np.linspace(-12, 12, 2001))
 
 
@@ -42,9 +43,14 @@ def draw(family, seed, number):
         rng.normal(-0.2, 0.6, int(law.located and law.scaled)),
         [rng.uniform(*ends) for ends in law.true],
     ]
+    truth[0] = abs(truth[0]) + 1 if law.grows else truth[0]
     location, log_sigma, shapes = predictors(law, design, truth[None])
     cdf = np.exp(law.tails(_GRID, *np.ravel(shapes))[0])
     y = (location + np.exp(log_sigma) * np.interp(rng.random(n), cdf, _GRID))[0]
+    # A unit that never fails is past the end of the grid. Times and limits come from the others.
+    never, everyone = np.abs(y) > 1e4, y
+    never &= bool(law.options.get("limited"))
+    y = y[~never] if (~never).sum() > 2 else np.r_[location[0, :3] + [-1, 0, 1]]
 
     # In field data, only this share of the units has failed by the last inspection.
     share = rng.choice([0.01, 0.03, 0.1]) if field else 0.85
@@ -54,18 +60,21 @@ def draw(family, seed, number):
     elif truncation != "none":
         ages = np.quantile(y, share * rng.uniform(0.05, 0.45, 3 if truncation != "below" else 1))
         below = rng.choice(ages, n)
-    seen = (below < y) & (y < above)
-    design, y, below, above = design[seen], y[seen], below[seen], above[seen]
+    seen = (below < everyone) & (everyone < above)
+    design, y, below, above = design[seen], everyone[seen], below[seen], above[seen]
+    if (mortal := y[~never[seen]]).size < 3:
+        return draw(family, seed, number + 1000 * len(SETTINGS))
 
     lower = upper = y
-    if scheme == "censored":
-        stop = np.maximum(np.quantile(y, rng.uniform(0.3, 0.8)), below)
+    if scheme == "censored" or scheme == "exact" and len(mortal) < len(y):
+        stop = np.quantile(mortal, rng.uniform(0.3, 0.8)) if scheme != "exact" else mortal.max() + 1
+        stop = np.maximum(stop, below)
         lower, upper = np.minimum(y, stop), np.where(y > stop, np.inf, y)
     elif scheme == "inspected once":
-        visit = np.quantile(y, rng.random(len(y)))
+        visit = np.quantile(mortal, rng.random(len(y)))
         lower, upper = np.where(y > visit, visit, -np.inf), np.where(y > visit, np.inf, visit)
     elif scheme != "exact":
-        visits = np.linspace(*np.quantile(y, [0.15 * share, share]), rng.integers(4, 9))
+        visits = np.linspace(*np.quantile(mortal, [0.15 * share, share]), rng.integers(4, 9))
         visits = np.r_[-np.inf, visits, np.inf]
         lower, upper = (visits[np.searchsorted(visits, y) - back] for back in (1, 0))
     # A unit that has not been watched since it came in says nothing.
@@ -92,23 +101,55 @@ def model_of(family, rows):
     lower = rows.lower if law.located else np.maximum(rows.lower, 0)
     response = evreg.Surv(back(lower), back(rows.upper), type="interval2")
     exog = rows.design if rows.design.shape[1] > 1 else None
-    return getattr(evreg, family)(response, exog, **options)
+    if law.grows and exog is not None:
+        exog, options["exog_scaling"] = None, exog[:, 1:]
+    return getattr(evreg, family.partition(",")[0])(response, exog, **options)
 
 
-def point_of(res, rows):
+def draw_process(family, seed, number):
+    """The true point, the second likelihood and the model of a few years of a process."""
+    rng = np.random.default_rng([seed, number, *family.encode()])
+    years, each, xi = rng.choice([5, 15, 40]), rng.choice([2, 4, 8]), rng.uniform(-0.45, 0.45)
+    design = np.column_stack([np.ones(years), np.linspace(0, 2, years)])[:, : 1 + number % 2]
+    truth = np.r_[rng.normal(3, 2), rng.normal(0, 0.2, number % 2), rng.normal(-0.2, 0.6), xi]
+    location, sigma = design @ truth[:-2], np.exp(truth[-2])
+    arrivals = rng.standard_exponential((years, 40)).cumsum(axis=1)
+    y = location[:, None] + sigma * np.expm1(-xi * np.log(arrivals)) / xi
+    every, exog = np.repeat(design, 40, axis=0), None
+    if family == "RLargest":
+        chosen = (np.arange(40) < each).repeat(years).reshape(40, years).T.ravel()
+        exog, block = every[chosen] if number % 2 else None, np.repeat(np.arange(years), each)
+        model, levels = evreg.RLargest(y.ravel()[chosen], exog, block=block), y[:, each - 1]
+    else:
+        level = np.quantile(y, 1 - each / 40)
+        exog, chosen = every if number % 2 else None, y.ravel() > level
+        model = evreg.PointProcess(y.ravel(), exog, threshold=level, per_year=40)
+        levels = np.full(years, level)
+    return truth, Process(every[chosen], y.ravel()[chosen], design, levels, np.ones(years)), model
+
+
+def point_of(res):
     """evreg's estimates as a point of the second likelihood."""
-    values, names = np.array(res.params), res.model.exog_names
+    values, names = np.array(res.params), np.array(res.model.exog_names)
     if "beta" in names:
         return np.r_[values[:-3], -np.log(values[-1]), np.log(values[-3:-1])]
-    return np.where(np.array(names) == "sigma", np.log(values), values)
+    if type(res.model) is evreg.LogPearson3:
+        values[:-1] *= np.log(10)
+    values = np.where(np.isin(names, ["sigma", "fraction"]), np.log(values), values)
+    grown = np.char.startswith(names, "scaling.")
+    return np.r_[values[:1], values[grown], values[1:][~grown[1:]]]
 
 
 def judge(family, seed, number):
     """The status, the fault if there is one, and whether the second search got as high."""
-    truth, rows = draw(family, seed, number)
-    likelihood = Likelihood(LAWS[family], rows)
+    law = LAWS["GEV" if family in PROCESSES else family]
     try:
-        res = model_of(family, rows).fit()
+        if family in PROCESSES:
+            truth, likelihood, model = draw_process(family, seed, number)
+        else:
+            truth, rows = draw(family, seed, number)
+            likelihood, model = Likelihood(law, rows), model_of(family, rows)
+        res = model.fit()
     except Exception as error:
         return "failed", f"{type(error).__name__}: {error}", False
     if res.status == "failed":
@@ -118,10 +159,10 @@ def judge(family, seed, number):
     if unbounded and not len(likelihood.exact):
         fault = "probabilities are called unbounded"
     elif res.status == "converged":
-        there = likelihood(point_of(res, rows)[None])[0]
+        there = likelihood(point_of(res)[None])[0]
         if np.isfinite(there) and abs(there - res.llf) > TOLERANCE:
             fault = f"llf is {res.llf:.4f}, and the second likelihood {there:.4f}"
-    hidden = unbounded and LAWS[family].regular and "sigma goes to 0" not in res.message
+    hidden = unbounded and law.regular and "sigma goes to 0" not in res.message
     if (hidden or height > res.llf + TOLERANCE) and not likelihood.on_a_spike(point):
         point, height, settled = polish(likelihood, point)
         # An unbounded likelihood is reported as such, unless it has a local maximum.
@@ -157,7 +198,7 @@ def tally(family, seed, count):
 
 
 if __name__ == "__main__":
-    seed, families = int((sys.argv[2:] or [1])[0]), sys.argv[3:] or list(LAWS)
+    seed, families = int((sys.argv[2:] or [1])[0]), sys.argv[3:] or [*LAWS, *PROCESSES]
     each = -(-samples(6000) // len(families))
     found = list(in_parallel(tally, [(family, seed, each) for family in families]))
     found = {**dict(zip(families, found, strict=True)), "All": sum(found, Counter())}

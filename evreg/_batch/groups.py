@@ -1,0 +1,129 @@
+"""The groups of a frame as series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, warn
+from .._input import spelling
+from .._input.columns import Table, plain
+from .._models import watching
+from .._models.base import Model
+from .._records.record import record_of
+from .._results.description import Description, description_of
+from .arrays import BY_SERIES
+from .series import CELLS, Raw, Series, apply
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """Columns and (columns, rows) designs whose rows are in the order of their groups."""
+
+    columns: dict[str, Array]
+    designs: list[Array | None]
+    rate: Array | None
+    first: Array
+    size: Array
+
+    def read(self, index: Array) -> Raw:
+        steps = np.arange(max(self.size[index].max(), 1))
+        live = steps < self.size[index, None]
+        rows = np.minimum(self.first[index, None] + steps * live, len(self.columns["lower"]) - 1)
+        columns = apply(self.columns, lambda values: values[rows])
+        columns["lower"][~live] = np.nan
+        matrices = (*self.designs, self.rate)
+        *designs, rate = (None if m is None else m[:, rows].transpose(1, 0, 2) for m in matrices)
+        return Raw(columns, designs, rate)
+
+
+def from_groups(
+    model: type[Model], data: Any, by: Any, formula: str, options: Mapping[str, Any]
+) -> Series:
+    table = Table(data)
+    names = [by] if isinstance(by, str) else list(by)
+    keys = [plain(spelling.respell(table[name])).reset_index(drop=True) for name in names]
+    for name, key in zip(names, keys, strict=True):
+        spelling.warn_of_case(name, spelling.twins(spelling.words_in(key)), "are fitted apart")
+    grouped = keys[0].groupby(keys, dropna=False, observed=True)
+    labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
+    # The options give the length of each group's record, and so not that of all the rows.
+    given = {name: options[name] for name in BY_SERIES if options.get(name) is not None}
+    stand_in = {"n_observations": 1e300} if "n_observations" in given else {}
+    stand_in |= {"years": None} if stand_in or len(given) > 1 else {}
+    about = description_of(model.from_formula(formula, data, **{**options, **stand_in}))
+    records = {}
+    if "years" in about.settings:
+        sizes = {**dict.fromkeys(BY_SERIES), **given}
+        watching.check_sizes(sizes)
+        about = Description(about.cls, about.outline, about.dataset, {**about.settings, **sizes})
+        if about.settings.get("peaks"):
+            records = _records(table, codes, len(labels), sizes)
+    rows, columns, matrices, rate = _all_rows(about)
+    order, size = (
+        np.argsort(codes[rows], kind="stable"),
+        np.bincount(codes[rows], None, len(labels)),
+    )
+    *designs, rate = (None if m is None else m[:, order] for m in (*matrices, rate))
+    source = _Groups(
+        apply(columns, lambda x: x[order]), designs, rate, np.cumsum(size) - size, size
+    )
+    # Groups of like size go together, so that little is padding.
+    ranked = np.argsort(-size, kind="stable")
+    parts: list[Array] = []
+    while len(ranked):
+        count = max(CELLS // max(size[ranked[0]], 1), 1)
+        parts, ranked = [*parts, ranked[:count]], ranked[count:]
+    return Series(about, (len(labels),), labels, parts, source, True, records)
+
+
+def _all_rows(
+    about: Description,
+) -> tuple[Array, dict[str, Array], list[Array | None], Array | None]:
+    """The fitted rows and then stand-ins for those that only count: their positions and values."""
+    data = about.data
+    rows = np.arange(len(data.columns["lower"])) if data.kept is None else data.kept
+    columns, matrices = data.columns, data.matrices
+    if data.unfitted is not None:
+        kind, extra = np.nonzero(data.unfitted)
+        fitted, level = len(rows), columns.get("threshold", columns.get("level", 0))
+        columns = apply(columns, lambda x: np.r_[x, np.full(len(extra), x[0])])
+        # Copies of the first row stand for those beyond the threshold; the others lie on it.
+        columns["lower"][fitted:] = np.where(kind, columns["lower"][0], level[0])
+        columns["upper"][fitted:] = np.where(kind, columns["upper"][0], level[0])
+        weights = data.columns.get("freq_weights", np.ones(fitted))
+        columns["freq_weights"] = np.r_[weights, data.unfitted[kind, extra]]
+        if "removed" in columns:
+            columns["removed"][fitted:] = 0
+        columns["counted"] = np.r_[np.zeros(fitted), np.ones(len(extra))]
+        gaps = [(0, 0), (0, len(extra))]
+        matrices = [None if m is None else np.pad(m, gaps, "edge") for m in matrices]
+        rows = np.r_[rows, extra]
+    if data.rate is None:
+        return rows, columns, matrices, None
+    rate = np.full((len(data.rate["matrix"]), about.outline.given), np.nan)
+    rate[:, data.rate["rows"]] = data.rate["matrix"]
+    return rows, columns, matrices, rate[:, rows]
+
+
+def _records(table: Table, codes: Array, count: int, given: dict[str, Any]) -> dict[str, Array]:
+    """Each group's own record; NaN, with a warning, for one that is only part of a record."""
+    found, doubts = np.full((count, len(BY_SERIES)), np.nan), []
+    order = np.argsort(codes, kind="stable")
+    for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(codes, None, count))[:-1])):
+        settings, record = dict(given), record_of(table, rows)
+        if record is not None and (doubt := watching.adopt(settings, record)):
+            doubts.append(doubt)
+        else:
+            found[i] = [settings[name] or np.nan for name in BY_SERIES]
+    if doubts:
+        warn(
+            f"{len(doubts)} of {count} groups have no record of their own, so their return levels "
+            f"are NaN. {doubts[0]} For stations, use peaks_over_threshold(by=).",
+            UserWarning,
+        )
+    known = [name for name, x in zip(BY_SERIES, found.T, strict=True) if not np.isnan(x).all()]
+    return {name: found[:, BY_SERIES.index(name)] for name in known or ["years"]}
