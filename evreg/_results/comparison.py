@@ -79,11 +79,11 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     if within(zip(*laws, strict=True)):
         return True
     # A factor for each group is also a location and a sigma for each.
-    (_, location), (_, sigma), *_, (known, scaling) = laws[1]
+    (_, location), (_, sigma), *_, (shift, scaling) = laws[1]
     products = np.concatenate([location, *(location * column for column in scaling)])
     laws[1][:2] = (laws[1][0][0], products), (laws[1][1][0], np.concatenate([sigma, scaling]))
     grouped = np.isin(scaling, (0, 1)).all() and (scaling.sum(axis=0) <= 1).all()
-    return bool(grouped and not known.any()) and within(zip(laws[0][:-1], laws[1], strict=False))
+    return bool(grouped and not shift.any()) and within(zip(laws[0][:-1], laws[1], strict=False))
 
 
 def _orthogonal(columns: Array) -> Array:

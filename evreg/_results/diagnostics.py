@@ -290,6 +290,8 @@ class Diagnostics(Base):
         else:
             points, cdf = nonparametric.positions(lower, upper, rows.weights[0], below, above)
         low, high = np.exp(there.tails(np.array([[below.min(), above.max()]]))[0][0])
+        # The units that never fail are seen too.
+        high = 1.0 if above.max() == np.inf else high
         fitted = np.exp(there.tails(points[None])[0][0])
         table = {"value": _unscaled(res, points), "probability": low + cdf * (high - low)}
         return pd.DataFrame({**table, "fitted": fitted})

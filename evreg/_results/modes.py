@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,14 +51,26 @@ def aligned(modes: Mapping[Any, Fitted]) -> tuple[pd.Index, list[Array]]:
     return labels, places
 
 
+def _column(modes: Mapping[Any, Fitted], name: str, default: float) -> Array:
+    """A column of the data, with a row for each mode."""
+    given = (fitted.about.data.columns.get(name) for fitted in modes.values())
+    pairs = zip(given, aligned(modes)[1], strict=True)
+    return np.array([np.full(len(at), default) if x is None else x[at] for x, at in pairs])
+
+
+def first_failures(modes: Mapping[Any, Fitted]) -> tuple[Array, Array, Array, Array, Array]:
+    """The bounds of each unit's life, its weight and its truncation limits, with withdrawals."""
+    column = partial(_column, modes)
+    lower, upper = column("lower", np.nan).min(axis=0), column("upper", np.nan).min(axis=0)
+    weight, below = column("freq_weights", 1)[0], column("truncate_below", -np.inf)[0]
+    never, removed = np.full(len(lower), np.inf), weight * column("removed", 0)[0]
+    rows = np.c_[[lower, upper, weight, below, never], [lower, never, removed, below, never]]
+    lower, upper, weight, below, above = rows[:, rows[2] > 0]
+    return lower, upper, weight, below, above
+
+
 def _check_rows(modes: Mapping[Any, Fitted]) -> None:
-    labels, places = aligned(modes)
-
-    def column(name: str, default: float) -> Array:
-        given = (fitted.about.data.columns.get(name) for fitted in modes.values())
-        pairs = zip(given, places, strict=True)
-        return np.array([np.full(len(at), default) if x is None else x[at] for x, at in pairs])
-
+    labels, column = aligned(modes)[0], partial(_column, modes)
     lower, upper = column("lower", np.nan), column("upper", np.nan)
     failed = upper < np.inf
     reject(failed.sum(axis=0) > 1, "Units fail by two modes at once", _SAME_UNITS, labels)

@@ -83,7 +83,7 @@ def _evaluate(
     return values
 
 
-def _predictors(
+def predictors_at(
     res: Fitted, exog: Any, options: dict[str, Any]
 ) -> tuple[list[Array], pd.Index | None]:
     """The location, sigma and shapes at `exog`."""
@@ -213,7 +213,7 @@ class Predictions(Base):
         0    3.0  2231.0
         """
         about = self._fitted.about
-        found, labels = _predictors(self._fitted, exog, options)
+        found, labels = predictors_at(self._fitted, exog, options)
         return pd.DataFrame(about.declaration.describe(about, *found), labels)
 
     @quiet
@@ -273,7 +273,7 @@ class Predictions(Base):
         152.2
         """
         speaker = self._fitted.speaker()
-        found, labels = _predictors(speaker, exog, options)
+        found, labels = predictors_at(speaker, exog, options)
         return speaker.about.declaration.freeze(
             speaker.about, *(x[0] if labels is None else x for x in found)
         )

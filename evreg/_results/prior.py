@@ -12,11 +12,11 @@ from .._likelihood.penalties import Penalty, penalty_of
 
 def plain(prior: Any) -> Any:
     """One of SciPy's own distributions as its name and arguments, which outlast its releases."""
-    law: Any = getattr(prior, "dist", None)
-    if law is None or type(getattr(stats, str(law.name), None)) is not type(law):
+    law: Any = getattr(prior, "dist", "")
+    if type(getattr(stats, str(getattr(law, "name", "")), None)) is not type(law):
         return prior
     options = {name: float(value) for name, value in prior.kwds.items()}
-    return {"name": law.name, "args": tuple(map(float, prior.args)), "kwds": options}
+    return {"name": prior.dist.name, "args": tuple(map(float, prior.args)), "kwds": options}
 
 
 def restored(prior: Any) -> Any:

@@ -43,7 +43,9 @@ OTHER_KINDS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 
 
 def _design_state(design: Design | None) -> dict[str, Any] | None:
-    return design and {name: plain.pack(value) for name, value in vars(design).items()}
+    if design is None:
+        return None
+    return {name: plain.pack(value) for name, value in vars(design).items()}
 
 
 def _design(state: dict[str, Any]) -> Design:

@@ -12,6 +12,7 @@ from .._common import Array, require
 
 #: Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
+COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "#56B4E9")
 INK, GREY = "#222222", "#777777"
 #: Column names are text, whatever signs they hold.
 PLAIN = {"parse_math": False, "usetex": False}
@@ -111,7 +112,9 @@ def caption(ax: Any, title: str, notes: Sequence[str], x: str, y: str, columns: 
     if entries := len(ax.get_legend_handles_labels()[1]):
         spacing = {"borderpad": 0, "borderaxespad": 0.4, "columnspacing": 1.3, "labelspacing": 0.35}
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "handletextpad": 0.5}
-        ax.legend(ncols=columns, frameon=False, fontsize=9, **place, **spacing)
+        legend = ax.legend(ncols=columns, frameon=False, fontsize=9, **place, **spacing)
+        for text in legend.get_texts():
+            text.set(**PLAIN)
         height += 13 * -(-entries // columns)
     width = max(int(ax.bbox.width / ax.figure.dpi * 15), 30)
     if lines := textwrap.wrap(" ".join(filter(None, notes)), width):
@@ -133,3 +136,8 @@ def number(value: Any, spread: float = np.inf) -> str:
 
 def percent(share: float) -> str:
     return np.format_float_positional(100 * share, precision=10, trim="-") + "%"
+
+
+def label(name: Any) -> str:
+    """A user's name for a legend, which would drop one that starts with an underscore."""
+    return f"\N{ZERO WIDTH SPACE}{name}" if str(name).startswith("_") else str(name)

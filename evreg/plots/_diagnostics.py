@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._common import Array, quiet
+from .._results.base import fitted_of
 from .._results.description import description_of
 from . import _canvas as canvas
 from . import _fits as fits
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @quiet
-def diagnostics(res: Any, *, ax: Any = None) -> Figure:
+def diagnostics(res: Any, exog: Any = None, *, ax: Any = None) -> Figure:
     r"""Four checks of a fit, each valid with covariates, censoring and truncation.
 
     With the plotting positions :math:`(y_i, p_i)` and the fitted cdf :math:`F`, the panels show
@@ -30,6 +31,8 @@ def diagnostics(res: Any, *, ax: Any = None) -> Figure:
     Parameters
     ----------
     res : Results
+    exog : DataFrame, mapping or array, optional
+        That row of covariates.
     ax : sequence of 4 Axes, optional
 
     Returns
@@ -47,15 +50,12 @@ def diagnostics(res: Any, *, ax: Any = None) -> Figure:
     >>> plt.close(figure)
     """
     drawn, status = fits.speaker(res)
-    place, moved = reference(description_of(drawn.model), None)
+    place, moved = reference(description_of(drawn.model), exog)
     points = fits.positions(drawn, place)
     values, seen, fitted = points[["value", "probability", "fitted"]].to_numpy().T
-    law, log, name = (
-        drawn.get_distribution(**place),
-        description_of(drawn.model).spec.log,
-        fits.response(res),
-    )
-    expected = law.ppf(seen)
+    law, log, name = fits.law(drawn, place), fitted_of(drawn).spec.log, fits.response(res)
+    expected = law.quantile(np.log(seen), np.log1p(-seen))[0]
+    expected = np.exp(expected) if log else expected
     if not np.isfinite(np.log(expected) if log else expected).any():
         raise fits.refusal(res, "There are no points to set beside this fit.")
 
@@ -69,7 +69,8 @@ def diagnostics(res: Any, *, ax: Any = None) -> Figure:
     grid = (np.geomspace if log else np.linspace)(*limits, 200)
     canvas.scale(third, "x", limits, log)
     canvas.dots(third, values, seen, "data")
-    third.plot(grid, law.cdf(grid), color=canvas.BLUE, label="fit")
+    cdf = np.exp(law.tails(np.log(grid) if log else grid)[0][0])
+    third.plot(grid, cdf, color=canvas.BLUE, label="fit")
     canvas.caption(third, "Distribution function", [moved], name, "Cumulative probability")
     _residuals(fourth, drawn)
     return canvas.figure_of(first)
@@ -84,11 +85,14 @@ def _against_diagonal(ax: Any, x: Array, y: Array, log: bool) -> None:
 
 
 def _residuals(ax: Any, res: Any) -> None:
-    sample, y = description_of(res.model).sample, res.residuals("deviance").to_numpy()
+    sample, y = description_of(res.model).rows, res.residuals("deviance").to_numpy()
     log, note = False, ""
     if description_of(res.model).varies:
-        x, label = res.predict(which="median").to_numpy(), "Fitted median"
-        log = description_of(res.model).spec.log
+        log, label = description_of(res.model).spec.log, "Fitted median"
+        if description_of(res.model).spec.family.defective:
+            x, label = np.exp(res.predict(which="linear").to_numpy()), "Fitted scale"
+        else:
+            x = res.predict(which="median").to_numpy()
     else:
         x, label = np.arange(1.0, len(y) + 1), "Order of the rows"
         steps = np.diff(sample.typical()[0])

@@ -10,9 +10,12 @@ import pandas as pd
 from scipy import special
 
 from .._common import Array
+from .._inference.distribution import Distribution
 from .._reports.tables import METHODS
 from .._results.base import fitted_of
 from .._results.description import description_of
+from .._results.predictions import predictors_at
+from .._solvers.estimate import Cause
 from ._canvas import percent
 
 #: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
@@ -41,13 +44,36 @@ def speaker(res: Any) -> tuple[Any, str]:
     """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
     if checked(res).status == "converged":
         return res, ""
-    if res.limit is None or np.isfinite(fitted_of(res).shown).all():
+    whole = np.isfinite(fitted_of(res).shown).all() and fitted_of(res).cause != Cause.ALL_FAIL
+    if res.limit is None or whole:
         return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
 
 
 def family(res: Any) -> str:
-    return type(res.model).__name__
+    return type(res.model).__name__ + " (limited)" * fitted_of(res).spec.family.defective
+
+
+def law(res: Any, place: dict[str, Any]) -> Distribution:
+    """The fitted distribution at one place, of the response or of its log."""
+    fitted, options = fitted_of(res), dict(place)
+    found = predictors_at(fitted, options.pop("exog", None), options)[0]
+    location, sigma, *shapes = (x[None] for x in found)
+    return Distribution(fitted.spec.family, location, sigma, shapes)
+
+
+def beyond(res: Any, place: dict[str, Any], value: float) -> float:
+    """The fitted probability of passing a value, on the side of the family's extremes."""
+    own = law(res, place)
+    return float(np.exp(own.tails(np.array([[value]]))[own.family.tail > 0]).item())
+
+
+def observed(res: Any) -> Array:
+    """The finite ends of the rows, on the scale of the data."""
+    about = description_of(res.model)
+    ends = np.append(about.rows.lower, about.rows.upper)
+    ends = ends[np.isfinite(ends)]
+    return np.exp(ends) if about.spec.log else ends
 
 
 def large(res: Any) -> bool:
@@ -63,20 +89,26 @@ def band_method(res: Any, method: str | None) -> str:
 
 
 def band_label(alpha: float, method: str) -> str:
-    return f"{percent(1 - alpha)} band, {METHODS[method]}"
+    return f"{percent(1 - alpha)} band, {method_name(method)}"
+
+
+def method_name(method: str) -> str:
+    return " and ".join(METHODS[name] for name in method.split("+"))
 
 
 def curve(table: pd.DataFrame, res: Any) -> tuple[Array, Array, str]:
     """The estimates and the two rows of bounds of a prediction, and a note on missing ones."""
     estimate, bounds = table["estimate"].to_numpy(), table[["lower", "upper"]].to_numpy().T
-    if not (
-        np.isfinite(np.log(estimate) if description_of(res.model).spec.log else estimate)
-    ).any():
+    if not np.isfinite(np.log(estimate) if fitted_of(res).spec.log else estimate).any():
         raise refusal(res, "The fit has no finite quantiles at these covariates.")
+    return estimate, bounds, band_note(bounds)
+
+
+def band_note(bounds: Array) -> str:
     lacking = np.isnan(bounds).any(axis=0)
     if lacking.any():
-        return estimate, bounds, "There is no band." if lacking.all() else "The band has gaps."
-    return estimate, bounds, "The band is unbounded in places." * bool(np.isinf(bounds).any())
+        return "There is no band." if lacking.all() else "The band has gaps."
+    return "The band is unbounded in places." * bool(np.isinf(bounds).any())
 
 
 def response(res: Any) -> str:

@@ -26,7 +26,8 @@ class Paper(NamedTuple):
 
     def forward(self, p: Array) -> Array:
         # matplotlib probes a scale at 0, at 1 and beyond.
-        return self.ppf(np.clip(p, 1e-300, 1 - 1e-16))
+        with np.errstate(all="ignore"):
+            return self.ppf(np.clip(p, 1e-300, 1 - 1e-16))
 
     def inverse(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -50,21 +51,17 @@ class Paper(NamedTuple):
 
 
 MAXIMA = Paper("Gumbel (maxima)", stats.gumbel_r.ppf, stats.gumbel_r.cdf)
-_MINIMA = Paper("Gumbel (minima)", stats.gumbel_l.ppf, stats.gumbel_l.cdf)
-_NORMAL = Paper("lognormal", special.ndtri, special.ndtr)
 EXPONENTIAL = Paper("exponential", stats.expon.ppf, stats.expon.cdf)
 
 
 def paper_of(about: Description) -> Paper:
     """The paper of the model's family; for one with shapes, that of the family it extends."""
-    spec = about.spec
-    if type(spec.family).__name__ == "Normal":
-        return _NORMAL
-    if spec.family.tail > 0 and np.isfinite(spec.family.support[0]):
-        return EXPONENTIAL
-    if spec.family.tail > 0:
-        return MAXIMA._replace(name="Frechet") if spec.log else MAXIMA
-    return _MINIMA._replace(name="Weibull") if spec.log else _MINIMA
+    family = about.spec.family.parent
+
+    def cdf(z: Array) -> Array:
+        return np.exp(family.logcdf(np.atleast_1d(z)).value).reshape(np.shape(z))
+
+    return Paper(family.titles[about.spec.log], family.ppf, cdf)
 
 
 def reach(seen: Array) -> tuple[float, float]:

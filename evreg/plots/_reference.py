@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._results.covariates import locate, table_of
-from .._results.description import Description
+from .._results.description import Description, description_of
 from ._canvas import number
+from ._fits import checked
 
 _MOST_NAMED = 6
+MOVED = "Values are moved to "
+
+
+def where(note: str) -> str:
+    """The covariates that a note from `reference` names."""
+    return note.removeprefix(MOVED).removesuffix(".")
 
 
 def reference(about: Description, exog: Any) -> tuple[dict[str, Any], str]:
     """The keywords that place a prediction at `exog` or at a typical row, and a note on it."""
-    if not about.varies:
+    if not about.varies and about.outline.rate is None:
         return {}, ""
     if exog is None:
         exog = _typical(about)
@@ -35,7 +42,13 @@ def reference(about: Description, exog: Any) -> tuple[dict[str, Any], str]:
     else:
         shown = {} if exog is None else dict(zip(_main(about).names, np.ravel(exog), strict=False))
         shown = {name: value for name, value in shown.items() if name in covariates(about)}
-    return {"exog": exog, **options}, f"Values are moved to {describe(shown, options)}."
+    return {"exog": exog, **options}, f"{MOVED}{describe(shown, options)}."
+
+
+def common_row(fits: Iterable[Any]) -> dict[str, Any] | None:
+    """One typical row for all these fits."""
+    rows = [_typical(description_of(checked(res).model)) or {} for res in fits]
+    return {name: value for row in reversed(rows) for name, value in row.items()} or None
 
 
 def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
@@ -48,22 +61,23 @@ def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 
 def covariates(about: Description) -> list[str]:
     """The columns that the designs read."""
-    return list(dict.fromkeys(name for d in about.outline.designs for name in d.reads))
+    designs = [*about.outline.designs, *filter(None, [about.outline.rate])]
+    return list(dict.fromkeys(name for design in designs for name in design.reads))
 
 
 def unsupplied(about: Description, names: list[Any]) -> dict[str, Any]:
     """The mean of each offset, threshold and array design that columns of `names` do not give."""
-    outline, sample, given = about.outline, about.sample, set(map(str, names))
+    outline, sample, given = about.outline, about.rows, set(map(str, names))
     options = {
         name: about.data.columns[name].mean()
         for name, (column, value) in outline.known.items()
         if value is None and column not in given
     }
     for slot, design, matrix in zip(
-        about.declaration.slots, outline.designs[1:], sample.designs[1:], strict=True
+        about.slots, outline.designs[1:], sample.designs[1:], strict=True
     ):
         apart = design.varies and design.formula is None and design is not _main(about)
-        if apart and not design.named_in(given):
+        if apart and matrix is not None and not design.named_in(given):
             options[f"exog_{slot.name}"] = matrix.mean(axis=2)
     return options
 
@@ -78,10 +92,10 @@ def _typical(about: Description) -> dict[str, Any] | None:
     A fit keeps its designs and not its frame, so a covariate that occurs only inside a transform
     takes the one value that is on record: its median, or its first level.
     """
-    recorded, means, levels = {}, {}, {}
-    sample = about.sample
+    recorded: dict[str, Any] = dict(about.outline.rate.columns) if about.outline.rate else {}
+    means, levels, sample = {}, {}, about.rows
     for design, matrix in zip(about.outline.designs, sample.designs, strict=True):
-        if not design.varies or (design.formula is None and design is not _main(about)):
+        if matrix is None or (design.formula is None and design is not _main(about)):
             continue
         recorded.update(design.columns)
         for name in design.reads:

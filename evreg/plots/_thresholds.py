@@ -13,6 +13,7 @@ from .._common import Array, BoundaryWarning, DataError, quiet
 from .._inference.intervals import check_alpha
 from .._input.columns import labels_of, name_of, numbers, reject
 from .._models.threshold import GPD
+from .._records.selection import ThresholdChoice
 from . import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -134,6 +135,48 @@ def threshold_stability(
         canvas.scale(axes[i], "x", canvas.span([levels]))
         canvas.caption(axes[i], title, [] if i else notes + remarks, _label(values), symbol)
     return canvas.figure_of(axes[0])
+
+
+@quiet
+def threshold_choice(choice: ThresholdChoice, *, ax: Any = None) -> Figure:
+    """The expected quantile discrepancy of each candidate threshold, with the one chosen.
+
+    The bars reach two standard errors of the resampling to each side. Candidates within them of
+    the least are as good.
+
+    Parameters
+    ----------
+    choice : ThresholdChoice
+        From :func:`evreg.select_threshold`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> choice = evreg.select_threshold(np.random.default_rng(0).gamma(3, size=300))
+    >>> figure = evreg.plots.threshold_choice(choice)
+    >>> figure.axes[0].get_title("left")
+    'Choice of the threshold'
+    >>> plt.close(figure)
+    """
+    if not isinstance(choice, ThresholdChoice):
+        raise TypeError(f"This plot takes the result of select_threshold, not {type(choice)}.")
+    table = choice.table.dropna(subset="discrepancy")
+    levels, gap, se = table[["threshold", "discrepancy", "se"]].to_numpy().T
+    (ax,) = canvas.panels(ax)
+    canvas.scale(ax, "y", canvas.span([gap - 2 * se, gap + 2 * se], log=True), True)
+    canvas.dots(ax, levels, gap, "candidate")
+    ax.vlines(levels, gap - 2 * se, gap + 2 * se, color=canvas.BLUE, label="2 standard errors")
+    peaks = table.loc[levels == choice.threshold, "n_peaks"].iloc[0]
+    label = f"chosen: {canvas.number(choice.threshold)}, with {peaks:,} peaks"
+    ax.axvline(choice.threshold, color=canvas.RED, linestyle="--", label=label)
+    names = f"Threshold u for {choice.name}", "Expected quantile discrepancy"
+    canvas.caption(ax, "Choice of the threshold", [], *names)
+    return canvas.figure_of(ax)
 
 
 def _fit(peaks: Array, level: float) -> Array:
