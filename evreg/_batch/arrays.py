@@ -171,8 +171,9 @@ def from_arrays(
         raise DataError(
             f"The data have the shape {shape}, so there are no series along axis {axis}."
         )
-    if axes and (labels := labels_of(exog)) is not None:
-        conform(labels.to_series(), "exog", axes[axis].to_series(), "the steps of the data")
+    steps = axes[axis] if axes else None
+    if steps is not None and (labels := labels_of(exog)) is not None:
+        conform(labels.to_series(), "exog", steps.to_series(), "the steps of the data")
     for name in (name for name in ROW_OPTIONS if options.get(name) is not None):
         given[name] = fitted_to(options[name], name, data, shape, axis)
     if response is not None and response.entry is not None:

@@ -169,7 +169,7 @@ def fit(
         block = options["block"]
         options["block"] = (data[block] if isinstance(block, str) else block).to_numpy()
     for name in BY_CELL:
-        if not isinstance(value := options.get(name), xr.DataArray) and np.ndim(value) > 1:
+        if not isinstance(value := options.get(name, 0), xr.DataArray) and np.ndim(value) > 1:
             raise TypeError(f"Give {name} as a DataArray, so that its dimensions have names.")
     notes = []
     if options.get("event") is not None:
@@ -201,7 +201,7 @@ def fit(
         plan = plan._replace(workers=plan.workers or 1, progress=False)
         if data.chunks is None or len(data.chunksizes[dim]) > 1:
             data = data.chunk({**dict.fromkeys(data.dims, "auto"), dim: -1})
-        arrays = [(*key, x.chunk({d: data.chunksizes[d] for d in x.dims})) for *key, x in arrays]
+        arrays = [(a, b, x.chunk({d: data.chunksizes[d] for d in x.dims})) for a, b, x in arrays]
     roles = [(role, name, dim in values.dims) for role, name, values in arrays]
     chunk = _Chunk(model_of(template), options, plan, roles, maps)
     # A trial on no series raises now what would otherwise surface in the middle of a computation.

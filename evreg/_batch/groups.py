@@ -52,7 +52,7 @@ def from_groups(
     labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
     # The options give the length of each group's record, and so not that of all the rows.
     given = {name: options[name] for name in BY_SERIES if options.get(name) is not None}
-    stand_in = {"n_observations": 1e300} if "n_observations" in given else {}
+    stand_in: dict[str, Any] = {"n_observations": 1e300} if "n_observations" in given else {}
     stand_in |= {"years": None} if stand_in or len(given) > 1 else {}
     about = description_of(model.from_formula(formula, data, **{**options, **stand_in}))
     records = {}
@@ -89,7 +89,7 @@ def _all_rows(
     columns, matrices = data.columns, data.matrices
     if data.unfitted is not None:
         kind, extra = np.nonzero(data.unfitted)
-        fitted, level = len(rows), columns.get("threshold", columns.get("level", 0))
+        fitted, level = len(rows), columns.get("threshold", columns.get("level", np.zeros(1)))
         columns = apply(columns, lambda x: np.r_[x, np.full(len(extra), x[0])])
         # Copies of the first row stand for those beyond the threshold; the others lie on it.
         columns["lower"][fitted:] = np.where(kind, columns["lower"][0], level[0])

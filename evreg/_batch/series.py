@@ -117,7 +117,7 @@ class Series:
     def _invalid(self, columns: dict[str, Array], designs: list[Array | None], use: Array) -> Array:
         about, invalid = self.template, np.zeros(len(use), bool)
         rules = checks.faults(columns, dict.fromkeys(columns, ""), about.spec.log, self.open_zero)
-        faults = [bad for bad, *_ in rules]
+        faults: list[Any] = [bad for bad, *_ in rules]
         faults += [np.isinf(d).any(axis=1) for d in designs if d is not None and len(d) > 1]
         if about.declaration.terms is not None:
             faults.append(columns["lower"] < columns["upper"])

@@ -1,28 +1,37 @@
-"""The ``evreg`` command."""
+"""The ``evreg`` command. The library is imported only once the arguments call for it."""
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 
-from . import arguments, compare, data, fit, messages
+from . import interrupt
 from .exits import Exit
 
-_COMMANDS = {"fit": fit.run, "compare": compare.run, "datasets": data.show}
+_COMMANDS = {"fit": "fit", "compare": "compare", "datasets": "bundled"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the process's own, and return its exit code."""
+    with interrupt.ending_the_process(argv is None):
+        return int(_run(argv))
+
+
+def _run(argv: Sequence[str] | None) -> Exit:
+    from . import arguments, messages
+
     try:
+        args = arguments.parse(argv)
+        command = importlib.import_module(f"{__name__}.{_COMMANDS[args.command]}")
         with messages.relayed() as warned:
-            args = arguments.parse(argv)
-            return int(_COMMANDS[args.command](args, warned))
+            return Exit(command.run(args, warned))
     except arguments.Answered:
-        return int(Exit.OK)
+        return Exit.OK
     except BrokenPipeError:  # the reader has all that it wants, as with head
-        return int(Exit.CLOSED_PIPE)
+        return Exit.CLOSED_PIPE
     except KeyboardInterrupt:
         messages.say("error", "Interrupted.")
-        return int(Exit.INTERRUPTED)
+        return Exit.INTERRUPTED
     except (Exception, SystemExit) as error:  # a formula is Python, and may call exit
         messages.say("error", messages.explain(error))
-        return int(Exit.USAGE if isinstance(error, messages.UsageError) else Exit.ERROR)
+        return Exit.USAGE if isinstance(error, messages.UsageError) else Exit.ERROR

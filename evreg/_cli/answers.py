@@ -1,79 +1,67 @@
-"""The quantiles and return levels that were asked for, as tables and as records."""
+"""One kind of answer, as a table and as records."""
 
 from __future__ import annotations
 
-from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._reports.render import Block
-from .._reports.tables import heading, number
-from .._results.answers import recurrence
-from .._results.description import description_of
+from .._reports.tables import METHODS, decimals, heading, number
 from .covariates import label
+
+_ENDS = ("lower", "upper")
 
 
 class Answer(NamedTuple):
     """One kind of quantity, with a row for each place and each value of its argument."""
 
     title: str
-    argument: str
     #: What every row's record says besides its own figures.
-    shared: dict[str, str]
-    rows: list[tuple[dict[str, Any], float]]
+    shared: dict[str, Any]
+    #: For each row: its covariates, and its arguments by name.
+    rows: list[tuple[dict[str, Any], dict[str, Any]]]
     #: For each method of interval: estimate, lower and upper.
     frames: dict[str, pd.DataFrame]
+    kind: str = "confidence"
 
     def records(self) -> Iterator[dict[str, Any]]:
-        for i, (at, value) in enumerate(self.rows):
-            found = {method: frame.iloc[i].to_dict() for method, frame in self.frames.items()}
-            estimates = [bounds.pop("estimate") for bounds in found.values()]
-            own = {self.argument: value, "at": at, "estimate": estimates[0], "intervals": found}
-            yield {**self.shared, **own}
+        first = next(iter(self.frames.values()))
+        for i, (at, arguments) in enumerate(self.rows):
+            found = {
+                method: {end: frame[end].iloc[i] for end in _ENDS}
+                for method, frame in self.frames.items()
+            }
+            own = {"at": at, "estimate": first["estimate"].iloc[i], "intervals": found}
+            used = {"auto": self._used("auto")} if "auto" in self.frames else {}
+            yield {**self.shared, **arguments, **own, **used}
+
+    def _used(self, method: str) -> str:
+        return self.frames[method].attrs.get("method") or ""
+
+    def _heading(self, method: str) -> str:
+        used = self._used(method)
+        if len(self.frames) > 1:
+            return heading(method, used)
+        # Alone, an interval needs no mark to choose it by.
+        names = [heading(n) if n in METHODS else n.capitalize() for n in used.split("+") if n]
+        return ", ".join(names) or (heading(method) if method in METHODS else "")
 
     def block(self, level: float, side: str) -> Block:
-        def cell(value: float) -> str:
-            return number(value) or "nan"
-
+        first = next(iter(self.frames.values()))
+        estimates = first["estimate"].to_numpy(float)
+        # The nearer bound stands in for two standard errors, to set the digits.
+        reach = np.fmin(*(np.abs(first[end].to_numpy(float) - estimates) for end in _ENDS)) / 2
+        places = decimals(estimates, reach)
+        columns = [estimates, *(frame[end] for frame in self.frames.values() for end in _ENDS)]
         rows = [
-            [*map(label, [*record["at"].values(), record[self.argument]]), cell(record["estimate"])]
-            + [cell(bound) for bounds in record["intervals"].values() for bound in bounds.values()]
-            for record in self.records()
+            [*map(label, [*at.values(), *arguments.values()])]
+            + [number(value, error, places) or "nan" for value in values]
+            for (at, arguments), error, *values in zip(self.rows, reach, *columns, strict=True)
         ]
-        header = [*self.rows[0][0], self.argument, "estimate"]
-        header += ["lower", "upper"] * len(self.frames)
-        bounds = "confidence intervals" if side == "two-sided" else f"{side} confidence bounds"
+        header = [*self.rows[0][0], *self.rows[0][1], "estimate", *_ENDS * len(self.frames)]
+        bounds = f"{self.kind} intervals" if side == "two-sided" else f"{side} {self.kind} bounds"
         title = f"{self.title}, with {100 * level:.6g}% {bounds}"
-        return Block(title, list(map(heading, self.frames)), header, rows)
-
-
-def find(
-    res: Any,
-    args: Namespace,
-    at: pd.DataFrame | None,
-    methods: list[str],
-    options: dict[str, Any],
-    timing: dict[str, Any],
-) -> list[Answer]:
-    """`options` are those of every interval, and `timing` those of return levels alone."""
-    places = [{}] if at is None else at.to_dict("records")
-
-    def ask(call: Any, some: list[float], **more: Any) -> tuple[Any, dict[str, pd.DataFrame]]:
-        frames = {m: call(some, at, method=m, side=args.side, **options, **more) for m in methods}
-        return [(place, value) for place in places for value in some], frames
-
-    found, peaks = [], res.exceedance_rate is not None
-    if args.quantile:
-        title = "Quantiles" + " of an exceedance" * peaks
-        shared = {"quantity": "quantile"}
-        found.append(Answer(title, "p", shared, *ask(res.quantile, args.quantile)))
-    if args.return_period:
-        side, per_year = recurrence(description_of(res.model), dict(timing))
-        unit = "years" if per_year else "observations" if peaks else "blocks"
-        title = f"Return levels of {'maxima' if side > 0 else 'minima'}, period in {unit}"
-        shared = {"quantity": "return_level", "tail": "max" if side > 0 else "min", "unit": unit}
-        levels = ask(res.return_level, args.return_period, **timing)
-        found.append(Answer(title, "period", shared, *levels))
-    return found
+        return Block(title, list(map(self._heading, self.frames)), header, rows)

@@ -10,16 +10,14 @@ from itertools import pairwise
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._common import suggest
-from .._models import covariance
-from .._reports.tables import METHODS
+from .._kernel import describe
 from . import values
-from .figures import KINDS
-from .formats import FORMATS
+from .choices import FORMATS, PLOTS, declared_models, later
 from .messages import UsageError
-from .models import MODELS
 from .output import emit
+from .values import suggest
 
+_MODEL = values.one_of(later(".models", "MODELS"))
 _FIT = 'evreg fit grinders "Surv(time, failed) ~ 1" --model weibull'
 _EXAMPLES = {
     "evreg": ["evreg datasets", f"{_FIT} --quantile 0.1"],
@@ -28,6 +26,9 @@ _EXAMPLES = {
         _FIT,
         'evreg fit venice_sea_levels "level ~ year" --model gev --return-period 10,100 '
         "--at year=1981 -o report.html",
+        'evreg fit flow.csv "Flow ~ 1" --model gev --time Date --maxima year --return-period 100',
+        'evreg fit flow.csv "Flow ~ 1" --model gpd --time Date --threshold auto --run 7D '
+        "--return-period 100",
     ],
     "compare": ['evreg compare machine_failures "time ~ 1" --models weibull,lognormal'],
 }
@@ -94,6 +95,12 @@ class _Gather(argparse.Action):
         setattr(namespace, self.dest, list(dict.fromkeys(found)))
 
 
+class _Version(argparse.Action):
+    def __call__(self, *_: Any, **__: Any) -> None:
+        emit(sys.stdout, f"evreg {__version__} using {describe()}\n")
+        raise Answered
+
+
 def _list(read: Any, metavar: str) -> dict[str, Any]:
     return {"type": values.several(read), "metavar": metavar, "nargs": "+", "action": _Gather}
 
@@ -102,30 +109,44 @@ def _choice(choices: Any) -> dict[str, Any]:
     return {"type": values.one_of(choices), "metavar": "|".join(choices)}
 
 
+def _place() -> dict[str, Any]:
+    read: dict[str, Any] = {"type": values.assignment, "metavar": "NAME=VALUE"}
+    return {**read, "nargs": "+", "action": "extend", "default": []}
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(prog="evreg", description="Extreme value and lifetime regression.")
-    parser.add_argument("--version", action="version", version=f"evreg {__version__}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
     def command(name: str, does: str, usage: str) -> argparse.ArgumentParser:
         about = f"{does[0].upper()}{does[1:]}." + f"\n{_EXITS}" * (name == "fit")
         return commands.add_parser(name, help=does, description=about, usage=f"%(prog)s {usage}")
 
-    names = ", ".join(MODELS)
+    names = ", ".join(declared_models())
     fit = command("fit", "fit one model and report on it", "DATA FORMULA --model NAME [options]")
-    fit.add_argument(
-        "--model", required=True, type=values.one_of(MODELS), metavar="NAME", help=names
-    )
-    for section in (_answers, _report, _plot, _model, _fitting, _intervals, _data):
+    fit.add_argument("--model", required=True, type=_MODEL, metavar="NAME", help=names)
+    for section in (
+        _answers,
+        _climate,
+        _reliability,
+        _report,
+        _plot,
+        _series,
+        _model,
+        _fitting,
+        _intervals,
+        _data,
+    ):
         section(fit)
 
     compare = command("compare", "rank families by AIC", "DATA FORMULA [options]")
     compare.add_argument(
         "--models",
-        **_list(values.one_of(MODELS), "NAME"),
-        help=f"any of {names} (default: the first five)",
+        **_list(_MODEL, "NAME"),
+        help=f"any of {names} (default: the usual ones)",
     )
-    for section in (_report, _model, _data):
+    for section in (_report, _series, _model, _data):
         section(compare)
 
     sets = command("datasets", "list the bundled data sets, or describe one", "[NAME]")
@@ -153,6 +174,23 @@ def _data(parser: argparse.ArgumentParser) -> None:
     add("--skip-rows", type=values.count, metavar="N", help="the lines above the header")
     codes = {**_list(str, "TEXT"), "type": values.missing_codes}
     add("--na-values", **codes, help="more missing values, such as -999")
+    unnamed: dict[str, Any] = {"dest": "header", "action": "store_const", "const": False}
+    add("--no-header", **unnamed, help="the file has no names; use column1, column2, ...")
+    add("--date-format", metavar="FORMAT", help="dmy, mdy, excel, or a pattern such as %%d/%%m/%%Y")
+
+
+def _series(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("from a series to its extremes").add_argument
+    add("--time", metavar="COLUMN", help="the dates; or several columns, as year,month,day")
+    add("--maxima", **_choice(["year", "month"]), help="fit the extreme of each year or month")
+    add("--start-month", type=values.month, metavar="M", help="10 for years from October")
+    add("--months", **_list(values.month, "M"), help="a season, such as 6,7,8")
+    add("--min-coverage", type=values.not_negative, metavar="P", help="of a block (default: 0.9)")
+    add("--largest", type=values.count, metavar="R", help="the R largest of a block, for rlargest")
+    add("--threshold", metavar="X", help="fit the values above this column or number, or auto")
+    add("--run", type=values.run_length, metavar="GAP", help="what parts two events, such as 7D")
+    add("--years", type=values.positive, metavar="N", help="the length of the record")
+    add("--by", metavar="COLUMN", help="the stations, if the file holds several series")
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
@@ -160,12 +198,15 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--tail", **_choice(["max", "min"]), help="whether the data are maxima or minima")
     add("--sigma", metavar="FORMULA", help='covariates on log sigma, such as "~ load"')
     add("--xi", metavar="FORMULA", help="covariates on xi")
+    add("--scaling", metavar="FORMULA", help="covariates that multiply the whole distribution")
+    add("--rate", metavar="FORMULA", help="covariates on a GPD's rate of exceedance")
+    add("--block", metavar="COLUMN", help="the block of each row, for rlargest")
+    add("--limited", action="store_const", const=True, help="only a fraction can ever fail")
     add("--weights", dest="freq_weights", metavar="X", help="how many times each row occurs")
     add("--truncate-below", metavar="X", help="a unit below this is never seen")
     add("--truncate-above", metavar="X", help="a unit above this is never seen")
     add("--removed", metavar="X", help="the units withdrawn at each failure")
     add("--offset", metavar="X", help="a known term of the linear predictor")
-    add("--threshold", metavar="X", help="the level above which a GPD is fitted")
     amount: dict[str, Any] = {"type": values.positive, "metavar": "N"}
     add("--per-year", **amount, help="observations or blocks in a year, for return periods")
     add("--n-observations", **amount, help="the length of the record, if a GPD has only its peaks")
@@ -181,10 +222,16 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         default="auto",
         metavar="NAME",
-        help="auto (default), newton, fixed_point, continuation, em, moments, lmoments, bfgs, ...",
+        help="auto (default), lmoments, moments, spacings, newton, fixed_point, em, bfgs, ...",
     )
+    add("--xi-prior", type=str.lower, metavar="NAME", help="martins-stedinger or coles-dixon")
     add("--maxiter", type=values.count, metavar="N", help="the most steps of a named method")
-    add("--cov-type", **_choice(covariance.KEYWORDS), help="the covariance of the estimates")
+    add(
+        "--cov-type",
+        type=values.one_of(later(".._models.covariance", "KEYWORDS")),
+        metavar="KIND",
+        help="nonrobust (default), HC0, HC1, cluster or HAC",
+    )
     add("--groups", metavar="COLUMN", help="the clusters; implies --cov-type cluster")
     add("--maxlags", type=values.count, metavar="N", help="the lags; implies --cov-type HAC")
 
@@ -193,8 +240,9 @@ def _intervals(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("confidence intervals").add_argument
     add(
         "--intervals",
-        **_list(values.one_of(METHODS), "METHOD"),
-        help=f"any of {', '.join(METHODS)} (default: the first three, and lr for answers)",
+        **_list(values.one_of(later(".._reports.tables", "METHODS")), "METHOD"),
+        help="any of wald, reparam, lr, exact, rstar, bootstrap, auto (default: the first three, "
+        "lr for answers, and auto too in a small sample)",
     )
     add("--level", type=values.level, default=0.95, help="as 0.95 (default) or 95")
     sides = _choice(["two-sided", "lower", "upper"])
@@ -208,15 +256,25 @@ def _answers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("answers (lists take spaces, commas or repeats)").add_argument
     add("--quantile", **_list(values.probability, "P"), help="quantiles; 0.1 is the B10 life")
     add("--return-period", **_list(values.positive, "T"), help="the levels passed once in T")
-    add(
-        "--at",
-        type=values.assignment,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="the covariates for the answers, such as temp=130,150; plots take the first",
-    )
+    add("--at", **_place(), help="their covariates, such as temp=130,150; plots take the first")
+    add("--baseline", **_place(), help="covariates to compare with, for --event and --quantile")
+
+
+def _climate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers on events and design").add_argument
+    add("--event", **_list(values.number, "LEVEL"), help="how rare, and how much likelier")
+    life: dict[str, Any] = {"type": values.design_life, "metavar": "YEARS"}
+    add("--design-life", **life, help="the level to build for: 50, or year=2025:2074")
+    add("--risk", **_list(values.probability, "P"), help="of passing that level (default: 0.1)")
+
+
+def _reliability(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers on lives").add_argument
+    add("--reliability-at", **_list(values.number, "AGE"), help="the chance of lasting so long")
+    add("--given", type=values.number, metavar="AGE", help="for a unit that has reached this age")
+    add("--forecast", **_list(values.positive, "SPAN"), help="failures among the survivors")
+    add("--warranty", type=values.positive, metavar="AGE", help="count no failure past this age")
+    add("--modes", metavar="COLUMN", help="fit each failure mode, and combine them")
 
 
 def _report(parser: argparse.ArgumentParser) -> None:
@@ -230,6 +288,7 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=values.path, metavar="FILE", help="save a plot as .png, .svg or .pdf")
     add(
         "--plot-kind",
-        **_choice(KINDS),
-        help="default: return-levels with --return-period, or else probability",
+        type=values.one_of(PLOTS),
+        metavar="KIND",
+        help=f"{', '.join(PLOTS)} (default: return-levels with --return-period, else probability)",
     )

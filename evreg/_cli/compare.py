@@ -14,7 +14,7 @@ from .. import BoundaryWarning, compare
 from .._models.base import Model
 from .._reports.render import Block, Report
 from .._results.description import description_of
-from . import data, formats, models
+from . import clock, data, formats, models, series
 from .exits import BY_STATUS, Exit
 from .messages import UsageError, explain, flag, reword
 
@@ -32,15 +32,21 @@ _UNFITTED = "not fitted"
 
 
 def run(args: Namespace, warned: list[str]) -> Exit:
+    series.check(args)
     candidates = list(_candidates(args))
     formats.settle(args)
-    frame = data.load(args)
+    extremes = series.extract(args, data.load(args))
+    frame, notes = extremes.data.frame, extremes.data.notes
+    if not extremes.facts:
+        clock.warn_of_series(args, frame, args.tail != "min")
     fits, rows, errors = {}, {}, []
     for name, cls, options in candidates:
         row = {"model": cls.__name__, "tail": options.get("tail"), "status": _UNFITTED}
         rows[name] = {**row, "message": None, **dict.fromkeys(_FIGURES, math.nan)}
         try:
             models.check(cls, options)
+            models.check_series(cls, args)
+            options = models.with_record(cls, options, extremes.options)
             with warnings.catch_warnings():
                 # The table gives each status, and its notes say why.
                 warnings.simplefilter("ignore", BoundaryWarning)
@@ -57,11 +63,11 @@ def run(args: Namespace, warned: list[str]) -> Exit:
 
     res = next(iter(fits.values()))
     dropped = description_of(res.model).outline.dropped
-    if args.format == "json":
+    if args.format in formats.DATA:
         whole = {"nobs": res.nobs, "dropped": dropped, "models": list(rows.values())}
-        text = formats.as_json(args, whole, warned)
+        text = formats.as_data(args, {**whole, "notes": notes}, warned)
     else:
-        text = formats.as_document(args, _report(rows, res, dropped), warned)
+        text = formats.as_document(args, _report(rows, res, dropped, notes), warned)
     formats.deliver(args, text, {})
     return min(BY_STATUS[res.status] for res in fits.values())
 
@@ -78,13 +84,13 @@ def _candidates(args: Namespace) -> Iterator[tuple[str, type[Model], dict[str, A
     for cls in classes:
         own = {n: x for n, x in options.items() if n not in _PARTICULAR or models.takes(cls, n)}
         for tail in models.tails(cls):
-            if args.tail in (None, tail):
+            if (args.tail or (args.maxima and "max")) in (None, tail):
                 yield f"{cls.__name__} ({tail})", cls, {**own, "tail": tail}
         if not models.tails(cls):
             yield cls.__name__, cls, own
 
 
-def _report(rows: dict[str, dict[str, Any]], res: Any, dropped: int) -> Report:
+def _report(rows: dict[str, dict[str, Any]], res: Any, dropped: int, notes: list[str]) -> Report:
     cells = [
         [name, row["status"]]
         + ["" if math.isnan(row[key]) else format(row[key], f) for key, (_, f) in _FIGURES.items()]
@@ -101,5 +107,5 @@ def _report(rows: dict[str, dict[str, Any]], res: Any, dropped: int) -> Report:
         [("No. Observations:", f"{res.nobs:.12g}")]
         + [("Dropped (missing):", str(dropped))] * bool(dropped),
         [Block("", [], header, cells)],
-        [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()],
+        notes + [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()],
     )

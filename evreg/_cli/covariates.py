@@ -14,6 +14,7 @@ from .._common import suggest
 from .._models.base import Model
 from .._results.description import description_of
 from . import values
+from .data import Data
 
 _MOST_ROWS = 10_000
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
@@ -22,25 +23,48 @@ _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 def needed(model: Model) -> list[str]:
     """The columns on which a row's distribution depends."""
     outline = description_of(model).outline
-    names = [name for design in outline.designs for name in design.columns]
+    designs = [*outline.designs, *filter(None, [outline.rate])]
+    names = [name for design in designs for name in design.columns]
     names += [column for column, value in outline.known.values() if column and value is None]
     return list(dict.fromkeys(names))
 
 
-def rows(model: Model, data: pd.DataFrame, given: list[str], asked: bool) -> pd.DataFrame | None:
-    """Every combination of the values given; None if there are none, and none are needed."""
-    names = needed(model)
-    usable = [
-        *names,
-        *(column for column, _ in description_of(model).outline.known.values() if column),
-    ]
+def baseline(
+    model: Model, data: Data, given: list[str], at: pd.DataFrame | None
+) -> pd.DataFrame | None:
+    """The one row of ``--baseline``; a covariate that it does not name is as in ``--at``."""
+    if not given:
+        return None
+    found = _values(model, data, given, "--baseline")
+    assert at is not None
+    found = {name: found.get(name) or list(at[name].unique()) for name in {**at, **found}}
+    for name in (name for name, some in found.items() if len(some) > 1):
+        raise ValueError(f"The baseline is one row, so --baseline needs one value of {name!r}.")
+    return pd.DataFrame(found)
+
+
+def _values(model: Model, data: Data, given: list[str], flag: str) -> dict[str, list[Any]]:
+    known = description_of(model).outline.known
+    usable = [*needed(model), *(column for column, _ in known.values() if column)]
     found: dict[str, list[Any]] = {}
     for text in given:
-        name, cells = _split(text, usable)
-        found.setdefault(name, []).extend(_typed(name, cells, data[name].dropna()))
-    absent = [name for name in names if name not in found]
+        name, cells = _split(text, usable, flag)
+        column = data.frame[name].dropna()
+        # A date may also be given as the file writes it.
+        same = data.written[name].astype(str) == cells if name in data.written else None
+        if same is not None and same[column.index].any():
+            found.setdefault(name, []).append(column[same].iloc[0])
+        else:
+            found.setdefault(name, []).extend(_typed(name, cells, column, flag))
+    return found
+
+
+def rows(model: Model, data: Data, given: list[str], asked: bool) -> pd.DataFrame | None:
+    """Every combination of the values given; None if there are none, and none are needed."""
+    found = _values(model, data, given, "--at")
+    absent = [name for name in needed(model) if name not in found]
     if absent and (asked or given):
-        pairs = (f"{name}={label(data[name].dropna().iloc[0])}" for name in absent)
+        pairs = (f"{name}={label(data.frame[name].dropna().iloc[0])}" for name in absent)
         example = " ".join(f"--at {shlex.quote(pair)}" for pair in pairs)
         raise ValueError(
             f"The answers depend on {', '.join(map(repr, absent))}. Say where you want them, "
@@ -61,17 +85,17 @@ def label(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _split(text: str, names: list[str]) -> tuple[str, str]:
+def _split(text: str, names: list[str], flag: str) -> tuple[str, str]:
     """The name and the values, either of which may hold an equals sign."""
     for i in reversed([i for i, sign in enumerate(text) if sign == "="]):
         if (name := text[:i].strip().strip("`")) in names:
             return name, text[i + 1 :].strip()
     name = text.partition("=")[0]
     advice = suggest(name, names) if names else "This model has none."
-    raise ValueError(f"--at names {name!r}, which is not a covariate of the model. {advice}")
+    raise ValueError(f"{flag} names {name!r}, which is not a covariate of the model. {advice}")
 
 
-def _typed(name: str, text: str, column: pd.Series) -> list[Any]:
+def _typed(name: str, text: str, column: pd.Series, flag: str) -> list[Any]:
     kind = column.dtype.kind
     if kind == "O":
         levels = set(column)
@@ -84,7 +108,7 @@ def _typed(name: str, text: str, column: pd.Series) -> list[Any]:
         return values.several(lambda cell: _cell(cell, column))(text)
     except (ArgumentTypeError, KeyError, ValueError):
         wanted = {"b": "true or false", "M": "a date such as 2024-02-01"}.get(kind, "a number")
-        raise ValueError(f"--at needs {wanted} for {name!r}, not {text!r}.") from None
+        raise ValueError(f"{flag} needs {wanted} for {name!r}, not {text!r}.") from None
 
 
 def _cell(text: str, column: pd.Series) -> Any:

@@ -8,18 +8,27 @@ from argparse import Namespace
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .. import datasets, read_table
-from .._common import suggest
+from .._common import warn
+from .._input.dates import check_date_format, read_together, used_as_dates
 from . import values
-from .exits import Exit
-from .messages import UsageError, flag, reword
-from .output import emit
+from .messages import UsageError, flag
 
-_READING = ("sep", "decimal", "thousands", "encoding", "sheet", "skip_rows", "na_values")
+_READING = ("sep", "decimal", "thousands", "encoding", "sheet", "skip_rows", "na_values", "header")
+#: The options that are formulas, besides the main one.
+FORMULAS = ("sigma", "xi", "scaling", "rate")
+
+
+class Data(NamedTuple):
+    frame: pd.DataFrame
+    #: What was inferred on the way to these rows, for the report.
+    notes: list[str]
+    #: The columns that were made dates, as the file writes them.
+    written: pd.DataFrame
 
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -27,7 +36,34 @@ def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
-def load(args: Namespace) -> pd.DataFrame:
+def load(args: Namespace) -> Data:
+    """The rows, with dates in each column that a formula or ``--time`` uses as dates."""
+    try:
+        check_date_format(args.date_format)
+    except ValueError as error:
+        raise UsageError(str(error).replace("date_format", "--date-format")) from None
+    frame = _read(args)
+    notes = frame.attrs.pop("notes", [])
+    formulas = " ".join([args.formula, *given(args, FORMULAS).values()])
+    # A column can be named by its position, whether or not the file turns out to have a header.
+    for place in map(int, re.findall(r"\bcolumn([1-9]\d*)\b", f"{formulas} {args.time}")):
+        if f"column{place}" not in frame and place <= frame.shape[1]:
+            frame[f"column{place}"] = frame.iloc[:, place - 1]
+    names = [name for name in used_as_dates(formulas) if name in frame]
+    if args.date_format and not (names or args.time or args.maxima or args.threshold):
+        warn(
+            "--date-format has no effect: it is for the column of --time, and those in years() "
+            "and days().",
+            UserWarning,
+        )
+    dates, inferred, _ = read_together({name: frame[name] for name in names}, args.date_format)
+    written = frame[list(dates)]
+    for name, column in dates.items():
+        frame[name] = column
+    return Data(frame, notes + inferred, written)
+
+
+def _read(args: Namespace) -> pd.DataFrame:
     path, options = values.path(args.data), given(args, _READING)
     if args.data == "-":
         frame = read_table(getattr(sys.stdin, "buffer", sys.stdin), **options)
@@ -46,33 +82,7 @@ def load(args: Namespace) -> pd.DataFrame:
 def _nearest(path: Path) -> str:
     names = {name: name for name in datasets.available()}
     names |= {file.name: str(file) for file in path.parent.glob("*") if file.is_file()}
-    near = get_close_matches(path.name, names) or [n for n in names if n.startswith(path.name)]
+    near = [n for n in names if n.startswith(path.name)] or get_close_matches(path.name, names)
     if not near:
         return "evreg datasets lists the bundled sets."
     return f"Did you mean {' or '.join(repr(names[name]) for name in near[:3])}?"
-
-
-def _as_command(name: str) -> str:
-    """The description of a set, with its suggested fit as a command."""
-
-    def command(call: re.Match[str]) -> str:
-        flags = reword(call[3].replace(",", ""))
-        return f"evreg fit {name} {call[2]} --model {call[1].lower()}{flags}"
-
-    call = r'evreg\.(\w+)\.from_formula\((".*"), data(.*)\)\.fit\(\)'
-    return re.sub(call, command, datasets.describe(name))
-
-
-def show(args: Namespace, warned: list[str]) -> Exit:
-    """Run ``evreg datasets``."""
-    names = datasets.available()
-    if args.name is None:
-        titles = (datasets.describe(name).splitlines()[0].partition(": ") for name in names)
-        width = max(map(len, names))
-        text = "\n".join(f"{name:<{width}}  {title}" for name, _, title in titles)
-    elif args.name in names:
-        text = _as_command(args.name)
-    else:
-        raise ValueError(f"There is no bundled set {args.name!r}. {suggest(args.name, names)}")
-    emit(sys.stdout, text + "\n")
-    return Exit.OK

@@ -13,51 +13,60 @@ import pandas as pd
 from .._common import warn
 from .._input.columns import Table
 from .._models.algorithms import ESTIMATORS
+from .._models.base import Model
 from .._reports.render import Report
 from .._results.base import fitted_of
+from .._results.competing import INDEPENDENCE, competing
+from .._results.intervals import is_small
 from .._results.summary import shown_methods
-from . import answers, covariates, data, figures, formats, models, record
+from . import clock, covariates, data, figures, formats, models, modes, questions, record, series
+from .answers import Answer
 from .exits import BY_STATUS, Exit
 from .messages import UsageError, explain, flag, reword
+
+_TIMING, _RESAMPLING = ("tail", "per_year"), ("nrep", "seed", "resample")
 
 
 def run(args: Namespace, warned: list[str]) -> Exit:
     cls, options = models.MODELS[args.model], models.options_of(args)
     # A model that has no use for these leaves them to its return levels.
-    own = [n for n in ("tail", "per_year") if n in options and not models.takes(cls, n)]
+    own = [name for name in _TIMING if name in options and not models.takes(cls, name)]
     timing: dict[str, Any] = {name: options.pop(name) for name in own}
     models.check(cls, options)
-    _check(args, timing)
+    _check(args, cls, timing)
     formats.settle(args)
     if args.plot or args.format == "html":
         figures.prepare(args.plot)
 
-    frame = data.load(args)
-    model = models.build(cls, args.formula, frame, options)
-    at = covariates.rows(model, frame, args.at, bool(args.quantile or args.return_period))
-    resampling = data.given(args, ("nrep", "seed", "resample"))
-    res = model.fit(
-        args.method,
-        fixed=dict(args.fix),
-        **_covariance(args, frame),
-        **data.given(args, ["maxiter"]),
-        **(resampling if args.method in ESTIMATORS else {}),
-    )
+    extremes = series.extract(args, data.load(args))
+    rows, found = extremes.data, extremes.options
+    options = models.with_record(cls, options, found)
+    timing |= {name: found[name] for name in _TIMING if name in found and name not in options}
+    if args.modes:
+        return _run_modes(args, cls, options, extremes, warned)
+    model = models.build(cls, args.formula, rows.frame, options)
+    if not extremes.facts:
+        clock.warn_of_series(
+            args, rows.frame, model.tail == "max" or bool(questions.asked(args, questions.TIMED))
+        )
+    at, baseline = _places(args, model, rows)
+    res = _fit(args, model, rows.frame)
 
-    interval = {"alpha": round(1 - args.level, 15), **resampling}
-    methods = args.intervals or ["bootstrap" if args.method in ESTIMATORS else "lr"]
-    found: list[answers.Answer] = []
+    interval = {"alpha": round(1 - args.level, 15), **data.given(args, _RESAMPLING)}
+    usual, best = _methods(args, res)
+    asked = questions.Questions(res, args, at, baseline, usual, best, interval, timing)
+    answers: list[Answer] = []
     with _optional("The answers are", res, res.status != "converged"):
-        found = answers.find(res, args, at, methods, interval, timing)
-    pictures, files = _images(res, args, at, interval["alpha"], timing)
-    if args.format == "json":
+        answers.extend(asked.answers())
+    pictures, files = _images(asked, figures.available(asked, extremes))
+    if args.format in formats.DATA:
         whole = record.of_fit(res, at, shown_methods(fitted_of(res), args.intervals, []), interval)
-        whole.update(level=args.level, side=args.side)
-        whole["answers"] = [row for answer in found for row in answer.records()]
-        text = formats.as_json(args, whole, warned)
+        whole.update(level=args.level, side=args.side, series=extremes.facts or None)
+        whole["answers"] = [row for answer in answers for row in answer.records()]
+        text = formats.as_data(args, {**whole, "notes": rows.notes}, warned)
     else:
-        report = _reworded(res.summary(intervals=args.intervals, **interval).report)
-        blocks = [answer.block(args.level, args.side) for answer in found]
+        report = _reworded(res.summary(intervals=args.intervals, **interval).report, rows.notes)
+        blocks = [answer.block(args.level, args.side) for answer in answers]
         text = formats.as_document(args, report, warned, blocks, pictures)
     formats.deliver(args, text, files)
     # A script must not take an older plot for this fit's.
@@ -66,13 +75,68 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     return BY_STATUS[res.status]
 
 
-def _check(args: Namespace, timing: dict[str, Any]) -> None:
+def _places(args: Namespace, model: Model, rows: data.Data) -> tuple[Any, Any]:
+    """The rows of ``--at`` and that of ``--baseline``."""
+    needed = bool(questions.asked(args, questions.PLACED))
+    at = covariates.rows(model, rows, questions.places(args), needed)
+    return at, covariates.baseline(model, rows, args.baseline, at)
+
+
+def _fit(args: Namespace, model: Model, frame: pd.DataFrame) -> Any:
+    return model.fit(
+        args.method,
+        fixed=dict(args.fix),
+        **_covariance(args, frame),
+        **data.given(args, ["maxiter", "xi_prior"]),
+        **data.given(args, _RESAMPLING if args.method in ESTIMATORS else ()),
+    )
+
+
+def _run_modes(
+    args: Namespace,
+    cls: type[Model],
+    options: dict[str, Any],
+    extremes: series.Extremes,
+    warned: list[str],
+) -> Exit:
+    rows = extremes.data
+    parts = modes.split(args, rows.frame)
+    built = {name: models.build(cls, text, frame, options) for name, text, frame in parts}
+    at, baseline = _places(args, next(iter(built.values())), rows)
+    unit = competing({name: _fit(args, model, rows.frame) for name, model in built.items()})
+    methods, interval = args.intervals or ["auto"], {"alpha": round(1 - args.level, 15)}
+    asked = questions.Questions(unit, args, at, baseline, methods, methods, interval, {})
+    answers = list(asked.answers())
+    # Without covariates and ages, the summary has the shares already.
+    if args.format in formats.DATA or args.reliability_at or at is not None:
+        answers += asked.shares()
+    pictures, files = _images(asked, figures.available(asked, extremes))
+    if args.format in formats.DATA:
+        own = {
+            name: record.of_fit(res, at, shown_methods(fitted_of(res), None, []), interval)
+            for name, res in unit.modes.items()
+        }
+        whole = {"modes": own, "llf": unit.llf, "level": args.level, "side": args.side}
+        whole["answers"] = [row for answer in answers for row in answer.records()]
+        text = formats.as_data(args, {**whole, "notes": [*rows.notes, INDEPENDENCE]}, warned)
+    else:
+        report = _reworded(unit.summary(**interval).report, rows.notes)
+        blocks = [answer.block(args.level, args.side) for answer in answers]
+        text = formats.as_document(args, report, warned, blocks, pictures)
+    formats.deliver(args, text, files)
+    if args.plot and not files:
+        raise ValueError(f"{args.plot} was not written.")
+    return max(BY_STATUS[res.status] for res in unit.modes.values())
+
+
+def _check(args: Namespace, cls: type[Model], timing: dict[str, Any]) -> None:
     """Refuse a flag that would have no effect, since its user expects one."""
-    if not args.return_period:
+    series.check(args)
+    models.check_series(cls, args)
+    if not questions.asked(args, (*questions.TIMED, "maxima")):
         for name in timing:
             raise UsageError(f"With --model {args.model}, {flag(name)} is for --return-period.")
-    if args.side != "two-sided" and not (args.quantile or args.return_period):
-        raise UsageError("--side is for the bounds of --quantile and --return-period.")
+    questions.check(args)
     if args.plot_kind and not args.plot:
         raise UsageError("--plot-kind needs --plot FILE.")
     for name, kind in (("groups", "cluster"), ("maxlags", "HAC")):
@@ -91,6 +155,13 @@ def _covariance(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     return {"cov_type": args.cov_type or "nonrobust", "cov_kwds": settings}
 
 
+def _methods(args: Namespace, res: Any) -> tuple[list[str], list[str]]:
+    """The intervals of quantiles and return levels, and those of the other answers."""
+    if args.intervals or args.method in ESTIMATORS:
+        return (args.intervals or ["bootstrap"],) * 2
+    return ["lr", *["auto"] * is_small(fitted_of(res))], ["auto"]
+
+
 @contextmanager
 def _optional(part: str, res: Any, may_lack: bool = True) -> Iterator[None]:
     """Let the report go on without a part that this fit cannot give."""
@@ -99,35 +170,30 @@ def _optional(part: str, res: Any, may_lack: bool = True) -> Iterator[None]:
     except Exception as error:
         if not may_lack:
             raise
-        reason = explain(error).replace(reword(res.message), "")  # which has been said
+        reason = explain(error).replace(
+            reword(getattr(res, "message", "")), ""
+        )  # which has been said
         warn(f"{part} left out. {reason}".strip(), UserWarning)
 
 
 def _images(
-    res: Any, args: Namespace, at: pd.DataFrame | None, alpha: float, timing: dict[str, Any]
+    asked: questions.Questions, drawings: dict[str, list[figures.Drawing]]
 ) -> tuple[list[figures.Picture], dict[Path, bytes]]:
     """The pictures for an HTML report, and the file of ``--plot``."""
-    options = {"exog": None if at is None else at[:1], "alpha": alpha}
-    options["method"] = args.intervals[-1] if args.intervals else None
-    levels = bool(args.return_period)
-
-    def draw(kind: str, suffix: str) -> bytes | None:
-        with _optional(f"The {kind} plot is", res):
-            return figures.draw(
-                kind, res, suffix, **options, **(timing if kind == "return-levels" else {})
-            )
-        return None
-
-    pictures = [
-        figures.Picture(kind, image)
-        for kind in (figures.KINDS if args.format == "html" else [])
-        if (levels or kind != "return-levels") and (image := draw(kind, ".png"))
-    ]
-    kind = args.plot_kind or ("return-levels" if levels else "probability")
-    image = args.plot and draw(kind, args.plot.suffix)
-    return pictures, {args.plot: image} if image else {}
+    args, pictures, files = asked.args, [], {}
+    chosen = args.plot_kind or ("return-levels" if args.return_period else "probability")
+    if args.plot and chosen not in drawings:
+        raise UsageError(f"--plot-kind {chosen} needs {figures.NEEDS[chosen]}.")
+    for kind, some in drawings.items():
+        for drawing in some if args.format == "html" and figures.reported(args, kind) else []:
+            with _optional(f"The {kind} plot is", asked.res):
+                pictures += figures.cells(kind, drawing)
+    if args.plot:
+        with _optional(f"The {chosen} plot is", asked.res):
+            files[args.plot] = figures.draw(drawings[chosen][0], args.plot.suffix)
+    return pictures, files
 
 
-def _reworded(report: Report) -> Report:
+def _reworded(report: Report, notes: list[str]) -> Report:
     blocks = [block._replace(title=reword(block.title)) for block in report.blocks]
-    return report._replace(blocks=blocks, notes=list(map(reword, report.notes)))
+    return report._replace(blocks=blocks, notes=[*notes, *map(reword, report.notes)])

@@ -15,11 +15,19 @@ import pandas as pd
 
 from .. import __version__
 from .._reports.render import Block, Report, as_latex, as_text
-from . import output, page, values
+from . import output, page, spreadsheet, values
 from .figures import Picture
+from .messages import UsageError
 
-FORMATS = ("text", "json", "html", "latex")
-_BY_SUFFIX = {".json": "json", ".html": "html", ".htm": "html", ".tex": "latex"}
+_BY_SUFFIX = {
+    **dict.fromkeys(["", ".txt", ".text", ".log", ".out"], "text"),
+    **dict.fromkeys([".html", ".htm"], "html"),
+    ".json": "json",
+    ".csv": "csv",
+    ".tex": "latex",
+}
+#: The formats that hold a fit as data, and not as a document.
+DATA = ("json", "csv")
 
 
 def settle(args: Namespace) -> None:
@@ -27,10 +35,15 @@ def settle(args: Namespace) -> None:
     # Replacing /dev/stdout would wipe a log that the shell is appending to.
     if args.output in (Path("-"), Path("/dev/stdout")):
         args.output = None
-    suffix = args.output.suffix.lower() if args.output else ""
-    args.format = args.format or _BY_SUFFIX.get(suffix, "text")
     source = values.path("/dev/stdin" if args.data == "-" else args.data)
     output.check(source, args.output, getattr(args, "plot", None))
+    suffix = args.output.suffix.lower() if args.output else ""
+    if not args.format and suffix not in _BY_SUFFIX:
+        raise UsageError(
+            f"evreg does not write a report as {suffix}. End the name in .txt, .html, .csv, .json "
+            "or .tex, or name the --format. For a picture, use --plot."
+        )
+    args.format = args.format or _BY_SUFFIX[suffix]
 
 
 def _plain(value: Any) -> Any:
@@ -48,9 +61,12 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def as_json(args: Namespace, record: dict[str, Any], warned: list[str]) -> str:
+def as_data(args: Namespace, record: dict[str, Any], warned: list[str]) -> str:
     source = {"evreg": __version__, "data": args.data, "formula": args.formula}
-    return json.dumps(_plain({**source, **record, "warnings": warned}), indent=2, allow_nan=False)
+    whole = {**source, **record, "warnings": warned}
+    if args.format == "csv":
+        return spreadsheet.render(whole)
+    return json.dumps(_plain(whole), indent=2, allow_nan=False)
 
 
 def as_document(

@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .._reports.tables import METHODS
 from .output import emit
 
 _FLAGS = {
@@ -18,16 +17,35 @@ _FLAGS = {
         "sep decimal thousands encoding sheet skip_rows na_values",
         "tail threshold removed truncate_below truncate_above per_year n_observations free_scale",
         "method maxiter cov_type intervals nrep resample",
+        "date_format start_month min_coverage years run months by block",
+        "scaling rate xi_prior limited given baseline warranty",
     )
     for name in names.split()
-} | {"freq_weights": "--weights", "exog": "--at"}
-_VALUE = r"""'[^']*'|"[^"]*"|\d+|True"""
+} | {"freq_weights": "--weights", "exog": "--at", "header": "--no-header"}
+_VALUE = r"""'[^']*'|"[^"]*"|\d+(?:\.\d+)?|True|False"""
 _OPTION = re.compile(rf"(?<![\w'`-])({'|'.join(_FLAGS)})=(?!=)({_VALUE})?")
 # Without a value, only those names that are not English words too.
 _BARE = re.compile(
     rf"(?<![\w'`-])({'|'.join(name for name in _FLAGS if '_' in name)}|maxiter|nrep)(?![\w'`])"
 )
 _PHRASES = {
+    # Some messages give both spellings.
+    r"\w+=(?:'[^']*'|\[[^]]*\]|[-+\w.]*) \((--[^()]*)\)": r"\1",
+    r"replace it with NaN, or read the file with": "pass",
+    r"Write them in full, or confirm with": "Confirm that with",
+    r"Leave them out with table\[table\.complete\], or": "They are left out; to keep them,",
+    r"fit\('(\w+)'\)": r"--method \1",
+    r"fit\(xi_prior='([\w-]+)'\)": r"--xi-prior \1",
+    r"(?:(\w+)\(\.\.\.\)\.)?fit\(fixed=\{'(\w+)': ([^}]*)\}\)": lambda m: (
+        f"--model {m[1]} ".lower() * bool(m[1])
+        + f"--fix {m[2]}={m[3].replace('...', 'value').replace(' ', '').upper()}"
+    ),
+    r"sf\(t, side='lower', method='exact'\)": "--reliability-at T --side lower",
+    r"drop limited=True": "drop --limited",
+    r"Add 'auto'\.": "Add auto to --intervals.",
+    r"method='auto', the most accurate": "--intervals auto, the most accurate",
+    r"Use method='auto', or raise": "Use --method auto, or raise",
+    r", or read it in Python with pandas\.read_csv": "",
     r"summary\(intervals=\('(\w+)', '(\w+)'\)\)": r"--intervals \1,\2",
     r"conf_int\(method='(\w+)'\)": r"--intervals \1",
     r"fit\(fixed=\.\.\.\)": "--fix",
@@ -55,10 +73,11 @@ def flag(name: str) -> str:
 
 def reword(text: str) -> str:
     """A message of the library, with flags in place of Python's options."""
+    from .._reports.tables import METHODS  # not before it is needed: the help must not wait
 
     def option(match: re.Match[str]) -> str:
         name, value = match[1], match[2]
-        if value in (None, "True"):
+        if value in (None, "True", "False"):
             return flag(name)
         value = value[1:-1] if value[0] in "'\"" else value
         name = "intervals" if name == "method" and value in METHODS else name

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from .interrupt import UNFINISHED
+
 
 def emit(stream: TextIO | None, text: str, encoding: str | None = None) -> None:
     """Write in `encoding` or the stream's own; a character that it lacks becomes an escape."""
@@ -77,6 +79,7 @@ def write(files: Mapping[Path, bytes]) -> None:
                     path.write_bytes(content)
                     continue
                 staged[path] = path.resolve().with_name(f".evreg-{secrets.token_hex(6)}.tmp")
+                UNFINISHED.add(staged[path])
                 with staged[path].open("xb") as file:
                     if path.exists():
                         shutil.copymode(path, staged[path])
@@ -90,3 +93,4 @@ def write(files: Mapping[Path, bytes]) -> None:
         for temporary in staged.values():
             with suppress(OSError):
                 temporary.unlink()
+            UNFINISHED.discard(temporary)

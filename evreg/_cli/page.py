@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .. import __version__
 from .._reports.render import Block, Report, as_html
-from .figures import KINDS, Picture
+from .figures import Picture
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -54,10 +54,9 @@ tbody tr:first-child { border-top-color: #b9c4cf }
 tr > :first-child { padding-left: 0 }
 .narrow { display: none }
 tbody th, thead tr:last-child th:first-child { position: sticky; left: 0; background: #fff }
-figure { margin-bottom: 1rem }
-figure.diagnostics { grid-column: 1 / -1 }
+.plots { gap: 1.25rem 1.5rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
 img { display: block; width: 100%; max-width: 36rem; margin: 0 auto }
-.diagnostics img { max-width: 46rem }
 @media (max-width: 60rem) { tbody th { white-space: normal } }
 @media (max-width: 48rem) {
   body { font-size: 14px }
@@ -72,6 +71,7 @@ img { display: block; width: 100%; max-width: 36rem; margin: 0 auto }
 @media print {
   body { background: none; font-size: 10pt }
   section { padding: 0; border: 0 }
+  .plots { grid-template-columns: 1fr 1fr }
   figure, table { break-inside: avoid }
 }
 """
@@ -111,8 +111,8 @@ def _items(texts: Sequence[str]) -> str:
     return items and f"<ul>{items}</ul>"
 
 
-def _columns(parts: Sequence[str]) -> str:
-    return f'<div class="columns">{"".join(parts)}</div>' if parts else ""
+def _columns(parts: Sequence[str], style: str = "") -> str:
+    return f'<div class="columns{style}">{"".join(parts)}</div>' if parts else ""
 
 
 def _facts(pairs: list[tuple[str, str]]) -> str:
@@ -121,9 +121,9 @@ def _facts(pairs: list[tuple[str, str]]) -> str:
 
 
 def _figure(picture: Picture) -> str:
-    title, code = KINDS[picture.kind], base64.b64encode(picture.png).decode()
+    title, code = escape(picture.title), base64.b64encode(picture.png).decode()
     image = f'<img alt="{title}" src="data:image/png;base64,{code}">'
-    return f'<figure class="{picture.kind}">{image}</figure>'
+    return f"<figure>{image}</figure>"
 
 
 def render(
@@ -148,9 +148,12 @@ def render(
         _section("Warnings", [_items(warned)], "warnings"),
         _section("Answers", list(map(_table, answers))),
         _section("Data and fit", [_columns([_facts(s) for s in (report.left, report.right) if s])]),
-        _section("Estimates" if status else "Ranking", list(map(_table, report.blocks))),
+        _section(
+            "Ranking" if args.command == "compare" else "Estimates",
+            list(map(_table, report.blocks)),
+        ),
         _section("Notes", [_items([note for note in report.notes if note not in warned])]),
-        _section("Plots", [_columns(list(map(_figure, pictures)))]),
+        _section("Plots", [_columns(list(map(_figure, pictures)), " plots")]),
         f"<footer>Made with evreg {__version__}</footer>\n</main>\n</body>\n</html>",
     ]
     return "\n".join(filter(None, parts))

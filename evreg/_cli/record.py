@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -51,6 +52,12 @@ def _distribution(res: Any, at: pd.DataFrame | None) -> list[dict[str, Any]]:
     return [{"at": place, **own} for place, own in zip(places, found, strict=True)]
 
 
+def _criteria(res: Any) -> dict[str, float]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a penalized fit has none, which null says
+        return {"aic": res.aic, "bic": res.bic}
+
+
 def of_fit(
     res: Any, at: pd.DataFrame | None, methods: list[str], options: dict[str, Any]
 ) -> dict[str, Any]:
@@ -68,8 +75,7 @@ def of_fit(
         "exceedance_rate": res.exceedance_rate,
         "n_unseen": res.n_unseen,
         "llf": res.llf,
-        "aic": res.aic,
-        "bic": res.bic,
+        **_criteria(res),
         "parameters": _parameters(res, methods, options),
         "distribution": _distribution(res, at),
         "distribution_intervals": _headlines(res, methods, options),

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from .._common import suggest
-from .._files.values import is_number
-
 _T = TypeVar("_T")
+_LONGEST_LIFE = 10_000
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    from .._common import suggest  # which imports NumPy, and so must wait for a mistake
+
+    return suggest(name, choices)
 
 
 def number(text: str) -> float:
@@ -37,6 +42,39 @@ def count(text: str) -> int:
     return int(text)
 
 
+def not_negative(text: str) -> float:
+    if (value := number(text)) < 0:
+        raise ArgumentTypeError(f"{text!r} is below 0.")
+    return value
+
+
+def month(text: str) -> int:
+    names = "january february march april may june july august september october november december"
+    named = [k for k, name in enumerate(names.split(), 1) if name.startswith(text.lower())]
+    if len(text) > 2 and named:
+        return named[0]
+    if not (text.isdecimal() and 1 <= int(text) <= 12):
+        raise ArgumentTypeError(f"{text!r} is not a month, such as 10 or Oct.")
+    return int(text)
+
+
+def run_length(text: str) -> int | str:
+    """A count of observations, or a span of time that the library will read."""
+    return int(text) if text.isdecimal() else text
+
+
+def design_life(text: str) -> int | tuple[str, int, int]:
+    """A number of years, or a covariate with its first and last year."""
+    if text.isdecimal() and int(text):
+        return int(text)
+    found = re.fullmatch(r"`?(.+?)`?=(\d+)(?::|-|\.\.)(\d+)", text)
+    if not found or not 0 <= int(found[3]) - int(found[2]) < _LONGEST_LIFE:
+        raise ArgumentTypeError(
+            f"{text!r} is neither a number of years nor a span such as year=2025:2074."
+        )
+    return found[1], int(found[2]), int(found[3])
+
+
 def _share(text: str, percent: bool) -> float:
     # Rounded as a decimal, so that 99.9% is 0.999 to the last digit.
     return float(f"{number(text.removesuffix('%')) / 100:.15g}") if percent else number(text)
@@ -59,15 +97,14 @@ def path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
 
-def one_of(choices: Iterable[str]) -> Callable[[str], str]:
+def one_of(choices: Iterable[str] | Callable[[], Iterable[str]]) -> Callable[[str], str]:
     """A reader of one of `choices`, in any letter case and with or without - and _."""
 
     def fold(text: str) -> str:
         return text.casefold().replace("-", "").replace("_", "")
 
-    known = {fold(choice): choice for choice in choices}
-
     def read(text: str) -> str:
+        known = {fold(name): name for name in (choices() if callable(choices) else choices)}
         if fold(text) not in known:
             raise ArgumentTypeError(f"{text!r} is unknown. {suggest(text, known.values())}")
         return known[fold(text)]
@@ -81,6 +118,8 @@ def several(read: Callable[[str], _T]) -> Callable[[str], list[_T]]:
 
 
 def missing_codes(text: str) -> list[str]:
+    from .._files.values import is_number
+
     # Split, "-999,0" would silently make every 0 missing.
     if "," in text and is_number(text):
         raise ArgumentTypeError(

@@ -35,7 +35,7 @@ def quoted(name: object) -> str:
     return str(name) if str(name).isidentifier() else f"`{name}`"
 
 
-def reject(bad: Array, problem: str, remedy: str, labels: Any, values: Any = None) -> None:
+def reject(bad: Any, problem: str, remedy: str, labels: Any, values: Any = None) -> None:
     """Raise if any row is `bad`, showing the first few by label and value."""
     if not bad.any():
         return

@@ -26,7 +26,7 @@ def _load(setting: str) -> tuple[ModuleType | None, str]:
         return None, "NumPy (the kernel is not built)"
     if module.INTERFACE != _INTERFACE:
         return None, "NumPy (the kernel is out of date; install evreg again)"
-    return module, f"compiled kernel ({module.choose(setting != 'baseline')})"
+    return module, f"the compiled kernel ({module.choose(setting != 'baseline')})"
 
 
 #: The extension module, or None. Read it as ``_kernel.loops``, so that a test can switch it off.
@@ -34,5 +34,5 @@ loops, _description = _load(os.environ.get("EVREG_KERNEL", ""))
 
 
 def describe() -> str:
-    """Which code runs the fits, such as "compiled kernel (AVX2)" or "NumPy (the reason)"."""
+    """Which code runs the fits, such as "the compiled kernel (AVX2)" or "NumPy (the reason)"."""
     return _description

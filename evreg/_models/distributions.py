@@ -45,7 +45,7 @@ class _FromFamily(stats.rv_continuous):
     positive: tuple[str, ...] = ()
 
     def _shape_info(self) -> list[_Shape]:
-        lowest = dict.fromkeys(self.positive, np.nextafter(0, 1))
+        lowest = {name: float(np.nextafter(0, 1)) for name in self.positive}
         return [_Shape(x, (lowest.get(x, -np.inf), np.inf)) for x in self.shapes.split(", ")]
 
     def _standard(self, x: Array, *args: Array) -> tuple[Any, ...]:

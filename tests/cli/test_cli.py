@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import stats
 
 import evreg
+from evreg._kernel import describe
 
 __all__ = ["in_empty_folder"]
 TYPE2 = "type2_log_times 'Surv(log_time, failed) ~ 1'"
@@ -38,7 +39,7 @@ def test_python_m_evreg():
 
 
 def test_version_and_help():
-    assert run("--version") == (0, f"evreg {evreg.__version__}\n", "")
+    assert run("--version") == (0, f"evreg {evreg.__version__} using {describe()}\n", "")
     for line in ("", "--help", "fit --help", "compare -h", "datasets --help"):
         done = run(line)
         assert done.code == 0 and f"examples:\n  evreg {line.partition('-')[0].strip()}" in done.out
@@ -60,7 +61,7 @@ def test_grinders_of_kernane_and_raizah():
     assert np.exp(bounds(found["parameters"]["Intercept"], "lr")) == approx([117.86, 267.428], 1e-5)
     (life,) = found["answers"]
     assert [life["estimate"], *bounds(life, "lr")] == approx([41.3616, 15.2132, 70.232], 1e-5)
-    assert re.search(r"0\.1 +41\.3616 +15\.2132 +70\.2320", run(f"{GRINDERS} --quantile .1").out)
+    assert re.search(r"0\.1 +41\.362 +15\.213 +70\.232 ", run(f"{GRINDERS} --quantile .1").out)
 
 
 @pytest.mark.parametrize("level", ["0.9", "90", "90%"])
@@ -202,7 +203,9 @@ def test_a_failed_fit_has_its_own_code_and_a_report():
 
 def test_compare_ranks_by_aic():
     rows = record("compare machine_failures 'time ~ 1'")["models"]
-    assert len(rows) == 7 and [row["aic"] for row in rows] == sorted(row["aic"] for row in rows)
+    *ranked, corner = rows
+    assert len(rows) == 8 and corner["status"] == "boundary"
+    assert [row["aic"] for row in ranked] == sorted(row["aic"] for row in ranked)
     llf = {row["model"]: row["llf"] for row in rows}
     assert llf["LogNormal"] == approx(-651.5437)
     assert llf["Weibull"] - llf["LogNormal"] == approx(49.5585 - 40.8696, abs=1e-3)
@@ -229,7 +232,7 @@ def test_compare_says_when_nothing_converged():
         ("fti", "Did you mean 'fit'"),
         ("--vers", "Begin with a command"),
         (WIND, "--model"),
-        (f"{WIND} --mod gev", "no flag --mod. Did you mean '--model'"),
+        (f"{WIND} --mod gev", "no flag --mod. Did you mean '--mode"),
         (f"{WIND} --model gumble", "Did you mean 'gumbel'"),
         ("fit wind_speeds speed + 1 --model gev", "formula in quotes"),
         (f"{GRINDERS} --level 0.05", "such as 0.95 or 95"),
@@ -257,7 +260,7 @@ def test_wrong_arguments(line, text):
     ("line", "text"),
     [
         ("datasets grindres", "Did you mean 'grinders'"),
-        ("fit venice 'level ~ 1' --model gev", "Did you mean 'venice_sea_levels'"),
+        ("fit venice 'level ~ 1' --model gev", "or 'venice_sea_levels'"),
         ("compare wind_speeds 'sped ~ 1'", "Did you mean 'speed'"),
         (f"fit {TYPE2} --model weibull", "see rows 1 (-2.982)"),
         (f"{MOTORS} --quantile 0.1", "--at temp=150"),

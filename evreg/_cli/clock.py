@@ -1,0 +1,127 @@
+"""The time of each row: as ``--time`` names it, or as a column shows it unasked."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from .._common import DataError, warn
+from .._files.values import is_date
+from .._input.columns import Table, numbers
+from .._input.dates import looks_compact, read_dates, read_together
+from .data import Data
+
+_PARTS = ("year", "month", "day", "hour", "minute")
+# Rows look like a series if there are this many, and this share of them are one short step apart.
+_FEWEST, _REGULAR = 30, 0.7
+_STEPS = {"hourly or finer": 1 / 24, "sub-daily": 0.99, "daily": 1, "weekly": 7}
+_LOOKED_AT = 2000
+
+
+def times(args: Namespace, data: Data) -> tuple[pd.Series, list[str]]:
+    """The time of each row, and notes on what was inferred."""
+    frame, name, notes = data.frame, args.time, []
+    if name is None:
+        found = candidates(frame)
+        if len(found) != 1:
+            example = f", as in --time {shlex.quote(found[0])}" if found else " with --time"
+            raise DataError(f"This needs the time of each row. Name its column{example}.")
+        name, notes = found[0], [f"The times are those of {found[0]!r}."]
+    table = Table(frame)
+    names = [name] if name in frame else [part.strip().strip("`") for part in name.split(",")]
+    first, *rest = (table[part] for part in names)
+    if rest and first.dtype.kind in "if" and not looks_compact(first):
+        when = _assembled([first, *rest])
+    else:
+        dates, inferred, _ = read_together({names[0]: first}, args.date_format)
+        when, notes = dates.get(names[0], first), notes + inferred
+        if when.dtype.kind != "M":
+            raise DataError(f"{names[0]!r} holds no dates. Name another column with --time.")
+        for column, unit in zip(rest, "hms", strict=False):
+            when = when + _time_of_day(column, unit)
+    if lost := int(when.isna().sum()):
+        warn(f"Left out {lost:,} of the rows, which have no time in {name!r}.", UserWarning)
+    return when.rename(name), notes
+
+
+def _assembled(columns: list[pd.Series]) -> pd.Series:
+    """Times from a year and a month, and perhaps a day, an hour and a minute."""
+    parts = {part: numbers(c, str(c.name)) for part, c in zip(_PARTS, columns, strict=False)}
+    fields = pd.DataFrame({"day": 1, **parts}, columns[0].index)
+    whole = fields.notna().all(axis=1)
+    when = pd.to_datetime(fields[whole], errors="coerce")
+    if len(columns) > len(_PARTS) or when.hasnans:
+        shown = "-".join(f"{column[when.isna().idxmax()]:g}" for column in columns)
+        raise DataError(
+            f"The columns of --time give {shown}, which is no date. Name them in the order "
+            f"{','.join(_PARTS)}, as far as the file has them."
+        )
+    return when.reindex(fields.index)
+
+
+def _time_of_day(column: pd.Series, unit: str) -> pd.Series:
+    if (
+        column.dtype.kind in "if"
+        and column.between(0, 24 if unit == "h" else 60)[column.notna()].all()
+    ):
+        return pd.to_timedelta(column, unit=unit)
+    text = column.dropna().astype(str)
+    if not text.str.fullmatch(r"\d\d?:\d\d(:\d\d)?").all():
+        raise DataError(f"{column.name!r} must hold hours from 0 to 24, or times such as 14:30.")
+    return pd.to_timedelta(text.where(text.str.count(":") == 2, text + ":00")).reindex(column.index)
+
+
+def candidates(frame: pd.DataFrame) -> list[str]:
+    """What ``--time`` could name: each column of dates, or else a year, a month and a day."""
+    found = []
+    for name, column in frame[:_LOOKED_AT].items():
+        kind, cells = column.dtype.kind, column.dropna()
+        written = kind == "O" and len(cells) and all(is_date(str(cell)) for cell in cells)
+        if kind == "M" or written or looks_compact(cells):
+            found.append(str(name))
+    parts = [next((n for n in frame if re.fullmatch(p, n, re.IGNORECASE)), "") for p in _PARTS[:3]]
+    return found or [",".join(parts)] * all(parts)
+
+
+def spacing(frame: pd.DataFrame) -> tuple[str, str] | None:
+    """The column that makes the rows look like a series, and a word for its step."""
+    for name in candidates(frame):
+        head = frame[:_LOOKED_AT]
+        try:
+            if name in head:
+                when = read_dates(head[name], name).values
+            else:
+                when = pd.DatetimeIndex(_assembled([head[part] for part in name.split(",")]))
+        except DataError:
+            continue
+        steps = np.diff(np.unique(when.dropna().tz_localize(None))) / np.timedelta64(1, "D")
+        step = np.median(steps) if len(steps) >= _FEWEST else np.inf
+        if step <= max(_STEPS.values()) and np.mean(steps == step) >= _REGULAR:
+            return name, next(word for word, most in _STEPS.items() if step <= most)
+    return None
+
+
+def warn_of_series(args: Namespace, frame: pd.DataFrame, maxima: bool) -> None:
+    """Warn if the rows are a series, and are fitted as maxima or as peaks without its years."""
+    peaks = args.threshold is not None
+    if args.time and not peaks:
+        Table(frame)[args.time if args.time in frame else args.time.split(",")[0]]
+    wanted = (
+        getattr(args, "return_period", None) if peaks else maxima and "Surv(" not in args.formula
+    )
+    if not wanted or args.per_year or args.years or (found := spacing(frame)) is None:
+        return
+    name, step = found
+    time = f"--time {shlex.quote(name)}"
+    if peaks:
+        advice = f"so a return period counts rows. For years, add {time}, and perhaps --run 7D."
+    else:
+        advice = (
+            "but each is fitted as the extreme of a block, so a return period counts rows. For "
+            f"annual extremes, add {time} --maxima year."
+        )
+    warn(f"The rows look {step} by {name!r}, {advice}", UserWarning)
