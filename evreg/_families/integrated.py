@@ -19,16 +19,20 @@ class Integrated(Family):
     """A unimodal density whose tails are differentiated under the integral sign."""
 
     def logcdf(self, z: Array, *shapes: Array) -> Jet:
-        return self._tail(-1, z, *shapes)
+        return self._tails((-1,), z, *shapes)[0]
 
     def logsf(self, z: Array, *shapes: Array) -> Jet:
-        return self._tail(1, z, *shapes)
+        return self._tails((1,), z, *shapes)[0]
+
+    def tails(self, z: Array, *shapes: Array) -> tuple[Jet, Jet]:
+        below, above = self._tails((-1, 1), z, *shapes)
+        return below, above
 
     @abstractmethod
     def closed_tails(self, z: Array, *shapes: Array) -> tuple[Array, Array]:
         """The cdf and the sf by special functions; 0 or NaN where those run out of range."""
 
-    def _tail(self, side: int, z: Array, *shapes: Array) -> Jet:
+    def _tails(self, sides: tuple[int, ...], z: Array, *shapes: Array) -> list[Jet]:
         z, *arrays = np.broadcast_arrays(z, *shapes)
         density = self.logpdf(z, *arrays)
         slope, curve = density.grad[0], density.hess[0][0]
@@ -47,17 +51,24 @@ class Integrated(Family):
         lower, upper = self.closed_tails(z, *arrays)
         closed = np.where(away > 0, upper, lower)
         outer = np.where(closed > 1e-280, np.log(closed), outer)
-        same = away == side
-        value = np.where(same, outer, log1mexp(outer))
-        share = np.where(same, 1.0, -np.exp(outer - value))
-        along = -side * np.exp(density.value - value)
         shape_range = range(1, self.n_shapes + 1)
-        grad = [along, *(share * mean(inner.grad[i]) for i in shape_range)]
-        hess = [[along * (slope - along)]]
-        for i in shape_range:
-            hess.append([along * (density.grad[i] - grad[i])])
-            for j in range(1, i + 1):
-                moment = mean(inner.hess[i][j] + inner.grad[i] * inner.grad[j])
-                hess[i].append(share * moment - grad[i] * grad[j])
-        beyond = np.isneginf(density.value) | np.isinf(z)
-        return Jet(value, grad, hess).constant(beyond, np.where(z * side > 0, -np.inf, 0.0))
+        first = {i: mean(inner.grad[i]) for i in shape_range}
+        second = {
+            (i, j): mean(inner.hess[i][j] + inner.grad[i] * inner.grad[j])
+            for i in shape_range
+            for j in range(1, i + 1)
+        }
+        beyond, jets = np.isneginf(density.value) | np.isinf(z), []
+        for side in sides:
+            same = away == side
+            value = np.where(same, outer, log1mexp(outer))
+            share = np.where(same, 1.0, -np.exp(outer - value))
+            along = -side * np.exp(density.value - value)
+            grad = [along, *(share * first[i] for i in shape_range)]
+            hess = [[along * (slope - along)]]
+            for i in shape_range:
+                own = (share * second[i, j] - grad[i] * grad[j] for j in range(1, i + 1))
+                hess.append([along * (density.grad[i] - grad[i]), *own])
+            end = np.where(z * side > 0, -np.inf, 0.0)
+            jets.append(Jet(value, grad, hess).constant(beyond, end))
+        return jets

@@ -182,6 +182,12 @@ def far(theta: Array, size: float = _FAR) -> Array:
     return np.abs(theta).max(axis=1, initial=0.0) > size
 
 
+def spread_out(problem: Problem, theta: Array) -> Array:
+    """Whether sigma is on its way to infinity."""
+    at = problem.layout.tau
+    return np.zeros(len(theta), bool) if at is None else theta[:, at] < _FAR**-2
+
+
 def check_ridges(problem: Problem, estimate: Estimate) -> None:
     """A maximum is not one if its weakest direction moves no row's probability at all.
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem
-from . import boundary, rivals
+from . import boundary, cusps, rivals
 from .estimate import Cause, Estimate
 from .newton import Ascent, Stop
 from .search import Search
@@ -50,11 +50,13 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
     own = np.where(
         np.isfinite(verdict.theta).all(axis=1, keepdims=True), verdict.theta, points[:, 0]
     )
-    points = np.concatenate([points, own[:, None]], axis=1)
+    hidden = rivals.exiled(problem, points[:, _plainest(problem, points)])
+    points = np.concatenate([points, own[:, None], hidden], axis=1)
     each = take(problem, np.repeat(np.arange(count), points.shape[1]))
     tops = search.set_out(each, points.reshape(-1, points.shape[2]))
     merit = _merit(each, search, tops).reshape(count, -1)
-    chosen = _leaders(merit)
+    chosen, ends = _leaders(merit), tops.theta.reshape(points.shape)
+    ends = np.take_along_axis(ends, np.argsort(-merit, axis=1)[:, :, None], 1)
     each = take(problem, np.repeat(np.arange(count), chosen.shape[1]))
     first = (chosen + merit.shape[1] * np.arange(count)[:, None]).ravel()
     tops = search.finish(each, tops.theta[first])
@@ -68,6 +70,7 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
         peaked[first],
     )
 
+    kinked = verdict.cause == Cause.KINK
     beaten = merit > verdict.value + _TIE
     beaten |= np.isfinite(merit) & ((verdict.cause == Cause.FAILED) | np.isnan(verdict.value))
     beaten |= peaked & np.isfinite(merit) & search.on_spike(problem, verdict)
@@ -78,6 +81,22 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
         boundary.check_ridges(own_problem, better)
         search.set_against_limits(own_problem, better)
         verdict.put(index, better)
+    kinked |= verdict.cause == Cause.KINK
+    for i in np.flatnonzero(kinked & (problem.likelihood.densities == 0)):
+        one = np.array([i])
+        own_problem = take(problem, one)
+        start = cusps.highest(own_problem, search, np.r_[best.theta[one], own[one], ends[i]])
+        top = search.finish(own_problem, start)
+        if _merit(own_problem, search, top)[0] > verdict.value[i] + _TIE:
+            verdict.put(one, search.name(own_problem, top))
+
+
+def _plainest(problem: Problem, points: Array) -> Array:
+    """The starts whose shapes are nearest to 0 from each side: one has the tail that is needed."""
+    shape = points[0, :, problem.layout.sigma.stop :].sum(axis=1)
+    return np.unique(
+        [np.where(side * shape >= 0, side * shape, np.inf).argmin() for side in (-1, 1)]
+    )
 
 
 def _merit(problem: Problem, search: Search, tops: Ascent) -> Array:

@@ -118,7 +118,7 @@ class CornerSearch(ShapeSearch):
         estimate, shape = super().name(problem, top), np.abs(_shape(problem, top.theta))
         kink = (top.stop > Stop.FLAT) & (shape > self.regular[0]) & (shape < self.farthest)
         kink &= ~boundary.far(top.theta) & _touches(problem, top.theta, False)
-        kink &= ~boundary.recedes(problem, kink)
+        kink &= ~boundary.spread_out(problem, top.theta) & ~boundary.recedes(problem, kink)
         estimate.theta[kink], estimate.hess[kink] = top.theta[kink], top.hess[kink]
         estimate.cause[kink] = Cause.KINK
         return estimate

@@ -14,7 +14,7 @@ from .._common import Array
 from .._likelihood.arrays import blocks, row_sums, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import count_densities
-from . import boundary, starts
+from . import boundary, rivals, starts
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Bounds, Stop, holding, maximize, unbounded
 from .search import FIRST_STRETCH, LAST_STRETCH, Search
@@ -63,6 +63,7 @@ def _climb_all(problem: Problem) -> tuple[Ascent, Array]:
     if free:
         failed = row_sums(data.weights * (data.upper < np.inf)) / data.units
         points[:, :, -1] = np.minimum(np.log(failed), -0.05)[:, None] * np.tile(levels, 2)
+    points = np.concatenate([points, rivals.exiled(problem, points[:, [len(levels) - 1, -1]])], 1)
     each = take(problem, np.repeat(np.arange(count), points.shape[1]))
     theta = points.reshape(-1, points.shape[2])
     lower, upper = _bounds(problem, len(theta))
@@ -75,7 +76,9 @@ def _climb_all(problem: Problem) -> tuple[Ascent, Array]:
     merit = np.where(~peaked & _spiked(each, tops.theta), -1e300, tops.value + _TIE * peaked)
     best = np.nan_to_num(merit, nan=-np.inf).reshape(count, -1).argmax(axis=1)
     best += points.shape[1] * np.arange(count)
-    profile = np.fmax.reduce(held.value.reshape(count, 2, -1), axis=1)
+    profile = np.fmax.reduce(
+        held.value.reshape(count, -1)[:, : 2 * len(levels)].reshape(count, 2, -1), axis=1
+    )
     return Ascent(*(part[best] for part in vars(tops).values())), profile
 
 

@@ -17,6 +17,8 @@ _SEEN = (1.0, 0.3, 0.01)
 # How far starts are thrown along the covariates, in units of sigma: truncation can hide one
 # group far in the tail while it shows the bulk of another.
 _THROWS = (1.0, -1.0, 4.0, -4.0)
+# How far whole groups are moved, in units of sigma, and along how many columns at most.
+_EXILES, _MOST_EXILED = (12.0, 200.0), 3
 # A start is only a place to climb from, so the fits that make it are rough.
 _PASSES, _ENOUGH = 12, 1e-2
 # A start outside the support is widened this often, by half each time.
@@ -61,6 +63,33 @@ def starts(problem: Problem, shapes: Array) -> Array:
         plain = take(_untruncated(problem), owner[index])
         flat[index] = maximize(plain, flat[index], held, maxiter=_PASSES, enough=_ENOUGH).theta
     return flat.reshape(theta.shape)
+
+
+def exiled(problem: Problem, bases: Array) -> Array:
+    """From each of `bases`, (batch, points, parameters): starts with some rows far out of sight.
+
+    Under truncation such rows cost only the fit of the family's far tail, and free the others.
+    """
+    sample, design = problem.sample, problem.sample.with_withdrawals()[0].designs[0]
+    if not (sample.truncated and problem.shifts) or problem.layout.location.stop < 2:
+        return bases[:, :0]
+    assert design is not None and problem.rows.location is not None
+    columns = design[:, np.ptp(design, axis=2).any(axis=0)]
+    # The sum picks out the first level of a factor, which has no column.
+    if columns.shape[1] > 1:
+        columns = np.concatenate([columns[:, :_MOST_EXILED], columns.sum(1, keepdims=True)], axis=1)
+    low, high = columns.min(axis=2, keepdims=True), columns.max(axis=2, keepdims=True)
+    middle = np.quantile(columns, 0.5, axis=2, method="lower", keepdims=True)
+    turns = np.where((low < middle) & (middle < high), columns - middle, 0.0)
+    turns = turns[:, turns.any(axis=(0, 2))]
+    moves = np.concatenate([columns - low, high - columns, turns, -turns], axis=1)
+    moves = np.nan_to_num(moves / np.abs(moves).max(axis=2, keepdims=True))
+    sides = [-1.0] * (sample.below is not None) + [1.0] * (sample.above is not None)
+    moves = np.concatenate([side * size * moves for side in sides for size in _EXILES], axis=1)
+    steps = moves @ np.linalg.pinv(problem.rows.location)
+    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
+    theta[..., problem.layout.location] += steps[:, None]
+    return theta.reshape(problem.batch, -1, problem.layout.size)
 
 
 def _positions(problem: Problem) -> tuple[Array, Array, Array]:

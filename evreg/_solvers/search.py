@@ -12,7 +12,7 @@ from .._likelihood.arrays import inverse
 from .._likelihood.problem import Problem
 from . import boundary, starts
 from .estimate import CORNERS, Cause, Estimate
-from .newton import Ascent, Stop, holding, maximize
+from .newton import Ascent, Bounds, Stop, holding, maximize, unbounded
 
 # From this many rows on, a fit to a part of them is a cheaper start than the first iterations.
 _MANY_ROWS = 100_000
@@ -77,6 +77,10 @@ class Search:
             for part in problem.rows.shapes
         ]
         return np.array(list(itertools.product(*axes)))
+
+    def allowed(self, problem: Problem) -> Bounds:
+        """The range of theta in which rivals climb, for each series."""
+        return unbounded(problem.batch, problem.layout.size)
 
     def set_out(self, problem: Problem, start: Array) -> Ascent:
         """A short climb of every rival, which ranks them."""

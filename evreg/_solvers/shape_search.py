@@ -119,6 +119,9 @@ class ShapeSearch(Search, ABC):
         free = problem.rows.shapes[0].free
         return self.levels[:, None] if free else super().rival_shapes(problem)
 
+    def allowed(self, problem: Problem) -> Bounds:
+        return self.bounds(problem, problem.batch, self.farthest)
+
     def set_out(self, problem: Problem, start: Array) -> Ascent:
         # Settle at the start's own shape first, or all would slide down the same slope.
         if problem.rows.shapes[0].free:

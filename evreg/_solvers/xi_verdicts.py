@@ -99,6 +99,9 @@ class XiSearch(Search):
         levels = _LEVELS[(lowest < _LEVELS) & (highest > _LEVELS)]
         return (levels if len(levels) else np.array([(lowest + highest) / 2]))[:, None]
 
+    def allowed(self, problem: Problem) -> tuple[Array, Array]:
+        return _bounds(problem, problem.batch)
+
     def set_out(self, problem: Problem, start: Array) -> Ascent:
         lower, upper = _bounds(problem, len(start))
         start = np.clip(start, lower, upper)
