@@ -13,7 +13,7 @@ from .._likelihood.arrays import blocks, every
 from .._likelihood.problem import Spec, build
 from .._likelihood.sample import Sample
 from .._solvers import auto
-from . import processes, wald
+from . import counts, processes, wald
 from .fit import Approximation, Fit, approximation, conclude
 from .progress import tracked
 from .scheme import recognise
@@ -28,17 +28,19 @@ def resamples(
     spec: Spec, sample: Sample, coefficients: Array, kind: str, nrep: int, rng: np.random.Generator
 ) -> Iterator[Sample]:
     """Batches of "parametric" or "case" resamples of one sample."""
-    scheme = recognise(sample, spec.log) if kind == "parametric" else None
-    rows = sample.with_withdrawals()[0] if scheme is None else scheme.template
-    if nrep * rows.rows > _MOST_WORK:
+    rows, scheme = sample.with_withdrawals()[0], None
+    if kind == "parametric":
+        scheme = counts.recognise(sample, spec.log) or recognise(sample, spec.log)
+    size = rows.rows if scheme is None else scheme.size
+    if nrep * size > _MOST_WORK:
         raise DataError(
-            f"{nrep:,} resamples of {rows.rows:,} rows would take hours. Lower nrep, or use "
+            f"{nrep:,} resamples of {size:,} rows would take hours. Lower nrep, or use "
             "method='lr', which is accurate at this size."
         )
     units = rows.weights.sum()
     if scheme is None and not sample.process and (units % 1 or units > 2**62):
         raise DataError("To resample cases, freq_weights must add up to a whole number of units.")
-    parts = blocks(nrep, rows.rows * max(coefficients.shape[1] // 3, 1), 1 << 15)
+    parts = blocks(nrep, size * max(coefficients.shape[1] // 3, 1), 1 << 15)
     for part in tracked(parts, "bootstrap"):
         count = part.stop - part.start
         if scheme is not None:

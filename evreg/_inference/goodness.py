@@ -21,6 +21,9 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
     law = Distribution.of(family, sample, coefficients)
     low = np.exp(law.tails(sample.lower)[0])
     high = low if sample.upper is sample.lower else np.exp(law.tails(sample.upper)[0])
+    if family.defective:
+        # The units that never fail are the top of the probabilities.
+        high = np.where(sample.upper == np.inf, 1.0, high)
     share = np.broadcast_to(sample.weights / sample.units[:, None], low.shape)
     wide = high - low > 1e-9
     rise = np.where(wide, share / (high - low), 0.0)
@@ -51,6 +54,7 @@ def residuals(family: Family, sample: Sample, coefficients: Array, kind: str) ->
     if kind == "standardized":
         return ((sample.typical() - law.location) / law.scale)[0]
     low, high = -law.tails(sample.lower)[1][0], -law.tails(sample.upper)[1][0]
+    high = np.where(sample.upper[0] == np.inf, np.inf, high)
     width = high - low
     exact, right = ~(width > 1e-9 * low), sample.upper[0] == np.inf
     if kind == "cox-snell":

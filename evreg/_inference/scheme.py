@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +27,10 @@ class Scheme(NamedTuple):
     origin: Array
     #: None for the points of a process, which are not drawn row by row.
     observe: _Draw | None
+
+    @property
+    def size(self) -> int:
+        return self.template.rows
 
     def draw(self, spec: Spec, coefficients: Array, count: int, rng: np.random.Generator) -> Sample:
         if self.observe is None:
@@ -105,7 +109,7 @@ def recognise(sample: Sample, log: bool) -> Scheme:
 
         name = "complete" if failures == rows.rows else "Type II"
         return Scheme(name, rows, source[origin], until)
-    return Scheme("censored at times", rows, source[origin], _Inspection(rows, log))
+    return Scheme("censored at times", rows, source[origin], Inspection(rows, log))
 
 
 def _progressive(grown: Sample, source: Array, exact: Array, right: Array) -> Scheme:
@@ -124,7 +128,7 @@ def _progressive(grown: Sample, source: Array, exact: Array, right: Array) -> Sc
     return Scheme(name, replace(rows, removed=removed[None]), source[chosen[origin]], observe)
 
 
-class _Inspection:
+class Inspection:
     """Censoring at given times, by the conditional bootstrap.
 
     A censored row keeps its time. Any other draws one from the product limit estimate of the
@@ -135,42 +139,74 @@ class _Inspection:
     def __init__(self, rows: Sample, log: bool) -> None:
         self.lower, self.upper, self.log = rows.lower[0], rows.upper[0], log
         self.below, self.above = (limit[0] for limit in rows.limits())
+        self.weight = rows.weights[0]
         self.closed = np.flatnonzero(np.isfinite(self.upper - self.lower))
         covariates = [d[0] for d in rows.designs if d is not None and d.shape[1]]
         self.strata = np.zeros(rows.rows, int)
         if covariates:
             groups = np.unique(np.concatenate(covariates), axis=1, return_inverse=True)[1].ravel()
             # Each arm of a designed test has a stopping time of its own.
-            self.strata = groups if groups.max() < min(rows.rows / 4, 200) else self.strata
+            self.strata = groups if groups.max() < min(rows.units[0] / 4, 200) else self.strata
         bounds = np.concatenate([self.lower, self.upper])
         grid = np.unique(bounds[np.isfinite(bounds)])
         low, high = (np.searchsorted(grid, x[self.closed]) for x in (self.lower, self.upper))
         self.grid = grid if (high - low == 1).all() else None
 
-    def _stops(self, time: Array, censored: Array, entry: Array, level: Array) -> Array:
-        """A right-censoring time for each row, from the exponential draws `level`."""
-        stops = np.where(censored, time, np.inf) + np.zeros_like(level)
+    def _censoring(
+        self, time: Array, censored: Array, entry: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """For each stratum: its uncensored rows, its censoring times and their total hazard."""
         # At a tie the failure comes first, and tells nothing about censoring at that time.
         exits = np.where(censored, time, np.nextafter(time, -np.inf))
         for stratum in np.unique(self.strata[censored]):
             own = self.strata == stratum
-            points, ended, risk = hazards(exits[own], censored[own], np.ones(own.sum()), entry[own])
+            points, ended, risk = hazards(exits[own], censored[own], self.weight[own], entry[own])
             total = np.append(0.0, np.cumsum(-np.log1p(-np.minimum(ended / risk, 1 - 1e-15))))
-            free = own & ~censored
+            yield own & ~censored, points, total
+
+    def _stops(self, time: Array, censored: Array, entry: Array, level: Array) -> Array:
+        """A right-censoring time for each row, from the exponential draws `level`."""
+        stops = np.where(censored, time, np.inf) + np.zeros_like(level)
+        for free, points, total in self._censoring(time, censored, entry):
             reached = total[np.searchsorted(points, time[free])] + level[:, free]
             stops[:, free] = np.append(points, np.inf)[np.searchsorted(total, reached) - 1]
         return stops
+
+    def _chances(self, time: Array, censored: Array, entry: Array, grid: Array) -> Array:
+        """The law of `_stops` on a grid, a row for each row; the last point stands for never."""
+        stays = (grid <= np.where(censored, time, np.inf)[:, None]) * 1.0
+        for free, points, total in self._censoring(time, censored, entry):
+            reached = total[np.searchsorted(points, time[free])]
+            stays[free] = np.exp(
+                np.minimum(reached[:, None] - total[np.searchsorted(points, grid)], 0)
+            )
+        return -np.diff(stays, axis=1, append=0.0)
+
+    def _times(self) -> tuple[Array, Array, Array, Array]:
+        """The left- and right-censored rows, and the first and last time known of each row."""
+        left, right = self.lower == -np.inf, self.upper == np.inf
+        early, late = (
+            np.where(left, self.upper, self.lower),
+            np.where(right, self.lower, self.upper),
+        )
+        return left, right, early, late
+
+    def on_grid(self) -> tuple[Array, Array]:
+        """For each row, the chance that each inspection is its first, and that it is its last."""
+        (left, right, early, late), grid = self._times(), self.grid
+        assert grid is not None
+        if not len(self.closed):
+            once = (grid == late[:, None]) * 1.0
+            return once, once
+        first = self._chances(-early, left, -self.above, -grid[::-1])[:, ::-1]
+        return first, self._chances(late, right, self.below, grid)
 
     def __call__(
         self, law: Distribution, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         shape = (count, len(self.lower))
         y = _sample(law, shape, rng)
-        left, right = self.lower == -np.inf, self.upper == np.inf
-        late, early = (
-            np.where(right, self.lower, self.upper),
-            np.where(left, self.upper, self.lower),
-        )
+        left, right, early, late = self._times()
         if not len(self.closed):
             # Each unit was inspected once.
             return np.where(y > late, late, -np.inf), np.where(y > late, np.inf, late)
