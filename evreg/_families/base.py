@@ -107,6 +107,10 @@ class Family(ABC):
         """`logcdf` and `logsf`, which some families get for the price of one."""
         return self.logcdf(z, *shapes), self.logsf(z, *shapes)
 
+    def log_tail(self, side: int, z: Array, *shapes: Array) -> Array:
+        """The value alone of `logsf`, or of `logcdf` for side -1."""
+        return (self.logsf if side > 0 else self.logcdf)(z, *shapes).value
+
     @property
     def parent(self) -> Family:
         """The family without shapes that this one extends, and on whose paper it is drawn."""
@@ -154,6 +158,9 @@ class Reflected(Family):
 
     def logsf(self, z: Array, *shapes: Array) -> Jet:
         return self.base.logcdf(-z, *shapes).mirrored()
+
+    def log_tail(self, side: int, z: Array, *shapes: Array) -> Array:
+        return self.base.log_tail(-side, -z, *shapes)
 
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         return -self.base.quantile(log_sf, log_cdf, *shapes)

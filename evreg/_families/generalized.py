@@ -77,6 +77,12 @@ class Generalized(Family):
     def logsf(self, z: Array, *shapes: Array) -> Jet:
         return self._jet("logsf", z, shapes[0], 0.0, -np.inf)
 
+    def log_tail(self, side: int, z: Array, *shapes: Array) -> Array:
+        (xi,) = shapes
+        # Beyond the end of the support the level is infinite.
+        level = np.where(xi == 0, z, np.log1p(np.maximum(xi * z, -1.0)) / xi)
+        return self.base.log_tail(side, level)
+
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         (xi,) = shapes
         level = self.base.quantile(log_cdf, log_sf)

@@ -32,6 +32,9 @@ class GumbelMin(Family):
         bend = np.where(e < 1e-3, -e * (0.5 + e * (1 - e * e / 60) / 12), 1 - e - slope)
         return Jet(value, [slope], [[np.where(slope > 0, slope * bend, 0.0)]])
 
+    def log_tail(self, side: int, z: Array, *shapes: Array) -> Array:
+        return -np.exp(z) if side > 0 else self.logcdf(z).value
+
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         return np.where(log_cdf < -40, log_cdf, np.log(-log_sf))
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from .._common import Array
+from .._families import log1mexp
 from .._solvers.roots import increasing_root
 from .laws import Law, Laws, pooled
 from .life import log_reached
@@ -43,14 +44,25 @@ class Period(NamedTuple):
 
 
 def _share(laws: Laws, period: Period) -> Target:
-    """The expected number of failures, on the logit scale of its share of the units."""
+    """The expected number of failures, as log(-log(1 - its share of the units)).
+
+    For a Weibull that is nearly linear in the parameters, even where hardly a unit is spared.
+    """
     units = period.counts.sum()
 
-    def logit(law: Law, _: Array) -> Array:
-        return special.logit(period.chances(laws, law) @ period.counts / units)
+    def link(law: Law, _: Array) -> Array:
+        share = period.chances(laws, law) @ period.counts / units
+        spared = np.log1p(-share)
+        if (share > 0.5).any():
+            reached, first, last = (log_reached(law, laws.scaled(x)) for x in period[1:])
+            own = np.logaddexp(log1mexp(first - reached), last - reached)
+            own = np.where(reached == -np.inf, np.log(period.start != period.age), own)
+            total = special.logsumexp(own + np.log(period.counts / units), axis=-1)
+            spared = np.where(share > 0.5, total, spared)
+        return np.log(-spared)
 
-    target = pooled(logit, laws, np.zeros(1), np.zeros(1))
-    return replace(target, back=lambda w: units * special.expit(w))
+    target = pooled(link, laws, np.zeros(1), np.zeros(1))
+    return replace(target, back=lambda w: units * -np.expm1(-np.exp(w)))
 
 
 def _thinned(laws: Laws, period: Period, chances: Array) -> tuple[Laws, Period]:

@@ -48,7 +48,7 @@ class _Single(NamedTuple):
 
     def log_tail(self, y: Array, side: int = 1) -> Array:
         own = side if self.log_rate is None else self.family.tail
-        value = (self.family.logsf if own > 0 else self.family.logcdf)(*self._standard(y)).value
+        value = self.family.log_tail(own, *self._standard(y))
         if self.log_rate is None:
             return value
         return value + self.log_rate if side == own else log1mexp(value + self.log_rate)

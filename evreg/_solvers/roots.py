@@ -12,7 +12,7 @@ from .._common import Array
 def increasing_root(
     function: Callable[[Array], Array], guess: Array, step: Array | float, tol: float = 1e-10
 ) -> Array:
-    """Bracket each root outward from `guess`, then close in by the Illinois method.
+    """Bracket each root outward from `guess`, then close in by Anderson and Bjorck's secants.
 
     A root that no bracket reaches is infinite; `tol` is in units of `step`.
     """
@@ -38,6 +38,9 @@ def increasing_root(
         point = np.where(wide, np.where(inside, secant, (near + far) / 2), far)
         value = np.where(wide, function(point), f_far)
         crossed = value * f_far < 0
-        near, f_near = np.where(crossed, far, near), np.where(crossed, f_far, f_near / 2)
+        # Where the function has hardly moved it is flat, and a halving is the safer guess.
+        kept = 1 - value / np.where(f_far == 0, 1.0, f_far)
+        kept = np.where(kept > 0.5, kept, 0.5)
+        near, f_near = np.where(crossed, far, near), np.where(crossed, f_far, f_near * kept)
         far, f_far = point, value
     return np.where(missed, np.sign(stride) * np.inf, np.where(np.isnan(f_far), np.nan, far))

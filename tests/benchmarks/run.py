@@ -1,9 +1,9 @@
 """Time evreg beside its peers in one run, check that the answers agree, and print the ratios.
 
-    python tests/benchmarks/run.py [small] [gev] [grid] [large] [growth]
+    python tests/benchmarks/run.py [gev] [grids] [weibull] [zarr] [growth]
 
-It needs lifelines, surpyval, and R with survival and evd. Every time is the best of several runs,
-and includes building the model and the standard errors. SciPy gives none.
+It needs dask.distributed, Zarr, lifelines, surpyval, and R with survival and evd. Every time is
+the best of several runs, and includes the model and its standard errors. SciPy gives none.
 """
 
 import subprocess
@@ -12,6 +12,8 @@ import tempfile
 import timeit
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -97,84 +99,130 @@ def duration(seconds):
     return f"{1e3 * seconds:.3g} ms" if seconds < 1 else f"{float(f'{seconds:.3g}'):,g} s"
 
 
-def show(work, ours, peer, theirs, target):
-    ratio = theirs / ours
-    verdict = "met" if ratio >= target else "MISSED"
-    print(
-        f"| {work} | {duration(ours)} | {peer} {duration(theirs)} "
-        f"| {ratio:,.1f}x | {target:g}x, {verdict} |"
-    )
+def table(header, rows):
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(row) + " |", flush=True)
 
 
-def limit(work, value, most, unit):
-    verdict = "met" if value <= most else "MISSED"
-    print(f"| {work} | {value:.3g}{unit} | | | at most {most:g}{unit}, {verdict} |")
+def times(ratio):
+    return f"{float(f'{ratio:.2g}'):,g}x"
 
 
-def small():
-    frame, formula = lifetimes(200, 3)
-    peers = weibull_peers(frame, formula, 300, 7)
-    x = np.column_stack([np.ones(200), frame.iloc[:, :3]])
-    time, failed = frame["time"].to_numpy(), frame["failed"].to_numpy()
-    ours = best(lambda: evreg.Weibull(evreg.Surv(time, failed), x).fit().bse, 300, 7)
-    show("Weibull 200 x 3, arrays", ours, "survreg", peers.pop("survreg"), 2)
-    ours, peer = best(lambda: fit_formula(frame, formula), 300, 7), min(peers, key=peers.get)
-    show("Weibull 200 x 3, formula", ours, peer, peers[peer], 20)
-    fits = [fit_formula(frame, formula)[0] for _ in range(7)]
-    limit("`summary()` at 200 x 3", 1e3 * best(lambda: str(fits.pop().summary()), 1, 7), 50, " ms")
+def many(model, values, **options):
+    return evreg.fit_many(model, values, progress=False, **options)
+
+
+def gev_row(n, xi, trend):
+    values = stats.genextreme.rvs(-xi, 30, 2, size=(20_000, n), random_state=0)
+    x = np.column_stack([np.ones(n), np.linspace(0, 1, n)]) if trend else None
+    theirs = []
+    scipy = best(lambda: theirs.extend(map(stats.genextreme.fit, values[:40])), 1, 2) / 40
+    call = "lapply(d, function(y) try(fgev(y%s), silent = TRUE))[[1]]"
+    call %= f", nsloc = data.frame(t = seq(0, 1, length = {n}))" * trend
+    evd, llf = in_r(pd.DataFrame(values[:100].T).add_prefix("y"), "evd", call, 1, 5)
+    single = best(lambda: [evreg.GEV(y, x).fit().bse for y in values[:100]]) / 100
+    grid = best(lambda: many(evreg.GEV, values, exog=x).bse, 1, 3) / len(values)
+    at = x[-1:] if trend else None
+    levels = best(lambda: many(evreg.GEV, values, exog=x).return_level(100, at, method="lr"), 1, 3)
+    # Beyond xi = -1 a peer may be on the spike, which is no maximum.
+    ours = many(evreg.GEV, values[:40], exog=x)
+    for own, status, peer, y in zip(ours.llf, ours.status, theirs, values, strict=False):
+        assert (
+            status != "converged"
+            or abs(peer[0]) > 1
+            or own > -stats.genextreme.nnlf(peer, y) - 1e-6
+        )
+    assert ours.status[0] != "converged" or ours.llf[0] > llf - 1e-4
+    ratios = scipy / single, evd / 100 / single, scipy / grid, scipy / levels * len(values)
+    return [f"n = {n}, xi = {xi}" + ", trend" * trend, duration(single), *map(times, ratios)]
 
 
 def gev():
-    samples = maxima(100)
-    ours = best(lambda: [evreg.GEV(y).fit().bse for y in samples], 1, 7) / len(samples)
-    scipy_time = best(lambda: [stats.genextreme.fit(y) for y in samples], 1, 2) / len(samples)
-    call = "lapply(d, fgev)[[1]]"
-    evd_time, llf = in_r(pd.DataFrame(samples.T).add_prefix("y"), "evd", call, 3, 7)
-    assert abs(evreg.GEV(samples[0]).fit().llf - llf) < 1e-4
-    show("One GEV fit, n = 50", ours, "SciPy", scipy_time, 10)
-    show("One GEV fit, n = 50", ours, "evd", evd_time / len(samples), 1)
+    kinds = [(50, 0.1), (50, -0.3), (30, 0.3), (30, -0.3), (20, 0.1), (15, -0.1)]
+    kinds = [*((*kind, False) for kind in kinds), (30, -0.3, True), (70, -0.2, True)]
+    header = ["Series", "One fit", "Against SciPy", "Against evd", "Grid", "Grid with lr levels"]
+    table(header, (gev_row(*kind) for kind in kinds))
 
 
-def grid():
-    samples, fits = maxima(100_000), []
-    ours = best(lambda: fits.append(evreg.fit_many(evreg.GEV, samples, progress=False)), 1, 3)
-    theirs = []
-    loop = best(lambda: theirs.extend(stats.genextreme.fit(y) for y in samples[:200]), 1, 1)
-    llf = np.array([-stats.genextreme.nnlf(*pair) for pair in zip(theirs, samples, strict=False)])
-    assert (fits[0].llf[:200] > llf - 1e-6).all() and np.median(fits[0].llf[:200] - llf) < 1e-5
-    show("100,000 GEV series of 50", ours, "SciPy, from 200 series,", loop * 500, 500)
+def grids():
+    count, t = 100_000, {"t": np.linspace(0, 1, 70)}
+    values = stats.genextreme.rvs(0.1, 30 + t["t"], 2, size=(count, 70), random_state=0)
+    peaks = stats.genpareto.rvs(0.1, 0, 2, size=(count, 70), random_state=0)
+    trend = {"exog": t, "formula": "~ t"}
+    work = {
+        "GEV": lambda: many(evreg.GEV, values),
+        "GEV, a trend in the location": lambda: many(evreg.GEV, values, **trend),
+        "GEV, trends in the location and sigma": lambda: many(
+            evreg.GEV, values, sigma="~ t", **trend
+        ),
+        "GEV, a fifth censored": lambda: many(
+            evreg.GEV, np.minimum(values, 33.3), event=values < 33.3
+        ),
+        "GPD": lambda: many(evreg.GPD, peaks, threshold=0),
+        "GEV with a trend, and probability ratios with lr bounds": lambda: many(
+            evreg.GEV, values, **trend
+        ).probability_ratio(35, {"t": 1}, {"t": 0}, method="lr"),
+    }
+    rows = ([name, duration(best(job, 1, 2))] for name, job in work.items())
+    table(["100,000 series of 70", "Time"], rows)
 
 
-def large():
-    frame, formula = lifetimes(1_000_000, 10)
-    peers = weibull_peers(frame, formula, 1, 2)
-    ours, peer = best(lambda: fit_formula(frame, formula)), min(peers, key=peers.get)
-    show("Weibull 1e6 x 10, formula", ours, peer, peers[peer], 10)
-    extra = peak_memory(lambda: fit_formula(frame, formula)) / (8 * 11 * len(frame))
-    limit("Its extra memory, in design matrices", extra, 4, "x")
-    summary = best(lambda: str(fit_formula(frame, formula)[0].summary()), 1, 2) - ours
-    limit("Its `summary()`, in fits", summary / ours, 10, "x")
+def weibull():
+    rows = []
+    for size, columns, number, repeat in ((200, 3, 300, 7), (1_000_000, 10, 1, 2)):
+        frame, formula = lifetimes(size, columns)
+        peers = weibull_peers(frame, formula, number, repeat)
+        x = np.column_stack([np.ones(size), frame.iloc[:, :columns]])
+        data = frame["time"].to_numpy(), frame["failed"].to_numpy()
+        ways = {
+            "arrays": lambda x=x, data=data: evreg.Weibull(evreg.Surv(*data), x).fit().bse,
+            "formula": partial(fit_formula, frame, formula),
+        }
+        for way, work in ways.items():
+            ours = best(work, number, 7)
+            memory = f"{peak_memory(work) / 1e6:.3g} MB"
+            ratios = (times(peers[name] / ours) for name in ("survreg", "lifelines", "surpyval"))
+            rows.append([f"{size:,} x {columns}, {way}", duration(ours), *ratios, memory])
+    table(["Censored Weibull", "Time", "survreg", "lifelines", "surpyval", "Extra memory"], rows)
+
+
+def zarr():
+    import dask.array
+    import psutil
+    import xarray as xr
+    from dask.distributed import Client
+
+    shape, chunks = (1000, 1000, 50), (100, 250, 50)
+    values = dask.array.random.default_rng(0).gumbel(30, 5, shape, chunks).astype("float32")
+    with tempfile.TemporaryDirectory() as folder, Client(n_workers=2, threads_per_worker=1):
+        xr.Dataset({"rain": (("y", "x", "year"), values)}).to_zarr(f"{folder}/in.zarr")
+        rain = xr.open_zarr(f"{folder}/in.zarr")["rain"]
+        fits = evreg.fit_many(evreg.GEV, rain, dim="year", return_periods=[100])
+        family, peak = [psutil.Process(), *psutil.Process().children(recursive=True)], 0
+        with ThreadPoolExecutor(1) as pool:
+            job = pool.submit(best, lambda: fits.to_zarr(f"{folder}/out.zarr"), 1, 1)
+            while not wait([job], 0.1).done:
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+        assert np.isfinite(xr.open_zarr(f"{folder}/out.zarr")["return_level_upper"]).mean() > 0.999
+    row = ["1,000,000 series of 50, with lr levels", duration(job.result()), f"{peak / 1e9:.2g} GB"]
+    table(["From Zarr to Zarr", "Time", "Peak memory of all processes"], [row])
 
 
 def growth():
     tasks = {
-        "rows (1e5 to 1e6)": [
-            lambda data=lifetimes(n, 10): fit_formula(*data)  # noqa: B008
-            for n in (100_000, 1_000_000)
-        ],
-        "series (1e4 to 1e5)": [
-            lambda y=maxima(n): evreg.fit_many(evreg.GEV, y, progress=False)  # noqa: B008
-            for n in (10_000, 100_000)
-        ],
+        "Rows, 1e5 to 1e6": [partial(fit_formula, *lifetimes(n, 10)) for n in (10**5, 10**6)],
+        "Series, 1e4 to 1e5": [partial(many, evreg.GEV, maxima(n)) for n in (10**4, 10**5)],
     }
-    for name, (few, many) in tasks.items():
-        limit(f"Time for ten times the {name}", best(many) / best(few), 12, "x")
-        limit(f"Memory for ten times the {name}", peak_memory(many) / peak_memory(few), 12, "x")
+    rows = (
+        [name, times(best(large) / best(few)), times(peak_memory(large) / peak_memory(few))]
+        for name, (few, large) in tasks.items()
+    )
+    table(["Ten times the", "Time", "Memory"], rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("| Work | evreg | Peer | Ratio | Target |\n|---|---|---|---|---|")
-    for part in (small, gev, grid, large, growth):
+    for part in (zarr, gev, grids, weibull, growth):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -181,17 +181,12 @@ def is_peak(likelihood, point, step=1e-4):
     return np.isfinite(curve).all() and np.linalg.eigvalsh(curve)[-1] < -1e-2
 
 
-def tally(family, seed, count):
+def tally(family, seed, numbers):
     counts = Counter()
-    for number in range(count):
+    for number in numbers:
         status, fault, matched = judge(family, seed, number)
-        counts.update(
-            {
-                status: 1,
-                "faults": int(bool(fault)),
-                "matched": int(matched and status == "converged"),
-            }
-        )
+        counts.update([status, *[f"faulty {status}"] * bool(fault)])
+        counts["matched"] += matched and status == "converged"
         if fault:
             print((family, seed, number), setting(seed, number), fault, file=sys.stderr, flush=True)
     return counts
@@ -200,15 +195,18 @@ def tally(family, seed, count):
 if __name__ == "__main__":
     seed, families = int((sys.argv[2:] or [1])[0]), sys.argv[3:] or [*LAWS, *PROCESSES]
     each = -(-samples(6000) // len(families))
-    found = list(in_parallel(tally, [(family, seed, each) for family in families]))
-    found = {**dict(zip(families, found, strict=True)), "All": sum(found, Counter())}
+    cells = [(family, seed, range(i, each, 8)) for family in families for i in range(8)]
+    found = {name: Counter() for name in [*families, "All"]}
+    for (family, *_), counts in zip(cells, in_parallel(tally, cells), strict=True):
+        found[family] += counts
+        found["All"] += counts
+    statuses = ("converged", "boundary", "failed")
     print_table(
-        ["Family", "Samples", "Converged", "Boundary", "Faults", "Second search as high"],
+        ["Family", "Converged", "Faults", "Boundary", "Faults", "Failed", "Second search as high"],
         (
             [
                 name,
-                c["converged"] + c["boundary"] + c["failed"],
-                *(c[key] for key in ("converged", "boundary", "faults")),
+                *[c[key] for status in statuses for key in (status, f"faulty {status}")][:-1],
                 f"{100 * c['matched'] / max(c['converged'], 1):.0f}%",
             ]
             for name, c in found.items()
