@@ -75,7 +75,7 @@ def test_no_files_form_a_circle():
 
 
 def test_no_code_reads_the_private_attributes_of_another_object():
-    ours = {"self", "cls", "sys", "super()"}
+    ours = {"self", "cls", "sys", "os", "super()"}
     # The accessors that stand beside the classes whose attributes they read.
     allowed = {("description.py", "_about"), ("description.py", "_adopt"), ("base.py", "_adopt")}
     found = {
@@ -146,6 +146,12 @@ class TestStudies:
         for method in ("likelihood", "moments"):
             rows = study("beta_inverse_weibull").cell(method, (2, 2, 2), 100, 10)
             assert 0.5 < float(rows[2][4]) < 8 and rows[2][-1] == 0
+
+    def test_automatic_intervals(self, study):
+        for setting in study("automatic_intervals").INTERVALS.values():
+            truth, found = setting(np.random.default_rng(0), 4, ("auto",))
+            _, lower, upper = found["auto"]
+            assert ((lower < truth) & (truth < upper)).mean() >= 0.5
 
     def test_coverage(self, study):
         bounds = study("coverage_of_intervals").block("Weibull, 8 of 20", 0, 3)

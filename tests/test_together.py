@@ -11,15 +11,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from fit_support import close
+from matplotlib import pyplot as plt
 
 import evreg
+from evreg import plots
 from evreg._models.registry import public_models
 from evreg._results.description import declaration_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
+plt.switch_backend("Agg")
 ROWS = 60
 MODELS = {model.__name__: model for model in public_models()}
 #: What a model needs besides its rows.
@@ -195,6 +197,38 @@ def test_interval_methods_agree_roughly_or_are_refused_by_name(name, option):
 
 
 @every_cell
+def test_a_single_failure_mode_is_the_fit_itself(name, option):
+    res = fitted(name, option)
+    if res.status != "converged":
+        return
+    if name in ("GPD", "PointProcess", "RLargest") or res.cov_type == "bootstrap":
+        with pytest.raises(ValueError, match=f"{name}|{res.method}"):
+            evreg.competing({"only": res})
+        return
+    unit, age = evreg.competing({"only": res}), res.predict(NOW, "quantile", p=0.2).item()
+    close(unit.sf(age, NOW, method="wald").iloc[0], res.sf(age, NOW, method="wald").iloc[0], 0.05)
+    fleet = pd.DataFrame({**NOW, "age": age, "count": 50})
+    chance = res.cdf(age + 1, NOW, method="wald", given=age)["estimate"].item()
+    for source in (res, unit):
+        close(source.forecast(1, fleet, method="wald")["estimate"], 50 * chance)
+
+
+@pytest.mark.parametrize(
+    "name, option", [x for x in CELLS if x[1] in ("plain", "covariate", "limited")]
+)
+def test_every_model_is_drawn(name, option):
+    res, (figure, axes) = fitted(name, option), plt.subplots(7)
+    if res.status == "converged":
+        early = {"tail": "min"} if option == "limited" else {}
+        plots.return_levels(res, method="wald", ax=axes[0], **early)
+        plots.probability(res, method="wald", ax=axes[1])
+        plots.hazard(res, method="wald", ax=axes[2])
+        plots.diagnostics(res, ax=axes[3:])
+        assert all(np.isfinite(ax.lines[0].get_xydata()).any() for ax in axes)
+    plt.close(figure)
+
+
+@every_cell
 def test_a_saved_fit_answers_alike(name, option):
     res, file = fitted(name, option), io.BytesIO()
     res.save(file)
@@ -241,6 +275,7 @@ GRIDS = [cell for cell in CELLS if cell[1] not in ("robust", "intervals")]
 
 @pytest.mark.parametrize("name, option", GRIDS)
 def test_a_lazy_grid_is_single_fits(name, option):
+    xr = pytest.importorskip("xarray")
     formula, options, fitting = call(name, option)
     (left, right), stations = formula.split(" ~ "), [station(1), station(2)]
 

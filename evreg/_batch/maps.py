@@ -75,6 +75,11 @@ class Maps:
             for key in ("levels", "at_threshold")
             if isinstance(given.get(key), xr.DataArray) and "level" not in given[key].dims
         }
+        if "at_threshold" not in cells and np.ndim(given.get("at_threshold", 0)):
+            raise TypeError(
+                "at_threshold is a number, or a DataArray with one for each cell. For one in each "
+                "row of at=, give that a column 'threshold'."
+            )
         coords: dict[str, Any] = {}
         for key in (key for key in _VALUES if key in given and key not in cells):
             dim, low, high = _VALUES[key]

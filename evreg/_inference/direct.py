@@ -21,6 +21,7 @@ from .profile_search import HIGHEST_XI, Paths
 from .targets import Target, bind
 
 _QUANTILE, _PROBABILITY, _RATIO = range(3)
+_ROWS_EACH = 6
 
 
 class Effort(NamedTuple):
@@ -61,6 +62,10 @@ def serves(maximum: Maximum, target: Target) -> bool:
     if problem.sample.truncated or problem.likelihood.kink is not None:
         return False
     if any(part.design is not None for part in shapes) or not (family.steep_side or family.has_xi):
+        return False
+    # With covariates and so few rows, the region has several lobes.
+    few = problem.data.rows < _ROWS_EACH * problem.layout.size and problem.layout.size > 3
+    if few and family.has_xi:
         return False
     kinds = {("shift", 2), ("standard", 0)}
     known = target.pair is not None or (target.form, len(target.args)) in kinds
@@ -122,11 +127,8 @@ class Questions:
                 compiled.run("limits", len(index), RULES, effort, self.kind, free, *own, *ends)
                 theta[index], psi[index] = ends
         if free:
-            # The likelihood is unbounded as xi grows, so a region that reaches so far has no end.
-            beyond = (theta[:, -1] >= upper[:, -1]) & (upper[:, -1] >= HIGHEST_XI)
-            psi[beyond] = np.where((self.kind == _QUANTILE) & (given[2] > 0), np.inf, np.nan)[
-                beyond
-            ]
+            # The climb may have crossed the valley that lies before the spike at a large xi.
+            psi[(theta[:, -1] >= upper[:, -1]) & (upper[:, -1] >= HIGHEST_XI)] = np.nan
         if self.kind == _QUANTILE:
             psi *= self.unit
         elif self.kind == _PROBABILITY:

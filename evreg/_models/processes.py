@@ -99,7 +99,7 @@ class PointProcess(Model):
     >>> daily = np.random.default_rng(0).exponential(10, size=30 * 365)
     >>> res = evreg.PointProcess(daily, threshold=40, per_year=365).fit()
     >>> res.params.round(1).tolist()  # the annual maximum is a Gumbel(59, 10)
-    [0]
+    [58.4, 9.6, 0.0]
     """
 
     _declaration = replace(

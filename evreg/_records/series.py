@@ -214,7 +214,8 @@ def peaks_over_threshold(
     _warn_of_peaks(found, doubts, run)
     table = _stacked([pair for pair in found if len(pair[1])])
     table.attrs.update(_totals(table, records, sign))
-    return table
+    # pandas 2 keeps the columns that have been read, without the new attrs.
+    return table.copy()
 
 
 def sign_of(tail: str) -> int:

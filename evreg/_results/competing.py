@@ -322,7 +322,7 @@ def competing(modes: Mapping[Any, Any]) -> Competing:
     ...     "wear": evreg.Weibull(evreg.Surv(time, wear < shock)).fit(),
     ... })
     >>> unit.share(200)["estimate"].round(2).tolist()
-    [0]
+    [0.85, 0.15]
     """
     if not isinstance(modes, Mapping) or not modes:
         raise TypeError("competing takes the fit of each mode by name: {'wear': res, ...}.")

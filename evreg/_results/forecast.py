@@ -195,6 +195,10 @@ class Forecast(Base):
         >>> fans = evreg.datasets.load("generator_fans")
         >>> res = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", fans).fit()
         >>> res.forecast([2000, 4000]).round(1)
+                 estimate  lower  upper
+        horizon
+        2000.0        4.1    0.0   10.0
+        4000.0        8.0    2.0   18.0
         """
         speaker, side = self._fitted.speaker(), options.pop("side", "two-sided")
         about = speaker.about

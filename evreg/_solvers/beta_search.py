@@ -12,7 +12,7 @@ from .._common import Array
 from .._families import Family, Generalized, GumbelMax, GumbelMin, LogGamma, Normal, Reflected
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem, Spec, build, sizes
-from . import boundary, starts, xi_search
+from . import boundary, rivals, starts, xi_search
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Stop, holding, maximize, unbounded
 from .scan import scan
@@ -119,8 +119,10 @@ def _from_many_shapes(problem: Problem) -> Estimate:
     shapes, start = slice(problem.layout.sigma.stop, size), points.reshape(-1, size)
     owner = np.repeat(np.arange(count), each)
     rough = maximize(take(problem.likelihood, owner), start, holding(start, shapes), enough=_RANKED)
-    order = np.argsort(-np.nan_to_num(rough.value, nan=-np.inf).reshape(count, each), axis=1)
-    chosen = (order[:, :_FREED] + each * np.arange(count)[:, None]).ravel()
+    # Toward a limit the likelihood is a plateau, whose starts would crowd out a narrow hill.
+    heights = np.where(np.isnan(rough.value), -np.inf, rough.value).reshape(count, each)
+    chosen = rivals.leaders(heights, _FREED, 10 * _RANKED) + each * np.arange(count)[:, None]
+    chosen = chosen.ravel()
     lower, upper = unbounded(1, size)
     lower[:, shapes], upper[:, shapes] = _SHAPE_RANGE if problem.shifts else _WHOLE_RANGE
     tops = maximize(

@@ -55,7 +55,7 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
     each = take(problem, np.repeat(np.arange(count), points.shape[1]))
     tops = search.set_out(each, points.reshape(-1, points.shape[2]))
     merit = _merit(each, search, tops).reshape(count, -1)
-    chosen, ends = _leaders(merit), tops.theta.reshape(points.shape)
+    chosen, ends = rivals.leaders(merit, _FINALISTS, _SAME), tops.theta.reshape(points.shape)
     ends = np.take_along_axis(ends, np.argsort(-merit, axis=1)[:, :, None], 1)
     each = take(problem, np.repeat(np.arange(count), chosen.shape[1]))
     first = (chosen + merit.shape[1] * np.arange(count)[:, None]).ravel()
@@ -104,11 +104,3 @@ def _merit(problem: Problem, search: Search, tops: Ascent) -> Array:
     sure = tops.value - rivals.rounding(problem, tops.theta)
     spiked = (tops.stop != Stop.MAXIMUM) & search.near_spike(problem, tops.theta)
     return np.where(np.isfinite(sure) & ~spiked, sure, -np.inf)
-
-
-def _leaders(merit: Array) -> Array:
-    """For each series, its highest climbs; one that only repeats a higher one comes last."""
-    order = np.argsort(-merit, axis=1, kind="stable")
-    heights = np.take_along_axis(merit, order, 1)
-    repeats = ~(np.diff(heights, axis=1, prepend=np.inf) < -_SAME)
-    return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), 1)[:, :_FINALISTS]

@@ -164,3 +164,11 @@ def rounding(problem: Problem, theta: Array) -> Array:
     ]
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
     return _ROUNDING * np.abs(alone(theta)[0])
+
+
+def leaders(merit: Array, count: int, same: float) -> Array:
+    """For each series, its highest climbs; one within `same` of a higher one comes last."""
+    order = np.argsort(-merit, axis=1, kind="stable")
+    heights = np.take_along_axis(merit, order, 1)
+    repeats = ~(np.diff(heights, axis=1, prepend=np.inf) < -same)
+    return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), 1)[:, :count]

@@ -15,7 +15,6 @@ from .._reports.tables import METHODS
 from .._results.base import fitted_of
 from .._results.description import description_of
 from .._results.predictions import predictors_at
-from .._solvers.estimate import Cause
 from ._canvas import percent
 
 #: Beyond this many rows a profile for each point is slow, and no different from Wald's bounds.
@@ -44,7 +43,7 @@ def speaker(res: Any) -> tuple[Any, str]:
     """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
     if checked(res).status == "converged":
         return res, ""
-    whole = np.isfinite(fitted_of(res).shown).all() and fitted_of(res).cause != Cause.ALL_FAIL
+    whole = np.isfinite(fitted_of(res).shown).all() and res.params.get("fraction") != 1
     if res.limit is None or whole:
         return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."

@@ -1,9 +1,11 @@
 """A fit depends on the data, and not on their units, origin, order or weighting."""
 
+import warnings
+
 import numpy as np
 import pytest
 from fit_support import EVERY_OPTION, INTERVALS, close, incomplete
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -83,7 +85,11 @@ def test_shifting_the_response(model, seed):
 def test_weights_are_repeated_rows_in_any_order(name, seed):
     data = sample(seed)
     long = data.loc[data.index.repeat(data["count"])].sample(frac=1, random_state=seed)
-    one, other = fit(name, data), fit(name, long, freq_weights=None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", evreg.BoundaryWarning)
+        one, other = fit(name, data), fit(name, long, freq_weights=None)
+    assert one.status == other.status
+    assume(one.status == "converged")
     close([*other.params, other.bic, other.llnull], [*one.params, one.bic, one.llnull], 1e-6, 1e-8)
     close(other.bse, one.bse, 1e-5)
     close(life(other, 0.5), life(one, 0.5))

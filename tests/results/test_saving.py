@@ -1,15 +1,18 @@
 """Saved fits, and fits without their data."""
 
 import copy
+import gzip
 import io
+import json
 import pickle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 from fit_support import EVERY_OPTION, INTERVALS, MOTORS, close, incomplete, load, motors, wind
-from scipy import stats
+from scipy import special, stats
 
 import evreg
 from evreg._results.base import fitted_of
@@ -17,7 +20,7 @@ from evreg._results.state import FORMAT, of_fit
 
 SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::evreg.BoundaryWarning", "ignore::evreg.IntervalWarning"
+    "ignore::evreg.BoundaryWarning", "ignore::evreg.IntervalWarning", "ignore:A fit with xi_prior"
 )
 
 
@@ -48,6 +51,17 @@ FITS = {
     "path": lambda: wind(method="continuation"),
     "moments": lambda: wind(evreg.Gumbel, method="lmoments"),
     "no data": lambda: without_data(motors()),
+    "zone": lambda: evreg.Gumbel(dated()["level"].tz_convert(tz.tzoffset(None, 3600))).fit(),
+    "module": lambda: evreg.GLO.from_formula(
+        "level ~ special.expit(year / 1000)", dated(), context={"special": special}
+    ).fit(),
+    "scaled": lambda: evreg.GEV.from_formula("level ~ 1", dated(), scaling="~ year").fit(
+        xi_prior="martins-stedinger"
+    ),
+    "limited": lambda: evreg.Weibull.from_formula(
+        "Surv(hours, failed) ~ 1", load("generator_fans"), limited=True
+    ).fit(),
+    "process": lambda: evreg.PointProcess(dated()["level"], threshold=100, per_year=1).fit(),
 }
 
 
@@ -61,7 +75,9 @@ def same(found, wanted, rel=1e-6):
     close([*found.params, found.llf, found.aic], [*wanted.params, wanted.llf, wanted.aic], rel)
     close(found.cov_params(), wanted.cov_params(), 10 * rel, 1e-12)
     assert "Status" in str(found.summary()) and (found.limit is None) == (wanted.limit is None)
-    new = incomplete(stats.lognorm(1))[:1].assign(temp=130, case=2, day=dated()["day"].iloc[3])
+    new = incomplete(stats.lognorm(1))[:1].assign(
+        temp=130, case=2, year=1950, day=dated()["day"].iloc[3]
+    )
     new = new if wanted.model.formula else None
     close(
         found.quantile(0.9, new, method="wald"), wanted.quantile(0.9, new, method="wald"), 10 * rel
@@ -82,7 +98,8 @@ def test_round_trip(name, tmp_path):
         copy.deepcopy(res),
     ):
         same(again, res, 1e-8)
-        assert str(again.summary()) == str(res.summary())
+        # A bound that was searched for can round the other way.
+        assert str(again.summary(intervals="wald")) == str(res.summary(intervals="wald"))
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -91,6 +108,17 @@ def test_every_released_format_opens(version):
     assert len(saved) >= 8
     for name, res in saved.items():
         same(res, FITS[name]())
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("0.1.0/*.gz")), ids=lambda path: path.name)
+def test_what_the_first_release_saved_answers_as_it_did(path):
+    seen = json.loads((path.parent / "answers.json").read_text())[path.name.partition(".")[0]]
+    with gzip.open(path) as file:
+        res = evreg.load(file)
+    assert res.status == seen["status"] and "Status" in str(res.summary())
+    close([*res.params, res.llf], [*seen["params"], seen["llf"]], 1e-6)
+    if res.status == "converged":
+        close(res.conf_int(0.1, method="lr").T, seen["lr"], 1e-4, 1e-7)
 
 
 @pytest.mark.parametrize("name", FITS)

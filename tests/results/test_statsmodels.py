@@ -175,3 +175,18 @@ class TestSummary:
         cells = {cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row}
         assert {"'=1+1", "<script>", "50%_{x}"} <= cells
         assert "<script>" not in res.summary().tables[1].as_html()
+
+
+def test_the_sandwich_members_respect_weights_and_held_parameters():
+    data = load("motorettes").assign(n=4)
+    weighted = evreg.Weibull.from_formula(MOTORS, data, freq_weights="n").fit()
+    repeated = evreg.Weibull.from_formula(MOTORS, data.loc[data.index.repeat(4)]).fit()
+    close([weighted.bsejhj, weighted.bsejac], [repeated.bsejhj, repeated.bsejac], 1e-5)
+    held = {"fixed": {"sigma": 1}}
+    close(motors(**held).bsejhj[:2], motors(**held, cov_type="HC0").bse[:2], 1e-6)
+
+
+def test_clusters_set_the_degrees_of_freedom():
+    res = motors(cov_type="cluster", cov_kwds={"groups": np.arange(40) % 5}, use_t=True)
+    close((res.conf_int().iloc[1, 1] - res.params.iloc[1]) / res.bse.iloc[1], stats.t.isf(0.025, 4))
+    assert res.f_test("temp = 0").df_denom == 4

@@ -1,0 +1,153 @@
+"""Remaining life, forecasts, bounds without failures, weak units and failure modes."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import at_boundary, climb, close, load, slopes
+from scipy import integrate, optimize, stats
+
+import evreg
+
+FANS = load("generator_fans")
+fans = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", FANS).fit()
+LAW, AGES = fans.get_distribution(), FANS["hours"][FANS["failed"] == 0].to_numpy()
+
+
+def test_the_fans_are_those_of_survreg():
+    close([*fans.params, fans.llf], [10.1772, 0.94478, -135.1527], 1e-4)
+
+
+def test_remaining_life():
+    ages = np.array([1000.0, 8000.0])
+    close(fans.cdf(ages + 500, given=ages)["estimate"], 1 - LAW.sf(ages + 500) / LAW.sf(ages))
+    close(fans.quantile(0.5, given=ages)["estimate"], LAW.isf(LAW.sf(ages) / 2))
+    close(fans.mean(given=8000)["estimate"], LAW.expect(lb=8000, conditional=True), 1e-6)
+    close(fans.hazard(ages)["estimate"], LAW.pdf(ages) / LAW.sf(ages))
+
+
+class TestForecast:
+    def test_the_estimate_is_the_sum_of_the_chances(self):
+        def expected(start, end):
+            ends = np.minimum(AGES + np.array([[start], [end]]), 9000)
+            return ((LAW.sf(ends[0]) - LAW.sf(ends[1])) / LAW.sf(AGES)).sum()
+
+        found = fans.forecast([1000, 3000], warranty=9000, cumulative=False)
+        close(found["estimate"], [expected(0, 1000), expected(1000, 3000)])
+
+    def test_with_sure_parameters_the_bounds_are_binomial(self):
+        sure = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", FANS, freq_weights=10**7).fit()
+        found = sure.forecast(3000, [500.0], counts=400).iloc[0]
+        chance = 1 - LAW.sf(3500) / LAW.sf(500)
+        close(found, [400 * chance, *stats.binom.ppf([0.025, 0.975], 400, chance)])
+
+    def test_in_a_huge_fleet_they_are_those_of_the_chance(self):
+        found = fans.forecast(3000, pd.DataFrame({"age": [500.0], "count": [1e9]}), method="lr")
+        close(found / 1e9, fans.cdf(3500, given=500, method="lr"), 3e-3)
+
+    def test_where_hardly_a_unit_is_spared_there_are_bounds(self):
+        rows = evreg.Surv([0.97, 0.98, 0.99, 1.0], [1, 1, 1, 0])
+        found = evreg.Weibull(rows, freq_weights=[1, 1, 1, 997]).fit().forecast(2).iloc[0]
+        assert 0 < found["lower"] <= found["upper"] == 997
+
+    def test_a_sample_without_survivors_needs_a_fleet(self):
+        with pytest.raises(evreg.DataError, match="fleet="):
+            evreg.Weibull([1.0, 2.0, 4.0]).fit().forecast(1)
+
+
+class TestHeldShape:
+    def test_no_failures(self):
+        model = evreg.Weibull(evreg.Surv([500] * 10, [0] * 10))
+        with pytest.warns(evreg.BoundaryWarning, match="side='lower'"):
+            res = model.fit(fixed={"sigma": 0.5})
+        close(res.sf(500, side="lower", method="exact")["lower"], 0.05**0.1)
+        with pytest.warns(evreg.IntervalWarning, match="hopeful"):
+            found = res.sf(500, side="lower", method="lr")["lower"]
+        close(found, np.exp(-(stats.norm.isf(0.05) ** 2) / 20))
+
+    @pytest.mark.parametrize(("stop", "more"), [(90.0, 0), (100.0, 2)])
+    def test_a_few_failures_have_chi_square_bounds(self, stop, more):
+        times = np.array([40.0, 70, 90, *[stop] * 7])
+        res = evreg.Weibull(evreg.Surv(times, np.arange(10) < 3)).fit(fixed={"sigma": 0.5})
+        rates = stats.chi2.ppf([0.975, 0.025], [6 + more, 6]) / (2 * (times**2).sum())
+        close(res.sf(50, method="exact").iloc[0, 1:], np.exp(-rates * 50**2), 1e-5)
+
+
+class TestLimited:
+    rng = np.random.default_rng(0)
+    LIVES = np.where(rng.random(300) < 0.2, 50 * rng.weibull(1.5, 300), np.inf)
+    ROWS = evreg.Surv(np.minimum(LIVES, 200), LIVES < 200)
+
+    def llf(self, params):
+        law, failed = stats.weibull_min(1 / params[1], scale=np.exp(params[0])), self.LIVES < 200
+        alive = (~failed).sum() * np.log1p(-params[2] * law.cdf(200))
+        return np.log(params[2] * law.pdf(self.LIVES[failed])).sum() + alive
+
+    def test_the_fit_is_scipys(self):
+        model = evreg.Weibull(self.ROWS, limited=True)
+        res, (height, top) = model.fit(), climb(self.llf, [4, 0.7, 0.2])
+        close([*res.params, res.llf], [*top, height], 1e-5)
+        close(model.score(top * 1.1), slopes(self.llf, top * 1.1), 1e-5)
+        close(model.hessian(top * 1.1), slopes(model.score, top * 1.1), 1e-5)
+
+    def test_beyond_the_fraction_lives_are_infinite(self):
+        res = evreg.Weibull(self.ROWS, limited=True).fit()
+        with pytest.warns(evreg.IntervalWarning, match="ever fails"):
+            assert res.quantile(0.5)["estimate"].item() == res.mean()["estimate"].item() == np.inf
+        points = res.plotting_positions()
+        close(points["probability"], (np.arange(len(points)) + 0.5) / 300)
+
+    def test_the_plain_model_is_on_the_edge(self):
+        full, plain = (evreg.Weibull(self.ROWS, limited=x).fit() for x in (True, False))
+        statistic, pvalue, df = full.compare_lr_test(plain)
+        close([pvalue, df], [stats.chi2.sf(statistic, 1) / 2, 1])
+        edge = at_boundary(evreg.Weibull([1.0, 2, 4, 5, 9], limited=True), "fraction = 1")
+        close(edge.llf, evreg.Weibull([1.0, 2, 4, 5, 9]).fit().llf)
+
+
+class TestCompeting:
+    rng = np.random.default_rng(0)
+    SHOCK, WEAR = 900 * rng.weibull(0.8, 60), 400 * rng.weibull(4, 60)
+    TIME = np.minimum(SHOCK, WEAR)
+
+    def unit(self, first=evreg.Weibull, second=evreg.LogNormal):
+        shock = first(evreg.Surv(self.TIME, self.SHOCK < self.WEAR)).fit()
+        wear = second(evreg.Surv(self.TIME, self.WEAR < self.SHOCK)).fit()
+        return evreg.competing({"shock": shock, "wear": wear})
+
+    def test_answers_follow_from_the_product(self):
+        unit = self.unit()
+        shock, wear = (res.get_distribution() for res in unit.modes.values())
+
+        def sf(t):
+            return shock.sf(t) * wear.sf(t)
+
+        by_shock = integrate.quad(lambda t: shock.pdf(t) * wear.sf(t), 0, 300)[0] / (1 - sf(300))
+        answers = [unit.sf(300), unit.quantile(0.1), unit.mean(), unit.share(300)[:1]]
+        wanted = [sf(300), optimize.brentq(lambda t: sf(t) - 0.9, 1, 500)]
+        wanted += [integrate.quad(sf, 0, 5000)[0], by_shock]
+        close([x["estimate"].item() for x in answers], wanted, 1e-5)
+        close(unit.without("shock").sf(300), unit.modes["wear"].sf(300), 1e-4)
+        assert "independent" in str(unit.summary())
+
+    def test_two_exponential_modes_have_the_bounds_of_one(self):
+        unit, pooled = self.unit(*[evreg.Exponential] * 2), evreg.Exponential(self.TIME).fit()
+        close(unit.sf(300), pooled.sf(300, method="lr"), 1e-4)
+        close(unit.forecast(50, [10.0] * 80), pooled.forecast(50, [10.0] * 80, method="lr"), 1e-6)
+
+    def test_it_is_saved(self):
+        unit, file = self.unit(), io.BytesIO()
+        unit.save(file)
+        close(evreg.load(io.BytesIO(file.getvalue())).sf(300), unit.sf(300))
+
+    def test_the_fits_must_describe_the_same_units(self):
+        shock = self.unit().modes["shock"]
+        others = {
+            "units": evreg.Weibull(self.WEAR[:50]),
+            "two modes at once": evreg.Weibull(self.TIME),
+            "when a unit left": evreg.Weibull(evreg.Surv(self.TIME + 1, self.WEAR < self.SHOCK)),
+        }
+        for words, other in others.items():
+            with pytest.raises(evreg.DataError, match=words):
+                evreg.competing({"shock": shock, "wear": other.fit()})

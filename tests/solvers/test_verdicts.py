@@ -1,0 +1,91 @@
+"""Samples on which a verdict is easily wrong. The maxima were found with SciPy."""
+
+import numpy as np
+import pytest
+from fit_support import at_boundary, climb, close
+from scipy import stats
+
+import evreg
+
+
+def inspections(edges):
+    return evreg.Surv(edges[:-1], edges[1:], type="interval2")
+
+
+def test_warranty_returns_seen_from_the_first_month():
+    rows = inspections([1, 6, 12, 24, np.inf])
+    res = evreg.LogNormal(rows, freq_weights=[1, 3, 6, 990], truncate_below=1).fit()
+    close([*res.params, res.llf], [7.759406, 1.970929, -65.054226], 1e-5)
+
+
+def test_a_long_ridge_toward_the_far_tail_is_climbed():
+    counts = [10, 13, 9, 9, 5, 11, 6, 10, 4, 6, 7, 4, 6, 2, 5, 5, 3, 3, 4, 3, 3, 49872]
+    rows = inspections([*range(3, 25), np.inf])
+    close(evreg.Weibull(rows, freq_weights=counts, truncate_below=3).fit().llf, -1271.582882, 1e-7)
+
+
+def test_probabilities_have_a_maximum_beyond_the_corner():
+    rows = inspections([np.nan, 25, 50, 75, 100, np.nan])
+    found = evreg.Weibull3(rows, freq_weights=[109, 42, 17, 7, 13]).fit().distribution_params()
+    close(found[["shape", "scale", "threshold"]].iloc[0], [0.59403, 16.7147, 11.8503], 1e-3)
+
+
+def test_exact_values_beyond_the_corner_are_sent_to_spacings():
+    model = evreg.Weibull3([10.2, 10.9, 11.5, 13.8, 17.1, 19.4, 28.6, 41.0, 77.3, 160.5])
+    ranking = evreg.compare(at_boundary(model, "spacings"), evreg.Weibull(model.endog).fit())
+    assert ranking["weight"].isna().tolist() == [False, True]
+    found = model.fit("spacings", nrep=0).distribution_params()
+    close(found[["shape", "threshold", "scale"]].iloc[0], [0.45455, 10.067264, 20.087373], 1e-3)
+
+
+@pytest.mark.parametrize("row", [7, 8])
+def test_a_bound_does_not_cross_the_valley_before_a_spike(row):
+    t = np.linspace(0, 1, 15)
+    y = stats.genextreme.rvs(0.1, 30 + t, 2, (120, 15), random_state=1)[row]
+    res = evreg.GEV.from_formula("y ~ t", {"y": y, "t": t}).fit()
+    found = res.return_level(20, {"t": 1})["upper"].item()
+
+    def llf(free):
+        slope, sigma, xi = free
+        end = found - stats.genextreme.isf(0.05, -xi, 0, sigma)
+        return stats.genextreme.logpdf(y, -xi, end + slope * (t - 1), sigma).sum()
+
+    height = max(climb(llf, [slope, 3, 0.8])[0] for slope in (-2, 2))
+    close(2 * (res.llf - height), stats.chi2.ppf(0.95, 1), 1e-3)
+
+
+def test_a_bound_that_the_profile_never_reaches_is_the_edge():
+    age = np.array([300, 600, 1200, 1700, 1700, 1900, 2800, 2900.0])
+    dead = np.isin(np.arange(8), [2, 4, 5])
+    rows = evreg.Surv(age * ~dead, np.where(dead, age, np.inf), type="interval2")
+    found = evreg.Weibull(rows).fit().quantile([0.25, 0.5])
+    assert found[["lower", "upper"]].to_numpy().tolist() == [[0, np.inf]] * 2
+
+
+@pytest.mark.filterwarnings("ignore")
+class TestAgainstASecondLikelihood:
+    #: The number of samples of each family, fewer where they are slow.
+    SLICE = {
+        **dict.fromkeys(["Weibull", "Frechet", "LogNormal", "Gumbel", "LogLogistic", "Normal"], 30),
+        **dict.fromkeys(["Exponential", "PointProcess", "RLargest", "Gumbel, scaling"], 12),
+        **dict.fromkeys(["GEV", "Weibull3", "Frechet3", "GPD"], 10),
+        **dict.fromkeys(["Weibull, limited", "LogNormal, limited"], 10),
+        **dict.fromkeys(["GeneralizedGamma", "GLO", "Pearson3", "LogPearson3", "GEV, scaling"], 3),
+        "BetaInverseWeibull": 1,
+    }
+
+    @pytest.mark.parametrize("family", SLICE)
+    def test_a_slice_of_the_study(self, study, family):
+        with np.errstate(all="ignore"):
+            found = [study("verdicts").judge(family, 1, i) for i in range(self.SLICE[family])]
+        assert [fault for _, fault, _ in found if fault] == []
+
+    def test_the_slice_has_every_family(self, study):
+        assert set(self.SLICE) == {*study("verdicts").LAWS, *study("verdicts").PROCESSES}
+
+    @pytest.mark.parametrize(
+        "sample", [("GEV", 11, 51), ("Weibull3", 12, 12), ("Weibull, limited", 11, 8)]
+    )
+    def test_cusps_and_rows_hidden_in_the_tail(self, study, sample):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge(*sample)[1] == ""
