@@ -60,17 +60,23 @@ def respell(column: pd.Series, known: Iterable[Any] = ()) -> pd.Series:
 
 
 def twins(words: Iterable[Any]) -> dict[str, str]:
-    """Each word that differs from an earlier one only in case, with that earlier word."""
+    """Each word that differs from an earlier one only in case, width or a last stop, with that."""
+
+    def folded(word: str) -> str:
+        return unicodedata.normalize("NFKC", word).casefold().rstrip(".,;:") or word
+
     first: dict[str, str] = {}
-    pairs = {w: first.setdefault(w.casefold(), w) for w in words if isinstance(w, str)}
+    pairs = {w: first.setdefault(folded(w), w) for w in words if isinstance(w, str)}
     return {word: earlier for word, earlier in pairs.items() if word != earlier}
 
 
 def warn_of_case(name: str, found: dict[str, str], consequence: str) -> None:
     if found:
         shown = ", ".join(f"{earlier!r} and {word!r}" for word, earlier in list(found.items())[:3])
+        case = all(word.casefold() == earlier.casefold() for word, earlier in found.items())
+        how, remedy = ("case", ", as .str.lower() does") if case else ("how they are typed", "")
         warn(
-            f"{name!r} holds {shown}, which differ only in case and {consequence}. If they mean "
-            "the same, spell them alike, as .str.lower() does.",
+            f"{name!r} holds {shown}, which differ only in {how} and {consequence}. If they mean "
+            f"the same, spell them alike{remedy}.",
             UserWarning,
         )

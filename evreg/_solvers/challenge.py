@@ -14,7 +14,7 @@ from .._likelihood.problem import Problem
 from . import boundary, cusps, rivals
 from .estimate import Cause, Estimate
 from .newton import Ascent, Stop
-from .search import Search
+from .search import Search, weak
 
 # Log-likelihoods this close are equal: it is above what a verified climb leaves ungained.
 _TIE = 1e-7
@@ -33,7 +33,12 @@ def solve(problem: Problem, search: Search, start: Array | None, thorough: bool)
     estimate = search.solve(problem, start, thorough)
     boundary.check_ridges(problem, estimate)
     if thorough and problem.layout.size:
-        doubtful = np.flatnonzero(search.doubts(problem, estimate))
+        doubts = search.doubts(problem, estimate)
+        if problem.rows.growth is not None and problem.sample.lower is not problem.sample.upper:
+            # A scaling is never concave, and censored rows give it a poor start.
+            sparse = problem.likelihood.densities < problem.data.units / 2
+            doubts = doubts | (sparse | weak(problem, estimate)) & ~estimate.proven()
+        doubtful = np.flatnonzero(doubts)
         for some in blocks(len(doubtful), _STARTS * problem.data.rows, _BUDGET):
             index = doubtful[some]
             verdict = take(estimate, index)
@@ -50,8 +55,9 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
     own = np.where(
         np.isfinite(verdict.theta).all(axis=1, keepdims=True), verdict.theta, points[:, 0]
     )
-    hidden = rivals.exiled(problem, points[:, _plainest(problem, points)])
-    points = np.concatenate([points, own[:, None], hidden], axis=1)
+    plain = points[:, _plainest(problem, points)]
+    others = rivals.exiled(problem, plain), rivals.regrown(problem, plain)
+    points = np.concatenate([points, own[:, None], *others], axis=1)
     each = take(problem, np.repeat(np.arange(count), points.shape[1]))
     tops = search.set_out(each, points.reshape(-1, points.shape[2]))
     merit = _merit(each, search, tops).reshape(count, -1)

@@ -19,6 +19,8 @@ _SEEN = (1.0, 0.3, 0.01)
 _THROWS = (1.0, -1.0, 4.0, -4.0)
 # How far whole groups are moved, in units of sigma, and along how many columns at most.
 _EXILES, _MOST_EXILED = (12.0, 200.0), 3
+# The logs of the factors by which a scaling is moved.
+_GROWTHS = (0.05, -0.05, 0.5, -0.5)
 # A start is only a place to climb from, so the fits that make it are rough.
 _PASSES, _ENOUGH = 12, 1e-2
 # A start outside the support is widened this often, by half each time.
@@ -63,6 +65,24 @@ def starts(problem: Problem, shapes: Array) -> Array:
         plain = take(_untruncated(problem), owner[index])
         flat[index] = maximize(plain, flat[index], held, maxiter=_PASSES, enough=_ENOUGH).theta
     return flat.reshape(theta.shape)
+
+
+def regrown(problem: Problem, bases: Array) -> Array:
+    """From each of `bases`: fits with the coefficients of the scaling held at other values."""
+    if problem.rows.growth is None:
+        return bases[:, :0]
+    layout, where = problem.layout, problem.rows.growth.part.where
+    axes = np.eye(where.stop - where.start)[:_MOST_EXILED]
+    axes = np.unique(np.vstack([axes, axes.sum(axis=0)]), axis=0)
+    steps = np.concatenate([size * axes for size in _GROWTHS])
+    theta = np.repeat(bases[:, :, None], len(steps), axis=2)
+    theta[..., where] += steps
+    flat = theta.reshape(-1, layout.size)
+    owner = np.repeat(np.arange(problem.batch), len(flat) // problem.batch)
+    _widen(problem, flat, owner)
+    held = holding(flat, slice(where.start, None))
+    top = maximize(take(problem.likelihood, owner), flat, held, maxiter=_PASSES, enough=_ENOUGH)
+    return top.theta.reshape(problem.batch, -1, layout.size)
 
 
 def exiled(problem: Problem, bases: Array) -> Array:

@@ -96,6 +96,13 @@ def test_a_term_that_reads_other_rows_is_not_evaluated_anew_in_silence(term):
         res.return_level(100, {"year": [2030]})
 
 
+@pytest.mark.parametrize("twin", ["LOW", "low.", "\uff4c\uff4f\uff57"])
+def test_levels_that_are_typed_differently_are_named(data, twin):
+    data["wear"] = data["wear"].astype(str).mask(data.index == 3, twin)
+    with pytest.warns(UserWarning, match="differ only in"):
+        weibull("y ~ wear", data)
+
+
 def test_labels_align_or_are_refused(data):
     with pytest.raises(evreg.DataError, match="label|index"):
         evreg.Weibull(data["y"], freq_weights=data["z"].set_axis(data.index + 5))

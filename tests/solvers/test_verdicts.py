@@ -84,7 +84,13 @@ class TestAgainstASecondLikelihood:
         assert set(self.SLICE) == {*study("verdicts").LAWS, *study("verdicts").PROCESSES}
 
     @pytest.mark.parametrize(
-        "sample", [("GEV", 11, 51), ("Weibull3", 12, 12), ("Weibull, limited", 11, 8)]
+        "sample",
+        [
+            ("GEV", 11, 51),
+            ("Weibull3", 12, 12),
+            ("Weibull, limited", 11, 8),
+            ("Gumbel, scaling", 2026, 10),
+        ],
     )
     def test_cusps_and_rows_hidden_in_the_tail(self, study, sample):
         with np.errstate(all="ignore"):
