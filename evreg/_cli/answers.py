@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._common import quiet
 from .._reports.render import Block
 from .._reports.tables import METHODS, decimals, heading, number
 from .covariates import label
@@ -49,6 +50,7 @@ class Answer(NamedTuple):
         names = [heading(n) if n in METHODS else n.capitalize() for n in used.split("+") if n]
         return ", ".join(names) or (heading(method) if method in METHODS else "")
 
+    @quiet
     def block(self, level: float, side: str) -> Block:
         first = next(iter(self.frames.values()))
         estimates = first["estimate"].to_numpy(float)

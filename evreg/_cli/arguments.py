@@ -184,12 +184,13 @@ def _series(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help="the dates; or several columns, as year,month,day")
     add("--maxima", **_choice(["year", "month"]), help="fit the extreme of each year or month")
     add("--start-month", type=values.month, metavar="M", help="10 for years from October")
-    add("--months", **_list(values.month, "M"), help="a season, such as 6,7,8")
+    season = {**_list(str, "M"), "type": values.season}
+    add("--months", **season, help="a season, such as 6,7,8 or DJF")
     add("--min-coverage", type=values.not_negative, metavar="P", help="of a block (default: 0.9)")
     add("--largest", type=values.count, metavar="R", help="the R largest of a block, for rlargest")
     add("--threshold", metavar="X", help="fit the values above this column or number, or auto")
     add("--run", type=values.run_length, metavar="GAP", help="what parts two events, such as 7D")
-    add("--years", type=values.positive, metavar="N", help="the length of the record")
+    add("--years", type=values.positive, metavar="N", help="the length of each station's record")
     add("--by", metavar="COLUMN", help="the stations, if the file holds several series")
 
 

@@ -17,7 +17,7 @@ from .._models.base import Model
 from .._reports.render import Report
 from .._results.base import fitted_of
 from .._results.competing import INDEPENDENCE, competing
-from .._results.intervals import is_small
+from .._results.intervals import has_no_failure, is_small
 from .._results.summary import shown_methods
 from . import clock, covariates, data, figures, formats, models, modes, questions, record, series
 from .answers import Answer
@@ -159,6 +159,8 @@ def _methods(args: Namespace, res: Any) -> tuple[list[str], list[str]]:
     """The intervals of quantiles and return levels, and those of the other answers."""
     if args.intervals or args.method in ESTIMATORS:
         return (args.intervals or ["bootstrap"],) * 2
+    if has_no_failure(fitted_of(res)):
+        return ["auto"], ["auto"]
     return ["lr", *["auto"] * is_small(fitted_of(res))], ["auto"]
 
 

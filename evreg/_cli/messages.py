@@ -41,6 +41,8 @@ _PHRASES = {
         + f"--fix {m[2]}={m[3].replace('...', 'value').replace(' ', '').upper()}"
     ),
     r"sf\(t, side='lower', method='exact'\)": "--reliability-at T --side lower",
+    r" Pass fleet=\.| To count them, pass the whole frame as fleet=\.": "",
+    r"leave it out with subset=": "leave it out",
     r"drop limited=True": "drop --limited",
     r"Add 'auto'\.": "Add auto to --intervals.",
     r"method='auto', the most accurate": "--intervals auto, the most accurate",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +18,12 @@ from .._input.events import names_censoring
 from .covariates import label
 
 _MOST_MODES = 20
-_SURVIVORS = "Mark the survivors in the formula, as in 'Surv(time, mode != \"none\") ~ 1'."
+_SURVIVORS = (
+    "Mark the survivors in the formula, as in 'Surv(time, mode != \"none\") ~ 1', or with "
+    "mode.notna() if their cells are blank."
+)
+#: What a sheet writes for a unit that still runs.
+_RUNNING = {"0", "-", "s", "c", "no", "none", "ok", "running", "alive", "working", "false"}
 
 
 def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
@@ -24,7 +31,11 @@ def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.D
     left, right = formula.sides(args.formula)
     table = Table(frame)
     names = table[args.modes].map(label, na_action="ignore").astype(object)
-    response, _, columns, unknown = left_side.evaluate(left, table, {})
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", re.escape(f"{args.modes!r} is blank")
+        )  # which is refused below
+        response, _, columns, unknown = left_side.evaluate(left, table, {})
     # Where the mode column is the event, an empty cell is in doubt and is not merely missing.
     lost = np.isnan(response.lower + response.upper) | unknown
     failed = (response.upper < np.inf) & ~lost
@@ -35,7 +46,7 @@ def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.D
     remedy = f"If it is a failure, name its mode, if only as 'other'. {_SURVIVORS}"
     reject(blank, f"{args.modes!r} names no mode", remedy, frame.index)
     modes = sorted(names[failed].unique())
-    _check(args.modes, modes)
+    _check(args.modes, modes, bool(failed.all()))
     time = next((name for name in columns if _holds(frame[name], response.lower)), "time")
     parts: dict[str, Any] = {time: response.lower}
     if response.entry is not None:
@@ -50,14 +61,19 @@ def _holds(column: pd.Series, values: Any) -> bool:
     return column.dtype.kind in "if" and np.array_equal(column, values, equal_nan=True)
 
 
-def _check(column: str, modes: list[str]) -> None:
+def _check(column: str, modes: list[str], all_failed: bool) -> None:
     if not 0 < len(modes) <= _MOST_MODES:
         raise DataError(
             f"The failures have {len(modes)} modes in {column!r}, and --modes takes 1 to "
             f"{_MOST_MODES}. Name a column that groups them."
         )
     for mode in modes:
-        if names_censoring(mode) or mode.casefold() in ("none", "running", "ok"):
+        if names_censoring(mode) or (all_failed and _running(mode, modes)):
             raise DataError(f"Rows whose mode is {mode!r} count as failures. {_SURVIVORS}")
     if twins := spelling.twins(modes):
         spelling.warn_of_case(column, twins, "are different modes")
+
+
+def _running(mode: str, modes: list[str]) -> bool:
+    # Among modes A, B and C, the last is a mode.
+    return mode.casefold() in _RUNNING and not (mode in "Cc" and {"b", "B"} & set(modes))

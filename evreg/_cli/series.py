@@ -57,11 +57,20 @@ def extract(args: Namespace, data: Data) -> Extremes:
     """The extremes that the flags ask for, each with the other columns of its row."""
     automatic = args.threshold == "auto" and "auto" not in data.frame
     if args.maxima:
-        return _maxima(args, *_series(args, data, dated=True))
+        return _retyped(args, _maxima(args, *_series(args, data, dated=True)))
     if args.threshold is not None and (automatic or given(args, ("time", "run", "months", "by"))):
         dated = bool(args.time or args.months or isinstance(args.run, str))
-        return _peaks(args, *_series(args, data, dated), automatic)
+        return _retyped(args, _peaks(args, *_series(args, data, dated), automatic))
     return Extremes(data, {}, {})
+
+
+def _retyped(args: Namespace, extremes: Extremes) -> Extremes:
+    """Numbers again for a response that was text only for cells, such as <0.5, that are gone."""
+    frame, name = extremes.data.frame, formula.sides(args.formula)[0].strip("`")
+    if name in frame and frame[name].dtype.kind == "O":
+        read = pd.to_numeric(frame[name], errors="coerce")
+        frame = frame.assign(**{name: read}) if read.count() == frame[name].count() else frame
+    return extremes._replace(data=extremes.data._replace(frame=frame))
 
 
 def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:

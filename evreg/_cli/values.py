@@ -7,8 +7,9 @@ import os
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 _T = TypeVar("_T")
 _LONGEST_LIFE = 10_000
@@ -56,6 +57,18 @@ def month(text: str) -> int:
     if not (text.isdecimal() and 1 <= int(text) <= 12):
         raise ArgumentTypeError(f"{text!r} is not a month, such as 10 or Oct.")
     return int(text)
+
+
+def season(text: str) -> list[int]:
+    """Months with commas, or their initials."""
+    from .._records.events import read_months
+
+    try:
+        return several(month)(text)
+    except ArgumentTypeError as error:
+        with suppress(ValueError):
+            return cast(Any, read_months(text)).tolist()
+        raise error
 
 
 def run_length(text: str) -> int | str:

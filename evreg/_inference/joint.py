@@ -91,7 +91,8 @@ def least(every: Sequence[Laws]) -> Laws:
             [m if x.log == log else _Exponentiated(m) for m, x in zip(modes, every, strict=True)]
         )
 
-    return Laws(Predictors(rows, offset), read, log, any(laws.ends for laws in every), False)
+    bounded, defective = any(laws.ends for laws in every), all(laws.defective for laws in every)
+    return Laws(Predictors(rows, offset), read, log, bounded, False, defective)
 
 
 def together(fits: Sequence[Fit]) -> Fit:

@@ -78,6 +78,8 @@ class Laws(NamedTuple):
     ends: bool
     #: Whether the first predictor is a location in the data's units, and so may be far from 0.
     shifts: bool
+    #: Whether a share of the units may never fail.
+    defective: bool = False
 
     @classmethod
     def of(cls, spec: Spec, place: Predictors, rated: Window | None = None) -> Laws:
@@ -94,7 +96,9 @@ class Laws(NamedTuple):
             return _Single(family, values[0], values[1], values[2 : 2 + family.n_shapes], log_rate)
 
         place = place if rated is None else place.rated()
-        return cls(place, read, spec.log, family.has_end, not (spec.log or scaled))
+        return cls(
+            place, read, spec.log, family.has_end, not (spec.log or scaled), family.defective
+        )
 
     def select(self, index: Array) -> Laws:
         return self._replace(place=self.place.select(index))

@@ -84,7 +84,17 @@ def quantile(laws: Laws, p: Array, age: Array | None) -> Target:
         level = np.where(log_reached(law, start) > -np.inf, _after(law, start, more), np.nan)
         return _beyond(level, start, laws.log)
 
-    return _whole_life(laws, age, left, -np.log1p(-p))
+    def excess(law: Law, start: Array, more: Array, w: Array) -> Array:
+        end = np.logaddexp(start, w)
+        return np.log(np.maximum(log_reached(law, start) - law.log_tail(end), 1e-300) / more)
+
+    def inverse(index: Array, w: Array) -> Target:
+        start, more = _start(laws, age)[..., index], -np.log1p(-p)[..., index]
+        return pointwise(excess, [laws.select(index)], [start], more, w)
+
+    target = _whole_life(laws, age, left, -np.log1p(-p))
+    # Beyond the share that can fail a quantile is infinite, and only the hazard has a slope.
+    return replace(target, inverse=inverse) if laws.defective and laws.log else target
 
 
 def mean(laws: Laws, age: Array | None) -> Target:

@@ -35,6 +35,10 @@ def faults(
             "negative, use Gumbel or GEV."
         )
         negative = ((lower < 0) if open_zero else (lower <= 0)) & (lower > -np.inf)
+        if not (complete or open_zero):
+            advice = "A unit that has not run yet says nothing; leave it out with subset=."
+            new = (lower == 0) & (upper == np.inf)
+            found.append((new, f"{low} must be positive in this family", advice, lower))
         found.append((negative, f"{low} must be positive in this family", remedy, lower))
         found.append((upper <= 0, f"{high} must be positive in this family", remedy, upper))
     for option in ("freq_weights", "removed", "offset", "threshold", "level"):

@@ -107,7 +107,7 @@ def refuse_dates(name: str, kind: str) -> None:
     if kind == "m":
         raise DataError(
             f"{name!r} holds durations, which have no unit as numbers. In a formula write "
-            f"days({quoted(name)})."
+            "days() around it, as in days(end - start)."
         )
 
 

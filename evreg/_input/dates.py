@@ -263,7 +263,9 @@ def _by_fields(texts: list[str], name: str, told: str | None) -> Dates:
         span += f"{values.max().year}."
         note = f"{note} {span}".strip()
         if not told:
-            doubt = f"{doubt} {span} Write them in full, or confirm with {_OPTION.format(order)}."
+            # With the month in letters either order reads it, so name the one that is seen.
+            seen = "dmy" if not ordered and days[0][0].isdigit() and "dmy" in possible else order
+            doubt = f"{doubt} {span} Write them in full, or confirm with {_OPTION.format(seen)}."
     if vague := [day for day, field in zip(days, chosen, strict=True) if 0 in field[1:]]:
         middle = (
             f"In {name!r}, a date with no day or month, such as {vague[0]!r}, is put in the "

@@ -30,6 +30,10 @@ def names_censoring(name: str) -> bool:
     return bool(_CENSORING.search(name.lower())) and not _NEGATED.search(name.lower())
 
 
+def is_shifted_note(note: str) -> bool:
+    return note.endswith(SHIFTED.partition("}")[2])
+
+
 def is_shifted(codes: Any) -> Any:
     """Whether these are R's codes 1 and 2. It is lazy for a lazy array."""
     return (codes == 2).any() & ~(codes == 0).any()
@@ -55,6 +59,16 @@ def _refuse_words(cells: Array, name: str, time: str) -> None:
     )
 
 
+def warn_of_blanks(name: str, blank: Array, remedy: str) -> None:
+    """A blank event is unknown, or it is how the sheet marks the units that still run."""
+    if count := np.count_nonzero(blank):
+        warn(
+            f"{name!r} is blank in {count:,} rows, which are dropped as unknown. If those units "
+            f"have not failed, that makes lives too short: write {remedy} in its place.",
+            UserWarning,
+        )
+
+
 def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
     """1, 0 or NaN for each row, and a note if the coding was not 0/1."""
     name, cells = name_of(event, "event"), typed(event)
@@ -66,6 +80,8 @@ def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
     call = f"Surv({quoted(time)}, {quoted(name)} =="
     problem = f"The events in {name!r} must be 0/1, booleans or 1/2"
     reject(wrong, problem, f"Say which is a failure, as in {call} 1).", labels_of(event), codes)
+    if codes.ndim == 1 and np.isnan(codes).any() and not (codes == shifted).any():
+        warn_of_blanks(name, np.isnan(codes), f"{quoted(name)}.notna()")
     if names_censoring(name):
         failure, other = 1 + shifted, int(shifted)
         warn(

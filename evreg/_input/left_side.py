@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from .._common import Array, DataError
 from . import formula, spelling
 from .columns import Table, gaps, plain, quoted, uncoded
 from .containers import name_of
-from .events import names_censoring
+from .events import names_censoring, warn_of_blanks
 from .response import Response, as_response
 from .surv import Surv
 
@@ -44,6 +45,12 @@ def _is_flag(column: pd.Series) -> bool:
     if column.dtype.kind in "iuf":
         return bool(column.dropna().isin([0, 1]).all())
     return column.dtype.kind not in "mM"
+
+
+def _settles_gaps(left: str, name: str) -> bool:
+    """Whether the expression itself says what a missing value of this column means."""
+    column, tests = rf"(?<![\w.])`?{re.escape(name)}`?", "(?:is|not)(?:na|null|nan|nat)"
+    return bool(re.search(rf"{column}\.(?:{tests}|fillna)\(|{tests}\({column}\)", left))
 
 
 def _evaluate(
@@ -86,8 +93,15 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
     for name, column in columns.items():
         bare = any(part is column for part in given)
         # A test such as status == "F" would turn a missing status into a survivor.
-        if not response.interval or (not bare and _is_flag(column)):
-            unknown = unknown | gaps(table[name])
+        if not _settles_gaps(left, name) and (
+            not response.interval or not bare and _is_flag(column)
+        ):
+            absent = gaps(table[name])
+            unknown = unknown | absent
+            if not bare and table[name].dtype.kind == "O" and "Surv" in left:
+                warn_of_blanks(
+                    name, absent & ~np.isnan(response.lower), f"{quoted(name)}.fillna('running')"
+                )
         if not bare and (twins := spelling.twins(spelling.words_in(column))):
             alike = {**columns, name: spelling.substitute(column, twins)}
             other = _evaluate(left, alike, context, check_names=False)[0]

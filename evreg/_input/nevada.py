@@ -10,6 +10,8 @@ import pandas as pd
 from .._common import Array, DataError, warn
 from .columns import Table, numbers, reject
 
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
 
 def nevada(chart: Any, shipped: str = "shipped", *, by_age: bool = False) -> pd.DataFrame:
     """Turn a Nevada chart into rows for ``Surv(lower, upper, type="interval2")``.
@@ -57,11 +59,16 @@ def nevada(chart: Any, shipped: str = "shipped", *, by_age: bool = False) -> pd.
     for what, keys in (("row", labels), ("column", pd.Index(names))):
         if len(totals := keys[keys.astype(str).str.fullmatch(r"(?i)\W*(grand )?(totals?|sum)\W*")]):
             raise DataError(f"The {what} {totals[0]!r} is not a period. Leave it out of the chart.")
-    _check_steps(labels)
+    _check_steps(labels, "shipments", "a row with 0 shipped")
+    if not by_age:
+        _check_steps(pd.Index(names), "columns of returns", "a column of 0")
     returns = np.column_stack([numbers(table.at(at + 1 + j), str(x)) for j, x in enumerate(names)])
     for values, what in ((sizes[:, None], "shipment"), (np.nan_to_num(returns), "return")):
         bad = ~((values >= 0) & (values < np.inf)).all(axis=1)
         reject(bad, f"A {what} is missing or negative", "Give counts of units.", labels)
+    sums = np.nansum(returns[:, :-1], axis=1)
+    if (sums == returns[:, -1]).all() and np.count_nonzero(returns[:, :-1] > 0) > len(returns):
+        raise DataError(f"The column {names[-1]!r} is the sum of the others. Leave it out.")
     ages, watched = _by_age(returns) if by_age else _by_calendar(returns, labels)
     if (blank := np.isnan(returns) & (ages >= 0) & (ages < watched[:, None])).any():
         warn(f"{blank.sum()} blank cells of units in service are taken as 0 returns.", UserWarning)
@@ -75,19 +82,24 @@ def nevada(chart: Any, shipped: str = "shipped", *, by_age: bool = False) -> pd.
     return pd.DataFrame({"shipment": labels[np.nonzero(used)[0]], **columns})
 
 
-def _check_steps(labels: pd.Index) -> None:
-    """Refuse dated shipments that skip a period or run backward."""
+def _check_steps(labels: pd.Index, what: str, filler: str) -> None:
+    """Refuse dated periods that skip one or run backward."""
+    steps = np.ones(1)
+    months = pd.Index(_MONTHS).get_indexer(labels.astype(str).str.strip().str[:3].str.lower())
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     elif labels.inferred_type in ("string", "date"):
         labels = pd.to_datetime(labels, format="ISO8601", errors="coerce")
-    if isinstance(labels, pd.DatetimeIndex) and len(labels) > 1 and not labels.hasnans:
-        days = np.diff(labels.to_numpy()) / np.timedelta64(1, "D")
-        if days.min() <= 0 or days.max() > 1.5 * days.min():
-            raise DataError(
-                "The shipments must be one period apart, and in order. Sort them, and add a row "
-                "with 0 shipped for each period without one."
-            )
+    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
+        steps = np.diff(labels.to_numpy()) / np.timedelta64(1, "D")
+    elif (months >= 0).all() and len(set(months)) > 1:
+        # Weeks may be labelled by their month too.
+        steps = np.diff(months) % 12 if np.diff(months).all() else steps
+    if len(steps) and (steps.min() <= 0 or steps.max() > 1.3 * steps.min()):
+        raise DataError(
+            f"The {what} must be one period apart, and in order. Sort them, and add {filler} for "
+            "each period without one."
+        )
 
 
 def _by_calendar(returns: Array, labels: pd.Index) -> tuple[Array, Array]:

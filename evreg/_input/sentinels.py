@@ -20,6 +20,8 @@ _FAR = 2.0
 _FEWEST = 3
 # No source uses more codes than this at one end, and each costs a pass over the values.
 _MOST_CODES = 4
+# A measurement is not the same in this many rows running.
+_STRETCH = 7
 
 
 def _spelled(value: float) -> str:
@@ -104,3 +106,18 @@ def warn_of_codes(values: Array, name: str) -> None:
     """Warn if the values hold what looks like a code for a missing value."""
     if message := describe_codes(values, name):
         warn(message, UserWarning)
+
+
+def warn_of_filler(series: Array, name: str) -> None:
+    """Warn if the one negative value of a series, such as -1, fills a stretch of it."""
+    places = np.flatnonzero(series < 0)
+    if len(places) < _STRETCH or np.ptp(series[places]) or find_codes(series):
+        return
+    if (places[_STRETCH - 1 :] - places[: len(places) - _STRETCH + 1] < _STRETCH).any():
+        code = _spelled(series[places[0]])
+        warn(
+            f"{name!r} is {code} in {len(places):,} rows, and never otherwise negative. If that is "
+            f"a code for a missing value, replace it with NaN, or read the file with "
+            f"na_values={code} (--na-values={code}).",
+            UserWarning,
+        )

@@ -20,7 +20,7 @@ from .limits import ExponentialTail
 class PowerLimit(Model):
     """log T ends at x'b: a power function for `tail` "min", and a Pareto for "max"."""
 
-    _declaration = replace(declaration_of(ExponentialTail), log=True, search=AT_LIMIT)
+    _declaration = replace(declaration_of(ExponentialTail), log=True, search=AT_LIMIT, public=False)
 
 
 def _limit(side: int, about: Description) -> Description:

@@ -12,11 +12,13 @@ from .._input.columns import Table
 from .._input.dataset import Request, Source, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
+from .._records.record import tail_of
 from .._results.description import Described, Description, declaration_of
 from .scaling import with_scaling
 
 #: Why a model lacks an option that others have.
 _ELSEWHERE = {
+    "tail": "For the other tail of this family, pass it to the answer: return_level(tail=...).",
     "scaling": "Its main covariates multiply the whole distribution already; put them there.",
     "limited": "That is for Weibull, LogNormal, LogLogistic, Frechet and Exponential.",
     "rate": "That is for the GPD.",
@@ -87,6 +89,9 @@ def _accept(
     rows = {name: value for name, value in options.items() if value is not None}
     request = request._replace(sources=sources, options=rows, missing=missing)
     outline, dataset = prepare(kind.arrange(request, settings), kind.log)
+    given = request.response if request.table is None else request.table
+    if tail := tail_of(given, dataset.columns["lower"]):
+        settings["extremes"] = tail
     about = Description(cls, outline, dataset, settings)
     about = kind.finish(with_scaling(about) if about.scaled else about)
     about.problem()  # so that collinear columns are refused now

@@ -59,10 +59,16 @@ def adopt(settings: dict[str, Any], record: Record) -> str:
             f"{record.doubt} So the rate of exceedance is unknown. Pass years=, the length of the "
             "record that these rows cover, or take the peaks of that part of the series."
         )
+    given, measured = settings["per_year"], record.per_year
     settings["n_observations"] = record.observations
     if record.observations is None:
         settings["years"] = record.years
-    settings["per_year"] = settings["per_year"] or record.per_year
+    settings["per_year"] = given or measured
+    if given and measured and abs(given / measured - 1) > 5 * _SLACK:
+        return (
+            f"per_year={given:g} is used, but the record of these peaks has {measured:.4g} "
+            "observations a year. It counts observations and not peaks; leave it out."
+        )
     return ""
 
 

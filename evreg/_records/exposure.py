@@ -28,6 +28,8 @@ _ALIKE, _IN_A_ROW = 0.1, 5
 _REGULAR_GAP, _IRREGULAR_GAP = 1.5, 4.0
 # This share of a record moves a 100-year level by under 1% when xi is 0.15.
 _HARMLESS = 0.04
+# Readings over this share of a year apart miss events, if others are this many times closer.
+_SPARSE, _THINNED = 2 / 365, 5
 # Fewer days than this, missed in most years, are chance or a holiday and not a closed season.
 _SHORTEST_BREAK = 20
 
@@ -83,6 +85,17 @@ class Exposure:
         usual = step[order][np.searchsorted(np.cumsum(span[order]), span.sum() / 2)]
         return bool(np.mean(step < usual / 2) > 0.1)
 
+    def thinning(self) -> str:
+        """Why some years may have missed extremes that the others caught; empty if none may."""
+        step = self.spacing.step / self.clock.year
+        dense = np.quantile(step, 0.1)
+        if self._share((step > _SPARSE) & (step > _THINNED * dense)) <= _HARMLESS:
+            return ""
+        return (
+            "Some years were read far less often than others, and days apart, so their extremes "
+            "are probably too mild. Leave those years out, or fit a covariate for them."
+        )
+
     def positions(self) -> Array:
         """The number of each reading, counting those that a gap skipped."""
         spacing, (span, step, _) = np.diff(self.clock.ticks), self.spacing
@@ -120,9 +133,9 @@ class Exposure:
         most, never = float(count.max()), count < 0.01
         closed = _long((count < most / 2) & (missed > np.where(never, 1.5, 2.5)))
         thin = ~closed & (((count < 0.75 * most) & (missed > 2.5)) | (never & (missed > 0.5)))
-        doubt = ""
+        doubt, opened = "", closed.any() and np.median(count[closed]) > 0.5
         # The ragged ends of a season are shorter than this, and hold fewer of its readings.
-        if _long(thin, 60).any() or count[closed].sum() > 0.1 * count.sum():
+        if _long(thin, 60).any() or count[closed].sum() > 0.1 * count.sum() or opened:
             doubt = "part of the year is observed in some years only"
         return Season(~closed, most if closed.any() else np.inf, doubt)
 

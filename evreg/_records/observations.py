@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._input.columns import Table, as_series, name_of
-from .._input.sentinels import warn_of_codes
+from .._input.sentinels import warn_of_codes, warn_of_filler
 from .._input.times import Times, as_times, holds_times
 from .events import first_largest
 from .exposure import Exposure, measure
@@ -143,6 +143,7 @@ def observe(series: Any, by: Any = None, *, codes: bool = True) -> Observations:
     name = name_of(series, "series")
     if codes:
         warn_of_codes(values, name)
+        warn_of_filler(values, name)
     index = pd.RangeIndex(len(values)) if index is None else index
     times = read_times(index) if _is_time(index) else None
     return Observations(name, values, index, times, stations, own_index)

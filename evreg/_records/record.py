@@ -116,6 +116,15 @@ def threshold_of(source: Any, response: Array) -> Array | None:
     return None
 
 
+def tail_of(source: Any, response: Array) -> str | None:
+    """The tail at which `block_maxima` took these values, if they are still its own."""
+    table = _table(source)
+    taken = getattr(source if table is None else table.data, "attrs", {}).get("extremes")
+    if taken is None or ((response < taken[1]) | (response > taken[2])).any():
+        return None
+    return taken[0]
+
+
 def _table(source: Any) -> Table | None:
     if isinstance(source, Table):
         return source

@@ -116,7 +116,26 @@ def block_maxima(
             + _split_season(stations[0], options),
             UserWarning,
         )
-    return table
+    _warn_of_unlike_years(stations, season is None and block == "year")
+    # A fit of these values can then tell when it is asked about the other tail.
+    table.attrs["extremes"] = tail, float(table["value"].min()), float(table["value"].max())
+    return table.copy()
+
+
+def _warn_of_unlike_years(stations: list[Station], seasons: bool) -> None:
+    for station in stations:
+        if station.exposure is None:
+            continue
+        doubt = station.exposure.thinning()
+        season = station.exposure.season(~np.isnan(station.values)) if seasons else None
+        if season is not None and season.doubt and not season.days.all():
+            doubt = (
+                "Most years lack a season that some have, so their extremes do not compare. Take "
+                "the season that all have with months=, or keep only the whole years."
+            )
+        if doubt:
+            warn(f"{station.name}: " * bool(station.name) + doubt, UserWarning)
+            return
 
 
 def peaks_over_threshold(
@@ -212,6 +231,7 @@ def peaks_over_threshold(
             else f"No value is below the threshold; the smallest is {extreme:g}. Raise it."
         )
     _warn_of_peaks(found, doubts, run)
+    _warn_of_unlike_years([station for station, _ in found], False)
     table = _stacked([pair for pair in found if len(pair[1])])
     table.attrs.update(_totals(table, records, sign))
     # pandas 2 keeps the columns that have been read, without the new attrs.

@@ -14,6 +14,7 @@ from .._inference.laws import Laws
 from .._inference.predictors import Predictors
 from .._inference.rate import Window
 from .._inference.targets import Target
+from .._input.containers import align, labels_of, rows_of
 from .._likelihood.problem import Spec
 from .change import Change
 from .exposure import Exposure
@@ -22,14 +23,21 @@ from .recurrence import check_exceeds, check_periods, recurrence
 from .tabulation import Builder, checked_values, finite_values, tabulate
 
 
-def checked_ages(given: Any) -> Array | None:
-    return None if given is None else checked_values(given, "given")
+def checked_ages(given: Any, exog: Any) -> Array | None:
+    if given is None:
+        return None
+    ages, labels = checked_values(given, "given"), labels_of(exog)
+    if labels is not None and len(labels) == len(ages) > 1:
+        align([rows_of(exog, "exog", len(ages)), rows_of(given, "given", len(ages))])
+    return ages
 
 
 def _chance(spec: Spec, kind: str, rated: Window | None = None) -> Builder:
     def target(at: Predictors, values: Array) -> tuple[Target, Array]:
         laws = Laws.of(spec, at)
         x, given = (values, None) if values.ndim == 1 else values.T
+        # The units that never fail outlive even an infinite time.
+        x = np.minimum(x, 1e300) if spec.family.defective else x
         y, (low, high) = laws.scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
         age = low if given is None else np.maximum(laws.scaled(given), low)
         sure = np.where(y <= age, 0.0, np.where(y >= high, 1.0, np.nan))
@@ -106,7 +114,7 @@ class Answers(Change, Exposure):
 
             return target
 
-        values, ages = checked_values(p, "p", 0, 1), checked_ages(given)
+        values, ages = checked_values(p, "p", 0, 1), checked_ages(given, exog)
         return tabulate(self._fitted, "p", values, exog, build, alpha, method, options, ages)
 
     def return_level(
@@ -165,7 +173,7 @@ class Answers(Change, Exposure):
 
     def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
         values = checked_values(x, "x")
-        arguments: list[Any] = [*rest, checked_ages(given)]
+        arguments: list[Any] = [*rest, checked_ages(given, exog)]
         return tabulate(
             self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind), *arguments
         )
@@ -327,5 +335,5 @@ class Answers(Change, Exposure):
 
             return target
 
-        ages = checked_ages(given)
+        ages = checked_ages(given, exog)
         return tabulate(self._fitted, None, np.zeros(1), exog, build, alpha, method, options, ages)

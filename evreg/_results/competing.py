@@ -55,6 +55,8 @@ class Competing:
         self._modes = {name: replace(fitted_of(res)) for name, res in modes.items()}
         check_modes(self._modes)
         self.modes = {name: results_of(fitted) for name, fitted in self._modes.items()}
+        #: With the modes that were removed: a unit that one of them failed is still out of service.
+        self._every = self._modes
         self._fit = joint.together([fitted.fit for fitted in self._modes.values()])
 
     @property
@@ -71,7 +73,9 @@ class Competing:
         """The unit with these modes removed, as by a redesign."""
         for name in names:
             choose("mode", name, self.modes)
-        return competing({name: res for name, res in self.modes.items() if name not in names})
+        unit = competing({name: res for name, res in self.modes.items() if name not in names})
+        unit.__setstate__(self.__reduce__()[2])
+        return unit
 
     def _laws(self, exog: Any, options: dict[str, Any]) -> tuple[Laws, pd.Index | None]:
         if exog is None and any(fitted.about.varies for fitted in self._modes.values()):
@@ -126,7 +130,7 @@ class Competing:
         **options: Any,
     ) -> pd.DataFrame:
         laws, labels = self._laws(exog, options)
-        grid = arrange(labels, name, values, checked_ages(given))
+        grid = arrange(labels, name, values, checked_ages(given, exog))
         asked, ages = (grid.values, None) if given is None else grid.values.T
         target = build(laws.select(grid.row), asked, ages)
         return labelled(
@@ -239,13 +243,13 @@ class Competing:
         side: str = "two-sided",
     ) -> pd.DataFrame:
         """The failures by any mode within `horizon`, among the units that no mode has failed."""
-        modes = list(self._modes.values())
+        modes, known = list(self._modes.values()), list(self._every.values())
         if fleet is None:
-            places, parts = aligned(self._modes)[1], [forecast.survivors(x.about) for x in modes]
+            places, parts = aligned(self._every)[1], [forecast.survivors(x.about) for x in known]
             alive = np.all([np.isin(at, x.rows) for at, x in zip(places, parts, strict=True)], 0)
-            rows = [at[alive] for at in places]
+            rows = [at[alive] for at in places[: len(modes)]]
         else:
-            parts = [forecast.read_fleet(fitted.about, fleet, counts) for fitted in modes]
+            parts = [forecast.read_fleet(fitted.about, fleet, counts) for fitted in known]
             rows = [reduce(np.intersect1d, (part.rows for part in parts))] * len(modes)
         units = forecast.Fleet(*(x[np.searchsorted(parts[0].rows, rows[0])] for x in parts[0]))
         every = [
@@ -282,7 +286,10 @@ class Competing:
         save_pickle(self, fname)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return competing, (self.modes,)
+        return competing, (self.modes,), {name: results_of(x) for name, x in self._every.items()}
+
+    def __setstate__(self, every: Mapping[Any, Any]) -> None:
+        self._every = {**self._modes, **{name: fitted_of(res) for name, res in every.items()}}
 
     def __repr__(self) -> str:
         modes = ", ".join(f"{name}: {fitted.about.name}" for name, fitted in self._modes.items())

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, choose, quiet
+from .._common import Array, DataError, choose, quiet, warn
 from .._inference import automatic, forecast
 from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
@@ -16,12 +17,17 @@ from .._inference.predictors import Predictors
 from .._inference.targets import Target
 from .._input import formula, left_side
 from .._input.columns import Table, numbers, one_column, reject
-from .._input.containers import is_frame
+from .._input.containers import align, is_frame, rows_of
+from .._input.events import is_shifted_note
+from .._input.response import Response, as_response
+from .._input.surv import Surv
 from . import intervals
 from .base import Base
 from .covariates import locate
 from .description import Description
 from .tabulation import COLUMNS, checked_values, finite_values
+
+_COUNTS = re.compile(r"counts?|n|qty|quantity|units|freq\w*|number", re.IGNORECASE)
 
 
 class Fleet(NamedTuple):
@@ -33,6 +39,12 @@ class Fleet(NamedTuple):
 
 def survivors(about: Description) -> Fleet:
     """The right-censored rows of a fit. Withdrawn units are out of service."""
+    if dropped := about.outline.dropped:
+        warn(
+            f"The fit dropped {dropped:,} rows, as incomplete or as not yet in service, and this "
+            "forecast leaves them out. To count them, pass the whole frame as fleet=.",
+            UserWarning,
+        )
     columns = about.data.columns
     rows = np.flatnonzero(columns["upper"] == np.inf)
     counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
@@ -43,13 +55,17 @@ def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
     """Ages, or a frame of units: in the form of the fitted data, or with a column of ages."""
     table, name = Table(fleet) if is_frame(fleet) else None, about.outline.weights
     if table is None:
-        age = one_column(np.atleast_1d(numbers(fleet, "fleet")), "fleet")
-        rows = np.arange(len(age))
+        rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
     else:
         rows, age = _ages(about, table)
         if counts is None:
             counts = next((x for x in (name, "count") if x is not None and x in table), None)
         counts = table[counts] if isinstance(counts, str) else counts
+    if counts is None and table is not None:
+        _warn_if_uncounted(about, table)
+    if np.shape(counts) == age.shape:
+        whole = rows_of(fleet, "fleet", len(age)) if table is None else table.extent
+        align([whole, rows_of(counts, "counts", len(age))])
     size = len(age)
     units = np.ones(size) if counts is None else numbers(counts, "counts")
     if units.shape not in ((), (size,)):
@@ -62,19 +78,45 @@ def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
     return Fleet(rows, age[rows], units[rows])
 
 
+def _warn_if_uncounted(about: Description, table: Table) -> None:
+    likely = [str(name) for name in table.names if _COUNTS.fullmatch(str(name).strip())]
+    weighted = about.dataset is not None and "freq_weights" in about.dataset.columns
+    if likely or weighted:
+        column = repr(likely[0]) if likely else "the column of units"
+        warn(
+            f"Each row of the fleet is taken as one unit. Pass {column} as counts=, or counts=1.",
+            UserWarning,
+        )
+
+
+def _running(response: Response) -> tuple[Array, Array]:
+    """The rows in service, and every age. Of plain numbers, each is an age."""
+    age = one_column(response.lower, "fleet")
+    every = response.lower is response.upper and not isinstance(response, Surv)
+    return np.flatnonzero(every | np.isnan(age) | (response.upper == np.inf)), age
+
+
 def _ages(about: Description, table: Table) -> tuple[Array, Array]:
     left, every = about.outline.response, np.arange(table.rows)
     names = [left]
     if about.formula is not None and left not in table and "(" in left:
         names = list(formula.expression(left).values)
         if all(name in table for name in names if name != "np"):
+            used = {*names, *(name for design in about.outline.designs for name in design.reads)}
+            if "age" in table and "age" not in used:
+                raise DataError(
+                    f"The fleet has both 'age' and the columns of {left}. Leave one out."
+                )
             response, _, _, unknown = left_side.evaluate(left, table, {})
             age = np.where(unknown | np.isnan(response.upper), np.nan, response.lower)
+            # The fit's coding holds: under 1/2, a fleet of ones has not failed.
+            if any(map(is_shifted_note, about.outline.notes)) and not response.notes:
+                return every, age
             return np.flatnonzero(np.isnan(age) | (response.upper == np.inf)), age
     # Of the response's columns only the first is a time for certain.
     for name in ("age", *names[:1] * (len(names) < 3)):
         if name in table:
-            return every, numbers(table[name], name)
+            return _running(as_response(table[name], name))
     raise DataError(f"The fleet needs a column 'age', or the columns of the response {left}.")
 
 
@@ -111,7 +153,9 @@ def table_of(
         raise ValueError("With cumulative=False each horizon ends a period, so they must rise.")
     if not units.counts.sum() > 0:
         raise DataError("No unit is in service: no row is right censored. Pass fleet=.")
-    limit = np.inf if warranty is None else checked_values(warranty, "warranty", 0).item()
+    if warranty is not None and np.size(warranty) > 1:
+        raise ValueError("warranty is one age. Forecast the units of each warranty apart.")
+    limit = np.inf if warranty is None else checked_values(warranty, "warranty", 0)[0]
     keys = np.column_stack(
         [units.age, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]
     )

@@ -24,12 +24,21 @@ _OPTIONS = ("side", "nrep", "seed", "resample")
 # Below this many failures, in all or for each parameter, one side of a 95% likelihood-ratio
 # interval misses in more than about 3.5% of samples.
 _FEW, _FEW_EACH = 50, 20
+_PERCENTILES = (
+    "A fit by {} has only the percentile bootstrap, which in a small sample is often too short "
+    "toward the extremes. For intervals that hold, fit by likelihood."
+)
 #: The last simulated pivots of each fit: a report asks for them several times.
 _PIVOTS: WeakKeyDictionary[Fitted, exact.Pivots] = WeakKeyDictionary()
 
 
 def default_method(fitted: Fitted) -> str:
     return "lr" if fitted.by_likelihood else "bootstrap"
+
+
+def has_no_failure(fitted: Fitted) -> bool:
+    """Whether only the one-sided bounds of a held shape exist."""
+    return bool(held_shape.one_sided(fitted.fit))
 
 
 def is_small(fitted: Fitted) -> bool:
@@ -72,6 +81,8 @@ def for_target(
         return _without_failures(fitted, target, alpha, method, side)
     if method == "auto":
         method = _without_profile(fitted) or method
+        if method == "bootstrap" and fitted.spec.family.n_shapes:
+            notes.append(_PERCENTILES.format(fitted.method))
         if fitted.about.dataset is None and not fitted.robust:
             notes.append(f"The data were removed, so these are only {method!r} intervals.")
     if method == "auto":

@@ -42,6 +42,13 @@ class Recurrence(NamedTuple):
 def side_and_count(about: Description, options: dict[str, Any]) -> tuple[int, float | None]:
     """The side of the extremes and the ``per_year`` asked for; `options` gives up both."""
     own = "max" if about.spec.family.tail > 0 else "min"
+    if "tail" not in options and (taken := about.settings.get("extremes", own)) != own:
+        where = "the model" if about.declaration.tails else "this call"
+        warn(
+            f"The data are block {taken}ima, but this answer is about the tail of {own}ima. Pass "
+            f"tail={taken!r} to {where}.",
+            UserWarning,
+        )
     tail, per_year = options.pop("tail", own), options.pop("per_year", None)
     choose("tail", tail, (own,) if "years" in about.declaration.defaults else ("max", "min"))
     if per_year is not None and "years" in about.settings and about.declaration.terms:

@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import copyreg
 import os
+import pickle
 from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
 from statsmodels.iolib.smpickle import load_pickle
 
-from .._common import quiet
+from .._common import DataError, quiet
 from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
@@ -136,7 +137,12 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     'converged'
     """
     if not isinstance(source, Mapping):
-        return load_pickle(source)
+        try:
+            return load_pickle(source)
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise DataError(
+                "This is not a whole file from save(). For a table of data, use read_table."
+            ) from error
     if source["format"] <= FORMAT and source.get("kind"):
         return OTHER_KINDS[source["kind"]](dict(source))
     found = _rebuild(dict(source))

@@ -14,6 +14,7 @@ from .._inference.distribution import Distribution
 from .._reports.tables import METHODS
 from .._results.base import fitted_of
 from .._results.description import description_of
+from .._results.intervals import has_no_failure
 from .._results.predictions import predictors_at
 from ._canvas import percent
 
@@ -83,6 +84,8 @@ def band_method(res: Any, method: str | None) -> str:
     """The method asked for, or the best one that suits the covariance and is quick."""
     if method is not None:
         return method
+    if has_no_failure(fitted_of(res)):
+        return "exact"
     best = {"nonrobust": "lr", "bootstrap": "bootstrap"}.get(res.cov_type, "wald")
     return "wald" if large(res) else best
 

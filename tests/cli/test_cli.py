@@ -12,6 +12,8 @@ from pytest import approx
 from scipy import stats
 
 import evreg
+from evreg._cli.choices import declared_models
+from evreg._cli.models import MODELS
 from evreg._kernel import describe
 
 __all__ = ["in_empty_folder"]
@@ -49,6 +51,10 @@ def test_version_and_help():
 def test_each_set_is_listed_and_its_suggested_command_runs(name):
     assert re.search(rf"^{name}  +\w", run("datasets").out, re.MULTILINE)
     assert run(run(f"datasets {name}").out.split("  evreg ")[-1]).code == 0
+
+
+def test_the_help_lists_exactly_the_models():
+    assert declared_models() == sorted(MODELS)
 
 
 def test_grinders_of_kernane_and_raizah():

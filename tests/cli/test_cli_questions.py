@@ -56,6 +56,13 @@ def test_peaks_at_an_automatic_threshold(flow, model):
     close(answers(line)["return_level"], res.return_level(100).iloc[0], 1e-4)
 
 
+def test_a_season_of_a_series_with_censored_low_flows():
+    FLOW.astype(str).mask(FLOW < 1, "<1").to_csv("flow.csv")
+    winters = evreg.block_maxima(FLOW["2000-12":], months="DJF")["value"]
+    found = answers(f"{DAILY} --model gumbel --time Date --maxima year --months DJF")
+    close(found["return_level"], evreg.Gumbel(winters).fit().return_level(100).iloc[0])
+
+
 def test_days_fitted_as_maxima_are_named(flow):
     assert "--maxima" in run(f"{DAILY} --model gev").err
 
@@ -84,6 +91,14 @@ def test_reliability_and_a_forecast():
     close(found["reliability"], res.sf(8000, given=5000, method="auto").iloc[0])
     close(found["forecast"], res.forecast(2000).iloc[0])
     assert "fraction" in record(f"{FANS} --limited")["parameters"]
+
+
+def test_without_failures_the_bound_is_exact():
+    Path("d.csv").write_text("t,f\n" + "500,0\n" * 10)
+    line = "fit d.csv 'Surv(t, f) ~ 1' --model exponential --quantile .1 --side lower"
+    (life,) = record(line, code=3)["answers"]
+    close(life["intervals"]["auto"]["lower"], 5000 * np.log(0.9) / np.log(0.05))
+    assert "invalid value" not in run(line).err
 
 
 class TestModes:
@@ -121,6 +136,9 @@ class TestModes:
         refused("fit d.csv 't ~ 1' --model weibull --modes why", "Mark the survivors")
         data.replace("none", "").to_csv("d.csv", index=False)
         refused(self.LINE, "names no mode")
+        assert run(self.LINE.replace('why != "none"', "why.notna()")).err == ""
+        data.assign(why=data["why"].map({"none": 0, "shock": 1, "<wear>": 2})).to_csv("d.csv")
+        refused("fit d.csv 't ~ 1' --model weibull --modes why", "Mark the survivors")
 
 
 def test_csv_is_one_table_without_formulas():

@@ -117,6 +117,19 @@ def test_the_coding_of_events_is_decided_for_all_chunks_at_once():
     assert lazy["status"].values.tolist() == ["converged", "boundary"]
 
 
+def test_a_blank_event_is_dropped_aloud_unless_the_formula_reads_it(data):
+    data["mode"] = data["wear"].astype(object).where(data["failed"])
+    data["flag"] = np.where(data["failed"], 1, np.nan)
+    for event in ("mode == 'low'", "flag"):
+        with pytest.warns(UserWarning, match="is blank in"):
+            assert weibull(f"Surv(y, {event}) ~ 1", data).fit().nobs == data["failed"].sum()
+    for event in ("mode.notna()", "mode.fillna('running') != 'running'", "~np.isnan(flag)"):
+        close(
+            weibull(f"Surv(y, {event}) ~ 1", data).fit().llf,
+            weibull("Surv(y, failed) ~ 1", data).fit().llf,
+        )
+
+
 def test_a_negated_flag_may_have_a_gap(data):
     data["censored"] = (~data["failed"]).astype("boolean").mask(data.index == 3)
     assert weibull("Surv(y, ~censored) ~ 1", data).fit().nobs == ROWS - 1
@@ -169,3 +182,19 @@ class TestNevada:
     def test_impossible_returns_are_refused(self, column):
         with pytest.raises(evreg.DataError):
             evreg.nevada(self.CHART.assign(b=column))
+
+    @pytest.mark.parametrize(
+        ("months", "columns", "words"),
+        [
+            (["Jan", "Feb", "Apr"], ["Feb", "Mar", "Apr"], "shipments must be"),
+            (["Jan", "Feb", "Mar"], ["2024-02", "2024-03", "2024-05"], "columns of returns"),
+            (["Jan", "Feb", "Mar"], ["a", "b", "c", "returned"], "sum of the others"),
+        ],
+    )
+    def test_a_skipped_period_or_a_sum_is_refused(self, months, columns, words):
+        cells = np.array([[1, 3, 5, 9], [0, 1, 3, 4], [0, 0, 2, 2]])[:, : len(columns)]
+        chart = pd.DataFrame(
+            {"month": months, "shipped": 99, **dict(zip(columns, cells.T, strict=True))}
+        )
+        with pytest.raises(evreg.DataError, match=words):
+            evreg.nevada(chart)

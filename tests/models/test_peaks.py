@@ -1,6 +1,7 @@
 """The rate of a GPD and the models of points, against SciPy, ismev and counts by hand."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -121,3 +122,32 @@ def test_the_largest_alone_is_a_gev():
     venice = load("venice_sea_levels")
     found = evreg.RLargest(venice["level"], block=venice["year"]).fit()
     close(found.return_level(100), evreg.GEV(venice["level"]).fit().return_level(100), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("series", "words"),
+    [
+        (DAILY[DAYS.month.isin([5, 6, 7, 8, 9]) | (DAYS.year > 2017)], "season|some years only"),
+        (DAILY[(DAYS.day == 1) | (DAYS.year > 2009)], "far less often"),
+        (DAILY.mask(DAYS.year == 2005, -1), "never otherwise negative"),
+    ],
+)
+def test_years_that_do_not_compare_are_named(series, words):
+    with pytest.warns(UserWarning, match=words):
+        evreg.block_maxima(series)
+    with pytest.warns(UserWarning, match=words):
+        evreg.peaks_over_threshold(series, 30, run="2D")
+
+
+def test_options_that_contradict_the_extremes_are_named():
+    with pytest.warns(UserWarning, match="counts observations and not peaks"):
+        gpd(PEAKS, per_year=len(PEAKS) / 20)
+    lows = evreg.block_maxima(300 - DAILY, tail="min")
+    with pytest.warns(UserWarning, match="tail='min' to the model"):
+        evreg.Gumbel.from_formula("value ~ 1", lows[lows["complete"]]).fit().return_level(100)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        mirrored = evreg.Gumbel(-lows["value"]).fit().return_level(100)["estimate"]
+        close(
+            evreg.Gumbel(lows["value"], tail="min").fit().return_level(100)["estimate"], -mirrored
+        )

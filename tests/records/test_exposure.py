@@ -71,6 +71,7 @@ SCHEDULES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Some years were read far less often")
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_whole_years(schedule):
     times, years = SCHEDULES[schedule]()

@@ -1,6 +1,7 @@
 """Remaining life, forecasts, bounds without failures, weak units and failure modes."""
 
 import io
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,26 @@ class TestForecast:
         found = evreg.Weibull(rows, freq_weights=[1, 1, 1, 997]).fit().forecast(2).iloc[0]
         assert 0 < found["lower"] <= found["upper"] == 997
 
+    def test_a_fleet_in_any_form(self):
+        wanted = fans.forecast(1000, method="wald")
+        marked = [f"{t}{'+' * (not failed)}" for t, failed in FANS.to_numpy().astype(int)]
+        for fleet in (FANS, AGES, {"age": AGES}, evreg.Surv(FANS["hours"], FANS["failed"]), marked):
+            close(fans.forecast(1000, fleet, method="wald"), wanted)
+        shifted = FANS.assign(failed=FANS["failed"] + 1)
+        res = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", shifted).fit()
+        close(res.forecast(1000, shifted.query("failed == 1"), method="wald"), wanted)
+
+    def test_a_fleet_with_two_readings_is_not_guessed(self):
+        with pytest.warns(UserWarning, match="'Count' as counts="):
+            fans.forecast(100, {"age": [0, 100], "Count": [1000, 2000]})
+        with pytest.raises(evreg.DataError, match="both 'age'"):
+            fans.forecast(100, FANS.assign(age=0))
+        with pytest.raises(evreg.DataError, match="indexes"):
+            fans.forecast(100, pd.Series({"a": 9, "b": 0}), counts=pd.Series({"b": 5, "a": 1}))
+        gappy = FANS.assign(hours=FANS["hours"].mask(FANS.index == 1))
+        with pytest.warns(UserWarning, match="leaves them out"):
+            evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", gappy).fit().forecast(100)
+
     def test_a_sample_without_survivors_needs_a_fleet(self):
         with pytest.raises(evreg.DataError, match="fleet="):
             evreg.Weibull([1.0, 2.0, 4.0]).fit().forecast(1)
@@ -95,6 +116,10 @@ class TestLimited:
         res = evreg.Weibull(self.ROWS, limited=True).fit()
         with pytest.warns(evreg.IntervalWarning, match="ever fails"):
             assert res.quantile(0.5)["estimate"].item() == res.mean()["estimate"].item() == np.inf
+            later = res.quantile([0.05, 0.5], given=50)
+        assert np.isinf(later.iloc[1]).all()
+        close(res.cdf(later["lower"].iloc[0], given=50)["upper"], 0.05, 1e-3)
+        close(res.cdf(np.inf).iloc[0, 1:], res.conf_int(method="lr").iloc[2], 1e-3)
         points = res.plotting_positions()
         close(points["probability"], (np.arange(len(points)) + 0.5) / 300)
 
@@ -135,6 +160,17 @@ class TestCompeting:
         unit, pooled = self.unit(*[evreg.Exponential] * 2), evreg.Exponential(self.TIME).fit()
         close(unit.sf(300), pooled.sf(300, method="lr"), 1e-4)
         close(unit.forecast(50, [10.0] * 80), pooled.forecast(50, [10.0] * 80, method="lr"), 1e-6)
+
+    def test_a_unit_that_a_removed_mode_failed_is_out_of_service(self):
+        time, early = np.minimum(self.TIME, 350), self.TIME < 350
+        causes = {"shock": self.SHOCK < self.WEAR, "wear": self.WEAR < self.SHOCK}
+        fits = {
+            name: evreg.Weibull(evreg.Surv(time, x & early)).fit() for name, x in causes.items()
+        }
+        wanted = fits["wear"].forecast(50, time[~early], method="lr")
+        unit = evreg.competing(fits).without("shock")
+        for own in (unit, pickle.loads(pickle.dumps(unit))):
+            close(own.forecast(50), wanted)
 
     def test_it_is_saved(self):
         unit, file = self.unit(), io.BytesIO()
