@@ -27,6 +27,7 @@ from .._results.change import locate_both
 from .._results.covariates import locate
 from .._results.exposure import design_life
 from .._results.frequency import Frequency, window
+from .._results.tabulation import checked_values
 from .fits import Fits, Part
 
 #: The answers whose values are levels of the response, and those that are such levels themselves.
@@ -106,6 +107,8 @@ def answer(
     about, (kind, values, *_), count = fits.series.template, question, len(fits.found["llf"])
     bound, pareto = options.pop("side", "two-sided"), "threshold" in about.outline.known
     side, per_year = recurrence.side_and_count(about, options)
+    if kind == "return_level" and not pareto:
+        checked_values(values, "period", 1 / (per_year or 1))
     shift = _thresholds(fits, question, options) if pareto else np.zeros((count, 1))
     asked, labels = _ask(fits, question, side, options)
     rows, each = 1 if kind in _OVER_LIFE else len(asked.place.rows), values.shape[-1]

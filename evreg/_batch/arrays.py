@@ -22,6 +22,7 @@ from .._models.base import Model
 from .._models.processes import block_codes
 from .._models.watching import check_sizes
 from .._results.description import Description, declaration_of, description_of
+from . import doubts
 from .series import CELLS, Raw, Series
 
 #: The options that may have a value for each cell of the data.
@@ -186,6 +187,7 @@ def from_arrays(
                 {name: np.moveaxis(x, axis, -1) for name, x in covariates.items()}
             )
         template = template_for(model, rows, exog, formula, options)
+        doubts.warn_of_no_intercept(exog, template)
     if options.get("block") is not None:
         if covariates:
             raise DataError("RLargest takes covariates that all series share, or groups with by=.")
@@ -193,6 +195,8 @@ def from_arrays(
     given, covariates = (
         {n: np.moveaxis(x, axis, -1) for n, x in d.items()} for d in (given, covariates)
     )
+    if "upper" not in given:
+        doubts.warn_of_codes(given["lower"])
     series = from_columns(template, given, covariates)
     records = {
         name: _by_series(options[name], name, series.shape)

@@ -14,6 +14,7 @@ from .._input.columns import numbers
 from .._input.events import SHIFTED, is_shifted
 from .._models.base import Model
 from .._results.description import declaration_of, description_of, model_of
+from . import doubts
 from .answers import answer
 from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, designs_of, from_arrays, template_for
 from .fits import Fits, Plan
@@ -154,10 +155,12 @@ def fit(
     xr = require("xarray", "grid")
     if not isinstance(data, xr.DataArray):
         raise TypeError("Pass one variable of the Dataset, as in dataset['rain'].")
-    dim = data.dims[axis] if dim is None else dim
+    dim = doubts.default_dimension(data, axis) if dim is None else dim
     choose("dimension", dim, data.dims)
     units, data, steps = data.attrs.get("units"), _unfilled(data), data.sizes[dim]
     maps, cells = Maps.of(options, xr, plan.method == "auto")
+    doubts.check_questions(data, dim, maps.given, ["parameter", *maps.sizes])
+    doubts.take_record(data, options)
     coordinates = {name: c for name, c in data.coords.items() if c.dims == (dim,)}
     written = formula or any(
         isinstance(options.get(n), str) for n in declaration_of(model).formulas
@@ -185,6 +188,7 @@ def fit(
     if own:
         exog, rows = _first_rows(xr, data, dim, own)
     template = template_for(model, rows, exog, formula, options)
+    doubts.warn_of_no_intercept(exog, template)
     named = [n for n in (*BY_CELL, *BY_SERIES) if isinstance(options.get(n), xr.DataArray)]
     arrays = [("option", name, _unfilled(options.pop(name))) for name in named]
     reads = {name for design in designs_of(template) for name in design.reads}
@@ -195,6 +199,7 @@ def fit(
             raise DataError(f"{name} has the dimension {extra.pop()!r}, which the data lack.")
         if dim in values.dims and (role == "map" or role == "option" and name in BY_SERIES):
             raise DataError(f"{name} has one value for each cell, and so no dimension {dim!r}.")
+        _covariates(xr, data, dim, {name: values})  # which refuses other coordinates
     lazy = any(x.chunks is not None for x in (data, *(values for *_, values in arrays)))
     if lazy:
         # dask spreads the chunks over the cores; each needs its whole series.

@@ -78,6 +78,8 @@ def run(args: Namespace, warned: list[str]) -> Exit:
 def _places(args: Namespace, model: Model, rows: data.Data) -> tuple[Any, Any]:
     """The rows of ``--at`` and that of ``--baseline``."""
     needed = bool(questions.asked(args, questions.PLACED))
+    if isinstance(span := args.design_life, tuple) and span[0] not in covariates.needed(model):
+        raise UsageError(f"{span[0]!r} is no covariate, so give --design-life a number of years.")
     at = covariates.rows(model, rows, questions.places(args), needed)
     return at, covariates.baseline(model, rows, args.baseline, at)
 

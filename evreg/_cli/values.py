@@ -95,7 +95,7 @@ def _share(text: str, percent: bool) -> float:
 
 def probability(text: str) -> float:
     if not 0 < (value := _share(text, text.endswith("%"))) < 1:
-        raise ArgumentTypeError(f"{text!r} is not between 0 and 1. The B10 life is 0.1 or 10%.")
+        raise ArgumentTypeError(f"{text!r} is not between 0 and 1. One in ten is 0.1 or 10%.")
     return value
 
 

@@ -62,7 +62,9 @@ def best(
             continue
         found = interval(take(fit, some), target.of_series(some), method, alpha, side)
         estimate[some], bounds[:, some], edge[:, some] = found.estimate, found.bounds, found.edge
-        lost = np.isnan(found.bounds) & (name == "rstar")
+        # A ratio of 0 or infinity has no root to correct.
+        endless = (target.pair is not None) & np.isin(found.estimate, (0, np.inf))
+        lost = (np.isnan(found.bounds) | endless) & (name == "rstar")
         if len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
             own = some[again]
             second = interval(take(fit, own), target.of_series(own), lr.limits, alpha, side)
@@ -71,6 +73,7 @@ def best(
                 whole[:, some[again]] = np.where(lost, part, whole[:, some[again]])
             replaced += int(lost.sum())
             used += ["lr"] * bool(lost.any())
-        wanted = found.bounds if side == "two-sided" else found.bounds[int(side == "upper")]
+        wanted = np.where(endless, np.nan, found.bounds)
+        wanted = wanted if side == "two-sided" else wanted[int(side == "upper")]
         used += [name] * (not replaced or name != "rstar" or not np.isnan(wanted).all())
     return Interval(estimate, bounds, edge, joined(used)), replaced

@@ -32,6 +32,16 @@ class Approximation:
     #: Under a scaling, the weights that give the log of its factor at the mean of its covariates.
     growth: Array | None = None
 
+    @property
+    def fineness(self) -> Array:
+        """A factor on the steps of differences, for a scaling whose origin is far away.
+
+        Its predictors then have huge errors that cancel, and a step must stay small beside 1.
+        """
+        if self.growth is None:
+            return np.ones((len(self.root), 1))
+        return 1 / np.fmax(np.linalg.norm(self.growth[:, None] @ self.root, axis=2), 1.0)
+
 
 def widen(array: Array, corner: Array | float) -> Array:
     """A batch of matrices with `corner` after them on the diagonal: numbers, or matrices."""

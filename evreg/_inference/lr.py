@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,8 @@ class Profiles:
         spread = chart.jacobian(maximum.theta) @ root
         quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
         owner = np.repeat(np.arange(len(root)), len(target))
+        steps = quantity.steps * fit.normal.fineness[owner] / quantity.sizes(maximum.theta[owner])
+        quantity = replace(quantity, steps=steps)
         questions = direct.Questions.of(maximum, target) if direct.serves(maximum, target) else None
         return cls(maximum, root, quantity, origin, owner, questions, target.inverse is not None)
 

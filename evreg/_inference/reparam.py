@@ -42,19 +42,19 @@ def limits(normal: Approximation, target: Target, z: Array) -> Limits:
         moves, rest = values[:predictors], values[predictors + 1 + scaled :]
         offsets, flags, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
         lift, growth = values[predictors + 1] if scaled else 0.0, np.exp(values[predictors])
-        moved = [
-            np.where(flag, (x + start * lift) * growth + start * np.expm1(-lift), x)
-            if scaled
-            else np.where(flag, x * growth, x)
-            for x, flag, start in zip(moves, flags, offsets, strict=False)
-        ]
+
+        def moved(i: int, kept: float) -> Array:
+            # Under a far origin the whole value is tiny, and a change added to it would cancel.
+            x, start = moves[i], offsets[i]
+            own = (x + start * lift) * growth + start * (np.exp if kept else np.expm1)(-lift)
+            return np.where(flags[i], own, x + kept * start)
+
         if target.function is None:
-            return moved[0]
-        inner = [x + offset for x, offset in zip(moved[1:], offsets[1:], strict=True)]
-        return moved[0] + target.function(*inner, *args)
+            return moved(0, 0)
+        return moved(0, 0) + target.function(*(moved(i, 1) for i in range(1, predictors)), *args)
 
     args = (*quantity.offset.T, *located.T, *quantity.args)
-    steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2)
+    steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2) * np.repeat(normal.fineness, each, axis=0)
     items = Quantity(None, matrix, np.zeros((1, 1)), function, args, steps)
     items = take(items, np.tile(np.arange(len(origin)), len(z)))
     size = matrix.shape[2]

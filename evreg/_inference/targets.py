@@ -160,6 +160,13 @@ class Quantity:
     #: The function has few arguments and costs no pass over the data, so differences serve.
     steps: Array
 
+    def sizes(self, theta: Array) -> Array | float:
+        """For each argument, the factor by which a scaling has shrunk it, and so its step."""
+        if self.layout is None or (shrinkage := self.layout.shrinkage(theta)) is None:
+            return 1.0
+        located = self.matrix[:, 1:, self.layout.location].any(axis=2)
+        return np.where(located, shrinkage[:, None], 1.0)
+
     def value(self, theta: Array) -> Array:
         v = apply(self.matrix, theta if self.layout is None else self.layout.eta(theta))
         if self.function is None:
@@ -171,7 +178,7 @@ class Quantity:
         value, grad, hess = v[:, 0], self.matrix[:, 0] + np.zeros((len(v), 1)), None
         if self.function is not None:
             size, inner = v.shape[1] - 1, self.matrix[:, 1:]
-            steps = self.steps.T
+            steps = (self.steps * self.sizes(theta)).T
             points = (v + self.offset).T[1:, None] + _stencil(size).T[:, :, None] * steps[:, None]
             f = self.function(*points, *self.args)
             up, down = np.split(f[1:] - f[0], 2)

@@ -29,6 +29,13 @@ def _spelled(value: float) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 and value % 1 == 0 else f"{value:.7g}"
 
 
+def may_be_code(values: Array) -> Array:
+    """A quick screen of many values: each code has at most two decimals, or is huge."""
+    distinct = np.unique(values[np.abs(100.0 * values % 1 - 0.5) > 0.49])
+    codes = [x for x in distinct[np.abs(distinct) >= 9].tolist() if resembles_code(x)]
+    return np.isin(values, codes) | (np.abs(values) >= _FILL) & np.isfinite(values)
+
+
 def resembles_code(value: float) -> bool:
     """Whether some source uses this number for a missing value."""
     return abs(value) >= _FILL or _CODE.fullmatch(_spelled(value)) is not None

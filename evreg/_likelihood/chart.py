@@ -34,6 +34,10 @@ class Layout:
         self.sigma, *self.shapes = (slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
         self.size: int = ends[-1]
 
+    def shrinkage(self, theta: Array) -> Array | None:
+        """A factor on the location's eta that theta moves, for a layout that has one."""
+        return None
+
     def eta(self, theta: Array) -> Array:
         eta = theta.copy()
         if self.tau is not None:

@@ -101,17 +101,23 @@ class CentredLayout(Layout):
     def __post_init__(self) -> None:
         vars(self).update(vars(self.plain))
 
-    def _moved(self, eta: Array, sign: int) -> Array:
-        gap, moved = sign * (eta @ self.means[0]), eta.copy()
-        moved[:, self.location] += (eta[:, self.location] + self.level) * np.expm1(gap)[:, None]
-        moved[:, self.tau] += gap
-        return moved
+    def shrinkage(self, theta: Array) -> Array:
+        return np.exp(-theta @ self.means[0])
 
     def eta(self, theta: Array) -> Array:
-        return self._moved(self.plain.eta(theta), -1)
+        # Eta holds the whole location: at a far origin it is too small to be a difference.
+        eta = self.plain.eta(theta)
+        eta[:, self.location] = (eta[:, self.location] + self.level) * self.shrinkage(theta)[
+            :, None
+        ]
+        eta[:, self.tau] -= theta @ self.means[0]
+        return eta
 
     def theta(self, eta: Array) -> Array:
-        return self.plain.theta(self._moved(eta, 1))
+        moved = eta.copy()
+        moved[:, self.location] = eta[:, self.location] / self.shrinkage(eta)[:, None] - self.level
+        moved[:, self.tau] += eta @ self.means[0]
+        return self.plain.theta(moved)
 
     def _outer(self, theta: Array) -> tuple[Array, Array, Array]:
         """The Jacobian of the move, its factor, and the whole location after it."""
@@ -156,7 +162,7 @@ def chart(
     if level is None:
         return Chart(layout, shift, matrix)
     shrink = np.exp(-rough.origin)[:, None]
-    shift[:, location] *= shrink
+    shift[:, location] = 0.0
     matrix[:, location] *= shrink[:, :, None]
     shift[:, sigma] -= matrix[:, sigma, layout.linear.stop - 1] * rough.origin[:, None]
     means = np.zeros((1, layout.size))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import Array, DataError, choose, require, warn
 from .._input.sentinels import warn_of_codes
-from .._input.times import Times, holds_times
+from .._input.times import DAY, Times, holds_times
 from .events import Blocking, Blocks, clusters, in_months, separation
 from .exposure import measure
 from .observations import is_xarray, read_times
@@ -25,9 +25,13 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     data, dim, times = _along_time(data, dim)
     blocks, name = Blocks(times, measure(times), options), str(data.name or "series")
     stamps = data[dim].to_numpy()
-    stamps = np.append(
-        stamps, np.array(["NaT" if stamps.dtype.kind == "M" else None], stamps.dtype)
-    )
+    counted = {}
+    if stamps.dtype.kind == "O" and hasattr(stamps[0], "calendar"):
+        # A model's dates have no missing value, so they are given as CF's numbers, which have.
+        counted = {"units": f"days since {stamps[0].isoformat()}", "calendar": stamps[0].calendar}
+        stamps = (times.elapsed - times.elapsed[0]) / DAY
+    blank = {"M": "NaT", "f": np.nan}.get(stamps.dtype.kind)
+    stamps = np.append(stamps, np.array([blank], stamps.dtype))
 
     def work(values: Array) -> tuple[Array, ...]:
         warn_of_codes(values, name)
@@ -56,7 +60,9 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     sizes = {block: len(blocks.labels["year"])}
     if options.r:
         coords["rank"], sizes["rank"] = np.arange(1, options.r + 1), options.r
-    return _apply(work, [data], dim, outputs, sizes).assign_coords(coords)
+    result = _apply(work, [data], dim, outputs, sizes).assign_coords(coords)
+    result["time"].attrs.update(counted)
+    return result
 
 
 def peaks(
@@ -109,7 +115,12 @@ def peaks(
     result = _apply(work, [data, levels], dim, outputs, {}).assign(threshold=threshold)
     result["value"] = result["value"].transpose(*data.dims)
     result["peak"] = result["peak"].transpose(*data.dims)
-    return result if years is None else result.assign(years=xr.zeros_like(result["years"]) + years)
+    if years is not None:
+        result["years"] = xr.zeros_like(result["years"]) + years
+    # Coordinates stay with one variable, so that a fit finds the record there.
+    record = {"record_years": result["years"].variable}
+    record.update({} if dim in threshold.dims else {"record_threshold": threshold.variable})
+    return result.assign_coords(record)
 
 
 def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Times]:

@@ -75,6 +75,7 @@ def block_maxima(
         - ``complete``: whether the coverage reaches `min_coverage`.
 
         A DataArray of several dimensions gives a Dataset of the same, which is lazy if it was.
+        Under a model's calendar its ``time`` is a count of days, with CF's units.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from .._likelihood.problem import Spec
 from .base import Base
 from .covariates import locate
 from .description import Description
+from .intervals import say
 from .recurrence import check_exceeds, recurrence
 from .tabulation import answer, arrange, checked_values, finite_values, labelled
 
@@ -23,6 +24,9 @@ _IMPOSSIBLE = (
     "By the fitted distributions the level is impossible both at exog and at the baseline, so the "
     "ratio 0 / 0 is undefined (NaN). Its bounds are over the parameters that make the level "
     "possible, and 0 and inf if there are none. quantile_change is still defined."
+)
+_NO_SLOPE = (
+    "A ratio of 0 or infinity has no standard error, so its other bound is NaN. method='lr' has it."
 )
 _ENDLESS = "Both quantiles are infinite, so their {} is undefined (NaN)."
 _SIGNS = (
@@ -137,6 +141,10 @@ class Change(Base):
             "level", values, compare, _IMPOSSIBLE, exog, baseline, alpha, method, options
         )
         frame[["lower", "upper"]] = change.unless_undefined(*frame.to_numpy().T).T
+        if frame.attrs["method"] in ("wald", "reparam"):
+            estimate = frame["estimate"]
+            frame.loc[estimate == np.inf, "lower"] = frame.loc[estimate == 0, "upper"] = np.nan
+            say([_NO_SLOPE] * bool(estimate.isin([0, np.inf]).any()))
         return frame
 
     def quantile_change(

@@ -216,7 +216,8 @@ class Description:
             column, *others = (
                 repr(names[position.index(i)]) for i in (error.column, *error.others)
             )
-        cause = f"is collinear with {', '.join(others)}" if others else "is 0 in every row"
+        idle = "is the same in every row" if column.startswith("'scaling.") else "is 0 in every row"
+        cause = f"is collinear with {', '.join(others)}" if others else idle
         raise DataError(
             f"The column {column} {cause}, so its coefficient cannot be estimated. Leave it out, "
             "or add rows in which it varies on its own."

@@ -50,6 +50,8 @@ def design_life(
             )
         if blocks is None:
             raise DataError("Say how long the design life is, as in blocks=50.")
+    if not rows.rows:
+        raise DataError("exog has no rows. Give one for each block of the design life.")
     place = Predictors.of(rows)
     if (gaps := np.isnan(place.rows.sum(axis=(1, 2)) + place.offset.sum(axis=1))).any():
         assert labels is not None

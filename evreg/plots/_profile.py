@@ -22,6 +22,7 @@ _ANSWERS = (
     *("quantile", "return_level", "return_period", "sf", "cdf", "hazard", "mean"),
     *("probability_ratio", "quantile_change", "quantile_ratio", "risk", "design_level"),
 )
+_RATIOS = ("probability_ratio", "return_period")
 _BARS = {"lr": canvas.BLUE, "reparam": canvas.GREEN, "wald": canvas.RED}
 
 
@@ -86,8 +87,10 @@ def profile(
     depth = (z + 1) ** 2 / 2
     ends = [table.to_numpy() for table in found.values()]
     # A flat profile runs on for ever, so only its part within the interval is sure of room.
-    limits = canvas.span([values[llf >= top - z**2 / 2], *ends], [values])
-    ax.set(xlim=limits, ylim=(top - 1.47 * depth, top + 0.06 * depth))
+    log = parameter in _RATIOS
+    limits = canvas.span([values[llf >= top - z**2 / 2], *ends], [values], log)
+    canvas.scale(ax, "x", limits, log)
+    ax.set(ylim=(top - 1.47 * depth, top + 0.06 * depth))
     ax.plot(values, llf, color=canvas.BLUE, label="profile")
     if np.isfinite(se):
         steps = np.linspace(-z - 1, z + 1, 61)
@@ -146,16 +149,20 @@ def _curve(res: Any, name: str, reach: float) -> tuple[Array, Array]:
 def _bar(ax: Any, method: str, table: Any, height: float) -> None:
     """One interval as a labelled bar."""
     bounds, colour, limits = table.to_numpy()[0], _BARS[method], ax.get_xlim()
-    shown = np.clip(bounds, *(np.mean(limits) + 0.98 * (limits - np.mean(limits))))
+    to_axes = ax.transData + ax.transAxes.inverted()
+
+    def across(shares: Any) -> Array:
+        return to_axes.inverted().transform(np.c_[shares, np.zeros(np.size(shares))])[:, 0]
+
+    shown = np.clip(bounds, *across([0.01, 0.99]))
     edges = [side for _, side in table.attrs.get("edge", [])]
     ax.plot(shown, [height] * 2, color=colour, linewidth=2, gid=method)
     for side, arrow in enumerate("<>"):
         marker = arrow if side in edges or shown[side] != bounds[side] else "|"
         ax.plot(shown[side], height, marker=marker, color=colour, markersize=7, markeredgewidth=2)
-    words = [
-        "none" if np.isnan(bound) else canvas.number(bound, np.ptp(limits)) for bound in bounds
-    ]
+    spread = np.ptp(limits) if ax.get_xscale() == "linear" else np.inf
+    words = ["none" if np.isnan(bound) else canvas.number(bound, spread) for bound in bounds]
     text = f"{METHODS[method]}: {' to '.join(dict.fromkeys(words))}"
-    middle = np.mean(limits if np.isnan(shown).any() else shown)
-    middle = np.clip(middle, *(np.mean(limits) + np.array([-0.25, 0.25]) * np.ptp(limits)))
+    share = np.nan_to_num(to_axes.transform(np.c_[shown, [height] * 2])[:, 0].mean(), nan=0.5)
+    (middle,) = across(np.clip(share, 0.25, 0.75))
     ax.annotate(text, (middle, height), (0, 5), textcoords="offset points", ha="center", size=9)

@@ -76,3 +76,61 @@ def test_a_covariate_in_another_order_is_matched_by_label_or_refused():
     backward = GMST[0].sortby("year", ascending=False).to_dataset(name="gmst")
     with pytest.raises(ValueError, match="Align them"):
         evreg.fit_many(evreg.GEV, RAIN, dim="year", formula="~ gmst", exog=backward)
+
+
+DAYS = xr.date_range("1991", "2010-12-31")
+DAILY = xr.DataArray(rng.gamma(0.7, 8, (len(DAYS), 2)), {"time": DAYS}, ("time", "x"))
+
+
+def test_a_grid_of_peaks_carries_its_record():
+    peaks = evreg.peaks_over_threshold(DAILY.chunk(x=1), 25, run="3D", months="JJA")
+    own = evreg.peaks_over_threshold(DAILY[:, 1], 25, run="3D", months="JJA")
+    wanted = evreg.GPD(own["value"], threshold=25).fit().return_level(50).iloc[0]
+    for values in (peaks["value"], peaks["value"].where(peaks["peak"])):
+        found = evreg.fit_many(evreg.GPD, values, dim="time", threshold=25, return_periods=50)
+        close(
+            [found[x][1].values[0] for x in ("return_level", "return_level_upper")],
+            wanted[::2],
+            1e-3,
+        )
+    with pytest.raises(evreg.DataError, match="short of"):
+        evreg.fit_many(evreg.GPD, peaks["value"], dim="time", threshold=15)
+
+
+def test_maxima_of_a_masked_model_grid_can_be_written(tmp_path):
+    pytest.importorskip("cftime")
+    model = DAILY.convert_calendar("noleap").where(DAILY["x"] > 0)
+    evreg.block_maxima(model).to_netcdf(tmp_path / "maxima.nc", engine="scipy")
+    with xr.open_dataset(tmp_path / "maxima.nc", decode_times=False) as again:
+        assert again["time"][1, 0] == model[:365, 1].values.argmax()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"at": {"gmst": GMST[:, -1]}, "return_periods": 9}, "all cells share"),
+        ({"at": {"gmst": 1}, "return_periods": 0.5}, "above 1"),
+    ],
+)
+def test_a_question_that_would_mislead_is_refused(options, words):
+    with pytest.raises(ValueError, match=words):
+        grid(**options)
+
+
+def test_a_name_that_the_answers_need_is_refused():
+    with pytest.raises(evreg.DataError, match="rename"):
+        evreg.fit_many(evreg.GEV, RAIN.assign_coords(level=850), levels=[50, 60])
+
+
+@pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning")
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (RAIN.T, {}, "run along 'run'"),
+        (RAIN, {"exog": {"gmst": GMST}}, "no intercept"),
+        (RAIN.where(GMST.max() != GMST, 999.9).values.astype("f4"), {}, "999.9"),
+    ],
+)
+def test_doubts_that_no_status_would_show(data, options, words):
+    with pytest.warns(UserWarning, match=words):
+        evreg.fit_many(evreg.Gumbel, data, **options)

@@ -103,6 +103,19 @@ class TestScaling:
         ends = res.conf_int(method="lr").iloc[3]
         close(ratio.iloc[0], 60 ** np.r_[top[3], ends], 1e-3)
 
+    @pytest.mark.parametrize("method", ["wald", "reparam", "lr", "rstar"])
+    def test_no_bound_depends_on_the_origin_of_its_covariate(self, method):
+        g = np.linspace(0, 1.2, 70)
+        y = stats.genextreme.rvs(-0.1, 40, 10, 70, random_state=2) * np.exp(0.1 * g)
+
+        def answers(origin):
+            res = evreg.GEV.from_formula("y ~ 1", {"y": y, "g": g + origin}, scaling="~ g").fit()
+            now, then = {"g": origin + 1.2}, {"g": origin}
+            ratio = res.probability_ratio(80, now, then, method=method)
+            return np.r_[ratio, res.return_level(100, now, method=method)]
+
+        close(answers(287), answers(0), 1e-3)
+
     def test_a_factor_on_a_lifetime_is_refused_as_its_location(self):
         with pytest.raises(TypeError, match="scaling"):
             evreg.Weibull.from_formula("depth ~ 1", self.RAIN, scaling="~ log(minutes)")

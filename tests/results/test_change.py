@@ -206,3 +206,14 @@ class TestDesignLife:
     def test_refusals(self, heat, ask, words):
         with pytest.raises(ValueError, match=words):
             ask(heat)
+
+
+def test_an_infinite_ratio_takes_its_bound_from_the_likelihood():
+    g = np.linspace(0, 1.2, 45)
+    y = stats.genextreme.rvs(0.45, 40, 8, 45, random_state=100) * np.exp(0.12 * g)
+    res, asked = evreg.GEV.from_formula("y ~ g", {"y": y, "g": g}).fit(), (62, {"g": 1.2}, {"g": 0})
+    with pytest.warns(evreg.IntervalWarning, match="'lr' gives"):
+        found = res.probability_ratio(*asked)
+    close(found, res.probability_ratio(*asked, method="lr"))
+    with pytest.warns(evreg.IntervalWarning, match="NaN"):
+        assert res.probability_ratio(*asked, method="wald")["lower"].isna().all()
