@@ -6,6 +6,7 @@ Each cell agrees with the plain route, or is refused by name. Add a new feature 
 import io
 import pickle
 import re
+import warnings
 from functools import cache
 
 import numpy as np
@@ -184,14 +185,21 @@ def test_interval_methods_agree_roughly_or_are_refused_by_name(name, option):
     for method in ("wald", "reparam", "lr", "rstar", "exact", "bootstrap", "auto"):
         more = {"nrep": 39} if method in ("bootstrap", "exact", "auto") else {}
         try:
-            estimate, lower, upper = res.return_level(5, NOW, 0.2, method, **more, **early).iloc[0]
+            with warnings.catch_warnings(record=True) as said:
+                warnings.simplefilter("always")
+                found = res.return_level(5, NOW, 0.2, method, **more, **early).iloc[0]
         except ValueError as error:
             assert method in ("reparam", "lr", "rstar", "exact") and re.search(method, str(error))
             continue
-        assert lower < upper and lower - (upper - lower) < estimate < upper + (upper - lower), (
-            method
-        )
-        widths[method] = upper - lower
+        (estimate, lower, upper), said = found, " ".join(str(x.message) for x in said)
+        width = upper - lower
+        assert width > 0 and lower - width < estimate < upper + width, method
+        if f"{method!r} intervals assume independent units" in said:
+            close(found, fitted(name, "plain").return_level(5, NOW, 0.2, method, **more).iloc[0])
+        elif f"{method!r} intervals can be far too wide" in said:
+            assert name == "BetaInverseWeibull"
+        else:
+            widths[method] = width
     assert {"wald", "bootstrap", "auto"} <= set(widths)
     close(np.log(list(widths.values())), np.log(widths["wald"]), 0, 1.0)
 

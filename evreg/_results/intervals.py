@@ -28,6 +28,10 @@ _PERCENTILES = (
     "A fit by {} has only the percentile bootstrap, which in a small sample is often too short "
     "toward the extremes. For intervals that hold, fit by likelihood."
 )
+_RIDGE = (
+    "The two shapes trade off along a curved ridge, so the 'reparam' intervals can be far too "
+    "wide. Use 'lr'."
+)
 #: The last simulated pivots of each fit: a report asks for them several times.
 _PIVOTS: WeakKeyDictionary[Fitted, exact.Pivots] = WeakKeyDictionary()
 
@@ -99,7 +103,12 @@ def for_target(
     elif (lacking & ~np.isnan(target.rows).any(axis=(1, 2)) & ~np.isnan(found.estimate[0])).any():
         other = "lr" if method not in ("lr", "auto") and fitted.by_likelihood else "bootstrap"
         notes.append(f"Some {method!r} bounds could not be found and are NaN. Try {other!r}.")
-    if fitted.robust and method not in ("wald", "reparam"):
+    if fitted.robust and method == "bootstrap":
+        notes.append(
+            f"The 'bootstrap' resamples are of independent units, and only the standard error that "
+            f"scales them is {fitted.cov_type}. 'wald' and 'reparam' use that covariance alone."
+        )
+    elif fitted.robust and method not in ("wald", "reparam"):
         notes.append(
             f"The {method!r} intervals assume independent units and do not use the "
             f"{fitted.cov_type} covariance; 'wald' and 'reparam' do."
@@ -161,7 +170,7 @@ def solver(
             f"{method!r} intervals. Use 'bootstrap' or 'wald'."
         )
     if method in ("wald", "reparam"):
-        return intervals.PLAIN[method], []
+        return intervals.PLAIN[method], [_RIDGE] * (method != "wald" and _on_ridge(fitted, target))
     sample, maximum = fitted.about.sample, fitted.fit.maximum
     if method == "bootstrap":
         return (intervals.nothing, []) if fitted.cause else _bootstrap(fitted, options, rated)
@@ -175,6 +184,13 @@ def solver(
     if method == "rstar" and (reason := rstar.refusal(fitted.fit)):
         raise ValueError(reason)
     return intervals.PLAIN[method] if np.isfinite(maximum.theta).all() else intervals.nothing, []
+
+
+def _on_ridge(fitted: Fitted, target: Target) -> bool:
+    """Whether the target bends with two shapes, of which one is not known to a factor of e."""
+    if fitted.spec.family.n_shapes < 2 or target.function is None:
+        return False
+    return bool((np.linalg.norm(fitted.fit.normal.root[0, -2:], axis=1) > 1).any())
 
 
 def _pivots(fitted: Fitted, options: dict[str, Any]) -> exact.Pivots:
