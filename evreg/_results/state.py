@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
-from statsmodels.iolib.smpickle import load_pickle
+from statsmodels.iolib.openfile import get_file_obj
 
 from .._common import DataError, quiet
 from .._inference.fit import Approximation, Fit, Maximum
@@ -113,6 +113,15 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     return fitted
 
 
+class _Unpickler(pickle.Unpickler):
+    """Opens under NumPy 1 what was saved under NumPy 2, which renamed its core."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if np.__version__.startswith("1."):
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
 def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     """Open a fit that ``res.save`` or ``pickle`` wrote, in this or any earlier release.
 
@@ -138,7 +147,8 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     """
     if not isinstance(source, Mapping):
         try:
-            return load_pickle(source)
+            with get_file_obj(source, "rb") as file:
+                return _Unpickler(file).load()
         except (pickle.UnpicklingError, EOFError) as error:
             raise DataError(
                 "This is not a whole file from save(). For a table of data, use read_table."

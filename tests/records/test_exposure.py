@@ -1,5 +1,7 @@
 """The years of a record, for schedules whose length is known by construction."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,16 +49,16 @@ SCHEDULES = {
     "summers, two absent": lambda: (DAYS[DAYS.month.isin([6, 7, 8]) & (DAYS.year % 6 != 0)], 10),
     "December to February": lambda: (DAYS[DAYS.month.isin([12, 1, 2])], 12),
     "summer months": lambda: (DAYS[DAYS.month.isin([6, 7, 8]) & (DAYS.day == 15)], 12),
-    "summer weekdays": lambda: (DAYS[DAYS.month.isin([6, 7, 8]) & (DAYS.dayofweek < 5)], 12),
-    "six-day weeks": lambda: (DAYS[DAYS.dayofweek != 4], 12),
-    "twice a week": lambda: (DAYS[DAYS.dayofweek.isin([0, 3])], 12),
+    "summer weekdays": lambda: (DAYS[DAYS.month.isin([6, 7, 8]) & (DAYS.day_of_week < 5)], 12),
+    "six-day weeks": lambda: (DAYS[DAYS.day_of_week != 4], 12),
+    "twice a week": lambda: (DAYS[DAYS.day_of_week.isin([0, 3])], 12),
     "every ten days": lambda: (DAYS[DAYS.day.isin([1, 11, 21])], 12),
     "twice a day": lambda: (at(9, 15), 12),
     "by daylight": lambda: (at(6, 9, 12, 15, 18), 12),
-    "office hours": lambda: (HOURS[(HOURS.dayofweek < 5) & (HOURS.hour // 9 == 1)], 4),
+    "office hours": lambda: (HOURS[(HOURS.day_of_week < 5) & (HOURS.hour // 9 == 1)], 4),
     "daily, then hourly": lambda: (HOURS[(HOURS.hour == 0) | (HOURS.year == 2003)], 4),
     "hourly, then daily": lambda: (HOURS[(HOURS.hour == 0) | (HOURS.year == 2000)], 4),
-    "weekly, then daily": lambda: (DAYS[(DAYS.dayofweek == 0) | (DAYS.year > 2008)], 12),
+    "weekly, then daily": lambda: (DAYS[(DAYS.day_of_week == 0) | (DAYS.year > 2008)], 12),
     "monthly, then daily": lambda: (DAYS[(DAYS.day == 1) | (DAYS.year > 2003)], 12),
     "once, then twice a day": lambda: (at(9).union(at(15, days=DAYS[DAYS.year > 2005])), 12),
     "a new hour of reading": lambda: (at(7, days=DAYS[:999]).union(at(9, days=DAYS[999:])), 12),
@@ -71,13 +73,14 @@ SCHEDULES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:Some years were read far less often")
 @pytest.mark.parametrize("schedule", SCHEDULES)
 def test_whole_years(schedule):
     times, years = SCHEDULES[schedule]()
-    assert record(noise(times)).years == pytest.approx(years, rel=0.005)
-    if "absent" not in schedule:
-        assert block_maxima(noise(times), min_coverage=0.97)["complete"].sum() == years
+    thin = schedule in ("weekly, then daily", "monthly, then daily")
+    with pytest.warns(UserWarning, match="far less often") if thin else nullcontext():
+        assert record(noise(times)).years == pytest.approx(years, rel=0.005)
+        if "absent" not in schedule:
+            assert block_maxima(noise(times), min_coverage=0.97)["complete"].sum() == years
 
 
 @pytest.mark.parametrize("schedule", ["summers", "twice a day", "loose stamps", "random readings"])
