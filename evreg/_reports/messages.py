@@ -79,8 +79,9 @@ _CAUSES = {
     Cause.KINK: _Words(
         "the maximum is on a kink",
         "The likelihood is highest on a kink, where the end of the support rests on an inspection "
-        "time or a truncation limit. The estimates and llf are those of that maximum, but it is "
-        "not smooth, so they have no standard errors.",
+        "time or a truncation limit. The estimates and llf are those of the highest kink that was "
+        "found; there can be many, and a higher one is not ruled out. It is not smooth, so they "
+        "have no standard errors.",
         "Fix the shape, or use a two-parameter family.",
     ),
     Cause.XI_UP: _Words("xi runs off upward"),

@@ -65,7 +65,10 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
     ends = np.take_along_axis(ends, np.argsort(-merit, axis=1)[:, :, None], 1)
     each = take(problem, np.repeat(np.arange(count), chosen.shape[1]))
     first = (chosen + merit.shape[1] * np.arange(count)[:, None]).ravel()
-    tops = search.finish(each, tops.theta[first])
+    earlier, tops = take(tops, first), search.finish(each, tops.theta[first])
+    # A finish can lose what had been reached: to a blur, or to rounding far out in a tail.
+    fallen = np.flatnonzero(_sure(each, earlier) > _sure(each, tops) + _SAME)
+    tops.put(fallen, take(earlier, fallen))
     merit = _merit(each, search, tops)
     peaked = tops.stop == Stop.MAXIMUM
     first = (merit + _TIE * peaked).reshape(count, -1).argmax(axis=1)
@@ -87,6 +90,10 @@ def _challenge(problem: Problem, search: Search, verdict: Estimate) -> None:
         boundary.check_ridges(own_problem, better)
         search.set_against_limits(own_problem, better)
         verdict.put(index, better)
+    # A search that gave up, and whose best rival too is on a spike, has met that spike.
+    spiked = (verdict.cause == Cause.FAILED) & np.isfinite(best.value) & ~np.isfinite(merit)
+    if len(index := np.flatnonzero(spiked)):
+        verdict.put(index, search.name_spike(*take((problem, best, verdict), index)))
     kinked |= verdict.cause == Cause.KINK
     for i in np.flatnonzero(kinked & (problem.likelihood.densities == 0)):
         one = np.array([i])
@@ -107,6 +114,10 @@ def _plainest(problem: Problem, points: Array) -> Array:
 
 def _merit(problem: Problem, search: Search, tops: Ascent) -> Array:
     """The height that each climb has surely reached; -inf on the way up a spike."""
-    sure = tops.value - rivals.rounding(problem, tops.theta)
     spiked = (tops.stop != Stop.MAXIMUM) & search.near_spike(problem, tops.theta)
-    return np.where(np.isfinite(sure) & ~spiked, sure, -np.inf)
+    return np.where(spiked, -np.inf, _sure(problem, tops))
+
+
+def _sure(problem: Problem, tops: Ascent) -> Array:
+    sure = tops.value - rivals.rounding(problem, tops.theta)
+    return np.where(np.isfinite(sure), sure, -np.inf)

@@ -93,7 +93,7 @@ class CornerSearch(ShapeSearch):
             own, theta = take(problem.likelihood, index), start[index]
             bounds = self.bounds(problem, len(index), self.farthest)
             theta = softened.ascend(own, theta, bounds, widths).theta
-            kept = own(theta)[0] < own(start[index])[0]
+            kept = ~(own(theta)[0] >= np.nan_to_num(own(start[index])[0], nan=-np.inf))
             start[index] = np.where(kept[:, None], start[index], theta)
         return start
 

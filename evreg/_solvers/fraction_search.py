@@ -17,10 +17,12 @@ from .._likelihood.terms import count_densities
 from . import boundary, rivals, starts
 from .estimate import Cause, Estimate, tending
 from .newton import Ascent, Bounds, Stop, holding, maximize, unbounded
-from .search import FIRST_STRETCH, LAST_STRETCH, Search
+from .search import FIRST_STRETCH, LAST_STRETCH, Search, weak
 
 # Shares of the log of the share that failed.
 _LEVELS = np.array([1.0, 0.8, 0.55, 0.3, 0.1, 0.0])
+# The fractions of the starts that are nearly steps.
+_STEP_FRACTIONS = np.array([0.3, 0.6, 0.95])
 # Log-likelihoods this close are equal.
 _TIE = 1e-8
 # A climb that has not come to rest with sigma this far below the spread of the rows is collapsing.
@@ -95,11 +97,27 @@ class _FractionSearch(Search):
             index = np.arange(part.start, part.stop)
             own = take(problem, index)
             top, profile = _climb_all(own)
+            self._try_steps(own, top)
             found = self.name(own, top)
             ridge = (np.abs(profile - top.value[:, None]) < _TIE).sum(axis=1) > 1
             found.leave(ridge, Cause.FRACTION_RIDGE, top.value[ridge], tending(own)[ridge])
             estimate.put(index, found)
         return estimate
+
+    def _try_steps(self, problem: Problem, top: Ascent) -> None:
+        """Between inspections, each way to part the units by a step is a hill of its own."""
+        if problem.layout.location.stop < 2:
+            return
+        loose = (top.stop != Stop.MAXIMUM) | weak(problem, Estimate.of(problem, top))
+        for i in np.flatnonzero(loose & (problem.likelihood.densities == 0)):
+            own = take(problem, np.array([i]))
+            start = rivals.steps(own, np.log(_STEP_FRACTIONS))
+            each = take(own, np.zeros(len(start), int))
+            ends = maximize(each.likelihood, start, _bounds(own, len(start)), maxiter=FIRST_STRETCH)
+            start = ends.theta[None, np.nan_to_num(ends.value, nan=-np.inf).argmax()]
+            end = maximize(own.likelihood, start, _bounds(own, 1), maxiter=LAST_STRETCH)
+            if end.value[0] - rivals.rounding(own, end.theta)[0] > top.value[i] + _TIE:
+                top.put(np.array([i]), end)
 
     def name(self, problem: Problem, top: Ascent) -> Estimate:
         lost, at = top.stop != Stop.MAXIMUM, problem.layout.tau

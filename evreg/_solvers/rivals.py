@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import project, take
+from .._likelihood.arrays import blocks, project, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood
 from .newton import holding, maximize
@@ -21,6 +21,8 @@ _THROWS = (1.0, -1.0, 4.0, -4.0)
 _EXILES, _MOST_EXILED = (12.0, 200.0), 3
 # The logs of the factors by which a scaling is moved.
 _GROWTHS = (0.05, -0.05, 0.5, -0.5)
+# How many steep curves are drawn and kept, and their values of 1 / sigma in standardized rows.
+_CURVES, _KEPT, _STEEPNESS = 2000, 60, (3.0, 10.0, 30.0)
 # A start is only a place to climb from, so the fits that make it are rough.
 _PASSES, _ENOUGH = 12, 1e-2
 # A start outside the support is widened this often, by half each time.
@@ -110,6 +112,21 @@ def exiled(problem: Problem, bases: Array) -> Array:
     theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
     theta[..., problem.layout.location] += steps[:, None]
     return theta.reshape(problem.batch, -1, problem.layout.size)
+
+
+def steps(problem: Problem, shapes: Array) -> Array:
+    """For one series, the likeliest of many steep curves in seeded places, at these last shapes."""
+    layout, rng = problem.layout, np.random.default_rng(0)
+    theta = np.zeros((_CURVES, layout.size))
+    theta[:, layout.location] = rng.standard_normal((_CURVES, layout.location.stop))
+    if layout.tau is not None:
+        theta[:, layout.tau] = 1.0
+        theta[:, layout.linear] *= rng.choice(_STEEPNESS, (_CURVES, 1))
+    if problem.rows.shapes[-1].free:
+        theta[:, -1] = rng.choice(shapes, _CURVES)
+    parts = blocks(_CURVES, problem.data.rows)
+    value = np.concatenate([problem.likelihood(theta[part])[0] for part in parts])
+    return theta[np.argsort(-np.nan_to_num(value, nan=-np.inf))[:_KEPT]]
 
 
 def _positions(problem: Problem) -> tuple[Array, Array, Array]:

@@ -108,6 +108,10 @@ class Search:
         """The verdict at the end of the best rival."""
         return boundary.name(problem, top)
 
+    def name_spike(self, problem: Problem, top: Ascent, failed: Estimate) -> Estimate:
+        """The verdict where the best rival ends on a spike; `failed` where it has no name."""
+        return failed
+
     def set_against_limits(self, problem: Problem, estimate: Estimate) -> None:
         """Replace each verdict that the fit of a limit of the family does as well as."""
         if problem.sample.truncated and not problem.spec.family.n_shapes:

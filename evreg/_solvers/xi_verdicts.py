@@ -161,6 +161,18 @@ class XiSearch(Search):
             estimate.leave(index, cause, top.value[index], tending(problem, shapes=(end,))[index])
         return estimate
 
+    def name_spike(self, problem: Problem, top: Ascent, failed: Estimate) -> Estimate:
+        if not problem.rows.shapes[0].free:
+            return failed
+        xi, exact = _xi(problem, top.theta), problem.likelihood.densities > 0
+        up = exact & (xi >= FARTHEST_XI)
+        failed.leave(up, Cause.XI_UP, np.inf, tending(problem, shapes=(np.inf,))[up])
+        if len(down := np.flatnonzero(exact & (xi == support_end.LEAST_XI))):
+            edge = xi_search.corner(take(problem, down), top.theta[down])
+            failed.put(down, Estimate.of(take(problem, down), edge))
+            failed.cause[down] = np.where(edge.value >= top.value[down], Cause.CORNER, Cause.FAILED)
+        return failed
+
     def set_against_limits(self, problem: Problem, estimate: Estimate) -> None:
         """The Gumbel limit is inside the range that the climbs cover."""
 

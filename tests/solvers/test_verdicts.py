@@ -90,6 +90,10 @@ class TestAgainstASecondLikelihood:
             ("Weibull3", 12, 12),
             ("Weibull, limited", 11, 8),
             ("Gumbel, scaling", 2026, 10),
+            ("LogNormal, limited", 2026, 16),
+            ("Weibull3", 2026, 217),
+            ("Pearson3", 2026, 66),
+            ("GEV, scaling", 2026, 12),
         ],
     )
     def test_cusps_and_rows_hidden_in_the_tail(self, study, sample):
