@@ -139,6 +139,11 @@ class Limits(NamedTuple):
 
 
 @cache
+def _pairs(size: int) -> tuple[Array, Array]:
+    return np.tril_indices(size, -1)
+
+
+@cache
 def _stencil(size: int) -> Array:
     """The centre, then steps up and down along each axis and each pair of axes."""
     unit = np.eye(size)
@@ -185,7 +190,7 @@ class Quantity:
             by_step = np.where(steps > 0, 1 / steps, 0.0)
             bend = up + down
             curve = np.empty((size, size, len(v)))
-            i, j = np.tril_indices(size, -1)
+            i, j = _pairs(size)
             curve[i, j] = curve[j, i] = (bend[size:] - bend[i] - bend[j]) / 2
             curve[range(size), range(size)] = bend[:size]
             curve *= by_step * by_step[:, None]
