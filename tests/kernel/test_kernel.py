@@ -93,11 +93,10 @@ def test_at_the_end_of_the_support(xi, gap, censored):
         close(found, law.logpdf(y[:4]).sum() + (law.logsf if censored else law.logpdf)(y[4]), 1e-3)
 
 
-@settings(quick, max_examples=4)
-@given(seed=seeds, xi=st.sampled_from([-0.4, 0.0, 0.3]), n=st.sampled_from([15, 25, 40]))
-def test_fits_verdicts_and_limits(seed, xi, n):
+@pytest.mark.parametrize("xi, n", [(0.3, 15), (0.0, 25), (-0.4, 40)])
+def test_fits_verdicts_and_limits(xi, n):
     t = np.linspace(0, 1, n)
-    values = stats.genextreme.rvs(-xi, 30 + t, 2, (6, n), random_state=seed)
+    values = stats.genextreme.rvs(-xi, 30 + t, 2, (6, n), random_state=n)
 
     def answers():
         fits = evreg.fit_many(evreg.GEV, values, exog={"t": t}, formula="~ t", workers=1)

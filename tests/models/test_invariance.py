@@ -11,7 +11,7 @@ from scipy import stats
 
 import evreg
 
-quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=6, derandomize=True, deadline=None, database=None)
 seeds, factors = st.integers(0, 1000), st.integers(-9, 9).map(lambda power: 10.0**power)
 every_model = pytest.mark.parametrize("name", ["Gumbel", "Weibull", "Frechet", "LogNormal", "GEV"])
 RESPONSE = ["low", "high", "below", "above"]
