@@ -25,7 +25,7 @@ ROUGHLY = 1e-5
 _SHAPES = (-1.5, -0.4, 0.4, 1.5)
 # A maximum is weak where a standard error exceeds these: that of a location in units of sigma,
 # and that of log sigma or a shape. No rival has beaten a sharper one in simulation.
-_WEAK_LOCATION, _WEAK_SHAPE = 0.6, 0.2
+_WEAK_LOCATION, _WEAK_SHAPE = 0.5, 0.2
 
 
 class Search:

@@ -94,6 +94,7 @@ class TestAgainstASecondLikelihood:
             ("Weibull3", 2026, 217),
             ("Pearson3", 2026, 66),
             ("GEV, scaling", 2026, 12),
+            ("Frechet3", 4177, 4),
         ],
     )
     def test_cusps_and_rows_hidden_in_the_tail(self, study, sample):
