@@ -203,7 +203,10 @@ def check_ridges(problem: Problem, estimate: Estimate) -> None:
         one = np.array([i])
         own, weakest = take(problem, one), np.linalg.eigh(-estimate.hess[i])[1][:, 0]
         scores = own.pointwise(estimate.theta[one])[1]
-        if np.linalg.norm(scores @ weakest) < _FAINT_SCORE * np.linalg.norm(scores) + _SINGULAR:
+        # Newton's last step is not evaluated, and along a ridge it can be long.
+        if not own.likelihood(estimate.theta[one])[0][0] > estimate.value[i] - _UNSEEN:
+            estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))
+        elif np.linalg.norm(scores @ weakest) < _FAINT_SCORE * np.linalg.norm(scores) + _SINGULAR:
             spread = np.linalg.svd(scores, compute_uv=False)
             if len(spread) < len(weakest) or spread[-1] < _SINGULAR * spread[0]:
                 estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))

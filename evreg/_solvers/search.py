@@ -24,8 +24,8 @@ ROUGHLY = 1e-5
 # Rivals start at these values of a shape that has no better ones named.
 _SHAPES = (-1.5, -0.4, 0.4, 1.5)
 # A maximum is weak where a standard error exceeds these: that of a location in units of sigma,
-# and that of log sigma or a shape. No rival has beaten a sharper one in simulation.
-_WEAK_LOCATION, _WEAK_SHAPE = 0.5, 0.2
+# of log sigma, and of a shape. No rival has beaten a sharper one in simulation.
+_WEAK_LOCATION, _WEAK_SIGMA, _WEAK_SHAPE = 0.5, 0.2, 0.17
 
 
 class Search:
@@ -124,7 +124,8 @@ def weak(problem: Problem, estimate: Estimate) -> Array:
     se = np.sqrt(np.einsum("bii->bi", inverse(-estimate.hess)))
     if layout.tau is not None:
         se[:, layout.tau] /= estimate.theta[:, layout.tau]
-    allowed = np.where(np.arange(layout.size) < layout.location.stop, _WEAK_LOCATION, _WEAK_SHAPE)
+    allowed = np.full(layout.size, _WEAK_SIGMA)
+    allowed[layout.location], allowed[layout.sigma.stop :] = _WEAK_LOCATION, _WEAK_SHAPE
     return ~(se < allowed).all(axis=1)
 
 
