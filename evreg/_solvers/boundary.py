@@ -196,17 +196,21 @@ def check_ridges(problem: Problem, estimate: Estimate) -> None:
     if problem.sample.truncated:
         away = (estimate.cause == Cause.NONE) & far(estimate.theta, _VERY_FAR)
         estimate.leave(away, Cause.RUNAWAY, estimate.value[away], tending(problem)[away])
-    if problem.likelihood.densities.min() > problem.layout.size:
+    # Censored rows that lie wholly outside a support have a probability that nothing moves.
+    hidden = problem.spec.family.has_end and problem.sample.lower is not problem.sample.upper
+    if not hidden and problem.likelihood.densities.min() > problem.layout.size:
         return
     pivots = eliminate(-estimate.hess, estimate.hess[:, :, :0])[1].min(axis=1, initial=1.0)
-    for i in np.flatnonzero((estimate.cause == Cause.NONE) & (pivots < _FAINT_PIVOT)):
+    for i in np.flatnonzero((estimate.cause == Cause.NONE) & ~(pivots >= _FAINT_PIVOT)):
         one = np.array([i])
-        own, weakest = take(problem, one), np.linalg.eigh(-estimate.hess[i])[1][:, 0]
-        scores = own.pointwise(estimate.theta[one])[1]
+        own = take(problem, one)
         # Newton's last step is not evaluated, and along a ridge it can be long.
         if not own.likelihood(estimate.theta[one])[0][0] > estimate.value[i] - _UNSEEN:
             estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))
-        elif np.linalg.norm(scores @ weakest) < _FAINT_SCORE * np.linalg.norm(scores) + _SINGULAR:
+            continue
+        weakest = np.linalg.eigh(-np.nan_to_num(estimate.hess[i]))[1][:, 0]
+        scores = own.pointwise(estimate.theta[one])[1]
+        if np.linalg.norm(scores @ weakest) < _FAINT_SCORE * np.linalg.norm(scores) + _SINGULAR:
             spread = np.linalg.svd(scores, compute_uv=False)
             if len(spread) < len(weakest) or spread[-1] < _SINGULAR * spread[0]:
                 estimate.leave(one, Cause.RIDGE, estimate.value[i], tending(own))
