@@ -12,7 +12,7 @@ from evreg._records.record import record_of
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = pd.date_range("2000-01-01", "2011-12-31")
 HOURS = pd.date_range("2000-01-01", "2003-12-31 23:00", freq="60min")
-DAY, SIZE = DAYS.dayofyear, len(DAYS)
+DAY, SIZE = DAYS.day_of_year, len(DAYS)
 
 
 def rng():
