@@ -194,8 +194,10 @@ def tally(family, seed, numbers):
 
 if __name__ == "__main__":
     seed, families = int((sys.argv[2:] or [1])[0]), sys.argv[3:] or [*LAWS, *PROCESSES]
-    each = -(-samples(6000) // len(families))
-    cells = [(family, seed, range(i, each, 8)) for family in families for i in range(8)]
+    # A sample of the beta family costs as much as ten of the others.
+    shares = {family: 0.2 if family == "BetaInverseWeibull" else 1 for family in families}
+    each = samples(6000) / sum(shares.values())
+    cells = [(x, seed, range(i, round(each * shares[x]), 8)) for x in families for i in range(8)]
     found = {name: Counter() for name in [*families, "All"]}
     for (family, *_), counts in zip(cells, in_parallel(tally, cells), strict=True):
         found[family] += counts
