@@ -186,7 +186,7 @@ def test_interval_methods_agree_roughly_or_are_refused_by_name(name, option):
         more = {"nrep": 39} if method in ("bootstrap", "exact", "auto") else {}
         try:
             with warnings.catch_warnings(record=True) as said:
-                warnings.simplefilter("always")
+                warnings.simplefilter("always", evreg.IntervalWarning)
                 found = res.return_level(5, NOW, 0.2, method, **more, **early).iloc[0]
         except ValueError as error:
             assert method in ("reparam", "lr", "rstar", "exact") and re.search(method, str(error))
