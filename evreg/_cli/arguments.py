@@ -12,7 +12,9 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._kernel import describe
 from . import values
+from .answer_flags import add_answers, add_intervals
 from .choices import FORMATS, PLOTS, declared_models, later
+from .flag_kinds import choice_of, list_of
 from .messages import UsageError
 from .output import emit
 from .values import suggest
@@ -87,31 +89,10 @@ class _Parser(argparse.ArgumentParser):
         emit(sys.stdout, message)
 
 
-class _Gather(argparse.Action):
-    """One flat list without repeats, from a flag given often and with several values."""
-
-    def __call__(self, parser: Any, namespace: Any, lists: Any, flag: Any = None) -> None:
-        found = [*(getattr(namespace, self.dest) or []), *(x for some in lists for x in some)]
-        setattr(namespace, self.dest, list(dict.fromkeys(found)))
-
-
 class _Version(argparse.Action):
     def __call__(self, *_: Any, **__: Any) -> None:
         emit(sys.stdout, f"evreg {__version__} using {describe()}\n")
         raise Answered
-
-
-def _list(read: Any, metavar: str) -> dict[str, Any]:
-    return {"type": values.several(read), "metavar": metavar, "nargs": "+", "action": _Gather}
-
-
-def _choice(choices: Any) -> dict[str, Any]:
-    return {"type": values.one_of(choices), "metavar": "|".join(choices)}
-
-
-def _place() -> dict[str, Any]:
-    read: dict[str, Any] = {"type": values.assignment, "metavar": "NAME=VALUE"}
-    return {**read, "nargs": "+", "action": "extend", "default": []}
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -127,15 +108,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     fit = command("fit", "fit one model and report on it", "DATA FORMULA --model NAME [options]")
     fit.add_argument("--model", required=True, type=_MODEL, metavar="NAME", help=names)
     for section in (
-        _answers,
-        _climate,
-        _reliability,
+        add_answers,
         _report,
         _plot,
         _series,
         _model,
         _fitting,
-        _intervals,
+        add_intervals,
         _data,
     ):
         section(fit)
@@ -143,7 +122,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     compare = command("compare", "rank families by AIC", "DATA FORMULA [options]")
     compare.add_argument(
         "--models",
-        **_list(_MODEL, "NAME"),
+        **list_of(_MODEL, "NAME"),
         help=f"any of {names} (default: the usual ones)",
     )
     for section in (_report, _series, _model, _data):
@@ -172,7 +151,7 @@ def _data(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--sheet", metavar="NAME", help="a workbook's sheet, or its position from 0")
     add("--skip-rows", type=values.count, metavar="N", help="the lines above the header")
-    codes = {**_list(str, "TEXT"), "type": values.missing_codes}
+    codes = {**list_of(str, "TEXT"), "type": values.missing_codes}
     add("--na-values", **codes, help="more missing values, such as -999")
     unnamed: dict[str, Any] = {"dest": "header", "action": "store_const", "const": False}
     add("--no-header", **unnamed, help="the file has no names; use column1, column2, ...")
@@ -182,9 +161,9 @@ def _data(parser: argparse.ArgumentParser) -> None:
 def _series(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("from a series to its extremes").add_argument
     add("--time", metavar="COLUMN", help="the dates; or several columns, as year,month,day")
-    add("--maxima", **_choice(["year", "month"]), help="fit the extreme of each year or month")
+    add("--maxima", **choice_of(["year", "month"]), help="fit the extreme of each year or month")
     add("--start-month", type=values.month, metavar="M", help="10 for years from October")
-    season = {**_list(str, "M"), "type": values.season}
+    season = {**list_of(str, "M"), "type": values.season}
     add("--months", **season, help="a season, such as 6,7,8 or DJF")
     add("--min-coverage", type=values.not_negative, metavar="P", help="of a block (default: 0.9)")
     add("--largest", type=values.count, metavar="R", help="the R largest of a block, for rlargest")
@@ -196,7 +175,7 @@ def _series(parser: argparse.ArgumentParser) -> None:
 
 def _model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model (X is a column or a number)").add_argument
-    add("--tail", **_choice(["max", "min"]), help="whether the data are maxima or minima")
+    add("--tail", **choice_of(["max", "min"]), help="whether the data are maxima or minima")
     add("--sigma", metavar="FORMULA", help='covariates on log sigma, such as "~ load"')
     add("--xi", metavar="FORMULA", help="covariates on xi")
     add("--scaling", metavar="FORMULA", help="covariates that multiply the whole distribution")
@@ -237,50 +216,9 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
     add("--maxlags", type=values.count, metavar="N", help="the lags; implies --cov-type HAC")
 
 
-def _intervals(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("confidence intervals").add_argument
-    add(
-        "--intervals",
-        **_list(values.one_of(later(".._reports.tables", "METHODS")), "METHOD"),
-        help="any of wald, reparam, lr, exact, rstar, bootstrap, auto (default: the first three, "
-        "lr for answers, and auto too in a small sample)",
-    )
-    add("--level", type=values.level, default=0.95, help="as 0.95 (default) or 95")
-    sides = _choice(["two-sided", "lower", "upper"])
-    add("--side", **sides, default="two-sided", help="one bound alone, for the answers")
-    add("--nrep", type=values.count, metavar="N", help="the number of resamples or pivots")
-    add("--seed", type=values.count, metavar="N", help="their seed (default: 0)")
-    add("--resample", **_choice(["parametric", "case"]), help="the kind of bootstrap")
-
-
-def _answers(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("answers (lists take spaces, commas or repeats)").add_argument
-    add("--quantile", **_list(values.probability, "P"), help="quantiles; 0.1 is the B10 life")
-    add("--return-period", **_list(values.positive, "T"), help="the levels passed once in T")
-    add("--at", **_place(), help="their covariates, such as temp=130,150; plots take the first")
-    add("--baseline", **_place(), help="covariates to compare with, for --event and --quantile")
-
-
-def _climate(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("answers on events and design").add_argument
-    add("--event", **_list(values.number, "LEVEL"), help="how rare, and how much likelier")
-    life: dict[str, Any] = {"type": values.design_life, "metavar": "YEARS"}
-    add("--design-life", **life, help="the level to build for: 50, or year=2025:2074")
-    add("--risk", **_list(values.probability, "P"), help="of passing that level (default: 0.1)")
-
-
-def _reliability(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("answers on lives").add_argument
-    add("--reliability-at", **_list(values.number, "AGE"), help="the chance of lasting so long")
-    add("--given", type=values.number, metavar="AGE", help="for a unit that has reached this age")
-    add("--forecast", **_list(values.positive, "SPAN"), help="failures among the survivors")
-    add("--warranty", type=values.positive, metavar="AGE", help="count no failure past this age")
-    add("--modes", metavar="COLUMN", help="fit each failure mode, and combine them")
-
-
 def _report(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the report").add_argument
-    add("--format", **_choice(FORMATS), help="default: by the extension of --output, or text")
+    add("--format", **choice_of(FORMATS), help="default: by the extension of --output, or text")
     add("-o", "--output", type=values.path, metavar="FILE", help="write here, and not to stdout")
 
 
