@@ -94,6 +94,11 @@ class Family(ABC):
     #: The ends of the support that no parameter moves.
     support = (-np.inf, np.inf)
 
+    @property
+    def shape_names(self) -> tuple[str, ...]:
+        """The name of each shape's block of coefficients."""
+        return ("xi",) if self.has_xi else ("shape", "shape2")[: self.n_shapes]
+
     @abstractmethod
     def logpdf(self, z: Array, *shapes: Array) -> Jet: ...
 

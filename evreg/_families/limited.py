@@ -12,6 +12,7 @@ class Limited(Family):
     """The cdf is exp(s) times that of `base`, for the shape s <= 0."""
 
     n_shapes = 1
+    shape_names = ("fraction",)
     defective = True
     usual_shape = -0.1
 

@@ -45,6 +45,7 @@ class GeneralizedLogistic(Generalized):
 
     # Its edges are not those of the GEV: the density is unbounded beyond both -1 and +1.
     has_xi = False
+    shape_names = ("xi",)
 
     def __init__(self) -> None:
         super().__init__(Logistic())

@@ -14,6 +14,8 @@ a row of zeros. There is no tau when the level of sigma is not free.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -24,15 +26,60 @@ from .arrays import apply, sandwich
 
 
 class Layout:
-    """Where each part sits in theta."""
+    """Where each named block of parameters sits in theta.
 
-    def __init__(self, location: int, has_tau: bool, others: list[int]) -> None:
+    The blocks are "location", "sigma" (without its level, if that is tau), "scaling", and the
+    family's `shape_names`. A block that is absent or held is empty.
+    """
+
+    def __init__(
+        self,
+        location: int,
+        has_tau: bool,
+        others: Sequence[int],
+        names: Sequence[str] = (),
+        scaling: int = 0,
+    ) -> None:
+        """`others` are the sizes of sigma with the scaling, and of the shapes in `names`."""
         self.location = slice(0, location)
         self.tau = location if has_tau else None
         self.linear = slice(0, location + has_tau)
         ends = list(accumulate([self.linear.stop, *others]))
         self.sigma, *self.shapes = (slice(a, b) for a, b in zip(ends, ends[1:], strict=False))
         self.size: int = ends[-1]
+        split = self.sigma.stop - scaling
+        self.blocks = {
+            "location": self.location,
+            "sigma": slice(self.sigma.start, split),
+            "scaling": slice(split, self.sigma.stop),
+            **dict(zip(names, self.shapes, strict=False)),
+        }
+
+    def block(self, name: str) -> slice:
+        """The coordinates of a block."""
+        return self.blocks.get(name, slice(0, 0))
+
+    def at(self, name: str) -> int | None:
+        """The first coordinate of a block, or None if it is empty.
+
+        That is the parameter itself if it is constant, and its mean over the rows if its design
+        has an intercept.
+        """
+        where = self.block(name)
+        return where.start if where.stop > where.start else None
+
+    @property
+    def shape(self) -> int:
+        """`at` for the family's first shape, whatever its name, which must be free."""
+        assert self.shapes[0].stop > self.shapes[0].start
+        return self.shapes[0].start
+
+    def extended(self, name: str, size: int) -> Layout:
+        """This layout with one more block after the others, such as that of a rate."""
+        wider = copy(self)
+        wider.size = self.size + size
+        wider.blocks = {**self.blocks, name: slice(self.size, wider.size)}
+        return wider
 
     def shrinkage(self, theta: Array) -> Array | None:
         """A factor on the location's eta that theta moves, for a layout that has one."""

@@ -66,6 +66,13 @@ def sizes(sample: Sample) -> list[int]:
     return [1 if design is None else design.shape[1] for design in sample.designs]
 
 
+def positions(family: Family, sample: Sample) -> dict[str, slice]:
+    """Where each named block sits among the coefficients, held ones included."""
+    ends = list(accumulate(sizes(sample), initial=0))
+    names = ("location", "sigma", *family.shape_names, "scaling")
+    return {name: slice(a, b) for name, a, b in zip(names, ends, ends[1:], strict=False)}
+
+
 def is_scaled(family: Family, sample: Sample) -> bool:
     """Whether a design for the scaling follows those of the shapes."""
     return len(sample.designs) > 2 + family.n_shapes
@@ -153,8 +160,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
             raise Collinear(growing[error.column], [growing[j] for j in error.others]) from None
         grown = scaling.divided(grown, pilot.factor)
     others = [len(sigma.free) - has_tau + len(growing), *(len(s.free) for s in shapes)]
-    layout = Layout(len(location.free), has_tau, others)
-    own = slice(layout.sigma.start, layout.sigma.stop - len(growing))
+    layout = Layout(len(location.free), has_tau, others, spec.family.shape_names, len(growing))
+    own = layout.block("sigma")
 
     level, unit = _standardize(grown, known, location.basis, spec.family.has_end)
     centre = level if location.basis.constant and level.shape[1] == 1 else None
@@ -203,7 +210,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
     )
     chart = Chart(layout, shift, matrix)
     if pilot is not None:
-        where = slice(own.stop, layout.sigma.stop)
+        where = layout.block("scaling")
         origin = np.broadcast_to(centre / unit, (len(unit), grown.rows))
         if growing:
             rows = rows._replace(growth=Growth(Part(where, pilot.columns, None), origin))

@@ -95,13 +95,13 @@ class Likelihood:
     terms: list[Term]
     #: The total weight of the densities, each of which brings a factor tau.
     densities: Array
-    #: A function of the last coordinate, a constant xi, that is added to the value.
+    #: A function of a constant xi that is added to the value.
     penalty: Penalty | None = None
 
     @property
     def kink(self) -> int | None:
         """The coordinate at whose 0 the slope drops; see `newton.maximize`."""
-        return self.layout.size - 1 if self.penalty is not None and self.penalty.kinked else None
+        return self.layout.at("xi") if self.penalty is not None and self.penalty.kinked else None
 
     def compiled(self) -> Compiled | None:
         """The whole function for the kernel, if that can take it."""
@@ -113,7 +113,9 @@ class Likelihood:
 
     def penalty_at(self, theta: Array) -> Array:
         """What the penalty adds to the plain log-likelihood."""
-        return np.zeros(len(theta)) if self.penalty is None else self.penalty(theta[:, -1])[0]
+        if self.penalty is None:
+            return np.zeros(len(theta))
+        return self.penalty(theta[:, self.layout.at("xi")])[0]
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
         code = PENALTIES.get(type(self.penalty), 0)
@@ -123,10 +125,11 @@ class Likelihood:
             value, grad, hess = compiled.blank(len(theta))
             compiled.run("evaluate", len(theta), np.asarray(theta, float), value, grad, hess)
         if self.penalty is not None and not code:
-            added, slope, curve = self.penalty(theta[:, -1])
+            at = self.layout.at("xi")
+            added, slope, curve = self.penalty(theta[:, at])
             value += added
-            grad[:, -1] += slope
-            hess[:, -1, -1] += curve
+            grad[:, at] += slope
+            hess[:, at, at] += curve
         return value, grad, hess
 
     def _sum(self, theta: Array) -> tuple[Array, Array, Array]:
