@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._solvers.estimate import Cause
-from . import exact, lr, rstar
+from . import exact, held_shape, lr, rstar
 from .fit import Fit
 from .intervals import Interval, Method, interval
 from .targets import Target
@@ -36,6 +36,7 @@ def choice(fit: Fit, target: Target) -> Array:
         cheap = sample.units[0] * size <= _MOST_PIVOT_WORK
     if cheap:
         names[regular & exact.applies(fit, target)] = "exact"
+    names[held_shape.one_sided(fit)] = "exact"
     return names
 
 
@@ -43,6 +44,21 @@ def joined(names: Iterable[str]) -> str:
     """One name for the methods behind several bounds, such as "rstar+lr"."""
     used = {part for name in names for part in name.split("+") if part}
     return "+".join(sorted(used, key=lambda name: (name == "lr", name)))
+
+
+def completed(fit: Fit, target: Target, found: Interval, alpha: float, side: str) -> Interval:
+    """An r* interval, with the likelihood ratio's bounds where it has none."""
+    # A ratio of 0 or infinity has no root to correct.
+    endless = (target.pair is not None) & np.isin(found.estimate, (0, np.inf))
+    lost = np.isnan(found.bounds) | endless
+    if not len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
+        return found
+    second = interval(take(fit, again), target.of_series(again), lr.limits, alpha, side)
+    kept = (~lost if side == "two-sided" else ~lost[int(side == "upper")]).any()
+    lost = lost[:, again] & ~np.isnan(second.bounds)
+    for whole, part in ((found.bounds, second.bounds), (found.edge, second.edge)):
+        whole[:, again] = np.where(lost, part, whole[:, again])
+    return found._replace(method="rstar+lr" if kept else "lr") if lost.any() else found
 
 
 def best(

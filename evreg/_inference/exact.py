@@ -190,6 +190,11 @@ def limits(fit: Fit, target: Target, z: Array, pivots: Pivots) -> Limits:
     maximum, normal = fit.maximum, fit.normal
     assert maximum is not None
     problem, count = maximum.problem, normal.locations
+    if fit.cause.any():
+        values = np.full((len(z), len(fit.cause), len(target)), np.nan)
+        if len(some := np.flatnonzero(fit.cause == 0)):
+            values[:, some] = limits(take(fit, some), target.of_series(some), z, pivots).values
+        return Limits(values, np.isinf(values))
     if held_shape.applies(problem):
         return held_shape.limits(fit, target, z, leaves_at_failures(problem.data))
     value, _ = wald.linearize(normal, target)

@@ -85,6 +85,14 @@ class Fit:
     cause: Array
     #: None for an estimate that is not a maximum of the likelihood, or that has lost its data.
     maximum: Maximum | None = None
+    #: The rate of exceedance, if its coefficients follow the fit's own.
+    rate: Rate | None = None
+    #: The independent fits whose coefficients these are, if there are several.
+    modes: tuple[Fit, ...] = ()
+
+    @property
+    def has_likelihood(self) -> bool:
+        return all(fit.maximum is not None for fit in self.modes or (self,))
 
     def beside(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
@@ -98,7 +106,7 @@ class Fit:
             pivot=np.pad(normal.pivot, [(0, 0), (0, more)]),
         )
         if maximum is None or rate.likelihood is None or rate.transform is None:
-            return Fit(normal, self.cause)
+            return Fit(normal, self.cause, None, rate)
         old, theta = maximum.chart.layout, rate.theta + every
         layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, more])
         shift = np.pad(maximum.chart.shift, [(0, 0), (0, more)])
@@ -110,7 +118,7 @@ class Fit:
             theta=np.column_stack([maximum.theta, theta]),
             hess=widen(maximum.hess, hess),
         )
-        return Fit(normal, self.cause, maximum)
+        return Fit(normal, self.cause, maximum, rate)
 
 
 def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) -> Fit:

@@ -14,22 +14,22 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
+from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
 from .._solvers.estimate import Cause
 from .._solvers.roots import increasing_root
 from .fit import Fit
 from .targets import Limits, Target
 
-_ONE_SIDED = {Cause.NO_FAILURES: 1, Cause.ALL_LEFT: -1}
-
 
 def applies(problem: Problem) -> bool:
     return problem.layout.size == 1 and problem.shifts
 
 
-def one_sided(fit: Fit) -> bool:
-    """Whether this is one fit whose only free parameter runs away for want of a failure."""
-    return fit.maximum is not None and fit.cause[0] in _ONE_SIDED and applies(fit.maximum.problem)
+def one_sided(fit: Fit) -> Array:
+    """The series whose only free parameter runs away for want of a failure."""
+    held = fit.maximum is not None and applies(fit.maximum.problem)
+    return held & ((fit.cause == Cause.NO_FAILURES) | (fit.cause == Cause.ALL_LEFT))
 
 
 def obstacles(problem: Problem) -> Iterator[tuple[Any, str]]:
@@ -77,26 +77,24 @@ def limits(fit: Fit, target: Target, z: Array, at_failures: Array) -> Limits:
     return _between(problem, target, z, np.stack(np.broadcast_arrays(*ends), axis=1))
 
 
-def _where_it_falls(fit: Fit, drop: Array) -> Array:
-    """The location at which the log-likelihood is `drop` below its supremum of 0."""
+def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
+    """The limits of `one_sided` fits: exact, or by the likelihood ratio."""
     assert fit.maximum is not None
-    problem, way = fit.maximum.problem, _ONE_SIDED[Cause(fit.cause[0])]
+    problem, shape = fit.maximum.problem, (len(z), len(fit.cause), len(target))
+    owner = np.broadcast_to(np.arange(shape[1])[:, None], shape).ravel()
+    way = np.where(fit.cause == Cause.NO_FAILURES, 1.0, -1.0)
+    # How far the log-likelihood lies below its supremum of 0 at the limit.
+    drop = -special.log_ndtr(-np.abs(z)) if exact else z * z / 2
+    drop, likelihood = np.broadcast_to(drop[:, None], shape), take(problem.likelihood, owner)
 
     def miss(x: Array) -> Array:
-        value = problem.likelihood(way * x[:, None])[0]
+        value = likelihood((way[owner] * x)[:, None])[0]
         return np.log(drop.ravel()) - np.log(np.nan_to_num(-value, nan=1e300) + 1e-300)
 
-    start = np.full(drop.size, (way * problem.data.typical()).max())
-    return way * increasing_root(miss, start, 1.0).reshape(drop.shape)
-
-
-def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
-    """The limits of a `one_sided` fit: exact, or by the likelihood ratio."""
-    assert fit.maximum is not None
-    way = _ONE_SIDED[Cause(fit.cause[0])]
-    near = _where_it_falls(fit, -special.log_ndtr(-np.abs(z)) if exact else z * z / 2)[:, None]
-    ends = np.stack([near, np.full_like(near, way * np.inf)][::way], axis=1)
-    return _between(fit.maximum.problem, target, z, ends)
+    start = (way[:, None] * problem.data.typical()).max(axis=1)[owner]
+    near = way[:, None] * increasing_root(miss, start, 1.0).reshape(shape)
+    ends = np.sort(np.stack([near, way[:, None] * np.full(shape, np.inf)], axis=1), axis=1)
+    return _between(problem, target, z, ends)
 
 
 def estimate(fit: Fit, target: Target) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._common import Array, choose
+from .._common import Array, IntervalWarning, choose, warn
 from .._likelihood.arrays import every, take
 from .._solvers.roots import increasing_root
 from . import direct, lr, reparam, rstar, wald
@@ -45,13 +45,24 @@ class Interval(NamedTuple):
 
 
 def check_alpha(alpha: float) -> None:
+    """For an alpha that the user gave: call it once in each public method."""
+    _check_range(alpha)
+    if alpha > 0.5:
+        warn(
+            f"alpha={alpha:g} gives a {100 * (1 - alpha):.6g}% interval. For a confidence level "
+            f"of {100 * alpha:.6g}%, pass alpha={1 - alpha:.6g}.",
+            IntervalWarning,
+        )
+
+
+def _check_range(alpha: float) -> None:
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise ValueError(f"alpha lies between 0 and 1: 0.05 gives a 95% interval. It is {alpha!r}.")
 
 
 def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
     """A "two-sided" interval, or one with only a "lower" or only an "upper" bound."""
-    check_alpha(alpha)
+    _check_range(alpha)
     choose("side", side, ("two-sided", "lower", "upper"))
     wanted = [0, 1] if side == "two-sided" else [int(side == "upper")]
     sign = np.array([[-1.0], [1.0]]) * np.where(target.falling, -1.0, np.ones(len(target)))
@@ -60,6 +71,10 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     if target.inverse is not None:
         for i, level in enumerate(z):
             _mend(fit, target, method, level, Limits(found.values[i], found.edge[i]))
+    if target.pole is not None:
+        # A limit is infinite where the pole's own limit, on the same side, reaches 0.
+        infinite = method(fit, target.pole, target.pole_side * z).values >= 0
+        found.values[infinite], found.edge[infinite] = target.pole_side * np.inf, True
     estimate = wald.linearize(fit.normal, target)[0]
     values = np.repeat(sign[:, None] * np.inf, len(estimate), axis=1)
     edge = np.zeros(values.shape, bool)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -18,7 +18,7 @@ from .fit import Approximation, Fit, Maximum, guide
 from .laws import Law, Laws
 from .predictors import Predictors
 from .profile_search import Paths, shape_walls
-from .targets import Limits, Target, bind
+from .targets import Limits, bind
 
 
 class _Exponentiated(NamedTuple):
@@ -100,7 +100,7 @@ def together(fits: Sequence[Fit]) -> Fit:
     coefficients = np.concatenate([fit.normal.coefficients for fit in fits], axis=1)
     root = linalg.block_diag(*(fit.normal.root[0] for fit in fits))[None]
     normal = Approximation(coefficients, root, root[:, :, :0], 0, 0 * coefficients)
-    return Fit(normal, np.zeros(1, int))
+    return Fit(normal, np.zeros(1, int), modes=tuple(fits))
 
 
 @dataclass(frozen=True)
@@ -124,8 +124,10 @@ class _Sum:
         return total, grad, hess
 
 
-def limits(maxima: Sequence[Maximum], fit: Fit, target: Target, z: Array) -> Limits:
-    """Likelihood-ratio limits from the joint likelihood of single fits, whose sum is `fit`."""
+def limits(*given: Any) -> Limits:
+    """Likelihood-ratio limits from the joint likelihood of the modes of a fit."""
+    fit, target, z = given[-3:]
+    maxima = [mode.maximum for mode in fit.modes]
     eta = np.concatenate([m.chart.layout.eta(m.theta) for m in maxima], axis=1)
     # At a wall the curvature is no covariance, and only scales the first step.
     roots = [(m.chart.layout.jacobian(m.theta) @ guide(m, np.ones(1)))[0] for m in maxima]

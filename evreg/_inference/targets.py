@@ -43,6 +43,10 @@ class Target:
     inverse: Callable[[Array, Array], Target] | None = None
     #: If psi is the log ratio of two probabilities on the side of the extremes: those.
     pair: tuple[Target, ...] | None = None
+    #: For a quantity that can be infinite, such as a mean: a smooth target for each of these
+    #: whose psi is >= 0 exactly where this psi is `pole_side` times infinity.
+    pole: Target | None = None
+    pole_side: int = 1
 
     def at(self, coefficients: Array) -> Array:
         """The values on the user's scale; an infinite coefficient counts only where it is used."""
@@ -58,12 +62,13 @@ class Target:
         args, offset = tuple(arg[..., index] for arg in self.args), self.offset[..., index, :]
         chosen = replace(self, rows=self.rows[index], offset=offset, args=args)
         plain = replace(chosen, back=_same, falling=False, natural=False)
-        return replace(plain, inverse=None, pair=None)
+        return replace(plain, inverse=None, pair=None, pole=None)
 
     def of_series(self, index: Array) -> Target:
         """The targets of some of the series."""
+        pole = None if self.pole is None else self.pole.of_series(index)
         if self.offset.ndim == 2 and all(arg.ndim == 1 for arg in self.args):
-            return self
+            return self if pole is self.pole else replace(self, pole=pole)
         args = tuple(arg if arg.ndim == 1 else arg[index] for arg in self.args)
         offset = self.offset if self.offset.ndim == 2 else self.offset[index]
         whole = self.inverse
@@ -76,7 +81,8 @@ class Target:
             return whole(targets, every).of_series(index)
 
         pair = self.pair and tuple(part.of_series(index) for part in self.pair)
-        return replace(self, offset=offset, args=args, inverse=whole and inverse, pair=pair)
+        own = replace(self, offset=offset, args=args, pair=pair, pole=pole)
+        return replace(own, inverse=whole and inverse)
 
     def lean(self) -> Target:
         """The same, with a predictor that comes twice passed once: differences cost its square."""

@@ -5,7 +5,7 @@ import pytest
 from fit_support import close, grinders, load, motors, wind
 
 import evreg
-from evreg._inference import rstar
+from evreg._inference import intervals, rstar
 from evreg._results.base import fitted_of
 from evreg._results.intervals import is_small
 
@@ -45,8 +45,8 @@ def test_lr_gives_what_rstar_does_not_find(monkeypatch):
     res = wind()
     wanted = res.conf_int(method="rstar")
     wanted.iloc[0, 0] = res.conf_int(method="lr").iloc[0, 0]
-    monkeypatch.setattr(rstar, "limits", without_the_first)
-    with pytest.warns(evreg.IntervalWarning, match="1 of the bounds, so 'lr'"):
+    monkeypatch.setitem(intervals.PLAIN, "rstar", without_the_first)
+    with pytest.warns(evreg.IntervalWarning, match="some bounds, so 'lr'"):
         found = res.conf_int(method="auto")
     close(found, wanted)
     assert found.attrs["method"] == "rstar+lr"

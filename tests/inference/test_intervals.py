@@ -84,6 +84,7 @@ class TestRstar:
         (low, high), truth = bounds["rstar"][:, good], list(cell.truth.values())
         close([(low > truth).mean(axis=0), (high < truth).mean(axis=0)], 0.025, 0, 0.012)
 
+    @pytest.mark.filterwarnings("ignore:alpha=")
     def test_it_is_smooth_through_the_estimate(self):
         res = wind()
         levels = np.linspace(0.3, 0.7, 41)
