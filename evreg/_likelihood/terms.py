@@ -111,11 +111,9 @@ class Likelihood:
     def _translated(self, penalty: int) -> Compiled | None:
         return translate(self.family, self.layout, self.terms, self.densities, penalty)
 
-    def penalty_at(self, theta: Array) -> Array:
-        """What the penalty adds to the plain log-likelihood."""
-        if self.penalty is None:
-            return np.zeros(len(theta))
-        return self.penalty(theta[:, self.layout.at("xi")])[0]
+    def penalty_at(self, xi: Array) -> Array:
+        """What the penalty adds to the plain log-likelihood, at a column of values of xi."""
+        return np.zeros(len(xi)) if self.penalty is None else self.penalty(xi[:, 0])[0]
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
         code = PENALTIES.get(type(self.penalty), 0)
