@@ -11,7 +11,7 @@ from .._likelihood.arrays import take
 from .._solvers.estimate import Cause
 from . import exact, held_shape, lr, rstar
 from .fit import Fit
-from .intervals import Interval, Method, interval
+from .intervals import Interval, Method, interval, on_link
 from .targets import Target
 
 # Past these sizes a method takes over a second or so, and the next one agrees with it closely.
@@ -49,11 +49,11 @@ def joined(names: Iterable[str]) -> str:
 def completed(fit: Fit, target: Target, found: Interval, alpha: float, side: str) -> Interval:
     """An r* interval, with the likelihood ratio's bounds where it has none."""
     # A ratio of 0 or infinity has no root to correct.
-    endless = (target.pair is not None) & np.isin(found.estimate, (0, np.inf))
+    endless = (target.pair is not None) & np.isinf(found.estimate)
     lost = np.isnan(found.bounds) | endless
     if not len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
         return found
-    second = interval(take(fit, again), target.of_series(again), lr.limits, alpha, side)
+    second = on_link(take(fit, again), target.of_series(again), lr.limits, alpha, side)
     kept = (~lost if side == "two-sided" else ~lost[int(side == "upper")]).any()
     lost = lost[:, again] & ~np.isnan(second.bounds)
     for whole, part in ((found.bounds, second.bounds), (found.edge, second.edge)):

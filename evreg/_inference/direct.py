@@ -61,6 +61,8 @@ def serves(maximum: Maximum, target: Target) -> bool:
     family, shapes = problem.spec.family, problem.rows.shapes
     if problem.sample.truncated or problem.likelihood.kink is not None:
         return False
+    if problem.rows.growth is not None or family.defective:
+        return False
     if any(part.design is not None for part in shapes) or not (family.steep_side or family.has_xi):
         return False
     # With covariates and so few rows, the region has several lobes.

@@ -98,7 +98,7 @@ def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
 
 
 def estimate(fit: Fit, target: Target) -> Array:
-    """What the targets of a `one_sided` fit tend to, on the user's scale."""
+    """What the targets of a `one_sided` fit tend to, on the link scale."""
     ends = without_failures(fit, target, np.array([[-1.0], [1.0]]) + np.zeros(len(target)), False)
     low, high = ends.values
-    return target.back(np.where(np.isinf(low), low, high))
+    return np.where(np.isinf(low), low, high)

@@ -43,6 +43,10 @@ class Interval(NamedTuple):
     #: The name of the method, or of several, as in "rstar+lr".
     method: str = ""
 
+    def shown(self, target: Target) -> Interval:
+        """From the link scale to the user's."""
+        return self._replace(estimate=target.back(self.estimate), bounds=target.back(self.bounds))
+
 
 def check_alpha(alpha: float) -> None:
     """For an alpha that the user gave: call it once in each public method."""
@@ -61,7 +65,14 @@ def _check_range(alpha: float) -> None:
 
 
 def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
-    """A "two-sided" interval, or one with only a "lower" or only an "upper" bound."""
+    return on_link(fit, target, method, alpha, side).shown(target)
+
+
+def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
+    """A "two-sided" interval, or one with only a "lower" or only an "upper" bound.
+
+    It is on the link scale, but in the user's order: a falling target has its larger bound first.
+    """
     _check_range(alpha)
     choose("side", side, ("two-sided", "lower", "upper"))
     wanted = [0, 1] if side == "two-sided" else [int(side == "upper")]
@@ -79,7 +90,7 @@ def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) 
     values = np.repeat(sign[:, None] * np.inf, len(estimate), axis=1)
     edge = np.zeros(values.shape, bool)
     values[wanted], edge[wanted] = found
-    return Interval(target.back(estimate), target.back(values), edge)
+    return Interval(estimate, values, edge)
 
 
 def _mend(fit: Fit, target: Target, method: Method, z: Array, found: Limits) -> None:

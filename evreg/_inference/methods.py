@@ -53,6 +53,19 @@ def confidence(
     choose("interval method", method, NAMES)
     if fit.modes:
         choose("interval method for competing modes", method, ("auto", "lr", "wald"))
+    found, notes = _on_link(fit, target, source, method, alpha, side, options)
+    return found.shown(target), notes
+
+
+def _on_link(
+    fit: Fit,
+    target: Target,
+    source: Source,
+    method: str,
+    alpha: float,
+    side: str,
+    options: Mapping[str, Any],
+) -> tuple[Interval, list[str]]:
     shape = (len(fit.cause), len(target))
     estimate, bounds = np.empty(shape), np.empty((2, *shape))
     edge, used, notes = np.zeros(bounds.shape, bool), [], []
@@ -68,7 +81,7 @@ def confidence(
             found, more = _one_by_one(*own, method, alpha, side, options)
         else:
             find, more = solver(*own, name, options)
-            found = intervals.interval(*own[:2], find, alpha, side)._replace(method=name)
+            found = intervals.on_link(*own[:2], find, alpha, side)._replace(method=name)
             if method == "auto" and name == "rstar":
                 found = automatic.completed(*own[:2], found, alpha, side)
                 more += [_NO_RSTAR] * (found.method != name)
@@ -86,7 +99,7 @@ def _one_by_one(
     each, notes = [], []
     for one in np.arange(len(fit.cause))[:, None]:
         own = take(fit, one), target.of_series(one)
-        found, more = confidence(*own, *request, source.of_series(one))
+        found, more = _on_link(*own, source.of_series(one), *request)
         each.append(found[:3])
         notes += [_COUNTS.sub("Some", x).replace("This fit has", "Some series have") for x in more]
     estimate, bounds, edge = (np.concatenate(part, axis=-2) for part in zip(*each, strict=True))
@@ -152,7 +165,7 @@ def _without_failures(
     if method in ("exact", "lr"):
         find = partial(held_shape.without_failures, exact=method == "exact")
         notes = ["Without a failure the 'lr' bound is too hopeful. Use method='exact'."]
-    found = intervals.interval(fit, replace(target, inverse=None), find, alpha, side)
+    found = intervals.on_link(fit, replace(target, inverse=None), find, alpha, side)
     found = found._replace(estimate=held_shape.estimate(fit, target), method=method)
     return found, notes * (method != "exact")
 

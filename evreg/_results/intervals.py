@@ -10,6 +10,7 @@ from scipy import special, stats
 from .._common import Array, IntervalWarning, warn
 from .._inference import automatic, held_shape, methods
 from .._inference.intervals import Interval, Method, check_alpha
+from .._inference.rate import Rate
 from .._inference.targets import Target, linear
 from .._solvers.estimate import Cause
 from .description import Lines
@@ -47,12 +48,20 @@ def say(notes: list[str]) -> None:
 
 
 def for_target(
-    fitted: Fitted, target: Target, alpha: float, method: str | None, options: dict[str, Any]
+    fitted: Fitted,
+    target: Target,
+    alpha: float,
+    method: str | None,
+    options: dict[str, Any],
+    rate: Rate | None = None,
 ) -> tuple[Interval, list[str]]:
-    """The interval, and its notes. `options` are the side and the settings of resampling."""
+    """The interval, and its notes. `options` are the side and the settings of resampling.
+
+    A target with more coefficients than the fit has those of `rate`, by default the fit's own.
+    """
     fit, options = fitted.fit, dict(options)
     if target.rows.shape[2] > len(fitted.shown):
-        fit = fit.beside(fitted.rate)
+        fit = fit.beside(rate or fitted.rate)
     side, method = options.pop("side", "two-sided"), method or default_method(fitted)
     return methods.confidence(fit, target, method, alpha, side, options, source_of(fitted))
 
