@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import errno
 import os
-import secrets
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from .._files import writing
 from .interrupt import UNFINISHED
 
 
@@ -33,11 +32,6 @@ def emit(stream: TextIO | None, text: str, encoding: str | None = None) -> None:
         raise
 
 
-def _is_stream(path: Path) -> bool:
-    """Whether it is a device or a pipe, which must be written to and never replaced."""
-    return path.exists() and not path.is_file() and not path.is_dir()
-
-
 def _same(first: Path, second: Path) -> bool:
     if first.exists() and second.exists():
         return first.samefile(second)
@@ -46,7 +40,7 @@ def _same(first: Path, second: Path) -> bool:
 
 def check(source: Path, *targets: Path | None) -> None:
     """Refuse what cannot or must not be written, before any time goes into a fit."""
-    paths = [path for path in targets if path is not None and not _is_stream(path)]
+    paths = [path for path in targets if path is not None and not writing.is_stream(path)]
     for i, path in enumerate(paths):
         if source.exists() and _same(path, source):
             raise ValueError(f"{path} is the input file. Write to another name.")
@@ -60,37 +54,5 @@ def check(source: Path, *targets: Path | None) -> None:
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
-@contextmanager
-def _blamed_on(path: Path) -> Iterator[None]:
-    """Name the user's file in an error, and not the temporary one."""
-    try:
-        yield
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-
-
 def write(files: Mapping[Path, bytes]) -> None:
-    """Write every file beside its target first, and only then put them in place."""
-    staged: dict[Path, Path] = {}
-    try:
-        for path, content in files.items():
-            with _blamed_on(path):
-                if _is_stream(path):
-                    path.write_bytes(content)
-                    continue
-                staged[path] = path.resolve().with_name(f".evreg-{secrets.token_hex(6)}.tmp")
-                UNFINISHED.add(staged[path])
-                with staged[path].open("xb") as file:
-                    if path.exists():
-                        shutil.copymode(path, staged[path])
-                    file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-        for path, temporary in staged.items():
-            with _blamed_on(path):
-                os.replace(temporary, path.resolve())  # through a link, which stays one
-    finally:
-        for temporary in staged.values():
-            with suppress(OSError):
-                temporary.unlink()
-            UNFINISHED.discard(temporary)
+    writing.write(files, UNFINISHED)

@@ -6,15 +6,19 @@ A change to what is saved raises FORMAT, and adds a step from the old format to 
 from __future__ import annotations
 
 import copyreg
+import gzip
+import io
 import os
 import pickle
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from statsmodels.iolib.openfile import get_file_obj
 
 from .._common import DataError, quiet
+from .._files import writing
 from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
@@ -122,6 +126,36 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+def save(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> None:
+    """Write a pickle, compressed if the name ends in .gz. A failure leaves an old file whole."""
+    try:
+        content = pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError) as error:
+        raise pickle.PicklingError(
+            f"Nothing was saved: {error}. A function in context= must be defined with def at the "
+            "top level of a module, or its values made a column of the data."
+        ) from error
+    if isinstance(target, str | os.PathLike):
+        path = Path(target)
+        writing.write({path: gzip.compress(content) if path.suffix == ".gz" else content}, set())
+    else:
+        target.write(content)
+
+
+def _unpickle(file: Any) -> Any:
+    """Most letters are pickle's opcodes, so a file of another kind is refused before it is run."""
+    if not getattr(file, "seekable", bool)():
+        file = io.BytesIO(file.read())
+    start, head = file.tell(), file.read(4096)
+    file.seek(start)
+    if head[:2] == b"\x1f\x8b":
+        return _unpickle(gzip.GzipFile(fileobj=file))
+    # Protocols 0 and 1 have no mark of their own, and name their functions in plain text.
+    if not isinstance(head, bytes) or not (head[:1] == b"\x80" or b"cevreg" in head):
+        raise pickle.UnpicklingError("not a pickle")
+    return _Unpickler(file).load()
+
+
 def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     """Open a fit that ``res.save`` or ``pickle`` wrote, in this or any earlier release.
 
@@ -147,8 +181,10 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
     """
     if not isinstance(source, Mapping):
         try:
-            with get_file_obj(source, "rb") as file:
-                return _Unpickler(file).load()
+            with ExitStack() as stack:
+                if isinstance(source, str | os.PathLike):
+                    source = stack.enter_context(open(source, "rb"))
+                return _unpickle(source)
         except (pickle.UnpicklingError, EOFError) as error:
             raise DataError(
                 "This is not a whole file from save(). For a table of data, use read_table."

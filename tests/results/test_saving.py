@@ -16,7 +16,7 @@ from scipy import special, stats
 
 import evreg
 from evreg._results.base import fitted_of
-from evreg._results.state import FORMAT, of_fit
+from evreg._results.state import FORMAT, of_fit, save
 
 SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(
@@ -156,3 +156,38 @@ def test_remove_data():
         with pytest.raises(ValueError, match="remove_data"):
             small.conf_int(method="lr")
     close(model.fit().params, res.params)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    path, res = tmp_path / "fit.pickle", evreg.Gumbel([1.0, 2.0, 4.0]).fit()
+    save(res, path)
+    old, data = path.read_bytes(), {"t": [1.0, 2.0, 4.0, 7.0], "x": [1.0, 3.0, 2.0, 4.0]}
+    other = evreg.Weibull.from_formula("t ~ f(x)", data, context={"f": lambda x: x * x}).fit()
+    with pytest.raises(pickle.PicklingError, match="top level"):
+        save(other, path)
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match=r"fit\.pickle"):
+        save(motors(), path)
+    assert path.read_bytes() == old and list(tmp_path.iterdir()) == [path]
+
+
+def test_load_opens_every_protocol_and_a_compressed_file(tmp_path):
+    res = evreg.Gumbel([1.0, 2.0, 4.0]).fit()
+    file = io.BytesIO(b"".join(pickle.dumps(res, protocol) for protocol in range(6)))
+    assert [evreg.load(file).llf for _ in range(6)] == [res.llf] * 6
+    save(res, tmp_path / "fit.gz")
+    assert pickle.loads(gzip.decompress((tmp_path / "fit.gz").read_bytes())).llf == res.llf
+    assert evreg.load(str(tmp_path / "fit.gz")).llf == res.llf
+
+
+@pytest.mark.parametrize(
+    "text", ["cycles,failed\n120,1\n340,0\n", "Flow\n1\n", "Nr.\n1\n", "N.", ""]
+)
+def test_load_refuses_a_table(text):
+    for file in (io.BytesIO(text.encode()), io.StringIO(text)):
+        with pytest.raises(evreg.DataError, match="read_table"):
+            evreg.load(file)
