@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,11 +12,15 @@ import pandas as pd
 
 from .._common import Array, DataError
 from . import formula, spelling
-from .columns import Table, gaps, plain, quoted, uncoded
+from .columns import Table, gaps, numbers, plain, quoted, uncoded
 from .containers import name_of
 from .events import names_censoring, warn_of_blanks
 from .response import Response, as_response
 from .surv import Surv
+
+#: The column with the ages of units today, where those differ from the times in the response.
+PRESENT_AGE = "present_age"
+UNWATCHED = f"Some units are censored before their {PRESENT_AGE}, as at the end of a warranty."
 
 
 class LeftSide(NamedTuple):
@@ -80,6 +85,25 @@ def _evaluate(
     return as_response(value, left), given
 
 
+def time_and_event(left: str) -> tuple[str, str | None]:
+    """The texts of the time at which a survivor was last seen, and of the event if there is one."""
+    used = formula.expression(left)
+    call = ast.parse(used.source, mode="eval").body
+    if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"):
+        return left, None
+    given = dict(zip(("time", "time2", "event", "type"), call.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+    real = {short: f"`{name}`" for name, short in used.aliases.items()}
+    for node in ast.walk(call):
+        if isinstance(node, ast.Name):
+            node.id = real.get(node.id, node.id)
+    parts = [ast.unparse(given[key]) for key in ("time", "time2", "event") if key in given]
+    kind = getattr(given.get("type"), "value", None)
+    if len(parts) == 1 or kind in ("left", "interval2"):
+        return parts[0], None
+    return parts[-2], parts[-1]
+
+
 def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
     if not left:
         raise DataError("The formula needs a response left of a tilde, as in 'time ~ 1'.")
@@ -108,4 +132,8 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
             pairs = (other.lower, response.lower), (other.upper, response.upper)
             if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
                 spelling.warn_of_case(name, twins, f"are told apart by {left}")
+    if PRESENT_AGE in table and "Surv" in used.calls:
+        ages, seen = numbers(table[PRESENT_AGE], PRESENT_AGE), response.lower
+        if ((response.upper == np.inf) & (ages > seen)).any():
+            response.notes += (UNWATCHED,)
     return LeftSide(response, left, names, unknown)

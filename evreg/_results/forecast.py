@@ -2,136 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, choose, quiet, warn
+from .._common import Array, DataError, choose, quiet
 from .._inference import automatic, forecast
 from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
-from .._inference.predictors import Predictors
 from .._inference.targets import Target
-from .._input import formula, left_side
-from .._input.columns import Table, numbers, one_column, reject
-from .._input.containers import align, is_frame, rows_of
-from .._input.events import is_shifted_note
-from .._input.response import Response, as_response
-from .._input.surv import Surv
 from . import intervals
 from .base import Base
-from .covariates import locate
-from .description import Description
+from .fleet import Fleet, fleet_places, read_fleet, survivors
 from .tabulation import COLUMNS, checked_values, finite_values
-
-_COUNTS = re.compile(r"counts?|n|qty|quantity|units|freq\w*|number", re.IGNORECASE)
-
-
-class Fleet(NamedTuple):
-    #: The position of each row among those of the fit, or of the frame that was given.
-    rows: Array
-    age: Array
-    counts: Array
-
-
-def survivors(about: Description) -> Fleet:
-    """The right-censored rows of a fit. Withdrawn units are out of service."""
-    if dropped := about.outline.dropped:
-        warn(
-            f"The fit dropped {dropped:,} rows, as incomplete or as not yet in service, and this "
-            "forecast leaves them out. To count them, pass the whole frame as fleet=.",
-            UserWarning,
-        )
-    columns = about.data.columns
-    rows = np.flatnonzero(columns["upper"] == np.inf)
-    counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
-    return Fleet(rows, columns["lower"][rows], counts[rows])
-
-
-def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
-    """Ages, or a frame of units: in the form of the fitted data, or with a column of ages."""
-    table, name = Table(fleet) if is_frame(fleet) else None, about.outline.weights
-    if table is None:
-        rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
-    else:
-        rows, age = _ages(about, table)
-        if counts is None:
-            counts = next((x for x in (name, "count") if x is not None and x in table), None)
-        counts = table[counts] if isinstance(counts, str) else counts
-    if counts is None and table is not None:
-        _warn_if_uncounted(about, table)
-    if np.shape(counts) == age.shape:
-        whole = rows_of(fleet, "fleet", len(age)) if table is None else table.extent
-        align([whole, rows_of(counts, "counts", len(age))])
-    size = len(age)
-    units = np.ones(size) if counts is None else numbers(counts, "counts")
-    if units.shape not in ((), (size,)):
-        raise DataError(f"counts needs a number for each of the {size} rows of the fleet.")
-    units, labels = units + np.zeros(size), None if table is None else table.index
-    used = np.isin(np.arange(size), rows)
-    reject(used & ~np.isfinite(age), "The age is missing", "Give every unit its age.", labels)
-    bad = used & ~((units >= 0) & (units < np.inf))
-    reject(bad, "The count of units is missing or negative", "Give 0 or more.", labels, units)
-    return Fleet(rows, age[rows], units[rows])
-
-
-def _warn_if_uncounted(about: Description, table: Table) -> None:
-    likely = [str(name) for name in table.names if _COUNTS.fullmatch(str(name).strip())]
-    weighted = about.dataset is not None and "freq_weights" in about.dataset.columns
-    if likely or weighted:
-        column = repr(likely[0]) if likely else "the column of units"
-        warn(
-            f"Each row of the fleet is taken as one unit. Pass {column} as counts=, or counts=1.",
-            UserWarning,
-        )
-
-
-def _running(response: Response) -> tuple[Array, Array]:
-    """The rows in service, and every age. Of plain numbers, each is an age."""
-    age = one_column(response.lower, "fleet")
-    every = response.lower is response.upper and not isinstance(response, Surv)
-    return np.flatnonzero(every | np.isnan(age) | (response.upper == np.inf)), age
-
-
-def _ages(about: Description, table: Table) -> tuple[Array, Array]:
-    left, every = about.outline.response, np.arange(table.rows)
-    names = [left]
-    if about.formula is not None and left not in table and "(" in left:
-        names = list(formula.expression(left).values)
-        if all(name in table for name in names if name != "np"):
-            used = {*names, *(name for design in about.outline.designs for name in design.reads)}
-            if "age" in table and "age" not in used:
-                raise DataError(
-                    f"The fleet has both 'age' and the columns of {left}. Leave one out."
-                )
-            response, _, _, unknown = left_side.evaluate(left, table, {})
-            age = np.where(unknown | np.isnan(response.upper), np.nan, response.lower)
-            # The fit's coding holds: under 1/2, a fleet of ones has not failed.
-            if any(map(is_shifted_note, about.outline.notes)) and not response.notes:
-                return every, age
-            return np.flatnonzero(np.isnan(age) | (response.upper == np.inf)), age
-    # Of the response's columns only the first is a time for certain.
-    for name in ("age", *names[:1] * (len(names) < 3)):
-        if name in table:
-            return _running(as_response(table[name], name))
-    raise DataError(f"The fleet needs a column 'age', or the columns of the response {left}.")
-
-
-def fleet_places(
-    about: Description, fleet: Any, units: Fleet, options: dict[str, Any]
-) -> Predictors:
-    if fleet is None:
-        return Predictors.of(about.rows.select(units.rows))
-    if about.varies and not is_frame(fleet):
-        raise DataError("The model has covariates. Give the fleet as a frame with them and 'age'.")
-    place = Predictors.of(locate(about, fleet if about.varies else None, options)[0])
-    place = place.select(units.rows % len(place.rows))
-    gaps = np.isnan(place.rows.sum(axis=(1, 2)) + place.offset.sum(axis=1))
-    reject(gaps, "The covariates of the fleet are missing", "Fill them in.", units.rows)
-    return place
 
 
 def table_of(
@@ -212,7 +97,8 @@ class Forecast(Base):
             How much more each unit will have run, in the units of the response.
         fleet : array_like or DataFrame, optional
             The units; by default the right-censored rows of the fit. Give their ages, or a frame
-            with their covariates and a column ``age``. Of a frame in the form of the fitted data,
+            with their covariates and ages: in a column ``present_age``, else in ``age`` unless the
+            model reads that, or in the response's column of times. Of a frame with the events too,
             the right-censored rows count. A negative age is the wait until a unit enters service.
         alpha : float
             One less the level of the interval.
@@ -252,7 +138,7 @@ class Forecast(Base):
             raise TypeError(
                 "counts= belongs to fleet=. The fit's own rows have their freq_weights."
             )
-        units = survivors(about) if fleet is None else read_fleet(about, fleet, counts)
+        units = survivors(about, warranty) if fleet is None else read_fleet(about, fleet, counts)
         laws = Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
 
         def find(target: Target, level: float) -> tuple[Interval, list[str]]:

@@ -72,6 +72,28 @@ class TestForecast:
         with pytest.warns(UserWarning, match="leaves them out"):
             evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", gappy).fit().forecast(100)
 
+    def test_a_covariate_named_age_is_not_the_time_in_service(self):
+        data = FANS.assign(age=np.arange(70) % 7 + 40.0)
+        running = data.query("failed == 0")
+        res = evreg.Weibull.from_formula("Surv(hours, failed) ~ age", data).fit()
+        scale = np.exp(res.params["Intercept"] + res.params["age"] * running["age"])
+        law = stats.weibull_min(1 / res.params["sigma"], scale=scale)
+        wanted = (1 - law.sf(AGES + 900) / law.sf(AGES)).sum()
+        named = running[["hours", "age"]].rename(columns={"hours": "present_age"})
+        for fleet in (data, running[["hours", "age"]], named):
+            close(res.forecast(900, fleet, method="wald")["estimate"], [wanted])
+        with pytest.raises(evreg.DataError, match="unless that is a covariate"):
+            res.forecast(900, running[["age"]])
+        with pytest.raises(evreg.DataError, match="both 'age'"):
+            fans.forecast(900, running[["hours", "age"]])
+
+    @pytest.mark.parametrize("left", ["Surv(hours / 24, failed)", "Surv(0, hours / 24, failed)"])
+    def test_a_fleet_has_its_times_read_as_the_formula_reads_them(self, left):
+        res = evreg.Weibull.from_formula(f"{left} ~ 1", FANS).fit()
+        wanted = fans.forecast(2400, method="wald")["estimate"]
+        for fleet in ({"hours": AGES}, {"age": FANS["hours"] / 24, "failed": FANS["failed"]}):
+            close(res.forecast(100, fleet, method="wald")["estimate"], wanted, 1e-5)
+
     def test_a_sample_without_survivors_needs_a_fleet(self):
         with pytest.raises(evreg.DataError, match="fleet="):
             evreg.Weibull([1.0, 2.0, 4.0]).fit().forecast(1)
