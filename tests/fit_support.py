@@ -13,8 +13,13 @@ INTERVALS = "Surv(low, high, type='interval2') ~ "
 Z = stats.norm.isf(0.025)
 
 
-def close(found, expected, rel=1e-6, abs=0.0):
-    np.testing.assert_allclose(np.asarray(found, float), expected, rtol=rel, atol=abs)
+def close(found, expected, rel=1e-6, abs=0.0, *, equal_nan=False):
+    """Assert agreement. A NaN fails unless `equal_nan`; an array without a number always does."""
+    __tracebackhide__ = True
+    found = np.asarray(found, float)
+    for side in (found, np.asarray(expected, float)):
+        assert not np.isnan(side).all(), f"There is no number to compare: {side!r}"
+    np.testing.assert_allclose(found, expected, rtol=rel, atol=abs, equal_nan=equal_nan)
 
 
 def grinders(**options):
