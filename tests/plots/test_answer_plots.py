@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from fit_support import close, load
+from fit_support import climb, close, load
 from matplotlib import pyplot as plt
 from scipy import stats
 
@@ -12,6 +12,7 @@ import evreg
 from evreg import plots
 
 matplotlib.use("Agg")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 VENICE, RAIN = load("venice_sea_levels"), load("uccle_rainfall")
 venice = evreg.GEV.from_formula("level ~ year", VENICE).fit()
 fans = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", load("generator_fans")).fit()
@@ -45,13 +46,24 @@ def test_two_climates_and_the_event():
     drawn = lines(plots.climates(venice, {"year": 1981}, {"year": 1931}, 150))
     period, level = drawn["year = 1931"]
     close(level, venice.get_distribution({"year": 1931}).isf(1 / period))
-    assert (drawn["event, 150"][1] == 150).all()
+    close(drawn["event, 150"][1], 150)
 
 
-def test_the_profile_of_an_answer_crosses_its_level_at_the_bounds():
+def test_the_profile_of_an_answer_is_scipys():
     value, llf = lines(plots.profile(venice, "return_level", 100, {"year": 1981}))["profile"]
-    bounds = venice.return_level(100, {"year": 1981}).iloc[0, 1:].to_numpy()
-    close(np.interp(bounds, value, llf), venice.llf - stats.chi2.ppf(0.95, 1) / 2, 0, 0.01)
+    level, years = VENICE["level"].to_numpy(), VENICE["year"].to_numpy() - 1981
+
+    def best(held):
+        def height(free):
+            slope, sigma, xi = free
+            location = held - stats.genextreme.isf(0.01, -xi, 0, sigma) + slope * years
+            return stats.genextreme.logpdf(level, -xi, location, sigma).sum()
+
+        return climb(height, [0.5, 15, 0.01])[0]
+
+    some = [0, len(value) // 2, -1]
+    close(llf[some], [best(held) for held in value[some]], 0, 1e-3)
+    assert max(llf[0], llf[-1]) < venice.llf - stats.chi2.ppf(0.95, 1) / 2
     with pytest.raises(ValueError, match="one value"):
         plots.profile(venice, "return_level", 100)
 
@@ -60,7 +72,9 @@ def test_hazard_and_forecast():
     (age, rate), law = lines(plots.hazard(fans))["fit"], fans.get_distribution()
     close(rate, law.pdf(age) / law.sf(age))
     bars = plots.forecast(fans, [1000, 3000]).axes[0].patches
-    close(np.cumsum([bar.get_height() for bar in bars]), fans.forecast([1000, 3000])["estimate"])
+    running = load("generator_fans").query("failed == 0")["hours"].to_numpy()
+    spared = law.sf(running + np.array([[1000], [3000]])) / law.sf(running)
+    close(np.cumsum([bar.get_height() for bar in bars]), (1 - spared).sum(axis=1))
 
 
 def test_groups_and_modes_share_a_paper():
@@ -90,7 +104,10 @@ def test_the_series_shows_what_was_taken_and_what_was_left():
     close([x - 1, y], [np.flatnonzero(plain > 90), plain[plain > 90]])
 
 
-def test_the_chosen_threshold_is_the_lowest_point():
-    choice = evreg.select_threshold(FLOW[:1000], [10, 20, 30])
-    level, gap = lines(plots.threshold_choice(choice))["candidate"]
-    assert level[gap.argmin()] == choice.threshold
+def test_the_threshold_is_marked_where_the_tail_begins():
+    rng = np.random.default_rng(0)
+    values = np.append(rng.uniform(0, 1, 300), 1 + rng.exponential(0.5, 700))
+    drawn = lines(plots.threshold_choice(evreg.select_threshold(values, [0, 1, 2])))
+    level, gap = drawn["candidate"]
+    assert level.tolist() == [0, 1, 2] and gap.argmin() == 1
+    close(drawn["chosen: 1, with 700 peaks"][0], 1)

@@ -2,22 +2,21 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from fit_support import Z, close, load
 from matplotlib import pyplot as plt
-from numpy.testing import assert_allclose
 from scipy import stats
 
 import evreg
 from evreg import plots
 
 matplotlib.use("Agg")
-load = evreg.datasets.load
 TIMES = 100 * np.random.default_rng(1).weibull(2, 60)
-Z = stats.norm.isf(0.025)
 grinders = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", load("grinders")).fit()
 motors = evreg.Weibull.from_formula("Surv(time, status) ~ temp", load("motorettes")).fit()
 
@@ -26,6 +25,9 @@ motors = evreg.Weibull.from_formula("Surv(time, status) ~ temp", load("motorette
 def _close_figures():
     yield
     plt.close("all")
+
+
+agree = partial(close, rel=1e-7)
 
 
 def at_boundary(model):
@@ -73,11 +75,11 @@ def test_fit_is_straight_on_its_paper(name, model):
     (ax,) = plots.probability(res).axes
     x, p = line(ax, "fit")
     assert ax.get_title("left").endswith(f"{name} paper")
-    assert_allclose(res.get_distribution().cdf(x), p, rtol=1e-8)
+    agree(res.get_distribution().cdf(x), p, rel=1e-8)
     assert np.corrcoef(ax.transData.transform(np.column_stack([x, p])).T)[0, 1] > 1 - 1e-12
-    assert_allclose(line(ax, "data"), [np.sort(TIMES), (np.arange(60) + 0.5) / 60])
+    agree(line(ax, "data"), [np.sort(TIMES), (np.arange(60) + 0.5) / 60])
     ticks = [float(label.get_text().rstrip("%")) for label in ax.get_yticklabels()]
-    assert_allclose(ticks, 100 * ax.get_yticks())
+    agree(ticks, 100 * ax.get_yticks())
 
 
 def test_censored_points_are_halfway_up_kaplan_meier():
@@ -86,7 +88,7 @@ def test_censored_points_are_halfway_up_kaplan_meier():
     cdf = stats.ecdf(sample).cdf.evaluate
     (ax,) = plots.probability(grinders).axes
     x, p = line(ax, "data")
-    assert_allclose(p, (cdf(x * 0.9999) + cdf(x * 1.0001)) / 2)
+    agree(p, (cdf(x * 0.9999) + cdf(x * 1.0001)) / 2)
     assert ax.get_xlabel() == "time"
 
 
@@ -99,7 +101,7 @@ def test_truncated_and_interval_points_follow_the_true_cdf():
     for res, label in ((late, "age"), (coarse, "value between low and low + 20")):
         (ax,) = plots.probability(res, method="wald").axes
         x, p = line(ax, "data")
-        assert_allclose(p, law.cdf(x), atol=0.04)
+        agree(p, law.cdf(x), abs=0.04)
         assert ax.get_xlabel() == label
 
 
@@ -108,7 +110,7 @@ def test_band_is_the_delta_method_at_the_level_asked():
     x, p = (values[20] for values in line(ax, "fit"))
     slope = np.array([1, np.log(-np.log1p(-p))])
     margin = stats.norm.isf(0.05) * np.sqrt(slope @ grinders.cov_params() @ slope)
-    assert_allclose(band(ax, p, 1), x * np.exp([-margin, margin]))
+    agree(band(ax, p, 1), x * np.exp([-margin, margin]))
     assert ax.get_legend_handles_labels()[1][-1] == "90% band, Wald"
 
 
@@ -117,9 +119,9 @@ def test_values_are_moved_to_the_row_that_is_named(exog, temp):
     (ax,) = plots.probability(motors, exog).axes
     failed, (start, slope, sigma) = load("motorettes").query("status == 1"), motors.params
     moved = failed["time"] * np.exp(slope * (temp - failed["temp"]))
-    assert_allclose(line(ax, "data")[0], np.unique(moved))
+    agree(line(ax, "data")[0], np.unique(moved))
     x, p = line(ax, "fit")
-    assert_allclose(x, stats.weibull_min.ppf(p, 1 / sigma, scale=np.exp(start + slope * temp)))
+    agree(x, stats.weibull_min.ppf(p, 1 / sigma, scale=np.exp(start + slope * temp)))
     assert f"moved to temp = {temp}" in notes(ax)
 
 
@@ -128,7 +130,7 @@ def test_arrays_are_drawn_at_their_means():
     res = evreg.Gumbel(TIMES, design, exog_sigma=design, offset=10 * design[:, 1]).fit()
     x, p = line(plots.probability(res).axes[0], "fit")
     location, log_sigma = np.reshape(res.params.to_numpy(), (2, 2)) @ [1, 0.5]
-    assert_allclose(x, stats.gumbel_r.ppf(p, location + 5, np.exp(log_sigma)))
+    agree(x, stats.gumbel_r.ppf(p, location + 5, np.exp(log_sigma)))
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -136,10 +138,10 @@ def test_return_levels_respect_the_tail(side):
     res = evreg.GEV(side * TIMES, tail="max" if side > 0 else "min").fit()
     (ax,) = plots.return_levels(res).axes
     (period, level), (location, sigma, xi) = line(ax, "fit"), res.params
-    assert_allclose(side * level, stats.genextreme.isf(1 / period, -xi, side * location, sigma))
-    assert_allclose(band(ax, period[20], 0), res.return_level(period[20]).iloc[0, 1:], rtol=1e-6)
+    agree(side * level, stats.genextreme.isf(1 / period, -xi, side * location, sigma))
+    agree(band(ax, period[20], 0), res.return_level(period[20]).iloc[0, 1:], rel=1e-6)
     period, level = line(ax, "data")
-    assert_allclose([period.max(), level[period.argmax()]], [120, side * TIMES.max()])
+    agree([period.max(), level[period.argmax()]], [120, side * TIMES.max()])
 
 
 @pytest.mark.parametrize(("per_year", "unit"), [(None, "observations"), (12, "years")])
@@ -148,8 +150,8 @@ def test_gpd_periods_use_the_rate(per_year, unit):
     (ax,) = plots.return_levels(res, method="wald").axes
     (period, level), (sigma, xi) = line(ax, "fit"), res.params
     expected = period * (per_year or 1) * np.mean(TIMES > 50)
-    assert_allclose(level, stats.genpareto.isf(1 / expected, xi, 50, sigma))
-    assert_allclose(line(ax, "data")[0].max(), 120 / (per_year or 1))
+    agree(level, stats.genpareto.isf(1 / expected, xi, 50, sigma))
+    agree(line(ax, "data")[0].max(), 120 / (per_year or 1))
     assert ax.get_xlabel().endswith(unit)
 
 
@@ -157,12 +159,12 @@ def test_diagnostics():
     res = evreg.Gumbel(TIMES).fit()
     law, p, ordered = stats.gumbel_r(*res.params), (np.arange(60) + 0.5) / 60, np.sort(TIMES)
     first, second, third, fourth = plots.diagnostics(res).axes
-    assert_allclose(first.lines[0].get_data(), [law.cdf(ordered), p])
-    assert_allclose(second.lines[0].get_data(), [law.ppf(p), ordered])
-    assert_allclose(line(third, "fit")[1], law.cdf(line(third, "fit")[0]))
+    agree(first.lines[0].get_data(), [law.cdf(ordered), p])
+    agree(second.lines[0].get_data(), [law.ppf(p), ordered])
+    agree(line(third, "fit")[1], law.cdf(line(third, "fit")[0]))
     hazard = -law.logsf(TIMES)
     deviance = np.sign(hazard - 1) * np.sqrt(2 * (hazard - 1 - np.log(hazard)))
-    assert_allclose(line(fourth, "observed")[1], deviance)
+    agree(line(fourth, "observed")[1], deviance)
     ax = plots.diagnostics(motors).axes[3]
     assert [len(line(ax, kind)[0]) for kind in ("observed", "right-censored")] == [17, 23]
 
@@ -176,11 +178,11 @@ def test_profile_and_its_intervals():
         return stats.gumbel_r.logpdf(TIMES, location, sigma).sum()
 
     values, llf = line(ax, "profile")
-    assert_allclose(llf, [best(value) for value in values], atol=1e-5)
-    assert_allclose([best(end) for end in line(ax, "lr")[0]], res.llf - Z**2 / 2, atol=1e-5)
+    agree(llf, [best(value) for value in values], abs=1e-5)
+    agree([best(end) for end in line(ax, "lr")[0]], res.llf - Z**2 / 2, abs=1e-5)
     sigma, margin = res.params["sigma"], np.array([-Z, Z]) * res.bse["sigma"]
-    assert_allclose(line(ax, "wald")[0], sigma + margin)
-    assert_allclose(line(ax, "reparam")[0], sigma * np.exp(margin / sigma))
+    agree(line(ax, "wald")[0], sigma + margin)
+    agree(line(ax, "reparam")[0], sigma * np.exp(margin / sigma))
 
 
 def test_contours_lie_at_their_levels():
@@ -189,14 +191,14 @@ def test_contours_lie_at_their_levels():
     usual, achcar = plots.contours(res).axes
     theta1, theta2 = line(achcar, "exact")
     mu, sigma = line(usual, "exact")
-    assert_allclose([np.log(sigma), (mu - res.params.iloc[0]) / sigma], [theta1, theta2], atol=1e-9)
+    agree([np.log(sigma), (mu - res.params.iloc[0]) / sigma], [theta1, theta2], abs=1e-9)
     llf = stats.weibull_min.logpdf(voltage.to_numpy()[:, None], 1 / sigma, 0, np.exp(mu)).sum(0)
-    assert_allclose(llf, res.llf - 1, atol=1e-3)
+    agree(llf, res.llf - 1, abs=1e-3)
     # The covariance of (mu, sigma), and so that of (theta1, theta2).
     cov = np.array([[0.00062888, -0.00014383], [-0.00014383, 0.00033914]])
     for ax, spread in ((usual, cov), (achcar, cov[::-1, ::-1] / 0.106572**2)):
         steps = np.array(line(ax, "normal")) - line(ax, "maximum")
-        assert_allclose((steps * np.linalg.solve(spread, steps)).sum(0), 2, rtol=1e-3)
+        agree((steps * np.linalg.solve(spread, steps)).sum(0), 2, rel=1e-3)
     assert "16523" in notes(usual) and "84.5" in notes(achcar)
 
 
@@ -204,8 +206,8 @@ def test_life_against_a_number_finds_rows_by_label():
     data = load("motorettes")
     (ax,) = plots.life(motors, data[::-1], "temp", p=0.1).axes
     (temp, life), (start, slope, sigma) = line(ax, "10%"), motors.params
-    assert_allclose(life, stats.weibull_min.ppf(0.1, 1 / sigma, 0, np.exp(start + slope * temp)))
-    assert_allclose(line(ax, "right-censored"), data.query("status == 0")[["temp", "time"]].T)
+    agree(life, stats.weibull_min.ppf(0.1, 1 / sigma, 0, np.exp(start + slope * temp)))
+    agree(line(ax, "right-censored"), data.query("status == 0")[["temp", "time"]].T)
     with pytest.raises(evreg.DataError, match="not the frame that was fitted"):
         plots.life(motors, data[::-1].reset_index(drop=True), "temp")
 
@@ -217,10 +219,10 @@ def test_life_against_a_factor_holds_the_others():
     start, b, c, slope, _ = res.params
     for at, x in ((None, 30), ({"x": 5}, 5)):
         (ax,) = plots.life(res, data, "g", at=at).axes
-        assert_allclose(line(ax, "median")[1], np.exp(start + np.array([0, b, c]) + slope * x))
+        agree(line(ax, "median")[1], np.exp(start + np.array([0, b, c]) + slope * x))
         assert f"x = {x};" in notes(ax)
     place, y = line(ax, "observed")
-    assert_allclose([place.round(), y], [([1, 0, 2] * 20)[1:], TIMES[1:]])
+    agree([place.round(), y], [([1, 0, 2] * 20)[1:], TIMES[1:]])
     with pytest.raises(ValueError, match="at cannot hold 'z'"):
         plots.life(res, data, "g", at={"z": 1})
 
@@ -230,20 +232,21 @@ def test_mean_residual_life_is_a_t_interval(origin):
     values, levels = np.append(TIMES, np.nan) + origin, np.array([50, 90, 900]) + origin
     (ax,) = plots.mean_residual_life(values, levels).axes
     assert "left out" in notes(ax)
+    assert line(ax, "mean excess")[0].tolist() == levels[:2].tolist()
     for level, mean in zip(*line(ax, "mean excess"), strict=True):
         excess = values[values > level] - level
-        assert_allclose(mean, excess.mean())
-        assert_allclose(band(ax, level, 0), stats.ttest_1samp(excess, 0).confidence_interval())
+        agree(mean, excess.mean())
+        agree(band(ax, level, 0), stats.ttest_1samp(excess, 0).confidence_interval())
 
 
 def test_threshold_stability_matches_scipy():
     values = stats.genpareto.rvs(0.2, size=400, random_state=3)
     shape, scale = plots.threshold_stability(values, [1.0]).axes
     xi, _, sigma = stats.genpareto.fit(values[values > 1], floc=1)
-    assert_allclose([ax.lines[0].get_ydata()[0] for ax in (shape, scale)], [xi, sigma - xi], 2e-3)
+    agree([ax.lines[0].get_ydata()[0] for ax in (shape, scale)], [xi, sigma - xi], rel=2e-3)
     cov = evreg.GPD(values, threshold=1).fit().cov_params().to_numpy()
     width = np.ptp(scale.collections[0].get_segments()[0][:, 1])
-    assert_allclose(width, 2 * Z * np.sqrt(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1]))
+    agree(width, 2 * Z * np.sqrt(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1]))
     assert "No maximum at" in notes(plots.threshold_stability(load("wind_speeds")["speed"]).axes[0])
 
 
@@ -272,7 +275,7 @@ def test_boundary_fit_draws_its_limit():
     times = load("machine_failures")["time"]
     (ax,) = plots.probability(at_boundary(evreg.BetaInverseWeibull(times))).axes
     x, p = line(ax, "fit")
-    assert_allclose(np.log(x), stats.norm.ppf(p, *stats.norm.fit(np.log(times))), rtol=1e-6)
+    agree(np.log(x), stats.norm.ppf(p, *stats.norm.fit(np.log(times))), rel=1e-6)
     assert "its limit, LogNormal" in notes(ax)
 
 
@@ -302,7 +305,7 @@ def test_default_band_suits_the_fit():
 def test_limits_follow_the_units(model, unit):
     plain, scaled = (plots.probability(model(TIMES * k).fit()) for k in (1, unit))
     scaled.draw_without_rendering()
-    assert_allclose(scaled.axes[0].get_xlim(), np.array(plain.axes[0].get_xlim()) * unit, 1e-5)
+    agree(scaled.axes[0].get_xlim(), np.array(plain.axes[0].get_xlim()) * unit, rel=1e-5)
 
 
 def test_many_rows_keep_their_extremes():
@@ -310,11 +313,11 @@ def test_many_rows_keep_their_extremes():
     res = evreg.Gumbel(values).fit()
     x, _ = line(plots.probability(res).axes[0], "data")
     assert len(x) <= 2000
-    assert_allclose(x[[0, 1, -2, -1]], np.sort(values)[[0, 1, -2, -1]])
-    for mu, sigma in np.transpose(line(plots.contours(res).axes[0], "exact"))[::7]:
-        assert_allclose(stats.gumbel_r.logpdf(values, mu, sigma).sum(), res.llf - 1, atol=0.01)
+    agree(x[[0, 1, -2, -1]], np.sort(values)[[0, 1, -2, -1]])
+    contour = np.transpose(line(plots.contours(res).axes[0], "exact"))[::7]
+    agree([stats.gumbel_r.logpdf(values, *point).sum() for point in contour], res.llf - 1, abs=0.01)
     sigma, llf = line(plots.profile(res, "sigma").axes[0], "profile")
-    assert_allclose(res.model.fit(fixed={"sigma": sigma[5]}).llf, llf[5], atol=0.01)
+    agree(res.model.fit(fixed={"sigma": sigma[5]}).llf, llf[5], abs=0.01)
 
 
 def test_refusals_say_why_and_leave_no_figure():
