@@ -11,8 +11,9 @@ from scipy import stats
 
 import evreg
 
-quick = settings(max_examples=6, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 seeds, factors = st.integers(0, 1000), st.integers(-9, 9).map(lambda power: 10.0**power)
+pytestmark = pytest.mark.slow
 every_model = pytest.mark.parametrize("name", ["Gumbel", "Weibull", "Frechet", "LogNormal", "GEV"])
 RESPONSE = ["low", "high", "below", "above"]
 OPTIONS = {key: column for key, column in EVERY_OPTION.items() if key != "offset"}
@@ -89,6 +90,7 @@ def test_weights_are_repeated_rows_in_any_order(name, seed):
         warnings.simplefilter("ignore", evreg.BoundaryWarning)
         one, other = fit(name, data), fit(name, long, freq_weights=None)
     assert one.status == other.status
+    close(other.llf, one.llf)
     assume(one.status == "converged")
     close([*other.params, other.bic, other.llnull], [*one.params, one.bic, one.llnull], 1e-6, 1e-8)
     close(other.bse, one.bse, 1e-5)
