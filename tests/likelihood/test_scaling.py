@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fit_support import close
 from scipy import stats
 
 from evreg._families import Generalized, GumbelMax
@@ -52,8 +53,8 @@ def test_the_value_is_scipys(fixed):
         wanted = WEIGHT * (rows - frozen.logsf(BELOW))
     with np.errstate(all="ignore"):
         assert problem.likelihood(theta)[0] + problem.constant == pytest.approx(wanted.sum())
-        np.testing.assert_allclose(problem.pointwise(theta)[0], wanted, 1e-8)
-    np.testing.assert_allclose(problem.chart.coefficients(theta), coef, atol=1e-12)
+        close(problem.pointwise(theta)[0], wanted, 1e-8)
+    close(problem.chart.coefficients(theta), coef, 1e-7, 1e-12)
 
 
 @pytest.mark.parametrize("fixed", HELD, ids=str)
@@ -63,15 +64,13 @@ def test_derivatives(fixed):
     _, grad, hess = problem.likelihood(theta)
     for order, exact in enumerate((grad, hess)):
         found = differences(lambda t, order=order: problem.likelihood(t)[order], theta)
-        np.testing.assert_allclose(exact[0], found, 1e-5, 1e-5)
-    np.testing.assert_allclose(problem.pointwise(theta)[1].sum(axis=0), grad[0], 1e-8, 1e-8)
+        close(exact[0], found, 1e-5, 1e-5)
+    close(problem.pointwise(theta)[1].sum(axis=0), grad[0], 1e-8, 1e-8)
 
 
 def test_derivatives_of_the_centred_layout():
     problem, _, theta = at({})
     layout, slope = problem.layout, np.arange(1.0, 8.0)[None]
-    np.testing.assert_allclose(
-        layout.jacobian(theta)[0].T, differences(layout.eta, theta), 1e-6, 1e-8
-    )
+    close(layout.jacobian(theta)[0].T, differences(layout.eta, theta), 1e-6, 1e-8)
     bend = differences(lambda t: layout.to_theta(t, slope, None)[0], theta)
-    np.testing.assert_allclose(layout.to_theta(theta, slope, None)[1][0], bend, 1e-6, 1e-6)
+    close(layout.to_theta(theta, slope, None)[1][0], bend, 1e-6, 1e-6)
