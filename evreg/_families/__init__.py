@@ -5,7 +5,7 @@ from .beta_inverse_weibull import BetaGumbel
 from .exponential import Exponential
 from .generalized import Generalized
 from .gumbel import GumbelMax, GumbelMin
-from .limited import Limited
+from .limited import Limited, LogitLimited
 from .log_gamma import LogGamma
 from .logistic import GeneralizedLogistic, Logistic
 from .normal import Normal
@@ -24,6 +24,7 @@ __all__ = [
     "Limited",
     "LogGamma",
     "Logistic",
+    "LogitLimited",
     "Normal",
     "Pearson",
     "Prentice",

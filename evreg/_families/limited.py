@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from .._common import Array
 from .base import Family, Jet, log1mexp
@@ -55,3 +56,35 @@ class Limited(Family):
 
     def log_mgf(self, t: Array, *shapes: Array) -> Array:
         return np.where(shapes[0] < 0, np.inf, self.base.log_mgf(t))
+
+
+class LogitLimited(Limited):
+    """The shape is the logit of the fraction, so that covariates can move it freely."""
+
+    usual_shape = 2.0
+
+    def __init__(self, base: Family) -> None:
+        super().__init__(base)
+        self.by_log = Limited(base)
+
+    def _linked(self, kind: str, z: Array, logit: Array) -> Jet:
+        jet = getattr(self.by_log, kind)(z, special.log_expit(logit))
+        value, (by_z, by_log), (first, (cross, bend)) = jet
+        rest = special.expit(-logit)
+        bend = (bend * rest - by_log * special.expit(logit)) * rest
+        return Jet(value, [by_z, by_log * rest], [first, [cross * rest, bend]])
+
+    def logpdf(self, z: Array, *shapes: Array) -> Jet:
+        return self._linked("logpdf", z, shapes[0])
+
+    def logcdf(self, z: Array, *shapes: Array) -> Jet:
+        return self._linked("logcdf", z, shapes[0])
+
+    def logsf(self, z: Array, *shapes: Array) -> Jet:
+        return self._linked("logsf", z, shapes[0])
+
+    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        return self.by_log.quantile(log_cdf, log_sf, special.log_expit(shapes[0]))
+
+    def log_mgf(self, t: Array, *shapes: Array) -> Array:
+        return np.where(shapes[0] < np.inf, np.inf, self.base.log_mgf(t))

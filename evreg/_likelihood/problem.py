@@ -229,8 +229,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
 
 def _penalized(spec: Spec, rows: Rows) -> bool:
     """Whether a penalty has a free xi to act on; raises where it could not act."""
-    if not spec.family.has_xi:
-        raise ValueError("A prior for xi needs a family that has xi, such as the GEV or the GPD.")
+    if "xi" not in spec.family.shape_names:
+        raise ValueError("A prior for xi needs a family that has xi, such as the GEV, GPD or GLO.")
     xi = rows.shapes[0]
     if xi.design is not None and xi.free or isinstance(xi.offset, np.ndarray):
         raise ValueError("A prior for xi needs a constant xi. Drop it, or the covariates on xi.")

@@ -106,6 +106,10 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     limited = [res.spec.family.defective for res in (full, small)]
     if shapes is not None and limited[0] != limited[1]:
         shapes = (*shapes, 0.0) if limited[0] else None
+    if full.about.declaration.slots[-1].logit and (
+        not limited[1] or small.held.get("fraction") == 1
+    ):
+        shapes = None  # a fraction of 1 lies at an infinite logit, where the slopes have no meaning
     nested = shapes is not None and full.about.tail == small.about.tail
     if (
         nested

@@ -78,6 +78,8 @@ class Declaration:
     terms: Callable[[Sample, int, Array], Sample] | None = None
     #: The declaration that takes this one's place with ``limited=True``.
     limited: Declaration | None = None
+    #: The one that takes its place where the last shape has covariates, and so another link.
+    linked: Declaration | None = None
 
     def chosen(self, settings: Mapping[str, Any]) -> Declaration:
         return self.limited if self.limited and settings.get("limited") else self
@@ -108,7 +110,8 @@ class Declaration:
     def formulas(self) -> list[str]:
         """The options that take a formula."""
         rated = "n_observations" in self.defaults and self.terms is None
-        return [*self.regressed, *["scaling"] * self.scalable, *["rate"] * rated]
+        regressed = (self.limited or self).regressed
+        return [*regressed, *["scaling"] * self.scalable, *["rate"] * rated]
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +130,8 @@ class Description:
 
     @property
     def declaration(self) -> Declaration:
-        return declaration_of(self.cls).chosen(self.settings)
+        kind = declaration_of(self.cls).chosen(self.settings)
+        return kind.linked if kind.linked and self.outline.designs[len(kind.slots)].varies else kind
 
     @property
     def scaled(self) -> bool:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._common import Array, DataError, choose
 from .._inference.targets import Target, linear
@@ -22,10 +24,17 @@ class Slot(NamedTuple):
     name: str
     power: int = 1
     highest: float = np.inf
+    #: Whether the coefficients are those of its logit.
+    logit: bool = False
 
     @property
     def prefix(self) -> str:
-        return f"log_{self.name}." if self.power else f"{self.name}."
+        return "logit_" * self.logit + "log_" * bool(self.power) + f"{self.name}."
+
+    def target(self, rows: Array, offset: Array) -> Target:
+        """The parameter itself where its linear predictor is ``rows @ coefficients + offset``."""
+        target = linear(rows, offset, self.power)
+        return replace(target, back=special.expit) if self.logit else target
 
 
 SCALING = Slot("scaling", 0)
@@ -45,6 +54,10 @@ class Parameters:
             parts.append([slot] if constant else [Slot(slot.prefix + n, 0) for n in design.names])
         flat = [entry for part in parts for entry in part]
         self.last_shape = -1 - len(parts[-1]) * (slots[-1] is SCALING)
+        ends = list(accumulate(map(len, parts), initial=0))
+        names = ["location", *(slot.name for slot in slots)]
+        #: The coefficients of each block.
+        self.blocks = {name: slice(a, b) for name, a, b in zip(names, ends, ends[1:], strict=False)}
         #: The coefficient of each parameter.
         self.position = list(range(len(flat)))
         if scale_last:
