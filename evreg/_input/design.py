@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,16 +11,13 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, warn
-from . import factors, formula, kinds, spelling
+from . import factors, formula, kinds, size, spelling
 from .columns import Table, gaps, looks_numeric, numbers, plain, quoted, refuse_text
 from .containers import Rows, is_frame, rows_of
 from .dates import warn_of_compact_dates
 from .factors import Frame
 from .formula import Factor
 from .sentinels import warn_of_codes
-
-MOST_COLUMNS = 500
-MOST_CELLS = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -244,6 +240,7 @@ class FromFormula:
             self._check_text(frame, labels)
             values = {}
             for text, factor in self.factors.items():
+                size.check([factors.stated_columns(factor, self.context)], rows, f" in {text}")
                 values[text] = factors.evaluate(factor, frame, self.context, transforms)
                 factors.check(text, values[text], rows, labels)
             self._check_size(values, rows)
@@ -314,16 +311,13 @@ class FromFormula:
         """Refuse a design too large to build, before building it."""
         found = {text: factors.categories(x) for text, x in values.items()}
         counts = {text: column.nunique() for text, column in found.items() if column is not None}
-        width = sum(math.prod(max(counts.get(f.text, 2) - 1, 1) for f in t) for t in self.terms)
-        if width > MOST_COLUMNS or width * rows > MOST_CELLS or (counts and width >= rows > 10):
-            name = max(counts, key=counts.__getitem__, default=None)
-            cause = "" if name is None else f", since {name!r} has {counts[name]:,} levels"
-            raise DataError(
-                f"The formula needs about {width:,} coefficients for {rows:,} rows{cause}. The "
-                f"limits are fewer coefficients than rows, {MOST_COLUMNS} coefficients and "
-                f"{MOST_CELLS:,} cells. Leave out identifiers; for one fit a group, use "
-                "evreg.fit_many(..., by=)."
-            )
+        columns = {text: factors.columns(x) for text, x in values.items() if text not in counts}
+        width = size.width_of([[f.text for f in term] for term in self.terms], counts, columns)
+        name = max(counts, key=counts.__getitem__, default=None)
+        cause = "" if name is None else f", and {name!r} has {counts[name]:,} levels"
+        size.check([width], rows, cause)
+        if counts and width >= rows > 10:
+            size.refuse(f"The formula needs about {width:,} coefficients for {rows:,} rows{cause}.")
 
 
 class FromArray:
@@ -347,11 +341,8 @@ class FromArray:
             keys = [exog.name] if named else None
         self.keys = keys
         self.extent = extent or rows_of(exog, "the covariates", self.matrix.shape[1])
-        if len(self.matrix) > MOST_COLUMNS:
-            raise DataError(
-                f"{name} has {len(self.matrix):,} columns, and the limit is {MOST_COLUMNS}. "
-                "It needs a row for each observation; is it transposed?"
-            )
+        cause = f" of {name}, which needs a row for each observation and may be transposed"
+        size.check([len(self.matrix)], self.matrix.shape[1], cause)
 
     def missing(self) -> Array | bool:
         return bool(np.isnan(self.matrix.sum())) and np.isnan(self.matrix).any(axis=0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .formula import Expression, Factor
 Frame = dict[str, pd.Series]
 # Calls that are known to treat each row by itself, besides NumPy's ufuncs and stateful transforms.
 _ROWWISE = {"C", "I", "Q", "years", "days", "exp10", "abs", "where", "Treatment", "Sum"}
+_BASES = {"bs", "cr", "cs", "cc", "poly"}
 
 
 def _coded(values: Any, contrasts: Any = None, *, levels: Any = None, **options: Any) -> Any:
@@ -91,6 +93,28 @@ def categories(values: Any) -> pd.Series | None:
     ):
         return column
     return None
+
+
+def columns(values: Any) -> int:
+    """How many columns a factor of numbers has, such as a spline's basis."""
+    inner = getattr(values, "__wrapped__", values)
+    if isinstance(inner, dict):
+        return sum(not str(key).startswith("__") for key in inner)
+    return int(np.prod(np.shape(inner)[1:]))
+
+
+def stated_columns(factor: Factor, context: Mapping[str, Any]) -> int:
+    """The largest df or degree that the factor asks of a basis, read before that is computed."""
+    if factor.code is None or not (bases := (_BASES & set(factor.code.calls)) - set(context)):
+        return 0
+    stated = [0]
+    for node in ast.walk(ast.parse(factor.code.source)):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in bases:
+            named = [keyword.value for keyword in node.keywords if keyword.arg in ("df", "degree")]
+            for argument in (*node.args[1:2], *named):
+                with suppress(Exception):  # evaluating the factor reports it
+                    stated.append(int(eval(ast.unparse(argument), dict(context))))
+    return max(stated)
 
 
 def with_values(values: Any, column: pd.Series) -> Any:

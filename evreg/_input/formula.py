@@ -14,17 +14,21 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
 from formulaic.transforms import TRANSFORMS
 
 from .._common import Array, DataError, suggest
 from .columns import Table, plain
 from .containers import as_series, name_of
+from .integers import widened
+from .size import BoundedOperators
 from .surv import Surv
 from .times import decimal_years
 
 _QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[~()\[\]{}]|[^\S ]""")
 # No column has this name, so it shows where a dot is expanded.
 _ANY = "\0"
+_PARSER = DefaultFormulaParser(operator_resolver=BoundedOperators())
 
 
 def _years(dates: Any) -> Array:
@@ -148,7 +152,8 @@ class Factor(NamedTuple):
 def terms(right: str, available: tuple[str, ...] = ()) -> tuple[Any, list[list[Factor]]]:
     """The parsed right side, and the factors of each term; the intercept has none."""
     try:
-        parsed = Formula.from_spec(right, context={"__formulaic_variables_available__": available})
+        context = {"__formulaic_variables_available__": available}
+        parsed = Formula.from_spec(right, parser=_PARSER, context=context)
         found = [
             [
                 Factor(f.expr, None if f.eval_method.value == "lookup" else expression(f.expr))
@@ -176,9 +181,6 @@ def scope(
     used: Expression, columns: Mapping[str, Any], context: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The names that an expression may use."""
-    found = {name: columns[name] for name in used.values if name in columns}
-    if "**" in used.source and used.calls[:1] != ("C",):
-        # A power of whole numbers overflows without a word.
-        found = {name: x.astype(float) if x.dtype == np.int64 else x for name, x in found.items()}
+    found = {name: widened(columns[name], used.source) for name in used.values if name in columns}
     given = {used.aliases.get(name, name): value for name, value in {**context, **found}.items()}
     return {**TRANSFORMS, **FUNCTIONS, "Q": {**context, **found}.get, **given}
