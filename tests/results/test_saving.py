@@ -72,8 +72,15 @@ def same(found, wanted, rel=1e-6):
         wanted.cov_type,
     )
     assert found.params.index.equals(wanted.params.index) and found.fixed == wanted.fixed
-    close([*found.params, found.llf, found.aic], [*wanted.params, wanted.llf, wanted.aic], rel)
-    close(found.cov_params(), wanted.cov_params(), 10 * rel, 1e-12)
+    close([*found.params, found.llf], [*wanted.params, wanted.llf], rel)
+    # A fit with a prior has no AIC, and a parameter that is held or runs away has no variance.
+    close(
+        [found.llf, found.aic, *np.ravel(found.cov_params())],
+        [wanted.llf, wanted.aic, *np.ravel(wanted.cov_params())],
+        10 * rel,
+        1e-12,
+        equal_nan=True,
+    )
     assert "Status" in str(found.summary()) and (found.limit is None) == (wanted.limit is None)
     new = incomplete(stats.lognorm(1))[:1].assign(
         temp=130, case=2, year=1950, day=dated()["day"].iloc[3]
