@@ -20,7 +20,7 @@ from .messages import UsageError, flag
 
 _READING = ("sep", "decimal", "thousands", "encoding", "sheet", "skip_rows", "na_values", "header")
 #: The options that are formulas, besides the main one.
-FORMULAS = ("sigma", "xi", "scaling", "rate")
+FORMULAS = ("sigma", "xi", "scaling", "rate", "fraction")
 
 
 class Data(NamedTuple):
@@ -33,7 +33,7 @@ class Data(NamedTuple):
 
 def given(args: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of these options that the user has set, so that the library's defaults stand."""
-    return {name: value for name in names if (value := getattr(args, name)) is not None}
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
 def load(args: Namespace) -> Data:
