@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import errno
+import gzip
 import os
+import pickle
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, Any
 
 
 def is_stream(path: Path) -> bool:
@@ -55,3 +58,19 @@ def write(files: Mapping[Path, bytes], unfinished: set[os.PathLike[str]]) -> Non
             with suppress(OSError):
                 temporary.unlink()
             unfinished.discard(temporary)
+
+
+def save_pickle(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> None:
+    """Write a pickle, compressed if the name ends in .gz. A failure leaves an old file whole."""
+    try:
+        content = pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError) as error:
+        raise pickle.PicklingError(
+            f"Nothing was saved: {error}. A function in context= must be defined with def at the "
+            "top level of a module, or its values made a column of the data."
+        ) from error
+    if isinstance(target, str | os.PathLike):
+        path = Path(target)
+        write({path: gzip.compress(content) if path.suffix == ".gz" else content}, set())
+    else:
+        target.write(content)

@@ -15,8 +15,9 @@ from fit_support import EVERY_OPTION, INTERVALS, MOTORS, close, incomplete, load
 from scipy import special, stats
 
 import evreg
+from evreg._files.writing import save_pickle as save
 from evreg._results.base import fitted_of
-from evreg._results.state import FORMAT, of_fit, save
+from evreg._results.state import FORMAT, of_fit
 
 SAVED = Path(__file__).parents[1] / "saved"
 pytestmark = pytest.mark.filterwarnings(
