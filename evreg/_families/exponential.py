@@ -9,9 +9,12 @@ from .base import Family, Jet, log1mexp
 
 
 class Exponential(Family):
-    support = (0.0, np.inf)
     exponential_sides = (1,)
     titles = ("exponential", "Pareto")
+
+    def __init__(self, known_start: bool = True) -> None:
+        """Without `known_start` the location is fitted, and moves the end of the support."""
+        self.support = (0.0 if known_start else -np.inf, np.inf)
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         return Jet(np.where(z < 0, -np.inf, -z), [np.full_like(z, -1.0)], [[np.zeros_like(z)]])

@@ -99,6 +99,11 @@ class Generalized(Family):
         cubic = np.polyval(np.polyfit(nodes, direct(nodes), 3), xi)
         return np.where(np.abs(xi) < 1e-3, cubic, direct(xi))
 
+    def log_mgf(self, t: Array, *shapes: Array) -> Array:
+        """Known only for the GEV at xi = -1, which is 1 less a standard exponential."""
+        known = (shapes[0] == -1) & (self.steep_side != 0)
+        return np.where(known, np.where(t <= -1, np.inf, t - np.log1p(t)), np.nan)
+
 
 def gev_lskewness(xi: Array) -> Array:
     """The L-skewness of the GEV of maxima."""

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._families import Prentice
+from .._families import Exponential, Prentice, Reflected
 from .._results.description import Declaration, Description, declaration_of
 from .._results.parameters import Slot
 from .._solvers.gamma_search import AT_LIMIT, GAMMA, LIMITS
@@ -16,11 +16,18 @@ from .distributions import prentice
 from .estimators import SPACINGS
 from .limits import ExponentialTail
 
+_SHIFTED = Exponential(known_start=False)
+
 
 class PowerLimit(Model):
     """log T ends at x'b: a power function for `tail` "min", and a Pareto for "max"."""
 
-    _declaration = replace(declaration_of(ExponentialTail), log=True, search=AT_LIMIT, public=False)
+    _declaration = replace(
+        declaration_of(ExponentialTail),
+        families={"max": _SHIFTED, "min": Reflected(_SHIFTED)},
+        log=True,
+        search=AT_LIMIT,
+    )
 
 
 def _limit(side: int, about: Description) -> Description:
