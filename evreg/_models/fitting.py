@@ -14,7 +14,7 @@ from .._inference import wald
 from .._inference.fit import Fit, conclude
 from .._inference.targets import linear
 from .._likelihood.penalties import penalty_of
-from .._likelihood.problem import Problem, Spec
+from .._likelihood.problem import Problem, Spec, positions
 from .._reports import messages
 from .._results import prior
 from .._results.description import Description
@@ -105,7 +105,9 @@ def on_gumbel_wall(problem: Problem, coefficients: Array) -> Array:
     """Which estimates, as by spacings, rest on the wall xi = 0 and so are at a boundary."""
     spec = problem.spec
     walled = spec.family.has_xi and problem.rows.shapes[0].free and 0 in spec.xi_range
-    return (coefficients[:, -1] == 0) & walled
+    if not walled:
+        return np.zeros(len(coefficients), bool)
+    return coefficients[:, positions(spec.family, problem.sample)["xi"].start] == 0
 
 
 def _mark_gumbel(fitted: Fitted) -> None:
@@ -158,8 +160,8 @@ def _finish(
     elif cause in about.declaration.limits:
         limit = about.declaration.limits[cause](about)
         # The limit lacks the last shapes, and any scaling follows them.
-        size, scaling = len(limit.parameters.names), -1 - parameters.last_shape
-        places = [*range(size - scaling), *range(len(shown) - scaling, len(shown))]
+        scaling = range(len(shown))[parameters.blocks.get("scaling", slice(0))]
+        places = [*range(len(limit.parameters.names) - len(scaling)), *scaling]
         held = {j: fitted.fixed[i] for j, i in enumerate(places) if i in fitted.fixed}
         penalty = problem.spec.penalty if limit.spec.family.has_xi else None
         edge = limit.problem(replace(limit.spec, fixed=held, penalty=penalty))

@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._common import Array
-from .._families import Limited
+from .._families import Limited, LogitLimited
+from .._input.dataset import Request
 from .._results.description import Declaration, Description
 from .._results.parameters import Slot
 from .._solvers.estimate import Cause
 from .._solvers.fraction_search import FRACTION
+from .._solvers.logit_fraction import LOGIT_FRACTION
 
 _REMARK = (
     "Only the share 'fraction' of the units can ever fail, and the other parameters describe "
@@ -24,7 +27,13 @@ def with_limited(plain: Declaration) -> Declaration:
     """A model of two parameters that also takes ``limited=True``."""
 
     def describe(about: Description, *predictors: Array) -> dict[str, Array]:
-        return {**plain.describe(about, *predictors[:2]), "fraction": np.exp(predictors[2])}
+        share = (special.expit if about.slots[1].logit else np.exp)(predictors[2])
+        return {**plain.describe(about, *predictors[:2]), "fraction": share}
+
+    def arrange(request: Request, settings: dict[str, Any]) -> Request:
+        if {"fraction", "exog_fraction"} & set(request.options):
+            raise TypeError("fraction= is for the share that can ever fail. Add limited=True.")
+        return plain.arrange(request, settings)
 
     def freeze(about: Description, *predictors: Array) -> Any:
         raise ValueError(
@@ -37,6 +46,7 @@ def with_limited(plain: Declaration) -> Declaration:
         families={None: Limited(plain.families[None])},
         search=FRACTION,
         slots=(*plain.slots, Slot("fraction", highest=1.0)),
+        regressed=(*plain.regressed, "fraction"),
         estimators={},
         mean_pole=(-1e-9, 0.0, -1.0),
         limits={Cause.ALL_FAIL: lambda about: about.recast(about.cls, [0, 1])},
@@ -44,4 +54,12 @@ def with_limited(plain: Declaration) -> Declaration:
         freeze=freeze,
         remarks=lambda about, values: [_REMARK],
     )
-    return replace(plain, limited=limited)
+    linked = replace(
+        limited,
+        families={None: LogitLimited(plain.families[None])},
+        search=LOGIT_FRACTION,
+        slots=(*plain.slots, Slot("fraction", 0, logit=True)),
+        mean_pole=(1.0, 0.0, 0.0),
+        limits={},
+    )
+    return replace(plain, limited=replace(limited, linked=linked), arrange=arrange)

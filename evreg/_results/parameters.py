@@ -53,11 +53,12 @@ class Parameters:
             constant = design.names and not design.varies
             parts.append([slot] if constant else [Slot(slot.prefix + n, 0) for n in design.names])
         flat = [entry for part in parts for entry in part]
-        self.last_shape = -1 - len(parts[-1]) * (slots[-1] is SCALING)
         ends = list(accumulate(map(len, parts), initial=0))
         names = ["location", *(slot.name for slot in slots)]
         #: The coefficients of each block.
         self.blocks = {name: slice(a, b) for name, a, b in zip(names, ends, ends[1:], strict=False)}
+        #: The shape that can rest on a wall, in a model that shows it in its coefficient's place.
+        self._walled = self.blocks.get("xi", self.blocks.get("fraction", slice(0)))
         #: The coefficient of each parameter.
         self.position = list(range(len(flat)))
         if scale_last:
@@ -91,7 +92,7 @@ class Parameters:
         root = root[:, self.position] * self.slopes(values)[:, :, None]
         if cause.any():
             root[~np.isfinite(values)] = np.nan
-            root[np.isin(cause, WALLS), self.last_shape] = np.nan
+            root[np.isin(cause, WALLS), self._walled] = np.nan
         return root
 
     def coefficients(self, params: Any, what: str = "params") -> Array:

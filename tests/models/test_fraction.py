@@ -1,0 +1,62 @@
+"""Covariates on the fraction that can fail: the mixture cure model."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import close
+from scipy import optimize, special, stats
+
+import evreg
+
+FORMULA, OPTIONS = "Surv(t, failed) ~ 1", {"limited": True, "fraction": "~ x"}
+
+
+def units(seed=0):
+    rng, x = np.random.default_rng(seed), np.arange(400) % 2
+    life = np.where(rng.random(400) < 0.2 + 0.3 * x, 50 * rng.weibull(1.5, 400), np.inf)
+    return pd.DataFrame({"t": np.minimum(life, 200), "failed": life < 200, "x": x})
+
+
+@pytest.fixture(scope="module")
+def res():
+    return evreg.Weibull.from_formula(FORMULA, units(), **OPTIONS).fit()
+
+
+def test_the_maximum_is_scipys(res):
+    t, failed, x = units().to_numpy(float).T
+
+    def loss(p):
+        law = stats.weibull_min(1 / p[1], scale=np.exp(p[0]))
+        share = special.expit(p[2] + p[3] * x)
+        return -np.log(np.where(failed, share * law.pdf(t), 1 - share * law.cdf(t))).sum()
+
+    best = optimize.minimize(loss, [4, 0.7, -1, 1], method="Nelder-Mead", tol=1e-9)
+    assert list(res.params.index[-2:]) == ["logit_fraction.Intercept", "logit_fraction.x"]
+    close([*res.params, res.llf], [*best.x, -best.fun], 1e-5)
+
+
+def test_the_cdf_ends_at_each_rows_fraction(res):
+    at, share = {"x": [0, 1]}, special.expit(res.params.iloc[2:].cumsum())
+    close(res.cdf(1e6, at)["estimate"], share)
+    close(res.distribution_params(at)["fraction"], share)
+    assert "logit_fraction.x" in str(res.summary())
+    close(pickle.loads(pickle.dumps(res)).cdf(50, at), res.cdf(50, at))
+
+
+def test_many_agree_with_one(res):
+    both = pd.concat([units(0).assign(lot=0), units(1).assign(lot=1)], ignore_index=True)
+    many = evreg.fit_many(evreg.Weibull, both, formula=FORMULA, by="lot", **OPTIONS)
+    close(np.asarray(many.params)[0], res.params, 1e-6)
+
+
+def test_a_constant_fraction_is_nested(res):
+    constant = evreg.Weibull.from_formula(FORMULA, units(), limited=True).fit()
+    statistic, _, df = res.compare_lr_test(constant)
+    close([statistic, df], [2 * (res.llf - constant.llf), 1])
+
+
+def test_a_fraction_needs_limited():
+    with pytest.raises(TypeError, match="Add limited=True"):
+        evreg.Weibull.from_formula(FORMULA, units(), fraction="~ x")
