@@ -1,13 +1,13 @@
 """No verdict is worse than the frozen one; tests/studies/corpus.py compares them all."""
 
 import pytest
-from corpus import changes, frozen
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", frozen(40), ids=lambda row: f"{row.family}-{row.number}")
-def test_a_frozen_verdict_is_no_worse(row):
-    worse, other = changes(row, bounds=False)
-    if other == "another sample":
-        pytest.skip("This NumPy draws another sample.")
-    assert not worse
+def test_a_slice_of_the_frozen_verdicts_is_no_worse(study):
+    corpus = study("corpus")
+    found = {row[1:4]: corpus.changes(row, bounds=False) for row in corpus.frozen(20)}
+    if any(other == "another sample" for _, other in found.values()):
+        pytest.skip("This NumPy draws other samples.")
+    assert len(found) > 100
+    assert {case: worse for case, (worse, _) in found.items() if worse} == {}
