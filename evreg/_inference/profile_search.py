@@ -53,6 +53,8 @@ class Paths:
         paths = cls(objective, quantity, theta, top, root, z)
         if not problem.spec.family.n_shapes or not (shape := problem.rows.shapes[-1]).free:
             return paths
+        if shape.design is not None and problem.spec.family.defective:
+            return paths  # a logit has no walls
         if shape.design is not None:
             return replace(paths, objective=Walled(objective, problem.spec, take(shape, owner)))
         if (walls := shape_walls(problem, maximum.theta)) is None:
