@@ -14,13 +14,23 @@ import pandas as pd
 
 from .. import datasets, read_table
 from .._common import warn
+from .._input.columns import Table
+from .._input.dataset import ROW_OPTIONS
 from .._input.dates import check_date_format, read_together, used_as_dates
+from .._input.spelling import tidy
 from . import values
 from .messages import UsageError, flag
 
 _READING = ("sep", "decimal", "thousands", "encoding", "sheet", "skip_rows", "na_values", "header")
 #: The options that are formulas, besides the main one.
 FORMULAS = ("sigma", "xi", "scaling", "rate", "fraction")
+#: The options that may name a column; ``--time`` may name several.
+_COLUMNS = ("time", "by", "block", "groups", "modes", *ROW_OPTIONS)
+# In a formula: a name in backticks, quoted text, or a name that is no call, keyword or attribute.
+_NAMES = re.compile(
+    r"""`([^`]*)`|\bQ\(["']([^"']*)["']\)|"[^"]*"|'[^']*'"""
+    r"|(?<![\w.])([^\W\d]\w*)(?!\w|\s*\(|\s*=(?!=))"
+)
 
 
 class Data(NamedTuple):
@@ -45,6 +55,7 @@ def load(args: Namespace) -> Data:
     frame = _read(args)
     notes = frame.attrs.pop("notes", [])
     formulas = " ".join([args.formula, *given(args, FORMULAS).values()])
+    notes += _match_case(frame, _names_in(args, formulas))
     # A column can be named by its position, whether or not the file turns out to have a header.
     for place in map(int, re.findall(r"\bcolumn([1-9]\d*)\b", f"{formulas} {args.time}")):
         if f"column{place}" not in frame and place <= frame.shape[1]:
@@ -61,6 +72,28 @@ def load(args: Namespace) -> Data:
     for name, column in dates.items():
         frame[name] = column
     return Data(frame, notes + inferred, written)
+
+
+def _names_in(args: Namespace, formulas: str) -> list[str]:
+    """Whatever the command may mean as the name of a column."""
+    names = [name for found in _NAMES.findall(formulas) for name in found if name]
+    names += [args.formula.partition("~")[0].strip(), *re.findall(r"\w+(?:\.\w+)+", formulas)]
+    for text in given(args, _COLUMNS).values():
+        names += [text, *text.split(",")] if isinstance(text, str) else []
+    return [name for name in dict.fromkeys(map(tidy, names)) if name not in ("np", "auto")]
+
+
+def _match_case(frame: pd.DataFrame, names: list[str]) -> list[str]:
+    """Give each name that the file lacks the one column that differs only in case; the notes."""
+    table, notes = Table(frame.copy(deep=False)), []
+    for name in (name for name in names if name not in table):
+        alike = [own for own in table.names if tidy(own).casefold() == name.casefold()]
+        if len(alike) == 1:
+            frame.insert(table.names.index(alike[0]), name, table[alike[0]])
+            if tidy(alike[0]) not in names and alike[0] in frame:
+                del frame[alike[0]]  # or a dot in the formula would take it twice
+            notes.append(f"The file's column {alike[0]!r} is taken for {name!r}.")
+    return notes
 
 
 def _read(args: Namespace) -> pd.DataFrame:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import csv
 import io
 import math
-import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
+from .._reports.render import csv_text
 from .covariates import label
 
 _FIRST = ("kind", "name")
@@ -33,9 +33,7 @@ def _cell(value: Any) -> str:
     # A spreadsheet would take -inf for a formula, so that is written as text.
     if isinstance(value, Real) and not isinstance(value, bool) and value != -math.inf:
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else label(value))
-    # Where the list separator is a semicolon, what follows one starts a cell too.
-    return re.sub(r'(^|;)(?=[\s"]*[-=+@])', r"\1'", text)
+    return csv_text("" if value is None else label(value))
 
 
 def _flat(entry: Mapping[str, Any]) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from .._input.dates import parse_dates
 
 # A layout shows itself within this many characters; a long preamble has about 6,000.
 _TOP = 200_000
-_RDB_FORMATS = re.compile(r"^\d*[sdn](?:\t\d*[sdn])+\t?$", re.MULTILINE)
+_RDB_FORMATS = re.compile(r"^(?:# ?)?\d*[sdn](?:\t\d*[sdn])+\t?$", re.MULTILINE)
 _STATION_HEADER = re.compile(
     r"^(?:# *)?(?= *(?:STN *, *YYYYMMDD|(?:STAID *, *)?(?:SOUID|STAID) *, *DATE) *,)", re.MULTILINE
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import dropwhile
+from itertools import dropwhile, groupby
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Layout:
             else:
                 seen = Counter(row[j] for row in valued if j < len(row) and self._is_word(row[j]))
                 self.levels.update((j, c) for c, n in seen.items() if n > 1 or c in cells)
+        head = head if header_first else self._below_details(head)
         self.header = None if not named else head[0] if header_first else self._find_header(head)
         below = [row for row in head if self.header is None or row.line > self.header.line]
         if not named and not header_first:
@@ -86,6 +87,19 @@ class Layout:
             )
         self.given = list(self.header.cells) if self.header else [""] * self.width
         self.given[0] = self.given[0].removeprefix("# ")  # as numpy.savetxt writes a header
+
+    def _below_details(self, head: list[Row]) -> list[Row]:
+        """The rows below a preamble of lines such as "Gauge:;Mill", among which may be numbers."""
+        keyed = [row.cells[0].endswith(":") for row in head]
+        data = [self._is_data(row) and not key for row, key in zip(head, keyed, strict=True)]
+        for end in reversed([i for i, key in enumerate(keyed) if key]):
+            if any(data[end:]) and sum(keyed[:end]) > 2 * sum(data[:end]):
+                above, last, rest = head[:end], head[end], head[end + 1 :]
+                if self._is_names(last) and all(cell.endswith(":") for cell in last.cells):
+                    return head[end:]
+                names = any(self._is_names(r) and not r.cells[0].endswith(":") for r in above)
+                return head if names and not any(map(self._is_names, rest)) else rest
+        return head
 
     def _is_word(self, cell: str) -> bool:
         return not self.style.absent(cell) and not is_value(cell)
@@ -172,9 +186,15 @@ class Layout:
             raise DataError(
                 f"Either {_show(first)} or {_show(second)} may be the header. Pass "
                 f"skip_rows={first.line - 1} or skip_rows={second.line - 1}. "
-                "With the first, the second is left out as a row of units."
+                "With the first, the second is left out as a row of units. If neither is, pass "
+                f"skip_rows={self._table_start(head) - 1} and header=False."
             )
         return rows[0]
+
+    def _table_start(self, head: list[Row]) -> int:
+        """The first line of the longest run of data."""
+        runs = [list(rows) for is_data, rows in groupby(head, self._is_data) if is_data]
+        return max(runs, key=len, default=head[-1:])[0].line
 
     def is_footer(self, row: Row) -> bool:
         """Whether a row at the end of the file is a total or a note, and not an observation."""

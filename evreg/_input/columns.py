@@ -180,7 +180,7 @@ def numbers(values: Any, name: str) -> Array:
             what = "complex numbers" if cells.dtype.kind == "c" else "records"
             raise DataError(f"{name!r} holds {what}. Pass real numbers.")
         refuse_text(name, np.atleast_1d(cells), labels_of(values))
-    return np.array(cells, dtype=float)
+    return np.asarray(cells).astype(float)  # np.array would keep an explicit byte order
 
 
 def one_column(values: Array, name: str, advice: str = "") -> Array:

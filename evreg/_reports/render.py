@@ -182,11 +182,14 @@ def _flat_header(block: Block) -> list[str]:
     return [span + name for span, name in zip(spans, block.header, strict=True)]
 
 
+def csv_text(text: str) -> str:
+    """Text that no spreadsheet runs as a formula, even one in which a semicolon starts a cell."""
+    return re.sub(r'(^|;)(?=[\s"]*[-=+@])', r"\1'", _line(text))
+
+
 def as_csv(report: Report) -> str:
     def cell(text: str) -> str:
-        # A spreadsheet would run text that starts like a formula.
-        formula = re.match(r"\s*[-=+@]", text) and not re.fullmatch(r"-[\d.]+(e[-+]\d+)?", text)
-        return "'" * bool(formula) + _line(text)
+        return text if re.fullmatch(r"-[\d.]+(e[-+]\d+)?", text) else csv_text(text)
 
     rows: list[list[str]] = [[report.title], *map(list, [*report.left, *report.right])]
     for block in report.blocks:
