@@ -183,11 +183,14 @@ class Layout:
         rows[1:] = [r for r in rows[1:] if not any(map(_SPOILT.search, self._typed_cells(r)))]
         if len(rows) > 1:
             first, second = rows[-2:]
+            skip = self._table_start(head) - 1
+            neither = f" If neither is, pass skip_rows={skip} and header=False."
             raise DataError(
                 f"Either {_show(first)} or {_show(second)} may be the header. Pass "
                 f"skip_rows={first.line - 1} or skip_rows={second.line - 1}. "
-                "With the first, the second is left out as a row of units. If neither is, pass "
-                f"skip_rows={self._table_start(head) - 1} and header=False."
+                "With the first, the second is left out as a row of units."
+                + neither
+                * (skip > second.line)
             )
         return rows[0]
 

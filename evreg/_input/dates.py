@@ -226,7 +226,9 @@ def _calendar(fields: list[tuple[str, int, int] | None]) -> Array:
     month = np.where(month == 0, _MID_MONTH, month)
     start = (12 * (year - 1970) + month - 1).astype("M8[M]")
     days = start.astype("M8[D]") + (day - 1)
-    return np.where((month <= 12) & (days.astype("M8[M]") == start), days, np.datetime64("NaT", "D"))
+    return np.where(
+        (month <= 12) & (days.astype("M8[M]") == start), days, np.datetime64("NaT", "D")
+    )
 
 
 def _by_fields(texts: list[str], name: str, told: str | None) -> Dates:

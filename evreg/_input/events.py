@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .._common import Array, DataError, warn
 from .columns import looks_numeric, numbers, quoted, reject, typed
@@ -19,15 +20,40 @@ _FAILURES = re.compile(
     r"|ausfall|ausgefallen|défaillance|panne|fall[ao]"
 )
 _YES, _NO = {"y", "yes", "t", "true"}, {"n", "no", "f", "false"}
-_CENSORING = re.compile(r"(?<![a-z])(cens(?![uo])|susp(?![a-df-z]))|censor|zensiert|survived")
-_NEGATED = re.compile(r"(un|not|non)[\W_]*(cens|susp|zens|surv)")
+_CENSORING = re.compile(
+    r"(?<![a-z])(cens(?![uo])|cnsr|susp(?![a-df-z]))|censor|censur|zensiert|survived"
+)
+_NEGATED = re.compile(r"(un|not|non)[\W_]*(cens|cnsr|susp|zens|surv)")
+# These are parts of other names too, as in "running gear", so they count only by themselves.
+_SURVIVING = re.compile(
+    r"((is|was|still|right) ?)?(alive|living|surviv(ors?|ing|es)|run(ning| ?outs?)|working"
+    r"|operating|operational|active|in (service|use|operation)|intact|ok|(un|not? ?|non ?)fail\w*"
+    r"|no event|(event|failure) ?free|non ?detects?|bdl|below (lod|loq|limit))( (flag|ind\w*))?"
+)
+# The chance below which blank times are not taken to be spread evenly over the units.
+_UNEVEN = 0.001
 
 SHIFTED = "The events in {!r} are coded 1/2, and are read as in R: 2 is a failure, 1 is censored."
 
 
 def names_censoring(name: str) -> bool:
     """Whether a column of this name would mark the units that did not fail."""
-    return bool(_CENSORING.search(name.lower())) and not _NEGATED.search(name.lower())
+    name = re.sub(r"[\W_]+", " ", name.casefold()).strip()
+    return bool(_SURVIVING.fullmatch(name) or _CENSORING.search(name) and not _NEGATED.search(name))
+
+
+def is_survivor_word(word: str, chosen: bool) -> bool:
+    """Whether a cell of a column of states says that its unit did not fail.
+
+    A word that the user has `chosen` for a failure must be plainer: a suspension can break.
+    """
+    if chosen:
+        return word.casefold() in ("censored", "suspended", "survived")
+    return names_censoring(word) and len(word.split()) <= 2
+
+
+def is_failure_word(word: str) -> bool:
+    return bool(_FAILURES.fullmatch(tidy(word).casefold()))
 
 
 def is_shifted_note(note: str) -> bool:
@@ -44,7 +70,7 @@ def _failure_words(name: str, words: list[str]) -> list[str]:
     if set(folded.values()) <= _YES | _NO and set(folded.values()) & _YES:
         wanted = _NO if names_censoring(name) else _YES
         return [word for word in words if folded[word] in wanted]
-    return [word for word in words if _FAILURES.fullmatch(folded[word])]
+    return [word for word in words if is_failure_word(word)]
 
 
 def _refuse_words(cells: Array, name: str, time: str) -> None:
@@ -69,6 +95,43 @@ def warn_of_blanks(name: str, blank: Array, remedy: str) -> None:
         )
 
 
+def warn_of_lost_times(time: str, blank: Array, events: Array) -> None:
+    """Warn if the rows without a time are mainly survivors, or mainly failures."""
+    if not blank.any() or events.shape != blank.shape:
+        return
+    known = ~np.isnan(events)
+    for code, kind, remedy in (
+        (0, "censored rows", "Give each the time at which it was last seen, or its limit."),
+        (1, "failures", "Give each the bounds that are known, with Surv(type='interval2')."),
+    ):
+        own = events == code
+        lost, count, others = (own & blank).sum(), own.sum(), (known & ~own & ~blank).sum()
+        # Series of unequal length are padded with blanks, whose events mean nothing.
+        uneven = (
+            blank.ndim == 1
+            and lost > 1
+            and (stats.hypergeom.sf(lost - 1, known.sum(), count, (blank & known).sum()) < _UNEVEN)
+        )
+        if lost and others and (lost == count or uneven):
+            warn(
+                f"{time!r} is blank in {lost:,} of the {count:,} {kind}. They are dropped, which "
+                f"biases the fit. {remedy}",
+                UserWarning,
+            )
+
+
+def warn_of_name(name: str, time: str, shifted: bool) -> None:
+    """Warn if the column of events is named for the units that did not fail."""
+    if names_censoring(name):
+        failure, other, call = 1 + shifted, int(shifted), f"Surv({quoted(time)}, {quoted(name)} =="
+        warn(
+            f"The event column is named {name!r}, but its {failure} is read as a failure. If "
+            f"{failure} means censored, write {call} {other}) in the formula. If the reading is "
+            f"right, write {call} {failure}), or rename the column.",
+            UserWarning,
+        )
+
+
 def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
     """1, 0 or NaN for each row, and a note if the coding was not 0/1."""
     name, cells = name_of(event, "event"), typed(event)
@@ -82,12 +145,5 @@ def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
     reject(wrong, problem, f"Say which is a failure, as in {call} 1).", labels_of(event), codes)
     if codes.ndim == 1 and np.isnan(codes).any() and not (codes == shifted).any():
         warn_of_blanks(name, np.isnan(codes), f"{quoted(name)}.notna()")
-    if names_censoring(name):
-        failure, other = 1 + shifted, int(shifted)
-        warn(
-            f"The event column is named {name!r}, but its {failure} is read as a failure. If "
-            f"{failure} means censored, write {call} {other}) in the formula. If the reading is "
-            f"right, write {call} {failure}), or rename the column.",
-            UserWarning,
-        )
+    warn_of_name(name, time, shifted)
     return codes - shifted, (SHIFTED.format(name),) * shifted

@@ -11,16 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from . import formula, spelling
-from .columns import Table, gaps, numbers, plain, quoted, uncoded
+from . import formula, service, spelling, survivors
+from .columns import Table, gaps, plain, quoted, uncoded
 from .containers import name_of
 from .events import names_censoring, warn_of_blanks
 from .response import Response, as_response
 from .surv import Surv
-
-#: The column with the ages of units today, where those differ from the times in the response.
-PRESENT_AGE = "present_age"
-UNWATCHED = f"Some units are censored before their {PRESENT_AGE}, as at the end of a warranty."
 
 
 class LeftSide(NamedTuple):
@@ -104,7 +100,8 @@ def time_and_event(left: str) -> tuple[str, str | None]:
     return parts[-2], parts[-1]
 
 
-def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
+def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = False) -> LeftSide:
+    """The response. In a `fleet` it is no surprise if no unit has failed."""
     if not left:
         raise DataError("The formula needs a response left of a tilde, as in 'time ~ 1'.")
     if (name := left.strip("`")) in table:
@@ -122,18 +119,30 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any]) -> LeftSide:
         ):
             absent = gaps(table[name])
             unknown = unknown | absent
-            if not bare and table[name].dtype.kind == "O" and "Surv" in left:
-                warn_of_blanks(
-                    name, absent & ~np.isnan(response.lower), f"{quoted(name)}.fillna('running')"
-                )
+            worded = table[name].dtype.kind == "O"
+            # Where blanks mark the survivors, the other rows have none.
+            if not bare and "Surv" in left and (worded or (response.upper < np.inf)[~absent].all()):
+                remedy = ".fillna('running')" if worded else ".notna()"
+                warn_of_blanks(name, absent & ~np.isnan(response.lower), quoted(name) + remedy)
         if not bare and (twins := spelling.twins(spelling.words_in(column))):
             alike = {**columns, name: spelling.substitute(column, twins)}
             other = _evaluate(left, alike, context, check_names=False)[0]
             pairs = (other.lower, response.lower), (other.upper, response.upper)
             if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
                 spelling.warn_of_case(name, twins, f"are told apart by {left}")
-    if PRESENT_AGE in table and "Surv" in used.calls:
-        ages, seen = numbers(table[PRESENT_AGE], PRESENT_AGE), response.lower
-        if ((response.upper == np.inf) & (ages > seen)).any():
-            response.notes += (UNWATCHED,)
+    if "Surv" in used.calls:
+        response.notes += service.notes_on(table, response)
+    event = time_and_event(left)[1]
+    if event is None and not fleet:
+        survivors.check_spans(left, response, columns)
+    elif event is not None and not fleet:
+        value = eval(
+            (test := formula.expression(event)).source, formula.scope(test, columns, context)
+        )
+        survivors.check_test(
+            event,
+            value,
+            columns,
+            np.where(response.lower > -np.inf, response.lower, response.upper),
+        )
     return LeftSide(response, left, names, unknown)

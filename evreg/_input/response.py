@@ -19,6 +19,9 @@ _OPEN = "*"
 class Response:
     """Values known to lie between `lower` and `upper`, and how they were read."""
 
+    #: The column of counts in the table that the values came from, if that is known.
+    counted_by: str | None = None
+
     def __init__(
         self,
         lower: Array,

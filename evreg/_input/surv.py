@@ -9,8 +9,9 @@ import numpy as np
 from .._common import Array, DataError, choose
 from .columns import numbers, reject
 from .containers import align, conform, name_of
-from .events import read_events
+from .events import read_events, warn_of_lost_times
 from .response import Response, extent_of, spans
+from .service import COUNTED_BY
 
 _CENSOR = "For a unit that never failed, give the last time it was seen, with event 0."
 
@@ -82,10 +83,13 @@ class Surv(Response):
             lower, upper = _between(low, high, floor, other)
         else:
             other = 1.0 * ~(low < high) if second is None else other
+            if second is not None:
+                warn_of_lost_times(name, np.isnan(low), other)
             lower, upper = _censored(low, high, other, kind == "left", name, extent.labels)
         super().__init__(
             lower, upper, names, extent, notes + more, entry=entry, interval=kind == "interval2"
         )
+        self.counted_by = getattr(first, "attrs", {}).get(COUNTED_BY)
 
     def __len__(self) -> int:
         return len(self.lower)

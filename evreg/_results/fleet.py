@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array, DataError, warn
 from .._inference.predictors import Predictors
-from .._input import formula, left_side
+from .._input import formula, left_side, service
 from .._input.columns import Table, gaps, numbers, one_column, reject
 from .._input.containers import align, is_frame, rows_of
 from .._input.events import is_shifted_note
-from .._input.left_side import PRESENT_AGE, UNWATCHED
 from .._input.response import Response, as_response
+from .._input.service import COVERED, PRESENT_AGE, UNWATCHED
 from .._input.surv import Surv
 from .covariates import locate
 from .description import Description
-
-_COUNTS = re.compile(r"counts?|n|qty|quantity|units|freq\w*|number", re.IGNORECASE)
+from .tabulation import checked_values
 
 
 class Fleet(NamedTuple):
@@ -37,16 +35,35 @@ def survivors(about: Description, warranty: float | None = None) -> Fleet:
             "forecast leaves them out. To count them, pass the whole frame as fleet=.",
             UserWarning,
         )
-    if warranty is None and UNWATCHED in about.outline.notes:
+    end = service.age_in(about.outline.notes, UNWATCHED)
+    if (np.inf if warranty is None else warranty) > end:
         warn(
-            f"{UNWATCHED} This forecast takes them to be no older. Pass warranty= to count "
-            "claims, or the whole frame as fleet= to count all failures.",
+            f"{UNWATCHED.format(f'{end:g}')} This forecast takes them to be no older. Pass "
+            f"warranty={end:g} to count claims, or the whole frame as fleet= for their true ages.",
             UserWarning,
         )
     columns = about.data.columns
     rows = np.flatnonzero(columns["upper"] == np.inf)
     counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
     return Fleet(rows, columns["lower"][rows], counts[rows])
+
+
+def warranty_of(about: Description, fleet: Any, given: float | None) -> float | None:
+    """The age up to which failures count: that `given`, else the fleet's own, else the fit's."""
+    own = service.warranty_in(Table(fleet)) if is_frame(fleet) else np.inf
+    if given is None:
+        limit = own if own < np.inf else service.age_in(about.outline.notes, COVERED)
+    elif np.size(given) > 1:
+        raise ValueError("warranty is one age. Forecast the units of each warranty apart.")
+    else:
+        limit = np.inf if given == np.inf else checked_values(given, "warranty", 0)[0]
+    if limit > own and (numbers(Table(fleet)[PRESENT_AGE], PRESENT_AGE) > own).any():
+        warn(
+            f"No failure was reported beyond the age of {own:g}. This forecast takes all the older "
+            "units to be running still, so it is too high by the share of them that has failed.",
+            UserWarning,
+        )
+    return float(limit) if limit < np.inf else None
 
 
 def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
@@ -77,7 +94,7 @@ def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
 
 
 def _warn_if_uncounted(about: Description, table: Table) -> None:
-    likely = [str(name) for name in table.names if _COUNTS.fullmatch(str(name).strip())]
+    likely = service.count_columns(table, loosely=True)
     weighted = about.dataset is not None and "freq_weights" in about.dataset.columns
     if likely or weighted:
         column = repr(likely[0]) if likely else "the column of units"
@@ -123,7 +140,8 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array]:
     if event is not None and has(event) and not has(left):
         blank = all(gaps(table[name]).all() for name in _reads(event))
         seen = seen if blank else f"Surv({seen}, {event})"
-    response, _, _, unknown = left_side.evaluate(left if has(left) else seen, table, {})
+    text = left if has(left) else seen
+    response, _, _, unknown = left_side.evaluate(text, table, {}, fleet=True)
     rows, age = _running(response)
     # The fit's coding holds: under 1/2, a fleet of ones has not failed.
     shifted = any(map(is_shifted_note, outline.notes))
