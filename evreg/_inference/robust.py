@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from statsmodels.stats import sandwich_covariance
 
 from .._common import Array
 from .._likelihood.problem import Problem
@@ -30,4 +29,7 @@ def meat(
         return unit.T @ scores
     order = np.argsort(origin, kind="stable")
     repeated = expand(replace(grown.select(order), designs=()))[1]
-    return sandwich_covariance.S_hac_simple(unit[order[repeated]], nlags=lags)
+    # Two rows j apart share lags + 1 - j windows of lags + 1 rows: those are Bartlett's weights.
+    totals = np.cumsum(np.pad(unit[order[repeated]], [(lags + 1, lags), (0, 0)]), axis=0)
+    windows = totals[lags + 1 :] - totals[: -lags - 1]
+    return windows.T @ windows / (lags + 1)

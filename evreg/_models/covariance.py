@@ -56,6 +56,12 @@ def plan(
         lags = given.get("maxlags")
         if not isinstance(lags, Integral) or lags < 0:
             raise ValueError("HAC needs cov_kwds={'maxlags': n}, with a whole number of lags.")
+        if lags >= (units := about.sample.units[0]):
+            raise ValueError(
+                f"maxlags must be below the {units:,.0f} observations, and far below: as it grows "
+                f"the standard errors shrink to 0. Try {int(4 * (units / 100) ** (2 / 9))}, by "
+                "Newey and West's rule."
+            )
         record["maxlags"] = int(lags)
 
     def meat(problem: Problem, theta: Array) -> Array:
