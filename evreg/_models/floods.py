@@ -11,7 +11,7 @@ from .._families import GeneralizedLogistic, Pearson
 from .._results.description import Declaration
 from .._results.parameters import Slot
 from .._solvers import flood_moments
-from .._solvers.corner_search import LOGISTIC, PEARSON
+from .._solvers.searches import LOGISTIC, PEARSON
 from .base import Model
 from .distributions import glo, log_pearson3
 from .estimators import SPACINGS

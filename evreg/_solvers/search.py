@@ -52,6 +52,9 @@ class Search:
         """For each way to infinity: the log-likelihood at its end, and where coefficients go."""
         return iter(())
 
+    def limiting_models(self, problem: Problem) -> Iterator[tuple[Array, Array]]:
+        return self.ways_out(problem)
+
     def walls(self, problem: Problem) -> tuple[Array, Array] | None:
         """For a free last shape: where profile paths stop, and what a limit there stands for.
 

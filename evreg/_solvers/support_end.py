@@ -6,15 +6,18 @@ rest on an exact value. Where it cannot, nothing special happens at xi = -1.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._common import Array
 from .._families import Family, Reflected
+from .._likelihood.arrays import gram, project, row_sums
 from .._likelihood.problem import Problem, Spec
 from .._likelihood.sample import Sample
+from .._likelihood.terms import Part
+from .newton import Objective
 
 #: Just short of the corner xi = -1, so that the likelihood still has derivatives.
 LEAST_XI = -0.999
@@ -77,3 +80,26 @@ def nearest(problem: Problem, theta: Array, exact: bool) -> Array:
     ends += [] if exact else [(limit, data.weights > 0) for limit in data.limits()]
     gaps = [np.where(used, np.abs(room(problem, theta, y)), np.inf) for y, used in ends]
     return np.fmin.reduce(np.concatenate(gaps, axis=1), axis=1)
+
+
+@dataclass(frozen=True)
+class Walled:
+    """An objective confined to xi within its range in every row, by a barrier of this weight."""
+
+    inner: Objective
+    spec: Spec
+    xi: Part
+    weight: float = 0.0
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        value, grad, hess = self.inner(theta)
+        xi, where = self.xi.value(theta), self.xi.where
+        for wall, sign in zip(self.spec.xi_range, (1, -1), strict=True):
+            room = sign * (xi - wall)
+            value = np.where((room >= 0).all(axis=1), value, -np.inf)
+            if self.weight and np.isfinite(wall):
+                each = self.weight / xi.shape[1]
+                value = value + each * row_sums(np.log(room))
+                grad[:, where] += project(sign * each / room, self.xi.design)
+                hess[:, where, where] -= gram(each / room**2, self.xi.design, self.xi.design)
+        return value, grad, hess

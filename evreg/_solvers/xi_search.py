@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, eliminate, gram, project, row_sums, take
-from .._likelihood.problem import Problem, Spec
-from .._likelihood.terms import Part
+from .._likelihood.arrays import blocks, eliminate, gram, project, take
+from .._likelihood.problem import Problem
 from . import boundary, starts
 from .estimate import Cause, Estimate, tending
-from .newton import Ascent, Objective, Stop, compiled_form, holding, maximize, unbounded
+from .newton import Ascent, Stop, compiled_form, holding, maximize, unbounded
 from .scan import Profile, highest_peak, march, open_cells, profile
+from .support_end import Walled
 
 # Dense near -1, where a local maximum can sit just before the fall to the corner.
 _GRID = np.array(
@@ -241,29 +241,6 @@ def at_corner(problem: Problem) -> Estimate:
     estimate = Estimate.of(problem, top)
     estimate.cause = np.where(top.stop <= Stop.FLAT, Cause.CORNER, Cause.FAILED)
     return estimate
-
-
-@dataclass(frozen=True)
-class Walled:
-    """An objective confined to xi within its range in every row, by a barrier of this weight."""
-
-    inner: Objective
-    spec: Spec
-    xi: Part
-    weight: float = 0.0
-
-    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
-        value, grad, hess = self.inner(theta)
-        xi, where = self.xi.value(theta), self.xi.where
-        for wall, sign in zip(self.spec.xi_range, (1, -1), strict=True):
-            room = sign * (xi - wall)
-            value = np.where((room >= 0).all(axis=1), value, -np.inf)
-            if self.weight and np.isfinite(wall):
-                each = self.weight / xi.shape[1]
-                value = value + each * row_sums(np.log(room))
-                grad[:, where] += project(sign * each / room, self.xi.design)
-                hess[:, where, where] -= gram(each / room**2, self.xi.design, self.xi.design)
-        return value, grad, hess
 
 
 def _varying(problem: Problem, start: Array | None) -> Estimate:
