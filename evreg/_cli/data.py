@@ -86,13 +86,12 @@ def _names_in(args: Namespace, formulas: str) -> list[str]:
 def _match_case(frame: pd.DataFrame, names: list[str]) -> list[str]:
     """Give each name that the file lacks the one column that differs only in case; the notes."""
     table, notes = Table(frame.copy(deep=False)), []
-    for name in (name for name in names if name not in table):
-        alike = [own for own in table.names if tidy(own).casefold() == name.casefold()]
-        if len(alike) == 1:
-            frame.insert(table.names.index(alike[0]), name, table[alike[0]])
-            if tidy(alike[0]) not in names and alike[0] in frame:
-                del frame[alike[0]]  # or a dot in the formula would take it twice
-            notes.append(f"The file's column {alike[0]!r} is taken for {name!r}.")
+    for name in names:
+        if (own := table.in_any_case(name)) != name:
+            frame.insert(table.names.index(own), name, table[own])
+            if tidy(own) not in names and own in frame:
+                del frame[own]  # or a dot in the formula would take it twice
+            notes.append(f"The file's column {own!r} is taken for {name!r}.")
     return notes
 
 

@@ -94,8 +94,8 @@ def _read(label: Any) -> _Label | None:
             return _Label(unit, 12 * year + _MONTHS_IN[unit] * max(n - 1, 0), not year)
     if month := _named_month(text):
         return month
-    found = re.fullmatch(r"(\D*)(\d+)(\D*)", text)
-    return found and _Label(f"{found[1]}#{found[3]}", int(found[2]))
+    number = re.fullmatch(r"(\D*)(\d+)(\D*)", text)
+    return _Label(f"{number[1]}#{number[3]}", int(number[2])) if number else None
 
 
 def _as_days(labels: list[Any]) -> dict[int, _Label]:

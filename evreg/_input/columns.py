@@ -235,6 +235,11 @@ class Table:
         """Give these in place of the columns of their names. The caller's frame is not changed."""
         self._read.update({self._places(name)[0]: column for name, column in columns.items()})
 
+    def in_any_case(self, name: str) -> str:
+        """`name`, or if no column has it, that of the one column that differs only in case."""
+        alike = [x for x in map(str, self.names) if tidy(x).casefold() == tidy(name).casefold()]
+        return alike[0] if len(alike) == 1 and name not in self else name
+
     def nearest(self, name: str) -> str:
         advice = suggest(name, self.names)
         odd = [n for n in map(str, self.names) if repr(n) in advice and not n.isidentifier()]

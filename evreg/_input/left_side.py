@@ -81,8 +81,11 @@ def _evaluate(
     return as_response(value, left), given
 
 
-def time_and_event(left: str) -> tuple[str, str | None]:
-    """The texts of the time at which a survivor was last seen, and of the event if there is one."""
+def time_and_event(left: str, right_only: bool = True) -> tuple[str, str | None]:
+    """The texts of the time at which a survivor was last seen, and of the event if there is one.
+
+    The event of left censoring marks no survivors, and is left out if `right_only`.
+    """
     used = formula.expression(left)
     call = ast.parse(used.source, mode="eval").body
     if not (isinstance(call, ast.Call) and ast.unparse(call.func) == "Surv"):
@@ -95,9 +98,22 @@ def time_and_event(left: str) -> tuple[str, str | None]:
             node.id = real.get(node.id, node.id)
     parts = [ast.unparse(given[key]) for key in ("time", "time2", "event") if key in given]
     kind = getattr(given.get("type"), "value", None)
-    if len(parts) == 1 or kind in ("left", "interval2"):
+    if len(parts) == 1 or kind == "interval2" or (kind == "left" and right_only):
         return parts[0], None
     return parts[-2], parts[-1]
+
+
+def _check_events(
+    left: str, response: Response, columns: dict[str, pd.Series], context: Mapping[str, Any]
+) -> None:
+    event = time_and_event(left, right_only=False)[1]
+    if event is None:
+        survivors.check_spans(left, response, columns)
+    elif event.strip("`") not in columns:
+        test = formula.expression(event)
+        times = np.where(response.lower > -np.inf, response.lower, response.upper)
+        value = eval(test.source, formula.scope(test, columns, context))
+        survivors.check_test(event, value, columns, times)
 
 
 def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = False) -> LeftSide:
@@ -132,17 +148,6 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = 
                 spelling.warn_of_case(name, twins, f"are told apart by {left}")
     if "Surv" in used.calls:
         response.notes += service.notes_on(table, response)
-    event = time_and_event(left)[1]
-    if event is None and not fleet:
-        survivors.check_spans(left, response, columns)
-    elif event is not None and not fleet:
-        value = eval(
-            (test := formula.expression(event)).source, formula.scope(test, columns, context)
-        )
-        survivors.check_test(
-            event,
-            value,
-            columns,
-            np.where(response.lower > -np.inf, response.lower, response.upper),
-        )
+    if not fleet:
+        _check_events(left, response, columns, context)
     return LeftSide(response, left, names, unknown)

@@ -19,6 +19,8 @@ _NO_RETURNS = re.compile(
     r"\D*(in.?service|in.?field|surviv|remain|at.?risk|suspen|cumul|percent|\brate\b|%)\D*",
     re.IGNORECASE,
 )
+# Under such a heading, numbers name the shipments and do not date them.
+_LOTS = re.compile(r"^(lot|batch|serial|order|charge|id)([\W_]*(no|nr|num\w*|id))?\W*$", re.I)
 # Where so many returns were to be expected and none came, the units were hardly watched.
 _MISSED = 15
 
@@ -42,7 +44,7 @@ def nevada(
     chart : DataFrame
         The shipments are labelled by a column before `shipped`, or else by the index.
     shipped : str
-        The column with the units of each shipment.
+        The column with the units of each shipment, in any letter case.
     by_age : bool
         Whether the columns are periods in service instead, so that each row starts in the first
         of them and is blank after its present age.
@@ -76,6 +78,7 @@ def nevada(
     """
     limit = _checked_limit(warranty)
     table = Table(chart)
+    shipped = table.in_any_case(shipped)
     sizes = numbers(table[shipped], shipped)
     at = next(j for j in range(len(table.names)) if table.at(j) is table[shipped])
     names = table.names[at + 1 :]
@@ -134,7 +137,7 @@ def _shipments(table: Table, at: int) -> tuple[pd.Index, Axis | None]:
     found = [*(pd.Index(table.at(j)) for j in reversed(range(at))), index]
     for labels in found:
         _refuse_named("row", labels, _TOTAL)
-    axes = [read_axis(labels, "row") for labels in found]
+    axes = [None if _LOTS.search(str(x.name)) else read_axis(x, "row") for x in found]
     # Beside a column of months, one of years only repeats itself.
     dated = [axis for axis in axes if axis is not None and axis.dated]
     finest = max(dated, key=lambda axis: len(np.unique(axis.values)), default=None)
@@ -185,6 +188,8 @@ def _by_calendar(
     periods = np.arange(returns.shape[1])
     if own is None:
         check_order(rows, "shipments", "a row with 0 shipped")
+        if rows and columns and rows.unit == columns.unit and not rows.dated:
+            _warn_of_numbers(rows.values[0], columns.values[0], np.diff(columns.values))
         ages = periods - np.arange(len(returns))[:, None]
         # Some charts start at the period of shipment, in which nothing is counted.
         ages -= int(np.isnan(returns[ages == 0]).all() and np.isfinite(returns[ages == 1]).any())
@@ -207,6 +212,15 @@ def _by_calendar(
             )
     reject(((ages < 0) & (returns > 0)).any(axis=1), "Returns precede a shipment", remedy, labels)
     return ages, ages[:, -1] + 1
+
+
+def _warn_of_numbers(shipment: float, column: float, steps: Array) -> None:
+    if column - shipment > steps.max(initial=1):
+        warn(
+            f"The column {column:g} is taken as the first period of service of the shipment "
+            f"{shipment:g}. If both are numbered on one calendar, add the columns in between.",
+            UserWarning,
+        )
 
 
 def _serves_at_once(returns: Array, since: Array) -> bool:
@@ -268,6 +282,8 @@ def _warn_of_unwatched(
     stops = f" No unit came back after {last + 1} periods of service. {advice}"
     if blank.any():
         hint = stops * bool(last >= 0 and beyond.any() and blank[beyond].all())
+        if not (inside & ~blank)[:, -1].any():
+            hint = " If the last periods are still to come, leave their columns out."
         warn(
             f"{blank.sum()} blank cells of units in service are taken as 0 returns.{hint}",
             UserWarning,

@@ -69,6 +69,8 @@ def warranty_of(about: Description, fleet: Any, given: float | None) -> float | 
 def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
     """Ages, or a frame of units: in the form of the fitted data, or with a column of ages."""
     table, name = Table(fleet) if is_frame(fleet) else None, about.outline.weights
+    if table is not None and not table.rows:
+        raise DataError("The fleet has no rows. Give at least one unit in service.")
     if table is None:
         rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
     else:
