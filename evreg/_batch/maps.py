@@ -2,49 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common import Array, choose
+from .._inference.estimands import ARGUMENTS, ESTIMANDS, Estimand
 from .._input.columns import Table
 from .._input.containers import is_frame
+from .._results.evaluation import Answer
 from .._results.tabulation import checked_values
-from .answers import Question, answer
+from .answers import ask
 from .fits import Fits
 
-#: Each option that gives values to ask about: their dimension, and their range.
-_VALUES = {
-    "quantiles": ("p", 0, 1),
-    "return_periods": ("period", 0, np.inf),
-    "levels": ("level", -np.inf, np.inf),
-    "risks": ("risk_level", 0, 1),
-}
-
-
-class _Map(NamedTuple):
-    kind: str
-    #: The option with its values, and another that it needs.
-    option: str
-    needs: str | None
-    long_name: str
-    #: "data" for the units of the data, and "time" for those of a period.
-    units: str
-
-
+#: By the name of its variable. xarray has a method called quantile, and mean, so those differ.
 _MAPS = {
-    "quantile_level": _Map("quantile", "quantiles", None, "quantile", "data"),
-    "return_level": _Map("return_level", "return_periods", None, "return level", "data"),
-    "probability": _Map("probability", "levels", None, "chance of passing the level", "1"),
-    "return_period": _Map("return_period", "levels", None, "return period of the level", "time"),
-    "probability_ratio": _Map("probability_ratio", "levels", "baseline", "probability ratio", "1"),
-    "quantile_change": _Map("quantile_change", "quantiles", "baseline", "change", "data"),
-    "quantile_ratio": _Map("quantile_ratio", "quantiles", "baseline", "ratio of quantiles", "1"),
-    "risk": _Map("risk", "levels", "design_life", "risk over the design life", "1"),
-    "design_level": _Map("design_level", "risks", "design_life", "design level", "data"),
+    {"quantile": "quantile_level", "mean": "mean_level"}.get(name, name): estimand
+    for name, estimand in ESTIMANDS.items()
+    if name != "share"
 }
+#: Those that a grid gets unasked, if it has what they need.
+_USUAL = (
+    *("quantile_level", "return_level", "probability", "return_period", "probability_ratio"),
+    *("quantile_change", "quantile_ratio", "risk", "design_level"),
+)
+_PLACES = {"each": [], "baseline": ["baseline"], "life": ["design_life"]}
+_LISTS = {x.option: x for x in ARGUMENTS.values() if x.dimension}
+_SINGLES = [x.option for x in ARGUMENTS.values() if not x.dimension]
+_SETTINGS = [name for x in _MAPS.values() for name in x.settings]
+_SHARED = ("at_threshold", "at_offset", "side", "nrep", "seed", "resample")
 _FITTED = {
     "params": "parameter estimate",
     "bse": "standard error",
@@ -52,6 +41,31 @@ _FITTED = {
     "nobs": "number of fitted values",
     "status": "status of the fit",
 }
+
+
+def _options(estimand: Estimand, needed: bool = False) -> list[str]:
+    """The options of a grid that an answer takes, or only those that it needs."""
+    own = [x for x in estimand.arguments if x.default is x.empty or not needed]
+    settings = [] if needed else estimand.settings
+    return [*(ARGUMENTS[x.name].option for x in own), *_PLACES[estimand.places], *settings]
+
+
+def _chosen(asked: Any, given: Collection[str], pareto: bool) -> list[str]:
+    """The answers that were asked for, or by default the usual ones that are possible."""
+    possible = [n for n, x in _MAPS.items() if set(_options(x, True)) <= set(given)]
+    usual = [n for n in _USUAL if n in possible and not (pareto and n == "quantile_ratio")]
+    names = usual if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    names = [n if n in _MAPS or f"{n}_level" not in _MAPS else f"{n}_level" for n in names]
+    for name in names:
+        choose("answer", name, _MAPS)
+        if name not in possible:
+            needs = " and ".join(f"{x}=" for x in _options(_MAPS[name], True))
+            raise TypeError(f"The answer {name!r} needs {needs}.")
+    for key in ("risks", "baseline", "design_life", *_SINGLES, *_SETTINGS):
+        users = names if key in (*_SINGLES, *_SETTINGS) else [*names, *usual]
+        if key in given and not any(key in _options(_MAPS[name]) for name in users):
+            raise TypeError(f"{key}= has nothing to act on. See the answers in fit_many's help.")
+    return names
 
 
 @dataclass(frozen=True)
@@ -66,9 +80,19 @@ class Maps:
     ends: tuple[str, ...]
 
     @classmethod
-    def of(cls, options: dict[str, Any], xr: Any, bounded: bool) -> tuple[Maps, dict[str, Any]]:
-        """`options` gives up its own. The second result holds those with a value for each cell."""
-        keys = (*_VALUES, "at", "baseline", "design_life", "at_threshold", "at_offset", "side")
+    def of(
+        cls,
+        options: dict[str, Any],
+        xr: Any,
+        bounded: bool,
+        own: Collection[str] = ("tail", "per_year"),
+    ) -> tuple[Maps, dict[str, Any]]:
+        """`options` gives up those that are not the model's `own`.
+
+        The second result holds those with a value for each cell.
+        """
+        keys = [*_LISTS, *_SINGLES, *_SETTINGS, *_SHARED, "at", "baseline", "design_life"]
+        keys += [key for key in ("tail", "per_year") if key not in own]
         given = {key: x for key in keys if (x := options.pop(key, None)) is not None}
         cells = {
             key: given[key]
@@ -80,10 +104,13 @@ class Maps:
                 "at_threshold is a number, or a DataArray with one for each cell. For one in each "
                 "row of at=, give that a column 'threshold'."
             )
+        for key in (key for key in _SINGLES if np.size(given.get(key)) > 1):
+            raise TypeError(f"On a grid {key} is one number.")
         coords: dict[str, Any] = {}
-        for key in (key for key in _VALUES if key in given and key not in cells):
-            dim, low, high = _VALUES[key]
-            given[key] = coords[dim] = checked_values(given[key], key, low, high)
+        for key, kind in _LISTS.items():
+            if key in given and key not in cells:
+                given[key] = checked_values(given[key], key, kind.low, kind.high)
+                coords[str(kind.dimension)] = given[key]
         if "at" in given:
             at = given["at"]
             table = Table(at) if is_frame(at) else None
@@ -91,31 +118,11 @@ class Maps:
             if rows > 1:
                 labels = table and table.index
                 coords["at"] = np.asarray(pd.RangeIndex(rows) if labels is None else labels)
-        possible = [n for n, x in _MAPS.items() if {x.option, x.needs or x.option} <= given.keys()]
-        if options.get("threshold") is not None and "quantile_ratio" in possible:
-            possible.remove("quantile_ratio")
-        names = options.pop("answers", possible)
-        names = [names] if isinstance(names, str) else list(names)
-        for name in names:
-            choose("answer", name, _MAPS)
-            if name not in possible:
-                needs = " and ".join(f"{x}=" for x in _MAPS[name][1:3] if x)
-                raise TypeError(f"The answer {name!r} needs {needs}.")
-        for key in ("risks", "baseline", "design_life"):
-            if key in given and not any(key in _MAPS[name][1:3] for name in possible):
-                raise TypeError(
-                    f"{key}= has nothing to act on. See the answers in fit_many's help."
-                )
-        used = {_VALUES[_MAPS[name].option][0] for name in names} | {"at"}
-        maps = cls(
-            names,
-            {key: None if key in cells else x for key, x in given.items()},
-            {dim: labels for dim, labels in coords.items() if dim in used and names},
-            options.pop("alpha", 0.05),
-            options.pop("interval", "lr"),
-            ("", "_lower", "_upper") if bounded else ("",),
-        )
-        return maps, cells
+        names = _chosen(options.pop("answers", None), given, options.get("threshold") is not None)
+        interval = options.pop("interval", "lr")
+        ends = ("", "_lower", "_upper") if bounded or interval == "bootstrap" else ("",)
+        shared = {key: None if key in cells else x for key, x in given.items()}
+        return cls(names, shared, coords, options.pop("alpha", 0.05), interval, ends), cells
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -123,52 +130,72 @@ class Maps:
         return {dim: len(labels) for dim, labels in self.coords.items() if dim in used}
 
     def dims(self, name: str) -> list[str]:
-        dims = ["at"] * (_MAPS[name].needs != "design_life") + [_VALUES[_MAPS[name].option][0]]
-        return [dim for dim in dims if dim in self.coords]
+        estimand = _MAPS[name]
+        dims = [ARGUMENTS[x.name].dimension for x in estimand.arguments]
+        return [dim for dim in ["at" * (estimand.places != "life"), *dims] if dim in self.coords]
 
-    def question(self, name: str, cells: dict[str, Array]) -> tuple[Question, dict[str, Any]]:
-        """The question for some cells, and its options."""
-        (kind, option, needs, *_), given = _MAPS[name], {**self.given, **cells}
-        values = cells[option].reshape(-1, 1) if option in cells else given[option]
-        options = {key[3:]: given[key] for key in ("at_threshold", "at_offset") if key in given}
-        options.update({"side": given["side"]} if "side" in given else {})
-        question = Question(
-            kind, values, given.get("at"), given["baseline"] if needs == "baseline" else None
-        )
-        if needs == "design_life":
+    @property
+    def variables(self) -> dict[str, list[str]]:
+        """The name and the new dimensions of each array that `evaluate` gives."""
+        return {name + end: self.dims(name) for name in self.names for end in self.ends}
+
+    def _answer(self, name: str, fits: Fits, cells: dict[str, Array]) -> Answer:
+        estimand, given = _MAPS[name], {**self.given, **cells}
+        if "levels" in cells:
+            given["levels"] = cells["levels"].reshape(*(fits.series.shape or (1,)), 1)
+        own = {x.name: given.get(ARGUMENTS[x.name].option) for x in estimand.arguments}
+        own |= {key: given.get(key, False) for key in estimand.settings}
+        own |= {"exog": given.get("at"), "alpha": self.alpha, "method": self.interval}
+        own |= {"baseline": given.get("baseline"), "blocks": None}
+        if estimand.places == "life":
             span = given["design_life"]
             counted = not is_frame(span) and np.ndim(span) == 0
-            question = question._replace(blocks=span) if counted else question._replace(exog=span)
+            own["blocks" if counted else "exog"] = span
             if counted and "at" in self.coords:
                 raise TypeError("A design_life of so many blocks takes one row of at=.")
-        return question, options
+        keys = [*_SHARED, *["tail"] * (estimand.timed or estimand.sided)]
+        keys += ["per_year"] * bool(estimand.timed or own.get("annual"))
+        options = {key.removeprefix("at_"): given[key] for key in keys if key in given}
+        return ask(fits, estimand, own, options)[1]
+
+    def question(self, name: str, cells: dict[str, Array]) -> tuple[Any, None]:
+        return lambda fits: self._answer(name, fits, cells), None
+
+    def evaluate(self, fits: Fits, cells: dict[str, Array]) -> list[Array]:
+        """The `variables` of some cells."""
+        found, sizes = [], self.sizes
+        for name in self.names:
+            answer = self._answer(name, fits, cells)
+            # A NaN on a map needs no warning; a number that may mislead does.
+            answer.say(lambda note: "NaN" not in note and "bootstrap of each" not in note)
+            table = answer.table.reshape(*fits.series.shape, *map(sizes.get, self.dims(name)), 3)
+            found += list(np.moveaxis(table, -1, 0))[: len(self.ends)]
+        return found
 
     def try_out(self, fits: Fits, cells: dict[str, Array]) -> str:
         """Raise for a question that no cell could answer; else give the unit of a period."""
-        unit = ""
-        for name in self.names:
-            question, options = self.question(name, cells)
-            unit = answer(fits, question, self.alpha, self.interval, options).unit
-        return unit
+        return max((self._answer(name, fits, cells).unit for name in self.names), default="")
 
     def describe(self, result: Any, units: str | None, unit: str) -> Any:
         """The Dataset with the labels of the new dimensions, and every variable's attributes."""
         result = result.assign_coords({dim: self.coords[dim] for dim in self.sizes})
-        known = {"data": units, "time": unit, "1": "1"}
+        known = {"data": units, "time": unit, "rate": units and f"1/({units})"}
         for name, long_name in _FITTED.items():
             result[name].attrs["long_name"] = long_name
         for name in self.names:
             own = _MAPS[name]
             words = ["", "lower bound of the ", "upper bound of the "]
             for end, prefix in zip(self.ends, words, strict=False):
-                attrs = {"long_name": prefix + own.long_name, "units": known[own.units]}
+                attrs = {"long_name": prefix + own.title, "units": known.get(own.unit, "1")}
                 result[name + end].attrs.update({key: x for key, x in attrs.items() if x})
+            single = [key for key in _options(own) if key in (*_SINGLES, *_SETTINGS)]
+            result[name].attrs.update({x: float(self.given[x]) for x in single if x in self.given})
             if self.ends[1:]:
                 result[name].attrs["ancillary_variables"] = f"{name}_lower {name}_upper"
         for dim, own_units in (("period", unit), ("level", units), ("p", "1"), ("risk_level", "1")):
             if dim in self.sizes and own_units:
                 result[dim].attrs["units"] = own_units
-        if self.names:
+        if unit:
             result.attrs["period_unit"] = unit
         if self.names and self.ends[1:]:
             result.attrs.update(interval=self.interval, alpha=self.alpha)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.iolib.smpickle import save_pickle
 
-from .._common import Array, DataError, IntervalWarning, warn
-from .._input.columns import numbers
+from .._common import Array, IntervalWarning
+from .._files.writing import save_pickle
+from .._inference.estimands import Estimand
 from .._reports.messages import brief
 from .._results import state
-from .._results.tabulation import COLUMNS, checked_values, finite_values
+from .._results.answers import Answers
 from .._solvers.estimate import Cause, status
 from . import saving
-from .answers import Question, answer
+from .answers import ask
 from .fits import Fits
 from .series import REFUSALS
 
@@ -26,13 +26,13 @@ def statuses(fits: Fits) -> Array:
     return words.reshape(fits.series.shape)
 
 
-class ManyResults:
+class ManyResults(Answers):
     """The fits of many series, from :func:`fit_many`.
 
     Its answers take the arguments of a single fit's, and give ``estimate``, ``lower`` and ``upper``
-    for each series, row of `exog` and value. Every method of interval but "bootstrap" applies.
-    A level may also be an array in the series' shape with a last axis of levels, so that each
-    series has its own. Short of a GPD's threshold an answer is NaN.
+    for each series, row of `exog` and value. A level may also be an array in the series' shape with
+    a last axis of levels, so that each series has its own. Where a single fit would refuse an
+    answer short of its threshold, it is NaN.
 
     Attributes
     ----------
@@ -86,170 +86,21 @@ class ManyResults:
         parts = [pd.DataFrame(table, self._labels, names), pd.DataFrame(words, self._labels)]
         return pd.concat(parts, axis=1)
 
-    def _levels(self, given: Any, name: str) -> Array:
-        if np.ndim(given) < 2:
-            return finite_values(given, name, self._fits.spec.log)
-        levels = numbers(given, name)
-        if levels.shape[:-1] != self._shape:
-            raise DataError(f"{name} has the shape {levels.shape}; give {(*self._shape, 1)}.")
-        return levels.reshape(-1, levels.shape[-1])
-
-    def _table(
-        self, name: str, question: Question, alpha: float, method: str, options: dict[str, Any]
+    def _evaluate(
+        self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
     ) -> pd.DataFrame:
-        out, rows, used, unit = answer(self._fits, question, alpha, method, options)
-        lost = np.isnan(out).any(axis=(1, 2, 3)) & (self.status.ravel() == "converged")
-        if used == "none":
-            warn("The bounds of this estimator need a bootstrap of each fit.", IntervalWarning)
-        elif lost.any():
-            ratios = " A ratio is undefined where the level is impossible in both climates."
-            why = ratios * (question.kind == "probability_ratio")
-            warn(
-                f"{lost.sum()} series that converged have answers that are NaN.{why}",
-                IntervalWarning,
+        question, answer = ask(self._fits, estimand, given, options)
+        if short := int(answer.short.any(axis=1).sum()):
+            answer.notes[f"{short:,} series have NaN answers. {answer.refusal}"] = IntervalWarning
+        lost = (np.isnan(answer.table).any(axis=2) & ~answer.short).any(axis=1)
+        if question.method != "none" and (
+            count := (self.status.ravel()[lost] == "converged").sum()
+        ):
+            answer.notes[f"{count:,} series that converged have answers that are NaN."] = (
+                IntervalWarning
             )
-        places = np.unravel_index(np.arange(out.size // 3), out.shape[:3])
-        labels = self._labels
-        keys = [labels.get_level_values(i)[places[0]] for i in range(labels.nlevels)]
-        if rows is not None:
-            keys.append(rows.to_flat_index()[places[1]].rename("row"))
-        values = question.values
-        keys.append(
-            pd.Index(values[places[2]] if values.ndim == 1 else values[places[::2]], name=name)
-        )
-        frame = pd.DataFrame(out.reshape(-1, 3), pd.MultiIndex.from_arrays(keys), COLUMNS)
-        frame.attrs["method"] = used
-        if question.kind in ("return_level", "return_period"):
-            frame.attrs["unit"] = unit
-            frame.columns.name = unit if unit == "observations" else None
-        return frame
-
-    def quantile(
-        self, p: Any, exog: Any = None, alpha: float = 0.05, method: str = "lr", **options: Any
-    ) -> pd.DataFrame:
-        """Each series' quantiles.
-
-        Examples
-        --------
-        >>> lives = np.random.default_rng(0).weibull(2.0, size=(100, 20))
-        >>> evreg.fit_many(evreg.Weibull, lives).quantile([0.01, 0.1]).shape
-        (200, 3)
-        """
-        question = Question("quantile", checked_values(p, "p", 0, 1), exog)
-        return self._table("p", question, alpha, method, options)
-
-    def return_level(
-        self, period: Any, exog: Any = None, alpha: float = 0.05, method: str = "lr", **options: Any
-    ) -> pd.DataFrame:
-        """Each series' return levels; ``attrs["unit"]`` is that of the periods.
-
-        Examples
-        --------
-        >>> maxima = np.random.default_rng(0).gumbel(30, 5, size=(4, 6, 50))
-        >>> levels = evreg.fit_many(evreg.GEV, maxima).return_level(100)
-        >>> levels["upper"].to_numpy().reshape(4, 6).shape
-        (4, 6)
-        """
-        question = Question("return_level", checked_values(period, "period", 0), exog)
-        return self._table("period", question, alpha, method, options)
-
-    def sf(
-        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
-    ) -> pd.DataFrame:
-        """Each series' probability of a value above `x`."""
-        question = Question("sf", self._levels(x, "x"), exog)
-        return self._table("x", question, alpha, method, options)
-
-    def cdf(
-        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
-    ) -> pd.DataFrame:
-        """Each series' probability of a value up to `x`."""
-        question = Question("cdf", self._levels(x, "x"), exog)
-        return self._table("x", question, alpha, method, options)
-
-    def hazard(
-        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
-    ) -> pd.DataFrame:
-        """Each series' hazard rate."""
-        question = Question("hazard", self._levels(x, "x"), exog)
-        return self._table("x", question, alpha, method, options)
-
-    def return_period(
-        self,
-        level: Any,
-        exog: Any = None,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """Each series' mean time between passages of `level`."""
-        question = Question("return_period", self._levels(level, "level"), exog)
-        return self._table("level", question, alpha, method, options)
-
-    def probability_ratio(
-        self,
-        level: Any,
-        exog: Any,
-        baseline: Any,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """How many times likelier each series is to pass `level` at `exog` than at `baseline`."""
-        question = Question("probability_ratio", self._levels(level, "level"), exog, baseline)
-        return self._table("level", question, alpha, method, options)
-
-    def quantile_change(
-        self,
-        p: Any,
-        exog: Any,
-        baseline: Any,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """Each series' quantile at `exog` less that at `baseline`."""
-        question = Question("quantile_change", checked_values(p, "p", 0, 1), exog, baseline)
-        return self._table("p", question, alpha, method, options)
-
-    def quantile_ratio(
-        self,
-        p: Any,
-        exog: Any,
-        baseline: Any,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """Each series' quantile at `exog` over that at `baseline`."""
-        question = Question("quantile_ratio", checked_values(p, "p", 0, 1), exog, baseline)
-        return self._table("p", question, alpha, method, options)
-
-    def risk(
-        self,
-        level: Any,
-        exog: Any = None,
-        blocks: Any = None,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """Each series' chance of passing `level` in a design life."""
-        question = Question("risk", self._levels(level, "level"), exog, None, blocks)
-        return self._table("level", question, alpha, method, options)
-
-    def design_level(
-        self,
-        risk: Any,
-        exog: Any = None,
-        blocks: Any = None,
-        alpha: float = 0.05,
-        method: str = "auto",
-        **options: Any,
-    ) -> pd.DataFrame:
-        """The level that each series passes in a design life with the chance `risk`."""
-        question = Question("design_level", checked_values(risk, "risk", 0, 1), exog, None, blocks)
-        return self._table("risk", question, alpha, method, options)
+        answer.say()
+        return answer.frame(question, self._labels)
 
     def save(self, fname: Any) -> None:
         """Write the fits with their data, as a pickle that :func:`load` opens."""

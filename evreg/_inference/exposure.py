@@ -1,6 +1,7 @@
 """The chance of passing a level at least once in many independent blocks, and its inverse.
 
-Each function takes places, and `counts` of the blocks or observations at each of them.
+Each function takes the laws at some places and the `lengths` of time at each. A unit of time has
+`trials` blocks or observations, which may differ by target and by series.
 """
 
 from __future__ import annotations
@@ -11,19 +12,15 @@ import numpy as np
 
 from .._common import Array
 from .._families import log1mexp
-from .._likelihood.problem import Spec
 from .._solvers.roots import increasing_root
 from . import quantities
-from .laws import Law, Laws, pooled
-from .predictors import Predictors
-from .rate import Window
+from .laws import Law, Laws, pooled, shifted
 from .targets import Target
 
 
-def _merged(place: Predictors, counts: Array) -> tuple[Predictors, Array]:
-    keys = np.column_stack([place.rows.reshape(len(counts), -1), place.offset])
-    _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return place.select(first), np.bincount(back.ravel(), counts)
+def _merged(laws: Laws, lengths: Array) -> tuple[Laws, Array]:
+    _, first, back = np.unique(laws.place.keys(), axis=0, return_index=True, return_inverse=True)
+    return laws.select(first), np.bincount(back.ravel(), lengths)
 
 
 def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:
@@ -49,47 +46,39 @@ def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
     return side * increasing_root(miss, low, width, digits / width)
 
 
-def risk(
-    spec: Spec, place: Predictors, counts: Array, y: Array, side: int, rated: Window | None = None
-) -> Target:
+def risk(laws: Laws, lengths: Array, trials: Array, y: Array, side: int) -> Target:
     """The chance of passing each of the levels `y` on `side`."""
-    place, counts = _merged(place, counts)
-    if len(counts) == 1:
+    laws, lengths = _merged(laws, lengths)
+    if len(lengths) == 1:
         # A function of one probability, whose pivot then serves.
-        place = place.select(np.zeros(y.shape[-1], int))
-        once = quantities.probability(spec, place, y, "sf" if side > 0 else "cdf", rated)
-        return replace(once, back=lambda w: -np.expm1(counts[0] * np.log1p(-once.back(w))))
-    laws = Laws.of(spec, place, rated)
-    origin = laws.origin(y)
+        once = quantities.probability(laws.select(np.zeros(y.shape[-1], int)), y, side)
+        count = lengths[0] * trials
+        return replace(once, back=lambda w: -np.expm1(count * np.log1p(-once.back(w))))
+    origin, log_trials = laws.origin(y), np.log(trials) + np.zeros(y.shape[-1])
 
     def gap(law: Law, level: Array, w: Array) -> Array:
-        return side * (level[..., 0] - _level(law, w, counts, side))
+        return side * (level[..., 0] - _level(law, w, lengths, side))
 
     def inverse(index: Array, w: Array) -> Target:
-        return pooled(gap, laws, origin[..., index], (y - origin)[..., index], w)
+        given = origin[..., index], (y - origin)[..., index], w - log_trials[..., index]
+        return pooled(gap, laws, *given)
 
-    target = pooled(lambda law, x: _log_hazard(law, x, counts, side), laws, origin, y - origin)
+    target = pooled(lambda law, x: _log_hazard(law, x, lengths, side), laws, origin, y - origin)
     return replace(
-        target, back=lambda w: -np.expm1(-np.exp(w)), inverse=inverse if laws.ends else None
+        shifted(target, log_trials),
+        back=lambda w: -np.expm1(-np.exp(w)),
+        inverse=inverse if laws.ends else None,
     )
 
 
-def design_level(
-    spec: Spec,
-    place: Predictors,
-    counts: Array,
-    chance: Array,
-    side: int,
-    rated: Window | None = None,
-) -> Target:
+def design_level(laws: Laws, lengths: Array, trials: Array, chance: Array, side: int) -> Target:
     """The level that is passed on `side` with each `chance`."""
-    place, counts = _merged(place, counts)
-    log_never = np.log1p(-chance)
-    # The quantile at the highest threshold also knows the way back to the data's scale.
-    top = place.select(np.full(len(chance), (side * place.offset[:, 0]).argmax()))
-    once = quantities.return_level(spec, top, log1mexp(log_never / counts.sum()), side, rated)
-    if len(counts) == 1:
-        return once
-    laws = Laws.of(spec, place, rated)
-    target = pooled(lambda law, w: _level(law, w, counts, side), laws, None, np.log(-log_never))
-    return replace(target, back=once.back)
+    laws, lengths = _merged(laws, lengths)
+    log_never = np.log1p(-chance) / trials
+    # The law at the highest threshold knows the way back to the data's scale.
+    known = laws.place.keys()[:, -laws.place.rows.shape[1]]
+    top = laws.select(np.full(chance.shape[-1], (side * known).argmax()))
+    if len(lengths) == 1:
+        return quantities.passed(top, log1mexp(log_never / lengths[0]), side)
+    target = pooled(lambda law, w: _level(law, w, lengths, side), laws, None, np.log(-log_never))
+    return replace(target, back=top.response)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,9 +11,13 @@ import numpy as np
 from .._common import Array
 from .._families import Family, log1mexp
 from .._likelihood.problem import Spec
-from .predictors import Predictors, grown
+from .predictors import Predictors, columns, grown
 from .rate import Window
 from .targets import Target
+
+#: The mean is infinite where this is 0 or more: a smooth function of log sigma and the shapes, or
+#: the weights of 1 and those in a linear one.
+Pole = Callable[..., Array] | tuple[float, ...]
 
 
 class Law(Protocol):
@@ -31,13 +36,13 @@ class Law(Protocol):
     def log_density(self, y: Array) -> Array: ...
 
 
-class _Single(NamedTuple):
+class Single(NamedTuple):
+    """The distributions of one family."""
+
     family: Family
     location: Array
     log_sigma: Array
     shapes: Sequence[Array]
-    #: For one observation of a record, of which the family describes only the exceedances.
-    log_rate: Array | None
 
     @property
     def modes(self) -> Sequence[Law]:
@@ -47,23 +52,49 @@ class _Single(NamedTuple):
         return np.broadcast_arrays((y - self.location) * np.exp(-self.log_sigma), *self.shapes)
 
     def log_tail(self, y: Array, side: int = 1) -> Array:
-        own = side if self.log_rate is None else self.family.tail
-        value = self.family.log_tail(own, *self._standard(y))
-        if self.log_rate is None:
-            return value
-        return value + self.log_rate if side == own else log1mexp(value + self.log_rate)
+        return self.family.log_tail(side, *self._standard(y))
 
     def level(self, log_tail: Array, side: int = 1) -> Array:
-        if self.log_rate is not None:
-            rare = log_tail if side == self.family.tail else log1mexp(log_tail)
-            log_tail, side = rare - self.log_rate, self.family.tail
         tails = (log1mexp(log_tail), log_tail)[::side]
         z = self.family.quantile(*np.broadcast_arrays(*tails, *self.shapes))
         return self.location + np.exp(self.log_sigma) * z
 
     def log_density(self, y: Array) -> Array:
-        value = self.family.logpdf(*self._standard(y)).value - self.log_sigma
-        return value if self.log_rate is None else value + self.log_rate
+        return self.family.logpdf(*self._standard(y)).value - self.log_sigma
+
+
+class _Observed(NamedTuple):
+    """One observation of a record, of which `inner` describes only the far tail on `side`.
+
+    There the chance of passing a level is the rate times that under `inner` or, if `inner` is the
+    annual extreme of a Poisson process, times the mean number of its `points` beyond that level.
+    """
+
+    inner: Law
+    side: int
+    log_rate: Array
+    points: bool = False
+
+    @property
+    def modes(self) -> Sequence[Law]:
+        return [self]
+
+    def log_tail(self, y: Array, side: int = 1) -> Array:
+        if self.points:
+            rare = np.log(-self.inner.log_tail(y, -self.side)) + self.log_rate
+        else:
+            rare = self.inner.log_tail(y, self.side) + self.log_rate
+        return rare if side == self.side else log1mexp(rare)
+
+    def level(self, log_tail: Array, side: int = 1) -> Array:
+        rare = (log_tail if side == self.side else log1mexp(log_tail)) - self.log_rate
+        if self.points:
+            return self.inner.level(-np.exp(rare), -self.side)
+        return self.inner.level(rare, self.side)
+
+    def log_density(self, y: Array) -> Array:
+        value = self.inner.log_density(y) + self.log_rate
+        return value - self.inner.log_tail(y, -self.side) if self.points else value
 
 
 class Laws(NamedTuple):
@@ -80,32 +111,86 @@ class Laws(NamedTuple):
     shifts: bool
     #: Whether a share of the units may never fail.
     defective: bool = False
+    #: The family, if there is only one, and whether the predictors are just its parameters.
+    family: Family | None = None
+    plain: bool = False
+    pole: Pole | None = None
 
     @classmethod
-    def of(cls, spec: Spec, place: Predictors, rated: Window | None = None) -> Laws:
-        """Those of one model; if `rated`, of one observation and not of one exceedance."""
+    def of(cls, spec: Spec, place: Predictors, pole: Pole | None = None) -> Laws:
+        """Those of one model. A GPD's are those of an exceedance."""
         family, scaled = spec.family, place.scaled(spec.family)
 
         def read(values: Sequence[Array], origin: Array) -> Law:
             if scaled:
                 values = grown(values[0] + origin, *values[1:])
                 values[0] = values[0] - origin
-            log_rate = None
-            if rated is not None:
-                log_rate = rated.log_rate(family, values[0] + origin, *values[1:])
-            return _Single(family, values[0], values[1], values[2 : 2 + family.n_shapes], log_rate)
+            return Single(family, values[0], values[1], values[2 : 2 + family.n_shapes])
 
-        place = place if rated is None else place.rated()
+        shifts = not (spec.log or scaled)
         return cls(
-            place, read, spec.log, family.has_end, not (spec.log or scaled), family.defective
+            place,
+            read,
+            spec.log,
+            family.has_end,
+            shifts,
+            family.defective,
+            family,
+            not scaled,
+            pole,
         )
+
+    def observed(self, window: Window) -> Laws:
+        """A GPD's, for one observation of the record."""
+        family = self.family
+        assert family is not None
+
+        def read(values: Sequence[Array], origin: Array) -> Law:
+            log_rate = window.log_rate(family, values[0] + origin, *values[1:])
+            return _Observed(self.read(values[:-1], origin), family.tail, log_rate)
+
+        return self._replace(place=self.place.rated(), read=read, plain=False)
+
+    def points(self, per_year: Array | float) -> Laws:
+        """A Poisson process's, for one of so many observations in a year."""
+        family = self.family
+        assert family is not None
+
+        def read(values: Sequence[Array], origin: Array) -> Law:
+            return _Observed(self.read(values[:-1], origin), family.tail, values[-1], True)
+
+        return self._replace(place=self.place.appended(-np.log(per_year)), read=read, plain=False)
+
+    def within(self, size: int) -> Laws:
+        """Without the design of a rate, which follows the `size` coefficients of the family."""
+        rows, offset = self.place
+        if rows.shape[2] == size:
+            return self
+        return self._replace(place=Predictors(rows[:, :-1, :size], offset[..., :-1]))
 
     def select(self, index: Array) -> Laws:
         return self._replace(place=self.place.select(index))
 
+    def moved(self, distance: Array) -> Laws:
+        """With a distance for each series, (series, 1), added to the location."""
+        offset = self.place.offset
+        step = distance[:, :, None] * np.eye(1, offset.shape[-1])
+        return self._replace(place=self.place._replace(offset=offset + step))
+
     def scaled(self, x: Array) -> Array:
         """From the data's scale to the model's."""
         return np.log(np.maximum(x, 0.0)) if self.log else x
+
+    def response(self, y: Array) -> Array:
+        """From the model's scale to the data's, kept on the right side of a threshold."""
+        y = np.clip(y, *self.support)
+        return np.exp(y) if self.log else y
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        """Its ends that no parameter moves, such as a threshold, on the model's scale."""
+        low, high = (-np.inf, np.inf) if self.family is None else self.family.support
+        return self.place.offset[..., 0] + low, self.place.offset[..., 0] + high
 
     def origin(self, y: Array) -> Array:
         """Where to measure from, so that small steps near `y` keep their digits."""
@@ -115,11 +200,13 @@ class Laws(NamedTuple):
 def pointwise(
     function: Callable[..., Array], every: Sequence[Laws], levels: Sequence[Array], *args: Array
 ) -> Target:
-    """For each place, psi = function(a law of each of `every`, *levels, *args)."""
+    """For each place, psi = function(a law of each of `every`, *levels, *args).
+
+    The function sees the laws and the levels measured from the first level.
+    """
     origin, size = every[0].origin(levels[0]), every[0].place.rows.shape[1]
     rows = np.concatenate([0 * every[0].place.rows[:, :1], *(x.place.rows for x in every)], axis=1)
-    offset = np.column_stack([np.zeros(len(rows)), *(x.place.offset for x in every)])
-    offset = offset + np.zeros((*origin.shape, 1))
+    offset = columns(0 * origin[..., None], *(x.place.offset for x in every))
     offset[..., 1::size] -= origin[..., None]
 
     def inner(*values: Array) -> Array:
@@ -130,6 +217,28 @@ def pointwise(
     return Target(rows, offset, inner, (origin, *(y - origin for y in levels), *args)).lean()
 
 
+def located(function: Callable[..., Array], laws: Laws, *args: Array) -> Target:
+    """For each place, the level psi = function(its law, *args) on the model's scale."""
+    known = laws.place.offset[..., 0]
+    if not laws.shifts:
+        target = pointwise(lambda law, _, *rest: function(law, *rest), [laws], [0 * known], *args)
+        return replace(target, back=laws.response)
+    size = laws.place.rows.shape[1] - 1
+
+    def inner(*values: Array) -> Array:
+        law = laws.read([np.zeros(1), *values[:size]], values[size])
+        return function(law, *values[size + 1 :])
+
+    return Target(*laws.place, inner, (known, *args), laws.response)
+
+
+def shifted(target: Target, values: Array) -> Target:
+    """The targets plus known values."""
+    offset = target.offset + np.zeros((*np.shape(values), 1))
+    offset[..., 0] += values
+    return replace(target, offset=offset)
+
+
 def pooled(
     function: Callable[..., Array], laws: Laws, origin: Array | None, *args: Array
 ) -> Target:
@@ -138,15 +247,17 @@ def pooled(
     Levels are measured from `origin`, which has a value for each target. With None they are
     measured from the mean location, and psi is that plus the function.
     """
-    rows, offset = laws.place.rows, laws.place.offset
+    rows, offset = laws.place
     spans = [_span(part) for part in rows.transpose(1, 0, 2)]
-    size, centre = rows.shape[1], offset.mean(axis=0)
+    size, centre = rows.shape[1], offset.mean(axis=-2, keepdims=True)
+    # Series may differ in their threshold, but not in how it changes from place to place.
+    apart = (offset - centre).reshape(-1, len(rows), size)[0]
     basis = np.concatenate([rows.mean(axis=0)[:1] * (origin is None), rows.mean(axis=0)])
     basis = np.concatenate([basis, *(directions for directions, _ in spans)])
     known = np.zeros(args[0].shape[-1]) if origin is None else origin
-    shift = np.zeros((*known.shape, len(basis)))
+    shift = np.zeros((*np.broadcast_shapes(known.shape, centre.shape[:-1]), len(basis)))
     shift[..., 1 : size + 1] = centre
-    shift[..., 0] = centre[0] * (origin is None)
+    shift[..., 0] = centre[..., 0] * (origin is None)
     shift[..., 1] -= known
 
     def inner(*values: Array) -> Array:
@@ -155,7 +266,7 @@ def pooled(
         if origin is None:
             mean, parts[0] = parts[0], 0 * parts[0]
         for i, (_, weights) in enumerate(spans):
-            parts[i] = parts[i] + (offset[:, i] - centre[i]) + sum(next(rest) * w for w in weights)
+            parts[i] = parts[i] + apart[:, i] + sum(next(rest) * w for w in weights)
         start = next(rest)
         return function(laws.read(parts, mean if origin is None else start), *rest)
 

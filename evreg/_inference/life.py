@@ -1,29 +1,29 @@
-"""The hazard, and the life that is left to a unit that has reached some age.
+"""What is left beyond an age or a level: its probabilities, quantiles and means.
 
-Times and ages are on the data's scale. An age of None is a new unit.
+Times and ages are on the data's scale. An age of minus infinity is a new unit.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._common import Array
-from .laws import Law, Laws, pointwise
+from .._families import log1mexp
+from .laws import Law, Laws, located, pointwise, shifted
+from .quantities import with_pole
 from .targets import Target
 
-# Integrals run over the log of a mode's cumulative hazard, by Gauss's rule between these values
-# of it for every mode, so that a sharp mode is resolved beside a wide one.
-_FARTHEST = 100.0
-_BREAKS = np.r_[-36, -26, -18, -12, -7.5, -4, -1.5, 0.3, 1.6, 2.7, 3.7, np.log(_FARTHEST)]
+# Integrals run over the logit of a mode's probability within their limits, by Gauss's rule between
+# these values of it for every mode, so that a sharp mode is resolved beside a wide one.
+_BREAKS = np.array(
+    [-36, -26, -18, -12, -7.5, -4, -1.5, 0.5, 2.5, 5, 8, 12, 17, 23, 30, 45, 70, 100]
+)
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
-
-
-def _start(laws: Laws, age: Array | None) -> Array:
-    return np.full(len(laws.place.rows), -np.inf) if age is None else laws.scaled(age)
 
 
 def log_reached(law: Law, age: Array) -> Array:
@@ -31,24 +31,33 @@ def log_reached(law: Law, age: Array) -> Array:
     return np.where(age == -np.inf, 0.0, law.log_tail(age))
 
 
+def log_hazard(law: Law, y: Array) -> Array:
+    """On the model's scale; infinite beyond the end of the support."""
+    log_sf = law.log_tail(y)
+    return np.where(log_sf == -np.inf, np.inf, law.log_density(y) - log_sf)
+
+
 def _after(law: Law, age: Array, hazard: Array) -> Array:
     """The age by which this much more cumulative hazard has been met."""
     return law.level(log_reached(law, age) - hazard)
 
 
-def hazard(laws: Laws, x: Array) -> Target:
-    def log_hazard(law: Law, y: Array) -> Array:
-        log_sf = law.log_tail(y)
-        return np.where(log_sf == -np.inf, np.inf, law.log_density(y) - log_sf - y * laws.log)
-
-    return replace(pointwise(log_hazard, [laws], [laws.scaled(x)]), back=np.exp)
+def _beyond(y: Array, start: Array, log: bool) -> Array:
+    """A level less the age, on the data's scale; the level itself for a new unit."""
+    return -np.exp(y) * np.expm1(start - y) if log else y - np.where(start == -np.inf, 0.0, start)
 
 
-def probability(laws: Laws, x: Array, age: Array | None, kind: str) -> Target:
-    """The "sf" or the "cdf" at `x`, on the scale of the log cumulative hazard."""
-    levels = [laws.scaled(x), _start(laws, age)]
+def _whole_life(laws: Laws, start: Array, left: Target) -> Target:
+    """From the log of the life that is left: no bound then falls short of the age."""
+    base = np.exp(start) if laws.log else start
+    return replace(left, back=lambda w: base + np.exp(w))
 
-    def log_hazard(law: Law, y: Array, start: Array) -> Array:
+
+def probability(laws: Laws, x: Array, age: Array, side: int) -> Target:
+    """The sf at `x`, or the cdf for side -1, on the scale of the log cumulative hazard."""
+    levels = [laws.scaled(x), laws.scaled(age)]
+
+    def link(law: Law, y: Array, start: Array) -> Array:
         return np.log(np.maximum(log_reached(law, start) - law.log_tail(y), 0.0))
 
     def gap(law: Law, y: Array, start: Array, w: Array) -> Array:
@@ -58,98 +67,142 @@ def probability(laws: Laws, x: Array, age: Array | None, kind: str) -> Target:
         return pointwise(gap, [laws.select(index)], [y[..., index] for y in levels], w)
 
     def back(w: Array) -> Array:
-        return np.exp(-np.exp(w)) if kind == "sf" else -np.expm1(-np.exp(w))
+        return np.exp(-np.exp(w)) if side > 0 else -np.expm1(-np.exp(w))
 
-    target = pointwise(log_hazard, [laws], levels)
-    return replace(target, back=back, falling=kind == "sf", inverse=inverse if laws.ends else None)
-
-
-def _whole_life(laws: Laws, age: Array | None, left: Callable[..., Array], *args: Array) -> Target:
-    """From the life that is left, whose log is the link: no bound then falls short of the age."""
-    start = _start(laws, age)
-    if age is None and not laws.log:
-        return pointwise(left, [laws], [start], *args)
-    base = np.exp(start) if laws.log else start
-    target = pointwise(lambda *given: np.log(left(*given)), [laws], [start], *args)
-    return replace(target, back=lambda w: base + np.exp(w))
+    target = pointwise(link, [laws], levels)
+    return replace(target, back=back, falling=side > 0, inverse=inverse if laws.ends else None)
 
 
-def _beyond(y: Array, start: Array, log: bool) -> Array:
-    """A level less the age, on the data's scale; the level itself for a new unit."""
-    return -np.exp(y) * np.expm1(start - y) if log else y - np.where(start == -np.inf, 0.0, start)
+def quantile(laws: Laws, p: Array, age: Array) -> Target:
+    start, hazard = laws.scaled(age), -np.log1p(-p)
 
-
-def quantile(laws: Laws, p: Array, age: Array | None) -> Target:
     def left(law: Law, start: Array, more: Array) -> Array:
         level = np.where(log_reached(law, start) > -np.inf, _after(law, start, more), np.nan)
-        return _beyond(level, start, laws.log)
+        return np.log(_beyond(level, start, laws.log))
 
     def excess(law: Law, start: Array, more: Array, w: Array) -> Array:
         end = np.logaddexp(start, w)
         return np.log(np.maximum(log_reached(law, start) - law.log_tail(end), 1e-300) / more)
 
     def inverse(index: Array, w: Array) -> Target:
-        start, more = _start(laws, age)[..., index], -np.log1p(-p)[..., index]
-        return pointwise(excess, [laws.select(index)], [start], more, w)
+        return pointwise(excess, [laws.select(index)], [start[..., index]], hazard[..., index], w)
 
-    target = _whole_life(laws, age, left, -np.log1p(-p))
+    target = _whole_life(laws, start, pointwise(left, [laws], [start], hazard))
     # Beyond the share that can fail a quantile is infinite, and only the hazard has a slope.
     return replace(target, inverse=inverse) if laws.defective and laws.log else target
 
 
-def mean(laws: Laws, age: Array | None) -> Target:
-    def left(law: Law, start: Array) -> Array:
-        never = np.exp(law.log_tail(np.full(start.shape, np.inf)))
-        parts = (
-            _first(law, k, start, None, lambda y: _beyond(y, start, laws.log))
-            for k in range(len(law.modes))
-        )
-        total = np.where(never > 0, np.inf, sum(parts))
-        return np.where(log_reached(law, start) > -np.inf, total, np.nan)
+def mean(laws: Laws, age: Array, upto: Array) -> Target:
+    """The mean of min(Y, upto), given Y > age."""
+    start, stop = laws.scaled(age), laws.scaled(upto)
 
-    return _whole_life(laws, age, left)
+    def left(law: Law, start: Array, stop: Array) -> Array:
+        return np.log(_expected(law, start, stop, lambda y: _beyond(y, start, laws.log)))
+
+    def whole(law: Law, stop: Array, start: Array) -> Array:
+        return _expected(law, start, stop, lambda y: y)
+
+    if laws.log or np.isfinite(start).all():
+        target = _whole_life(laws, start, pointwise(left, [laws], [start, stop]))
+    else:
+        target = shifted(pointwise(whole, [laws], [stop, start]), laws.origin(stop))
+    return with_pole(target, laws, start == -np.inf, stop == np.inf)
 
 
-def share(laws: Laws, x: Array, age: Array | None, mode: int) -> Target:
+def layer(laws: Laws, low: Array, high: Array) -> Target:
+    """The log of the integral of the sf from `low` to `high`."""
+
+    def link(law: Law, start: Array, stop: Array) -> Array:
+        reached = log_reached(law, start)
+        left = _expected(law, start, stop, lambda y: _beyond(y, start, laws.log))
+        return np.where(reached == -np.inf, reached, reached + np.log(left))
+
+    target = pointwise(link, [laws], [laws.scaled(low), laws.scaled(high)])
+    return with_pole(replace(target, back=np.exp), laws, False, high == np.inf)
+
+
+class _Mirrored(NamedTuple):
+    """The law of -Y."""
+
+    inner: Law
+
+    @property
+    def modes(self) -> Sequence[Law]:
+        return [self]
+
+    def log_tail(self, y: Array, side: int = 1) -> Array:
+        return self.inner.log_tail(-y, -side)
+
+    def level(self, log_tail: Array, side: int = 1) -> Array:
+        return -self.inner.level(log_tail, -side)
+
+    def log_density(self, y: Array) -> Array:
+        return self.inner.log_density(-y)
+
+
+def tail_mean(laws: Laws, log_chance: Array, side: int) -> Target:
+    """The mean beyond the level that is passed on `side` with this probability."""
+
+    def link(law: Law, rare: Array) -> Array:
+        law = law if side > 0 else _Mirrored(law)
+        start = law.level(rare)
+        never = np.full(start.shape, np.inf)
+        if laws.log:
+            beyond = np.log(_expected(law, start, never, lambda y: np.exp(side * (y - start))))
+        else:
+            beyond = side * _expected(law, start, never, lambda y: y - start)
+        return side * start + np.where(np.isinf(start), 0.0, beyond)
+
+    return with_pole(located(link, laws, log_chance), laws, side < 0, side > 0)
+
+
+def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
     """Of the failures by `x`, the share that are of this `mode`, on the logit scale."""
 
     def logit(law: Law, y: Array, start: Array) -> Array:
         parts = [_first(law, k, start, y, np.ones_like) for k in range(len(law.modes))]
         return np.log(parts.pop(mode)) - np.log(sum(parts))
 
-    target = pointwise(logit, [laws], [laws.scaled(x), _start(laws, age)])
+    target = pointwise(logit, [laws], [laws.scaled(x), laws.scaled(age)])
     return replace(target, back=special.expit)
 
 
-def _first(
-    law: Law, k: int, start: Array, stop: Array | None, value: Callable[[Array], Array]
-) -> Array:
+def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
+    """E[value(min(Y, stop)) | Y > start]; NaN if the distribution ends before `start`."""
+    reached = log_reached(law, start)
+    total = sum(_first(law, k, start, stop, value) for k in range(len(law.modes)))
+    outlived = np.exp(law.log_tail(stop) - reached)
+    total = np.where(outlived > 0, np.where(outlived < 1, total, 0) + outlived * value(stop), total)
+    return np.where(reached > -np.inf, total, np.nan)
+
+
+def _first(law: Law, k: int, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
     """E[value(Y); mode `k` comes first, and by `stop`], for a unit that has reached `start`."""
     own, others = law.modes[k], [mode for j, mode in enumerate(law.modes) if j != k]
     reached = log_reached(own, start)
-    end = np.full(start.shape, np.inf) if stop is None else stop
-    top = np.minimum(np.log(reached - own.log_tail(end)), _BREAKS[-1])
-    steps = _BREAKS.reshape(-1, *[1] * top.ndim)
-    # An early stop takes the breaks down with it.
-    breaks = [steps + np.minimum(top, 0.0), top[None]]
-    for other in others:
-        breaks.append(np.log(reached - own.log_tail(_after(other, start, np.exp(steps)))))
-    low = breaks[0][0]
-    every = np.concatenate([x + 0 * top for x in breaks])
-    edges = np.sort(np.fmin(np.where(every > -np.inf, every, low), top), axis=0)
+    spared = np.minimum(own.log_tail(stop) - reached, 0.0)
+    mass = log1mexp(spared)
+
+    def logit(y: Array) -> Array:
+        left = own.log_tail(y) - reached
+        return np.where(left > spared, log1mexp(left) - left - log1mexp(spared - left), np.inf)
+
+    def density(t: Array) -> Array:
+        early, late = mass + special.log_expit(t), mass + special.log_expit(-t)
+        left = np.where(early < -1, log1mexp(early), np.logaddexp(spared, late))
+        y = np.minimum(own.level(reached + left), stop)
+        alive = sum(other.log_tail(y) - log_reached(other, start) for other in others)
+        weight = np.exp(alive + early + special.log_expit(-t))
+        return np.where(weight > 0, value(y) * weight, 0.0)
+
+    steps = _BREAKS.reshape(-1, *[1] * mass.ndim) + np.zeros(mass.shape)
+    breaks = [steps, *(logit(_after(x, start, np.logaddexp(0, steps))) for x in others)]
+    edges = np.sort(np.fmax(np.fmin(np.concatenate(breaks), steps[-1]), steps[0]), axis=0)
     width = np.diff(edges, axis=0)
-
-    def density(more: Array) -> Array:
-        y = _after(own, start, more)
-        log_alive = sum(other.log_tail(y) - log_reached(other, start) for other in others) - more
-        return np.where(np.exp(log_alive) > 0, value(y) * np.exp(log_alive), 0.0)
-
-    more = np.exp(edges[:-1] + np.multiply.outer(_NODES, width))
-    terms = np.where(width > 0, width * more * density(more), 0.0)
+    terms = np.where(width > 0, width * density(edges[:-1] + np.multiply.outer(_NODES, width)), 0.0)
     total = np.tensordot(_WEIGHTS, terms.sum(axis=1), 1)
-    if stop is not None:
-        return total
     # A heavy tail goes on falling at its last rate, and has no mean if it does not fall.
-    last, before = (density(top * 0 + _FARTHEST - back) for back in (0, 1))
-    rest = np.where(before / last > 1, last / np.log(before / last), np.inf)
-    return total + np.where((last > 0) & (top == _BREAKS[-1]), rest, 0.0)
+    last, before = density(np.array([steps[[0, -1]], [steps[0] + 1, steps[-1] - 1]]))
+    rest = np.where(before / last > 1, last / np.log(before / last), last * np.inf)
+    endless = np.array(np.broadcast_arrays(start == -np.inf, stop == np.inf, mass)[:2])
+    return total + np.where((last != 0) & endless, rest, 0.0).sum(axis=0)

@@ -18,6 +18,8 @@ class Predictors(NamedTuple):
     """The location, log sigma and shapes at some covariates: rows @ coefficients + offset.
 
     One more may follow: the log of the scaling or, beyond a threshold, the logit of the rate.
+    `rows` is (places, predictors, coefficients). Where a threshold differs by series, `offset`
+    has the series as a first axis.
     """
 
     rows: Array
@@ -37,26 +39,34 @@ class Predictors(NamedTuple):
         return cls(rows, offset)
 
     def select(self, index: Array) -> Predictors:
-        return Predictors(self.rows[index], self.offset[index])
+        return Predictors(self.rows[index], self.offset[..., index, :])
+
+    def keys(self) -> Array:
+        """A row of numbers for each place, equal where the places are. NaN marks a missing one."""
+        count, predictors, coefficients = self.rows.shape
+        offset = self.offset if self.offset.ndim == 2 else self.offset[0]
+        return np.column_stack([self.rows.reshape(count, predictors * coefficients), offset])
+
+    def appended(self, known: Array | float) -> Predictors:
+        """With one more predictor, which is `known`."""
+        offset = columns(self.offset, np.zeros((len(self.rows), 1)) + np.expand_dims(known, -1))
+        return Predictors(np.pad(self.rows, [(0, 0), (0, 1), (0, 0)]), offset)
 
     def rated(self) -> Predictors:
         """A GPD's with the logit of the rate last: a pooled one, if it has none yet."""
         if self.rows.shape[1] > 3:
             return self
-        rows = np.pad(self.rows, [(0, 0), (0, 1), (0, 1)])
+        rows, offset = self.appended(0.0)
+        rows = np.pad(rows, [(0, 0), (0, 0), (0, 1)])
         rows[:, -1, -1] = 1.0
-        return Predictors(rows, np.pad(self.offset, [(0, 0), (0, 1)]))
+        return Predictors(rows, offset)
 
     def distances(self, *values: Array) -> Predictors:
-        """The predictors 0, each value less the location, log sigma and the shapes.
-
-        Values that differ by series, (series, places), give the offsets that first axis too.
-        """
+        """The predictors 0, each value less the location, log sigma and the shapes."""
         location = self.rows[:, :1]
         rows = np.concatenate([0 * location, *[-location] * len(values), self.rows[:, 1:]], axis=1)
-        gaps = [value - self.offset[:, 0] for value in values]
-        offsets = np.broadcast_arrays(np.zeros(len(rows)), *gaps, *self.offset.T[1:])
-        return Predictors(rows, np.stack(offsets, axis=-1))
+        gaps = [(value - self.offset[..., 0])[..., None] for value in values]
+        return Predictors(rows, columns(np.zeros((len(rows), 1)), *gaps, self.offset[..., 1:]))
 
     def scaled(self, family: Family) -> bool:
         return self.rows.shape[1] > 2 + family.n_shapes and not np.isfinite(family.support).any()
@@ -66,6 +76,12 @@ class Predictors(NamedTuple):
         terms = np.where(self.rows != 0, self.rows * coefficients, 0.0)
         values = (terms.sum(axis=2) + self.offset).T
         return np.array(grown(*values)) if self.scaled(family) else values
+
+
+def columns(*parts: Array) -> Array:
+    """Offsets side by side, with an axis for the series if any of them has one."""
+    shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    return np.concatenate([np.broadcast_to(x, (*shape, x.shape[-1])) for x in parts], axis=-1)
 
 
 def grown(location: Array, log_sigma: Array, *rest: Array) -> list[Array]:
@@ -99,10 +115,6 @@ def _composed(target: Target, rows: Array, offset: Array) -> Target:
             inner[0] if target.function is None else inner[0] + target.function(*inner[1:], *rest)
         )
 
-    def inverse(index: Array, w: Array) -> Target:
-        assert target.inverse is not None
-        return _composed(target.inverse(index, w), rows[index], offset[index])
-
     weights = [target.rows[:, i, j] for i, j in used]
     return replace(
         target,
@@ -111,5 +123,4 @@ def _composed(target: Target, rows: Array, offset: Array) -> Target:
         function=function,
         args=(*np.moveaxis(target.offset, -1, 0), *weights, *target.args),
         form="",
-        inverse=target.inverse and inverse,
     )

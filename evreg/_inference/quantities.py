@@ -1,10 +1,12 @@
-"""The targets that users ask for: quantiles, probabilities, means and classical parameters."""
+"""Quantiles, probabilities, means and classical parameters as targets.
+
+Where the laws are those of a plain family, a target takes the form that has a pivot.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -12,81 +14,15 @@ import numpy as np
 from .._common import Array
 from .._families import Family, GumbelMax, GumbelMin, Normal, log1mexp
 from .._likelihood.problem import Spec
-from .predictors import Predictors, under_scaling
-from .rate import Window
-from .targets import Target
+from .laws import Law, Laws, located, pointwise, shifted
+from .predictors import Predictors, columns
+from .targets import Target, linear
 
 
-def _scalable(quantity: Callable[..., Target]) -> Callable[..., Target]:
-    @wraps(quantity)
-    def scaled(spec: Spec, place: Predictors, *args: Any) -> Target:
-        return under_scaling(spec.family, place, lambda own: quantity(spec, own, *args))
-
-    return scaled
-
-
-def _response(spec: Spec, place: Predictors) -> Callable[[Array], Array]:
-    """From the model's scale to the data's, kept on the right side of a threshold."""
-    low, high = (place.offset[:, 0] + end for end in spec.family.support)
-
-    def back(values: Array) -> Array:
-        values = np.clip(values, low, high)
-        return np.exp(values) if spec.log else values
-
-    return back
-
-
-@_scalable
-def quantile(spec: Spec, place: Predictors, log_cdf: Array, log_sf: Array) -> Target:
-    family = spec.family
-
-    def function(log_sigma: Array, *rest: Array) -> Array:
-        return np.exp(log_sigma) * family.quantile(*rest[-2:], *rest[:-2])
-
-    def inverse(index: Array, y: Array) -> Target:
-        wanted = link(family).quantile(log_cdf[..., index], log_sf[..., index])
-        return _less(probability(spec, place.select(index), y, "cdf"), wanted)
-
-    target = Target(*place, function, (log_cdf, log_sf), _response(spec, place), form="shift")
-    # Beyond the fraction that can fail a quantile is infinite, and only the cdf has a slope.
-    return replace(target, inverse=inverse) if family.defective else target
-
-
-def _less(target: Target, values: Array) -> Target:
-    offset = target.offset + np.zeros((*values.shape, 1))
-    offset[..., 0] -= values
-    return replace(target, offset=offset)
-
-
-def return_level(
-    spec: Spec, place: Predictors, log_rare: Array, side: int, rated: Window | None = None
-) -> Target:
-    """The level passed on `side` with this probability; if `rated`, by one observation of all."""
-    if rated is None:
-        return quantile(spec, place, *(log1mexp(log_rare), log_rare)[::side])
-    family = spec.family
-
-    def function(log_sigma: Array, xi: Array, logit: Array, rare: Array, start: Array) -> Array:
-        rare = rare - rated.log_rate(family, start, log_sigma, xi, logit)
-        return np.exp(log_sigma) * family.quantile(*(log1mexp(rare), rare)[::side], xi)
-
-    return Target(*place.rated(), function, (log_rare, place.offset[:, 0]), _response(spec, place))
-
-
-@_scalable
-def mean(spec: Spec, place: Predictors) -> Target:
-    family = spec.family
-
-    def function(log_sigma: Array, *shapes: Array) -> Array:
-        sigma = np.exp(log_sigma)
-        return family.log_mgf(sigma, *shapes) if spec.log else sigma * family.mean(*shapes)
-
-    form = "" if spec.log else "shift"
-    return Target(*place, function, (), _response(spec, place), form=form)
-
-
-def link(family: Family) -> Family:
+def link(family: Family | None) -> Family:
     """The distribution on whose scale the intervals for a probability are formed."""
+    if family is None:
+        return GumbelMin()
     if family.n_shapes and not family.has_xi:
         return Normal()
     if np.isfinite(family.support).any():
@@ -94,43 +30,151 @@ def link(family: Family) -> Family:
     return family if not family.n_shapes else GumbelMax() if family.tail > 0 else GumbelMin()
 
 
-def _as_probability(target: Target, scale: Family, kind: str) -> Target:
-    def back(values: Array) -> Array:
-        return np.exp(getattr(scale, "log" + kind)(values).value)
+def quantile(laws: Laws, log_cdf: Array, log_sf: Array) -> Target:
+    family, scale = laws.family, link(laws.family)
 
-    return replace(target, back=back, falling=kind == "sf")
+    def spread(log_sigma: Array, *rest: Array) -> Array:
+        assert family is not None
+        return np.exp(log_sigma) * family.quantile(*rest[-2:], *rest[:-2])
+
+    def inverse(index: Array, y: Array) -> Target:
+        wanted = scale.quantile(log_cdf[..., index], log_sf[..., index])
+        return shifted(probability(laws.select(index), y, -1), -wanted)
+
+    if laws.plain:
+        target = Target(*laws.place, spread, (log_cdf, log_sf), laws.response, form="shift")
+    else:
+        # The log of the link's steep tail keeps its digits at both ends.
+        side = scale.steep_side or 1
+        target = located(lambda law, x: law.level(x, side), laws, log_sf if side > 0 else log_cdf)
+    # Beyond the fraction that can fail a quantile is infinite, and only the cdf has a slope.
+    return replace(target, inverse=inverse) if laws.defective else target
 
 
-@_scalable
-def probability(
-    spec: Spec, place: Predictors, y: Array, kind: str, rated: Window | None = None
-) -> Target:
-    """The "sf" or the "cdf" at `y`; if `rated`, for one observation and not one exceedance."""
-    family, scale, side = spec.family, link(spec.family), spec.family.tail
+def passed(laws: Laws, log_chance: Array, side: int) -> Target:
+    """The level that is passed on `side` with this probability."""
+    return quantile(laws, *(log1mexp(log_chance), log_chance)[::side])
 
-    def function(gap: Array, log_sigma: Array, *shapes: Array) -> Array:
+
+def probability(laws: Laws, y: Array, side: int) -> Target:
+    """The chance of passing `y` on `side`: the sf, or the cdf for side -1."""
+    family, scale = laws.family, link(laws.family)
+
+    def standard(gap: Array, log_sigma: Array, *shapes: Array) -> Array:
+        assert family is not None
         z = gap * np.exp(-log_sigma)
         if scale is family:
             return z
-        if rated is not None:
-            xi, logit, start = shapes
-            rare = (family.logsf if side > 0 else family.logcdf)(z, xi).value
-            rare = rare + rated.log_rate(family, start, log_sigma, xi, logit)
-            return scale.quantile(*(log1mexp(rare), rare)[::side])
         return scale.quantile(*(tail.value for tail in family.tails(z, *shapes)))
 
-    def inverse(index: Array, w: Array) -> Target:
-        here, tails = place.select(index), (scale.logcdf(w).value, scale.logsf(w).value)
-        if rated is None:
-            return _less(quantile(spec, here, *tails), y[..., index])
-        return _less(return_level(spec, here, tails[side > 0], side, rated), y[..., index])
+    def general(law: Law, level: Array) -> Array:
+        return scale.quantile(law.log_tail(level, -1), law.log_tail(level))
 
-    gaps = (place if rated is None else place.rated()).distances(y)
-    args = () if rated is None else (place.offset[:, 0],)
-    ends = inverse if family.has_end else None
-    return _as_probability(
-        Target(*gaps, function, args, form="standard", inverse=ends), scale, kind
+    def inverse(index: Array, w: Array) -> Target:
+        tails = scale.logcdf(w).value, scale.logsf(w).value
+        return shifted(quantile(laws.select(index), *tails), -y[..., index])
+
+    if laws.plain:
+        target = Target(*laws.place.distances(y), standard, form="standard")
+    else:
+        target = pointwise(general, [laws], [y])
+    return replace(
+        target,
+        back=lambda w: np.exp(scale.log_tail(side, w)),
+        falling=side > 0,
+        inverse=inverse if laws.ends else None,
     )
+
+
+def probability_ratio(laws: Laws, baseline: Laws, y: Array, side: int) -> Target:
+    """The chance of passing `y` on `side`, over that at the baseline."""
+    both = [laws, baseline]
+
+    def log_ratio(now: Law, then: Law, level: Array) -> Array:
+        return now.log_tail(level, side) - then.log_tail(level, side)
+
+    def gap(now: Law, then: Law, level: Array, w: Array) -> Array:
+        # The level that the rarer climate would need, for the ratio to be exp(w). Unlike the
+        # ratio, it is still smooth where the event is impossible in that climate.
+        above = then.level(now.log_tail(level, side) - np.abs(w), side) - level
+        below = level - now.level(then.log_tail(level, side) - np.abs(w), side)
+        return side * np.where(w >= 0, above, below)
+
+    def inverse(index: Array, w: Array) -> Target:
+        return pointwise(gap, [x.select(index) for x in both], [y[..., index]], w)
+
+    target = pointwise(log_ratio, both, [y])
+    if laws.plain and laws.family is not None and side == laws.family.tail:
+        target = replace(target, pair=tuple(probability(x, y, 1) for x in both))
+    return replace(target, back=np.exp, inverse=inverse if laws.ends else None)
+
+
+def has_mean_formula(laws: Laws) -> bool:
+    return laws.family is not None and (laws.plain or laws.place.scaled(laws.family))
+
+
+def mean(laws: Laws) -> Target:
+    """From the family's own formula."""
+    family = laws.family
+    assert family is not None
+
+    def spread(log_sigma: Array, *shapes: Array) -> Array:
+        sigma = np.exp(log_sigma)
+        return family.log_mgf(sigma, *shapes) if laws.log else sigma * family.mean(*shapes)
+
+    def scaled(law: Any) -> Array:
+        return law.location + spread(law.log_sigma, *law.shapes)
+
+    if not laws.plain:
+        return located(scaled, laws)
+    return Target(*laws.place, spread, (), laws.response, form="" if laws.log else "shift")
+
+
+def with_pole(target: Target, laws: Laws, below: Array | bool, above: Array | bool) -> Target:
+    """A mean that takes in all of the tail `below` or `above`: a heavy one makes it infinite."""
+    if laws.pole is None or laws.family is None:
+        return target
+    side = 1 if laws.log else laws.family.tail
+    if not np.any(reaches := above if side > 0 else below):
+        return target
+    reaches = np.reshape(reaches + np.zeros(len(target)), (-1, len(target))).any(axis=0)
+    own = slice(1, 2 + laws.family.n_shapes)
+    rows = laws.place.rows[:, own] * reaches[:, None, None]
+    offset = laws.place.keys()[:, -laws.place.rows.shape[1] :][:, own] * reaches[:, None]
+    if callable(function := laws.pole):
+        rows, offset = np.pad(rows, [(0, 0), (1, 0), (0, 0)]), np.pad(offset, [(0, 0), (1, 0)])
+        offset[~reaches, 0] = -1 - function(*offset.T[1:])[~reaches]
+        pole = Target(rows, offset, function)
+    else:
+        start, *weights = function
+        offset = np.where(reaches, offset @ weights + start, -1.0)
+        pole = linear(np.tensordot(rows, weights, (1, 0)), offset)
+    return replace(target, pole=pole, pole_side=side)
+
+
+def combine(first: Target, second: Target, join: Callable[[Array, Array], Array] | None) -> Target:
+    """`join` of the two psi; or their difference, from which a far origin drops out."""
+    start = int(join is None)
+    sizes = [first.rows.shape[1] - start, second.rows.shape[1] - start, len(first.args)]
+    rows = start * (first.rows[:, :1] - second.rows[:, :1])
+    offset = start * (first.offset[..., :1] - second.offset[..., :1])
+    own = [(x.rows[:, start:], x.offset[..., start:], *x.args) for x in (first, second)]
+    if start and all(map(np.array_equal, *own)):
+        # Two quantiles that differ in their location alone: the rest cancels.
+        return Target(rows, offset)
+
+    def function(*values: Array) -> Array:
+        rest = iter(values)
+        mine, theirs, args = ([next(rest) for _ in range(size)] for size in sizes)
+        psi: list[Any] = []
+        for target, v, known in ((first, mine, args), (second, theirs, list(rest))):
+            inner = 0.0 if target.function is None else target.function(*v[1 - start :], *known)
+            psi.append(inner if start else v[0] + inner)
+        return (join or np.subtract)(*psi)
+
+    rows = np.concatenate([rows, own[0][0], own[1][0]], axis=1)
+    offset = columns(offset, own[0][1], own[1][1])
+    return Target(rows, offset, function, (*first.args, *second.args)).lean()
 
 
 def classical(spec: Spec, place: Predictors, sign: int, location: float) -> dict[str, Target]:

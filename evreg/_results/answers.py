@@ -1,63 +1,27 @@
-"""Lives, return levels, risks and means at any covariates, with their intervals."""
+"""The public methods for the answers, which one fit, many fits and competing modes share."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._common import Array
-from .._inference import life, quantities
-from .._inference.laws import Laws
-from .._inference.predictors import Predictors
-from .._inference.rate import Window
-from .._inference.targets import Target
-from .._input.containers import align, labels_of, rows_of
-from .._likelihood.problem import Spec
-from .change import Change
-from .exposure import Exposure
-from .fitted import Fitted
-from .recurrence import check_exceeds, check_periods, recurrence
-from .tabulation import Builder, checked_values, finite_values, tabulate
+from .._common import quiet
+from .._inference.estimands import ESTIMANDS, Estimand
 
 
-def checked_ages(given: Any, exog: Any) -> Array | None:
-    if given is None:
-        return None
-    ages, labels = checked_values(given, "given"), labels_of(exog)
-    if labels is not None and len(labels) == len(ages) > 1:
-        align([rows_of(exog, "exog", len(ages)), rows_of(given, "given", len(ages))])
-    return ages
+class Answers:
+    """Each method passes its arguments, by name, to the estimand of the same name."""
 
+    def _evaluate(
+        self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
+    ) -> pd.DataFrame:
+        raise NotImplementedError
 
-def _chance(spec: Spec, kind: str, rated: Window | None = None) -> Builder:
-    def target(at: Predictors, values: Array) -> tuple[Target, Array]:
-        laws = Laws.of(spec, at)
-        x, given = (values, None) if values.ndim == 1 else values.T
-        # The units that never fail outlive even an infinite time.
-        x = np.minimum(x, 1e300) if spec.family.defective else x
-        y, (low, high) = laws.scaled(x), (at.offset[:, 0] + end for end in spec.family.support)
-        age = low if given is None else np.maximum(laws.scaled(given), low)
-        sure = np.where(y <= age, 0.0, np.where(y >= high, 1.0, np.nan))
-        sure = sure if kind == "cdf" else 1 - sure
-        if given is None or (age == -np.inf).all():
-            return quantities.probability(spec, at, y, kind, rated), sure
-        return life.probability(laws, x, given, kind), sure
+    @quiet
+    def _answer(self, name: str, arguments: dict[str, Any]) -> pd.DataFrame:
+        return self._evaluate(ESTIMANDS[name], dict(arguments), dict(arguments["options"]))
 
-    return target
-
-
-def _aged(spec: Spec, values: Array) -> bool:
-    """Whether some unit has an age. If none has, the plain answer serves, with its pivot."""
-    if values.ndim == 1 or (values[:, 1] <= (0 if spec.log else -np.inf)).all():
-        return False
-    finite_values(values[:, 1].tolist(), "given", False)
-    return True
-
-
-class Answers(Change, Exposure):
     def quantile(
         self,
         p: Any,
@@ -70,30 +34,31 @@ class Answers(Change, Exposure):
     ) -> pd.DataFrame:
         """Quantiles with confidence intervals: ``p=0.1`` is the B10 life.
 
-        They are those of the distribution before truncation; a GPD's are those of an exceedance.
+        They are those of the distribution before truncation. A GPD's are those of an exceedance;
+        :meth:`value_at_risk` is among all the rows.
 
         Parameters
         ----------
         p : float or array_like
             Probabilities, between 0 and 1.
         exog : DataFrame, mapping or array, optional
-            The covariates. By default the fitted rows, or one row if there are no covariates.
+            The covariates. By default a single fit's rows, or one row if there are no covariates.
         alpha : float
             One less the confidence level.
         method : str, optional
-            As in :meth:`conf_int`. By default "lr", or "bootstrap" for a fit by moments.
+            As in ``conf_int``. By default "lr", or "bootstrap" for a single fit by moments.
         given : float or array_like, optional
             An age already reached: one, one for each row of `exog`, or else one for each `p`.
             The quantile is then that of such a unit's whole life; less the age, it is what is left.
         **options
-            Those of :meth:`conf_int`, such as ``side="lower"``. Also ``offset``, ``threshold``,
+            Those of ``conf_int``, such as ``side="lower"``. Also ``offset``, ``threshold``,
             ``exog_sigma`` and ``exog_xi`` where the model had them as arrays.
 
         Returns
         -------
         DataFrame
-            ``estimate``, ``lower`` and ``upper``, for each row of `exog` and then each `p`.
-            ``attrs["method"]`` names the method of the bounds.
+            ``estimate``, ``lower`` and ``upper``, for each series if there are many, each row of
+            `exog` and then each `p`. ``attrs["method"]`` names the method of the bounds.
 
         Examples
         --------
@@ -104,18 +69,96 @@ class Answers(Change, Exposure):
         p
         0.1     41.36  15.21  70.23
         """
+        return self._answer("quantile", locals())
 
-        def build(res: Fitted) -> Builder:
-            def target(at: Predictors, values: Array) -> tuple[Target, float]:
-                if _aged(res.spec, values):
-                    return life.quantile(Laws.of(res.spec, at), *values.T), np.nan
-                p = values if values.ndim == 1 else values[:, 0]
-                return quantities.quantile(res.spec, at, np.log(p), np.log1p(-p)), np.nan
+    def sf(
+        self,
+        x: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The probability of a value above `x`: the reliability at that time.
 
-            return target
+        With `given` it is S(x) / S(given). Where each row of `exog` has an age, as many `x` are
+        one for each row too. The other arguments are as in :meth:`quantile`; for many fits the
+        default method is "auto".
 
-        values, ages = checked_values(p, "p", 0, 1), checked_ages(given, exog)
-        return tabulate(self._fitted, "p", values, exog, build, alpha, method, options, ages)
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.sf(100, given=50)["estimate"].round(3).tolist()
+        [0.736]
+        """
+        return self._answer("sf", locals())
+
+    def cdf(
+        self,
+        x: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The probability of a value up to `x`. It is 1 - :meth:`sf`, accurate where it is tiny.
+
+        Examples
+        --------
+        >>> wind = evreg.datasets.load("wind_speeds")
+        >>> evreg.Gumbel(wind["speed"]).fit().cdf(120)["estimate"].round(3).tolist()
+        [0.876]
+        """
+        return self._answer("cdf", locals())
+
+    def hazard(
+        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+    ) -> pd.DataFrame:
+        """The hazard rate f(x) / S(x): failures per unit of time among the units that reach `x`.
+
+        It is 0 before the start of the support, and infinite beyond its end. The other arguments
+        are as in :meth:`quantile`.
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.hazard(100)["estimate"].round(4).tolist()
+        [0.0074]
+        """
+        return self._answer("hazard", locals())
+
+    def mean(
+        self,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        given: Any = None,
+        upto: Any = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        r"""The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
+
+        With `given` it is the mean of the whole life of a unit that has reached that age. With
+        `upto` it is the restricted mean :math:`E \min(Y, \mathrm{upto})`. A bound is infinite if
+        the interval reaches a tail too heavy to have a mean.
+
+        Examples
+        --------
+        >>> grinders = evreg.datasets.load("grinders")
+        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
+        >>> res.mean(given=[0, 100])["estimate"].round(1).tolist()
+        [145.1, 194.2]
+        >>> res.mean(upto=100)["estimate"].round(1).tolist()
+        [85.1]
+        """
+        return self._answer("mean", locals())
 
     def return_level(
         self,
@@ -152,86 +195,7 @@ class Answers(Change, Exposure):
         period
         100.0      134.8  125.8  169.5
         """
-        timing, regressed = recurrence(self._fitted, options), self._fitted.about.outline.rate
-        periods = checked_values(period, "period", 0 if regressed else 1 / timing.events)
-        name = "period_in_observations" if timing.unit == "observations" else "period"
-
-        def build(res: Fitted) -> Builder:
-            def target(at: Predictors, some: Array) -> tuple[Target, float]:
-                check_periods(res, at, some, timing)
-                rare = -np.log(some * timing.trials)
-                level = quantities.return_level(res.spec, at, rare, timing.side, timing.rated)
-                return level, np.nan
-
-            return target
-
-        frame = tabulate(
-            self._fitted, name, periods, exog, build, alpha, method, options, rated=True
-        )
-        frame.attrs["unit"] = timing.unit
-        return frame
-
-    def _probability(self, kind: str, x: Any, given: Any, exog: Any, *rest: Any) -> pd.DataFrame:
-        values = checked_values(x, "x")
-        arguments: list[Any] = [*rest, checked_ages(given, exog)]
-        return tabulate(
-            self._fitted, "x", values, exog, lambda res: _chance(res.spec, kind), *arguments
-        )
-
-    def sf(
-        self,
-        x: Any,
-        exog: Any = None,
-        alpha: float = 0.05,
-        method: str | None = None,
-        *,
-        given: Any = None,
-        **options: Any,
-    ) -> pd.DataFrame:
-        """The probability of a value above `x`: the reliability at that time.
-
-        Parameters
-        ----------
-        x : float or array_like
-            Values of the response.
-        exog, alpha, method, **options
-            As in :meth:`quantile`.
-        given : float or array_like, optional
-            An age already reached. The result is then S(x) / S(given). Give one age, one for each
-            `x`, or one for each row of `exog`; then as many `x` are one for each row too.
-
-        Returns
-        -------
-        DataFrame
-
-        Examples
-        --------
-        >>> grinders = evreg.datasets.load("grinders")
-        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
-        >>> res.sf(100, given=50)["estimate"].round(3).tolist()
-        [0.736]
-        """
-        return self._probability("sf", x, given, exog, alpha, method, options)
-
-    def cdf(
-        self,
-        x: Any,
-        exog: Any = None,
-        alpha: float = 0.05,
-        method: str | None = None,
-        *,
-        given: Any = None,
-        **options: Any,
-    ) -> pd.DataFrame:
-        """The probability of a value up to `x`. It is 1 - :meth:`sf`, accurate where it is tiny.
-
-        Examples
-        --------
-        >>> wind = evreg.datasets.load("wind_speeds")
-        >>> evreg.Gumbel(wind["speed"]).fit().cdf(120)["estimate"].round(3).tolist()
-        [0.876]
-        """
-        return self._probability("cdf", x, given, exog, alpha, method, options)
+        return self._answer("return_level", locals())
 
     def return_period(
         self,
@@ -249,91 +213,232 @@ class Answers(Change, Exposure):
         >>> evreg.Gumbel(wind["speed"]).fit().return_period(140)["estimate"].round().tolist()
         [38.0]
         """
-        side, count, unit, rated, _ = recurrence(self._fitted, options)
+        return self._answer("return_period", locals())
 
-        def build(res: Fitted) -> Builder:
-            def target(at: Predictors, x: Array) -> tuple[Target, Array]:
-                chance, sure = _chance(res.spec, "sf" if side > 0 else "cdf", rated)(at, x)
-                check_exceeds(self._fitted, at, x, "return periods")
-                period = replace(
-                    chance, back=lambda w: 1 / (count * chance.back(w)), falling=side < 0
-                )
-                return period, 1 / (count * np.asarray(sure))
-
-            return target
-
-        levels = checked_values(level, "level")
-        frame = tabulate(
-            self._fitted, "level", levels, exog, build, alpha, method, options, rated=True
-        )
-        frame.attrs["unit"] = unit
-        return frame.rename_axis(columns=unit if unit == "observations" else None)
-
-    def hazard(
-        self, x: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+    def risk(
+        self,
+        level: Any,
+        exog: Any = None,
+        blocks: Any = None,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
     ) -> pd.DataFrame:
-        """The hazard rate f(x) / S(x): failures per unit of time among the units that reach `x`.
+        r"""The chance of passing `level` at least once in a design life.
 
-        It is 0 before the start of the support, and infinite beyond its end.
+        For maxima it is :math:`1 - \prod_t F_t(y)` over the blocks t, which are taken to be
+        independent. For minima the level is undercut. For a GPD the product runs over the
+        observations, and the interval includes the uncertainty of the rate.
 
         Parameters
         ----------
-        x : float or array_like
-            Ages.
-        exog, alpha, method, **options
-            As in :meth:`quantile`.
-
-        Returns
-        -------
-        DataFrame
+        level : float or array_like
+            Values of the response.
+        exog : DataFrame, mapping or array, optional
+            The covariates of each block of the life, or of each year if ``per_year`` is known.
+        blocks : float or array_like, optional
+            The length of a life with no covariates or one row of them, in blocks or years as for
+            :meth:`return_level`; a list compares several lives. With several rows of `exog`, the
+            length of each row.
+        alpha, method, **options
+            As in :meth:`return_level`.
 
         Examples
         --------
-        >>> grinders = evreg.datasets.load("grinders")
-        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
-        >>> res.hazard(100)["estimate"].round(4).tolist()
-        [0.0074]
+        >>> res = evreg.Gumbel(evreg.datasets.load("wind_speeds")["speed"]).fit()
+        >>> res.risk(152.2, blocks=50)["estimate"].round(2).tolist()
+        [0.39]
         """
+        return self._answer("risk", locals())
 
-        def build(res: Fitted) -> Builder:
-            def target(at: Predictors, ages: Array) -> tuple[Target, Array]:
-                early = ages < at.offset[:, 0] + res.spec.family.support[0]
-                return life.hazard(Laws.of(res.spec, at), ages), np.where(early, 0.0, np.nan)
-
-            return target
-
-        values = finite_values(x, "x", self._fitted.spec.log)
-        return tabulate(self._fitted, "x", values, exog, build, alpha, method, options)
-
-    def mean(
+    def design_level(
         self,
+        risk: Any,
         exog: Any = None,
+        blocks: Any = None,
         alpha: float = 0.05,
-        method: str | None = None,
-        *,
-        given: Any = None,
+        method: str = "auto",
         **options: Any,
     ) -> pd.DataFrame:
-        """The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
+        """The level that is passed in a design life with the chance `risk`.
 
-        With `given` it is the mean of the whole life of a unit that has reached that age. A bound
-        is infinite if the interval reaches a tail too heavy to have a mean.
+        It is the inverse of :meth:`risk`, and takes the same arguments.
 
         Examples
         --------
-        >>> grinders = evreg.datasets.load("grinders")
-        >>> res = evreg.Weibull.from_formula("Surv(time, failed) ~ 1", grinders).fit()
-        >>> res.mean(given=[0, 100])["estimate"].round(1).tolist()
-        [145.1, 194.2]
+        >>> venice = evreg.datasets.load("venice_sea_levels")
+        >>> res = evreg.GEV.from_formula("level ~ year", venice).fit()
+        >>> res.design_level(0.1, {"year": range(1982, 2032)})["estimate"].round().tolist()
+        [225.0]
         """
+        return self._answer("design_level", locals())
 
-        def build(res: Fitted) -> Builder:
-            def target(at: Predictors, values: Array) -> tuple[Target, float]:
-                if _aged(res.spec, values):
-                    return life.mean(Laws.of(res.spec, at), values[:, 1]), np.nan
-                return quantities.mean(res.spec, at), np.nan
+    def probability_ratio(
+        self,
+        level: Any,
+        exog: Any,
+        baseline: Any,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        r"""How many times likelier it is to pass `level` at `exog` than at `baseline`.
 
-            return target
+        This is :math:`P(Y > y \mid x) / P(Y > y \mid x_0)`, with < for minima and lives. For a GPD
+        the probabilities are those of one observation. Under a bounded tail the ratio is infinite
+        if the level is impossible at the baseline, and 0 if it is impossible at `exog`; the other
+        bound still exists. If it is impossible at both, the estimate is NaN, with a warning.
 
-        ages = checked_ages(given, exog)
-        return tabulate(self._fitted, None, np.zeros(1), exog, build, alpha, method, options, ages)
+        Parameters
+        ----------
+        level : float or array_like
+            The size of the event.
+        exog, baseline : DataFrame, mapping or array
+            The covariates. There is one baseline, or one for each row of `exog`.
+        alpha, method, **options
+            As in :meth:`return_level`. An ``offset``, ``threshold`` or ``exog_`` array holds at
+            both, unless ``baseline_options={"offset": ...}`` gives the baseline its own.
+
+        Examples
+        --------
+        >>> venice = evreg.datasets.load("venice_sea_levels")
+        >>> res = evreg.GEV.from_formula("level ~ year", venice).fit()
+        >>> res.probability_ratio(150, {"year": 1981}, {"year": 1931})["estimate"].round().tolist()
+        [7.0]
+        """
+        return self._answer("probability_ratio", locals())
+
+    def hazard_ratio(
+        self,
+        x: Any,
+        exog: Any,
+        baseline: Any,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The :meth:`hazard` at the age `x` and at `exog`, over that at `baseline`.
+
+        It is the same at every age for a Weibull whose shape has no covariates. The other
+        arguments are as in :meth:`probability_ratio`.
+
+        Examples
+        --------
+        >>> motors = evreg.datasets.load("motorettes")
+        >>> res = evreg.Weibull.from_formula("Surv(time, status) ~ temp", motors).fit()
+        >>> res.hazard_ratio(1000, {"temp": 180}, {"temp": 170})["estimate"].round(1).tolist()
+        [3.9]
+        """
+        return self._answer("hazard_ratio", locals())
+
+    def quantile_change(
+        self,
+        p: Any,
+        exog: Any,
+        baseline: Any,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The :meth:`quantile` at `exog` less that at `baseline`: a change in intensity.
+
+        ``p=0.99`` compares the 100-year levels of annual maxima. The other arguments are as in
+        :meth:`probability_ratio`.
+
+        Examples
+        --------
+        >>> venice = evreg.datasets.load("venice_sea_levels")
+        >>> res = evreg.GEV.from_formula("level ~ year", venice).fit()
+        >>> res.quantile_change(0.99, {"year": 1981}, {"year": 1931})["estimate"].round().tolist()
+        [28.0]
+        """
+        return self._answer("quantile_change", locals())
+
+    def quantile_ratio(
+        self,
+        p: Any,
+        exog: Any,
+        baseline: Any,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The :meth:`quantile` at `exog` over that at `baseline`, such as an acceleration factor.
+
+        The other arguments are as in :meth:`probability_ratio`. The ratio has a meaning only for
+        a response with a true zero.
+
+        Examples
+        --------
+        >>> motors = evreg.datasets.load("motorettes")
+        >>> res = evreg.Weibull.from_formula("Surv(time, status) ~ temp", motors).fit()
+        >>> res.quantile_ratio(0.1, {"temp": 130}, {"temp": 190})["estimate"].round().tolist()
+        [15.0]
+        """
+        return self._answer("quantile_ratio", locals())
+
+    def value_at_risk(
+        self, p: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+    ) -> pd.DataFrame:
+        r"""The `p` quantile among all the rows; the arguments are as in :meth:`quantile`.
+
+        For a GPD whose threshold u a share :math:`\zeta` of the rows exceeds, it is
+        :math:`u + \sigma (((1 - p) / \zeta)^{-\xi} - 1) / \xi`, and the interval includes the
+        uncertainty of that share.
+
+        Examples
+        --------
+        >>> losses = np.random.default_rng(0).pareto(3, 2000)
+        >>> evreg.GPD(losses, threshold=1).fit().value_at_risk(0.99)["estimate"].round(1).tolist()
+        [4.0]
+        """
+        return self._answer("value_at_risk", locals())
+
+    def expected_shortfall(
+        self, p: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+    ) -> pd.DataFrame:
+        r"""The mean beyond the :meth:`value_at_risk`, :math:`E(Y \mid Y > q_p)`.
+
+        The interval allows for the uncertainty of :math:`q_p` too, and is infinite where it
+        reaches a tail too heavy to have a mean. For a model of minima, or with ``tail="min"``,
+        it is the mean below :math:`q_p`.
+
+        Examples
+        --------
+        >>> res = evreg.GPD(np.random.default_rng(0).pareto(3, 2000), threshold=1).fit()
+        >>> res.expected_shortfall(0.99)["estimate"].round(1).tolist()
+        [6.6]
+        """
+        return self._answer("expected_shortfall", locals())
+
+    def layer(
+        self,
+        attachment: Any,
+        limit: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str = "auto",
+        *,
+        annual: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        r"""The mean loss in a layer, :math:`E \min((Y - a)_+, l) = \int_a^{a + l} S(y)\,dy`.
+
+        Parameters
+        ----------
+        attachment, limit : float or array_like
+            Where the layer starts and its width, which may be infinite. Lists go in pairs.
+        exog, alpha, method, **options
+            As in :meth:`value_at_risk`.
+        annual : bool
+            False gives the mean for one row, and True the sum over a year. That needs the fit's
+            ``years`` or ``per_year``, or ``per_year`` here.
+
+        Examples
+        --------
+        >>> losses = np.random.default_rng(0).pareto(3, 2000)
+        >>> res = evreg.GPD(losses, threshold=1, years=10).fit()
+        >>> res.layer(2, 3, annual=True)["estimate"].round(1).tolist()
+        [10.1]
+        """
+        return self._answer("layer", locals())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, choose, quiet
-from .._families import Family
-from .._inference import quantities, wald
-from .._inference.intervals import standard_error
+from .._inference import wald
+from .._inference.estimands import ESTIMANDS, At, Estimand
+from .._inference.intervals import check_alpha, standard_error
 from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
@@ -21,36 +22,47 @@ from . import intervals
 from .base import Base
 from .covariates import locate
 from .description import Description
+from .evaluation import of_one
 from .fitted import Fitted
-from .tabulation import COLUMNS, Builder, answer, checked_values
+from .question import Question, laws_at
+from .subject import subject_of
+from .tabulation import COLUMNS, checked_values
 
 
-def _target(about: Description, place: Predictors, which: str, options: dict[str, Any]) -> Target:
-    """The target of ``predict``; `options` gives up ``p``."""
-    spec, slots = about.spec, [slot.name for slot in about.declaration.slots]
+def _question(
+    about: Description, which: str, options: dict[str, Any], place: Predictors
+) -> Question:
+    """That of ``predict`` at some places."""
+    slots, laws = {slot.name: slot for slot in about.declaration.slots}, laws_at(about, place)
     choose("value of which", which, ["mean", "median", "quantile", "linear", *slots])
     if which == "mean":
-        return quantities.mean(spec, place)
+        return Question(ESTIMANDS["mean"], about, laws)
     if which in ("median", "quantile"):
         if which == "quantile" and np.ndim(options.get("p", [])) > 0:
             raise TypeError("which='quantile' needs one probability, as in p=0.1.")
-        p = (
-            checked_values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)
-            + 0 * place.offset[:, 0]
-        )
-        return quantities.quantile(spec, place, np.log(p), np.log1p(-p))
-    main = 0 if about.outline.designs[0].names else 1
-    part = main if which == "linear" else 1 + slots.index(which)
-    power = 0 if which == "linear" else about.declaration.slots[part - 1].power
-    if which == "linear":
-        return linear(place.rows[:, part], place.offset[:, part])
-    return _predictor(spec.family, place, part, power)
+        p = checked_values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)
+        return Question(ESTIMANDS["quantile"], about, laws, {"p": p.repeat(len(place.rows))})
+
+    def predictor(at: At) -> Target:
+        own = at.laws.place
+        if which != "linear":
+            return _predictor(about, 1 + list(slots).index(which), slots[which].target, own)
+        main = 0 if about.outline.designs[0].names else 1
+        return linear(own.rows[:, main], own.offset[:, main])
+
+    return Question(Estimand(predictor, which, "1"), about, laws)
 
 
-def _predictor(family: Family, place: Predictors, part: int, power: int) -> Target:
+def _target(question: Question) -> Target:
+    return question.estimand.formula(At(question.laws), **question.values)
+
+
+def _predictor(
+    about: Description, part: int, link: Callable[[Array, Array], Target], place: Predictors
+) -> Target:
     """The location, sigma or a shape, with any scaling applied."""
     return under_scaling(
-        family, place, lambda at: linear(at.rows[:, part], at.offset[:, part], power)
+        about.spec.family, place, lambda at: link(at.rows[:, part], at.offset[:, part])
     )
 
 
@@ -66,15 +78,15 @@ def predict_at(
     rows, labels = locate(about, exog, options, each_row=True)
     for name in options.keys() - {"p", "transform"}:
         raise TypeError(f"predict has no option {name!r} for this model.")
-    values = _evaluate(rows, coefficients, lambda place: _target(about, place, which, options), fit)
-    return pd.Series(values, labels)
+    question = partial(_question, about, which, options)
+    return pd.Series(_evaluate(rows, coefficients, lambda x: _target(question(x)), fit), labels)
 
 
 def _evaluate(
     rows: Sample, coefficients: Array, build: Callable[[Predictors], Target], fit: Any
 ) -> Array:
     values = np.empty(rows.rows)
-    for part in blocks(rows.rows, 10 * coefficients.shape[1]):
+    for part in blocks(rows.rows, 10 * coefficients.shape[1]) if rows.rows else ():
         target = build(Predictors.of(rows.select(part)))
         if fit is not None and fit.normal.flat.shape[2]:
             values[part] = target.back(wald.linearize(fit.normal, target)[0][0])
@@ -90,8 +102,8 @@ def predictors_at(
     rows, labels = locate(res.about, exog, options)
     for name in options:
         raise TypeError(f"There is no option {name!r} for this model.")
-    family = res.spec.family
-    parts = (partial(_predictor, family, part=i, power=i == 1) for i in range(2 + family.n_shapes))
+    links = [partial(linear, power=i == 1) for i in range(2 + res.spec.family.n_shapes)]
+    parts = (partial(_predictor, res.about, i, link) for i, link in enumerate(links))
     found = [_evaluate(rows, res.shown[None], part, res.fit) for part in parts]
     return found, labels
 
@@ -107,23 +119,25 @@ class Prediction:
         Their standard errors, by the delta method.
     """
 
-    def __init__(
-        self, fitted: Fitted, place: Predictors, labels: pd.Index, build: Builder, pole: bool
-    ) -> None:
-        self._fitted, self._place, self._build, self._pole = fitted, place, build, pole
-        self.row_labels = labels
-        target = build(place, place.offset[:, 0])[0]
-        estimate = wald.linearize(fitted.fit.normal, target)[0][0]
-        self.predicted = self.predicted_mean = target.back(estimate)
-        self.se = self.se_mean = standard_error(fitted.fit, target)[0]
+    def __init__(self, fitted: Fitted, question: Question, labels: pd.Index) -> None:
+        self._fitted, self._question, self.row_labels = fitted, question, labels
+        self.predicted = self.se = np.zeros(0)
+        if question.size:
+            target = _target(question)
+            self.predicted = target.back(wald.linearize(fitted.fit.normal, target)[0][0])
+            self.se = standard_error(fitted.fit, target)[0]
+        self.predicted_mean, self.se_mean = self.predicted, self.se
 
     @quiet
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
         """The bounds as two columns; the arguments are those of the results' ``conf_int``."""
-        zero = np.zeros(len(self.predicted))
-        return answer(
-            self._fitted, self._place, zero, self._build, alpha, method, options, self._pole
-        ).to_numpy(copy=True)[:, 1:]
+        check_alpha(alpha)
+        side, method = (
+            options.pop("side", "two-sided"),
+            method or intervals.default_method(self._fitted),
+        )
+        question = replace(self._question, alpha=alpha, method=method, side=side, options=options)
+        return of_one(subject_of(self._fitted), question).to_numpy(copy=True)[:, 1:]
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "wald", **options: Any
@@ -188,11 +202,9 @@ class Predictions(Base):
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
-
-        def build(at: Predictors, _: Array) -> tuple[Target, float]:
-            return _target(speaker.about, at, which, options), np.nan
-
-        return Prediction(speaker, Predictors.of(rows), labels, build, which == "mean")
+        return Prediction(
+            speaker, _question(speaker.about, which, options, Predictors.of(rows)), labels
+        )
 
     @quiet
     def distribution_params(self, exog: Any = None, **options: Any) -> pd.DataFrame:

@@ -2,30 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import Array, choose, warn
-from .._inference.predictors import Predictors
-from .._inference.rate import Window
+from .._common import choose, warn
+from .._inference.estimands import ESTIMANDS, Estimand
 from .description import Description
 from .fitted import Fitted
+from .frequency import Frequency
 from .tabulation import checked_values
 
-UNEVEN_LIMITS = (
-    "The truncation limits differ by row, so the rate at which the threshold is passed is unknown. "
-    "Fit rows that share their limits, or ask for quantile or sf, which need no rate."
-)
 _POOLED = (
     "The rate of exceedance is pooled, because the data lack the rows short of the threshold with "
     "their covariates; only the size of an exceedance follows the covariates here. Fit the whole "
     "record, or pass rate='~ 1' if the rate is constant."
 )
-NO_RECORD = (
+_NO_RECORD = (
     "Every row passes the threshold and the length of the record is unknown, so periods count "
     "exceedances and not years. Fit with years=, or with n_observations= and per_year=."
 )
+_OTHER_RECORD = (
+    "per_year={:g} contradicts the fit's record, which has {:.4g} observations a year, so these "
+    "periods are not in its years. Drop per_year= here, or correct the record."
+)
+
+
+class Clock(NamedTuple):
+    """What a question says of time."""
+
+    #: The side of the extremes.
+    side: int = 1
+    #: Whether the answer is about a unit of time, and the blocks or observations in a year.
+    timed: bool = False
+    per_year: float | None = None
 
 
 class Recurrence(NamedTuple):
@@ -33,72 +44,86 @@ class Recurrence(NamedTuple):
     #: The blocks or observations in one `unit`: "years", "blocks" or "observations".
     trials: Any
     unit: str
-    #: For a GPD whose rate is estimated.
-    rated: Window | None = None
     #: The mean number in one unit of the values that the family describes.
     events: Any = 1.0
+    #: What the user must be told.
+    doubts: tuple[str, ...] = ()
 
 
-def side_and_count(about: Description, options: dict[str, Any]) -> tuple[int, float | None]:
-    """The side of the extremes and the ``per_year`` asked for; `options` gives up both."""
-    own = "max" if about.spec.family.tail > 0 else "min"
-    if "tail" not in options and (taken := about.settings.get("extremes", own)) != own:
+def beyond_threshold(about: Description) -> bool:
+    """Whether the model describes only the values beyond a threshold."""
+    return "years" in about.declaration.defaults
+
+
+def observations_a_year(settings: Mapping[str, Any]) -> Any:
+    """As far as the settings of a record tell."""
+    total, years = settings.get("n_observations"), settings.get("years")
+    return settings.get("per_year") if total is None or years is None else total / years
+
+
+def clock(
+    about: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
+) -> Clock:
+    """`options` gives up ``tail`` and ``per_year``. Without a model, the question is on lives."""
+    timed, beyond = estimand.timed or annual, about is not None and beyond_threshold(about)
+    own = "max" if about is not None and about.spec.family.tail > 0 else "min"
+    if not (estimand.timed or beyond):
+        own = "min" if about is not None and about.tail == "min" else "max"
+    tail = own
+    if estimand.timed or estimand.sided:
+        if about is not None and "tail" not in options:
+            _check_extremes(about, own)
+        tail = options.pop("tail", own)
+        choose("tail", tail, (own,) if beyond else ("max", "min"))
+    per_year = options.pop("per_year", None) if timed else None
+    if about is not None and beyond and about.declaration.terms and per_year is not None:
+        raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
+    if about is not None and timed and per_year is None and about.settings.get("period_doubt"):
+        warn(about.settings["period_doubt"], UserWarning)
+    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
+    return Clock(1 if tail == "max" else -1, timed, count)
+
+
+def _check_extremes(about: Description, own: str) -> None:
+    if (taken := about.settings.get("extremes", own)) != own:
         where = "the model" if about.declaration.tails else "this call"
         warn(
             f"The data are block {taken}ima, but this answer is about the tail of {own}ima. Pass "
             f"tail={taken!r} to {where}.",
             UserWarning,
         )
-    tail, per_year = options.pop("tail", own), options.pop("per_year", None)
-    choose("tail", tail, (own,) if "years" in about.declaration.defaults else ("max", "min"))
-    if per_year is not None and "years" in about.settings and about.declaration.terms:
-        raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
-    count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
-    return 1 if tail == "max" else -1, count
+
+
+def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurrence:
+    """The unit of time of some series, which either all or none lack the length of a record."""
+    side, _, count = asked
+    own = record.per_year if record is not None else None
+    if record is None and not beyond_threshold(about):
+        own = about.settings.get("per_year")
+    doubts = []
+    if count is not None and own is not None:
+        others = np.extract(np.abs(own / count - 1) > 0.02, own)
+        doubts += [_OTHER_RECORD.format(count, x) for x in others[:1]]
+    count = own if count is None else count
+    yearly = count is not None or beyond_threshold(about) and record is None
+    count = 1.0 if count is None else count
+    if record is None:
+        return Recurrence(side, count, "years" if yearly else "blocks", count, tuple(doubts))
+    if not yearly and np.any(record.listed):
+        return Recurrence(side, 1.0, "observations", 1.0, (_NO_RECORD,))
+    events, unit = count * record.exceedances / record.observations, "observations"
+    return Recurrence(
+        side, count * record.instants, "years" if yearly else unit, events, tuple(doubts)
+    )
+
+
+def doubts_of_rate(about: Description) -> list[str]:
+    outline = about.outline
+    pooled = outline.rate is None and outline.designs[1].varies
+    return [_POOLED] * (pooled and not about.settings.get("pooled"))
 
 
 def recurrence(fitted: Fitted, options: dict[str, Any]) -> Recurrence:
-    """`options` gives up ``tail`` and ``per_year``."""
-    about, record = fitted.about, fitted.frequency
-    side, count = side_and_count(about, options)
-    if record is None:
-        yearly = count is not None or "years" in about.settings
-        return Recurrence(side, count or 1.0, "years" if yearly else "blocks", None, count or 1.0)
-    count = count or record.per_year
-    if count is None and record.listed:
-        warn(NO_RECORD, UserWarning)
-        return Recurrence(side, 1.0, "observations")
-    if fitted.window is None:
-        raise ValueError(UNEVEN_LIMITS)
-    warn_if_pooled(about)
-    unit, count = "observations" if count is None else "years", count or 1.0
-    events = count * record.exceedances / record.observations
-    return Recurrence(side, count * float(record.instants), unit, fitted.window, events)
-
-
-def warn_if_pooled(about: Description) -> None:
-    outline = about.outline
-    if outline.rate is None and outline.designs[1].varies and not about.settings.get("pooled"):
-        warn(_POOLED, UserWarning)
-
-
-def check_exceeds(
-    fitted: Fitted, place: Predictors, x: Array | float, what: str, remedy: str = ""
-) -> None:
-    side = fitted.spec.family.tail
-    if fitted.frequency is not None and (side * (x - place.offset[:, 0]) <= 0).any():
-        where = "above" if side > 0 else "below"
-        raise ValueError(f"A GPD gives {what} only {where} its threshold.{remedy}")
-
-
-def check_periods(fitted: Fitted, place: Predictors, periods: Array, timing: Recurrence) -> None:
-    """Refuse a period whose level would fall short of the threshold at its covariates."""
-    if timing.rated is None or fitted.about.outline.rate is None:
-        return
-    logit = place.rows[:, -1, len(fitted.shown) :] @ fitted.rate.coefficients[0]
-    shortest = (1 + np.exp(-logit)) / timing.trials
-    if (short := periods <= shortest).any():
-        raise ValueError(
-            f"At these covariates the threshold is passed only once in {shortest[short].max():.3g} "
-            f"{timing.unit}, so a GPD has no level for a shorter period. Lower the threshold."
-        )
+    """That of one fit's return levels; `options` gives up ``tail`` and ``per_year``."""
+    asked = clock(fitted.about, ESTIMANDS["return_level"], False, options)
+    return timing(fitted.about, asked, fitted.frequency)

@@ -11,9 +11,9 @@ from statsmodels.base import wrapper
 from statsmodels.iolib import summary2
 
 from .._common import quiet
+from .._files.writing import save_pickle
 from .._reports.render import Summary, Summary2
 from . import summary
-from .answers import Answers
 from .comparison import fingerprint
 from .description import model_of
 from .diagnostics import Diagnostics
@@ -23,9 +23,10 @@ from .hypotheses import Hypotheses
 from .intervals import for_parameters
 from .predictions import Predictions
 from .scores import Scores
+from .subject import OneFit
 
 
-class Results(Answers, Forecast, Predictions, Hypotheses, Diagnostics, Scores):
+class Results(OneFit, Forecast, Predictions, Hypotheses, Diagnostics, Scores):
     """The results of a fit: statsmodels' interface with pandas labels, and the methods below.
 
     Attributes
@@ -116,6 +117,10 @@ class Results(Answers, Forecast, Predictions, Hypotheses, Diagnostics, Scores):
         self._cache.clear()
         self.model = model_of(self._fitted.about)
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write a pickle that :func:`load` opens. A failure leaves an older file as it was."""
+        _save(self, fname, remove_data)
+
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} fit: {self.status}, llf {self.llf:.3f}>"
 
@@ -131,6 +136,10 @@ class ResultsWrapper(wrapper.ResultsWrapper):
         whole = not args and not {"r_matrix", "column"} & set(options)
         return self.model.data.wrap_output(cov, "cov") if whole else cov
 
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write a pickle that :func:`load` opens. A failure leaves an older file as it was."""
+        _save(self, fname, remove_data)
+
     def __setattr__(self, name: str, value: Any) -> None:
         owner = self._results if name == "use_t" else self
         object.__setattr__(owner, name, value)
@@ -142,6 +151,12 @@ class ResultsWrapper(wrapper.ResultsWrapper):
 def results_of(fitted: Fitted, model: Any = None) -> ResultsWrapper:
     """What the user gets of a fit."""
     return ResultsWrapper(Results(model_of(fitted.about) if model is None else model, fitted))
+
+
+def _save(results: Any, fname: Any, remove_data: bool) -> None:
+    if remove_data:
+        results.remove_data()
+    save_pickle(results, fname)
 
 
 def _strip(fitted: Fitted) -> None:

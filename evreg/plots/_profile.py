@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array, choose, quiet
+from .._inference.estimands import ESTIMANDS
 from .._inference.intervals import check_alpha
 from .._reports.tables import METHODS
 from .._results.base import fitted_of
@@ -18,11 +19,6 @@ from . import _fits as fits
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ANSWERS = (
-    *("quantile", "return_level", "return_period", "sf", "cdf", "hazard", "mean"),
-    *("probability_ratio", "quantile_change", "quantile_ratio", "risk", "design_level"),
-)
-_RATIOS = ("probability_ratio", "return_period")
 _BARS = {"lr": canvas.BLUE, "reparam": canvas.GREEN, "wald": canvas.RED}
 
 
@@ -68,9 +64,10 @@ def profile(
     """
     check_alpha(alpha)
     names = fits.checked(res).model.exog_names
-    choose("parameter or answer", parameter, [*names, *range(len(names)), *_ANSWERS])
+    answers = [name for name in ESTIMANDS if hasattr(res, name)]
+    choose("parameter or answer", parameter, [*names, *range(len(names)), *answers])
     z, top = -special.ndtri(alpha / 2), res.llf + fitted_of(res).record.get("penalty", 0.0)
-    if parameter in _ANSWERS and (parameter not in names or args or options):
+    if parameter in answers and (parameter not in names or args or options):
         name, se = _call(parameter, args, options), np.nan
         estimate, values, llf, found = _of_answer(res, str(parameter), args, options, alpha, top)
     else:
@@ -87,7 +84,7 @@ def profile(
     depth = (z + 1) ** 2 / 2
     ends = [table.to_numpy() for table in found.values()]
     # A flat profile runs on for ever, so only its part within the interval is sure of room.
-    log = parameter in _RATIOS
+    log = parameter in answers and ESTIMANDS[str(parameter)].unit in ("ratio", "time")
     limits = canvas.span([values[llf >= top - z**2 / 2], *ends], [values], log)
     canvas.scale(ax, "x", limits, log)
     ax.set(ylim=(top - 1.47 * depth, top + 0.06 * depth))
@@ -126,8 +123,11 @@ def _of_answer(
         raise ValueError(f"A profile is of one value, and this asks for {len(found['lr'])}.")
     estimate = found["lr"]["estimate"].iloc[0]
     roots = np.linspace(0, 1 - special.ndtri(alpha / 2), 5 if fits.large(res) else 21)[1:]
-    ends = np.array([ask(alpha=2 * special.ndtr(-r), method="lr").iloc[0, 1:] for r in roots])
-    values = np.r_[ends[::-1, 0], estimate, ends[:, 1]]
+    lower, upper = (
+        [ask(alpha=special.ndtr(-r), method="lr", side=side)[side].iloc[0] for r in roots]
+        for side in ("lower", "upper")
+    )
+    values = np.r_[lower[::-1], estimate, upper]
     llf, known = top - np.r_[roots[::-1], 0, roots] ** 2 / 2, np.isfinite(values)
     if known.sum() < 2:
         raise fits.refusal(res, f"The profile of {answer} cannot be followed.")

@@ -7,10 +7,6 @@ from fit_support import close, load, motors, wind
 from scipy import optimize, stats
 
 import evreg
-from evreg._inference import change, intervals
-from evreg._inference.predictors import Predictors
-from evreg._results.base import fitted_of
-from evreg._results.covariates import locate
 
 VENICE = load("venice_sea_levels")
 NOW, THEN, FUTURE = {"x": [1.0]}, {"x": [0.0]}, {"x": np.linspace(1, 1.5, 20)}
@@ -94,15 +90,13 @@ class TestProbabilityRatio:
         assert (found.loc[1] == 1).all(axis=None) and found.loc[2].isna().all(axis=None)
 
     def test_each_series_of_a_batch_may_have_its_own_event(self, heat):
-        fitted, levels = fitted_of(heat), np.array([[31.0], [32.0]])
-        now, then = (Predictors.of(locate(fitted.about, at, {})[0]) for at in (NOW, THEN))
-        target = change.probability_ratio(fitted.spec, now, then, levels, 1)
-        for i, level in enumerate(levels):
-            one = target.of_series(np.array([i]))
-            with np.errstate(all="ignore"):
-                found = intervals.interval(fitted.fit, one, intervals.PLAIN["lr"], 0.05, "lower")
-            wanted = heat.probability_ratio(level, NOW, THEN, method="lr", side="lower")
-            close(found.bounds[0, 0], wanted["lower"])
+        model, levels = heat.model, np.array([[31.0], [32.0]])
+        many = evreg.fit_many(
+            evreg.GEV, np.tile(model.endog, (2, 1)), exog={"x": model.exog[:, 1]}, formula="~ x"
+        )
+        found = many.probability_ratio(levels, NOW, THEN, method="lr", side="lower")
+        wanted = heat.probability_ratio(levels[:, 0], NOW, THEN, method="lr", side="lower")
+        close(found["lower"], wanted["lower"], 1e-4)
 
     def test_refusals(self, heat):
         with pytest.raises(ValueError, match="no covariates"):

@@ -1,0 +1,49 @@
+"""One fit as the subject of the answers."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .._inference.estimands import Estimand
+from .._inference.rate import Rate
+from .answers import Answers
+from .base import Base
+from .evaluation import Subject, of_one
+from .fitted import Fitted
+from .frequency import Frequency, regressed
+from .intervals import default_method
+from .question import pose
+from .recurrence import beyond_threshold, observations_a_year
+from .resampling import source_of
+
+
+def subject_of(fitted: Fitted) -> Subject:
+    about, record, source = fitted.about, fitted.frequency, source_of(fitted)
+    if record is not None:
+        return Subject(fitted.fit, source, record, lambda: fitted.window, partial(_rate, fitted))
+    if not beyond_threshold(about):
+        return Subject(fitted.fit, source)
+    level, side = about.settings["level"], about.spec.family.tail
+    if level is None:
+        # The least extreme of the thresholds: short of it, no row was watched.
+        level = -side * 1e300 if about.dataset is None else side * (side * about.sample.level).min()
+    return Subject(fitted.fit, source, level=level, per_year=observations_a_year(about.settings))
+
+
+def _rate(fitted: Fitted, record: Frequency) -> Rate:
+    assert fitted.frequency is not None
+    if record.listed == fitted.frequency.listed:
+        return fitted.rate
+    return record.pooled() if fitted.about.outline.rate is None else regressed(fitted.about, record)
+
+
+class OneFit(Answers, Base):
+    def _evaluate(
+        self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
+    ) -> pd.DataFrame:
+        fitted = self._fitted.speaker()
+        given["method"] = given["method"] or default_method(fitted)
+        return of_one(subject_of(fitted), pose([fitted.about], estimand, given, options))
