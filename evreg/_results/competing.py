@@ -24,7 +24,7 @@ from . import forecast
 from .answers import Answers
 from .base import fitted_of
 from .evaluation import Subject, of_one
-from .fleet import Fleet, fleet_places, read_fleet, survivors
+from .fleet import Fleet, fleet_places, read_fleet, survivors, warranty_of
 from .modes import aligned, check_modes
 from .question import pose
 from .results import results_of
@@ -124,6 +124,7 @@ class Competing(Answers):
     ) -> pd.DataFrame:
         """The failures by any mode within `horizon`, among the units that no mode has failed."""
         modes, known = list(self._modes.values()), list(self._every.values())
+        warranty = warranty_of(modes[0].about, fleet, warranty)
         if fleet is None:
             places, parts = aligned(self._every)[1], [survivors(x.about, warranty) for x in known]
             alive = np.all([np.isin(at, x.rows) for at, x in zip(places, parts, strict=True)], 0)

@@ -15,8 +15,8 @@ from .._inference.laws import Laws
 from .._inference.targets import Target
 from . import intervals
 from .base import Base
-from .fleet import Fleet, fleet_places, read_fleet, survivors
-from .tabulation import COLUMNS, checked_values, finite_values
+from .fleet import Fleet, fleet_places, read_fleet, survivors, warranty_of
+from .tabulation import COLUMNS, finite_values
 
 
 def table_of(
@@ -38,9 +38,7 @@ def table_of(
         raise ValueError("With cumulative=False each horizon ends a period, so they must rise.")
     if not units.counts.sum() > 0:
         raise DataError("No unit is in service: no row is right censored. Pass fleet=.")
-    if warranty is not None and np.size(warranty) > 1:
-        raise ValueError("warranty is one age. Forecast the units of each warranty apart.")
-    limit = np.inf if warranty is None else checked_values(warranty, "warranty", 0)[0]
+    limit = np.inf if warranty is None else warranty
     keys = np.column_stack(
         [units.age, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]
     )
@@ -67,7 +65,9 @@ def table_of(
         rows.append(forecast.predict(laws, period, coefficients, bounds, levels))
     intervals.say([note for note in notes if "r* has no" not in note])
     frame = pd.DataFrame(rows, pd.Index(ends, name="horizon"), COLUMNS)
-    frame.attrs.update(method=automatic.joined(methods), units=float(counts.sum()))
+    frame.attrs.update(
+        method=automatic.joined(methods), units=float(counts.sum()), warranty=warranty
+    )
     return frame
 
 
@@ -108,7 +108,8 @@ class Forecast(Base):
             The units in each row of `fleet`. By default its column of the fit's ``freq_weights``,
             else its column ``count``, else 1.
         warranty : float, optional
-            Failures beyond this age are not counted.
+            Failures beyond this age are not counted. By default it is the warranty that
+            :func:`~evreg.nevada` was given, if any; ``numpy.inf`` counts all failures.
         cumulative : bool
             False counts the failures between each horizon and the one before.
         **options
@@ -138,6 +139,7 @@ class Forecast(Base):
             raise TypeError(
                 "counts= belongs to fleet=. The fit's own rows have their freq_weights."
             )
+        warranty = warranty_of(about, fleet, warranty)
         units = survivors(about, warranty) if fleet is None else read_fleet(about, fleet, counts)
         laws = Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
 
