@@ -17,6 +17,10 @@ from .._common import Array
 _T = TypeVar("_T")
 
 
+class Unbatched:
+    """The base of a dataclass that holds nothing by series, which `take` leaves as it is."""
+
+
 def take(item: _T, index: Array | slice) -> _T:
     """Select series from an array, or from every array in a tuple, list or dataclass."""
     thing: Any = item
@@ -25,7 +29,7 @@ def take(item: _T, index: Array | slice) -> _T:
     if isinstance(thing, list | tuple):
         parts = [take(part, index) for part in thing]
         return getattr(thing, "_make", type(thing))(parts)  # type: ignore[return-value]
-    if dataclasses.is_dataclass(thing):
+    if dataclasses.is_dataclass(thing) and not isinstance(thing, Unbatched):
         copy: Any = object.__new__(type(item))
         copy.__dict__.update({name: take(part, index) for name, part in vars(thing).items()})
         if getattr(thing, "lower", 0) is getattr(thing, "upper", 1):

@@ -15,7 +15,7 @@ from .._inference.quantities import classical
 from .._results.description import Declaration, Description, Lines
 from .._results.parameters import Slot
 from .._solvers.estimate import Cause
-from .._solvers.pareto_tail import XI
+from .._solvers.searches import XI
 from .base import Model
 from .distributions import gev_min
 from .estimators import LMOMENTS, SPACINGS

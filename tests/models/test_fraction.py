@@ -60,3 +60,9 @@ def test_a_constant_fraction_is_nested(res):
 def test_a_fraction_needs_limited():
     with pytest.raises(TypeError, match="Add limited=True"):
         evreg.Weibull.from_formula(FORMULA, units(), fraction="~ x")
+
+
+def test_likelihood_ratio_bounds_lie_at_the_right_deviance(res):
+    for bound in res.conf_int(method="lr").loc["logit_fraction.x"]:
+        held = res.model.fit(fixed={"logit_fraction.x": bound})
+        close(2 * (res.llf - held.llf), stats.chi2.ppf(0.95, 1), 1e-4)
