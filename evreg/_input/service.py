@@ -55,10 +55,12 @@ def notes_on(table: Table, response: Response) -> tuple[str, ...]:
     if PRESENT_AGE not in table:
         return ()
     ages, seen, found = numbers(table[PRESENT_AGE], PRESENT_AGE), response.lower, {}
-    if (lost := (response.upper == np.inf) & (ages > seen) & (seen > -np.inf)).any():
-        found[UNWATCHED] = seen[lost].min()
+    lost = (response.upper == np.inf) & (ages > seen) & (seen > -np.inf)
     if (limit := warranty_in(table)) < np.inf:
-        found[COVERED] = limit
+        # A unit that is censored sooner has left the service, as by another mode of failure.
+        found[COVERED], lost = limit, lost & (seen >= limit)
+    if lost.any():
+        found[UNWATCHED] = seen[lost].min()
     return tuple(note.format(f"{age:.15g}") for note, age in found.items())
 
 

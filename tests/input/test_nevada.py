@@ -1,0 +1,241 @@
+"""Nevada charts as engineers keep them, and forecasts from their rows."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import close
+from scipy import stats
+
+import evreg
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+NAN = np.nan
+GROUPED = "Surv(lower, upper, type='interval2') ~ 1"
+CELLS = np.array([[2, 5, 7], [NAN, 3, 6], [NAN, NAN, 2]])
+
+
+def chart(rows=("Jun", "Jul", "Aug"), columns=("Jul", "Aug", "Sep"), cells=CELLS, shipped=300):
+    frame = pd.DataFrame(cells, columns=list(columns))
+    frame.insert(0, "shipped", shipped)
+    frame.insert(0, "month", list(rows))
+    return frame
+
+
+def ages(rows):
+    return rows.loc[rows["upper"] == np.inf, "lower"].tolist()
+
+
+def fit(rows):
+    return evreg.Weibull.from_formula(GROUPED, rows, freq_weights="count").fit()
+
+
+def claims(res, units, age, horizon, limit=np.inf):
+    law = stats.weibull_min(1 / res.params["sigma"], scale=np.exp(res.params["Intercept"]))
+    end = np.maximum(np.minimum(np.add(age, horizon), limit), age)
+    return np.dot(units, 1 - law.sf(end) / law.sf(age))
+
+
+MONTHS = pd.date_range("2023-11-01", periods=8, freq="MS")
+QUARTERS = pd.period_range("2023Q3", periods=8, freq="Q")
+CALENDARS = {
+    **{
+        form: list(MONTHS.strftime(form))
+        for form in [
+            "%Y-%m",
+            "%Y%m",
+            "%m/%Y",
+            "%b",
+            "%B %Y",
+            "%b-%y",
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%y",
+            "%d.%m.%Y",
+        ]
+    },
+    "stamps": list(MONTHS),
+    "month ends": list(MONTHS + pd.offsets.MonthEnd(0)),
+    "dates": list(MONTHS.date),
+    "periods": list(MONTHS.to_period()),
+    "German": ["Sep", "Okt", "Nov", "Dez", "Jan", "Feb", "Mär", "Apr"],
+    "quarters": list(QUARTERS),
+    "quarters first": list(QUARTERS.strftime("Q%q %Y")),
+    "years": list(range(2018, 2026)),
+    "fiscal years": [f"FY{year}" for year in range(2018, 2026)],
+    "weeks": list(pd.date_range("2023-12-18", periods=8, freq="7D")),
+    "ISO weeks": list(pd.date_range("2023-12-18", periods=8, freq="7D").strftime("%G-W%V")),
+}
+
+
+@pytest.mark.parametrize("p", CALENDARS.values(), ids=CALENDARS)
+class TestCalendars:
+    def test_a_plain_chart_is_read_as_one_without_labels(self, p):
+        rows, plain = evreg.nevada(chart(p[:3], p[1:4])), evreg.nevada(chart("abc", "xyz"))
+        assert rows.iloc[:, 1:].equals(plain.iloc[:, 1:]) and ages(rows) == [3, 2, 1]
+
+    def test_it_is_the_same_from_a_file(self, p):
+        text = chart(p[:3], p[1:4]).rename(columns={"shipped": "Shipped"}).to_csv(index=False)
+        assert ages(evreg.nevada(evreg.read_table(io.StringIO(text)))) == [3, 2, 1]
+
+    def test_a_period_without_a_shipment_still_passes(self, p):
+        cells = [[3, 3, 5, 5], [0, 2, 4, 4], [0, 0, 0, 2]]
+        assert ages(evreg.nevada(chart([p[0], p[1], p[3]], p[1:5], cells))) == [4, 3, 1]
+
+    def test_late_columns_give_the_true_ages(self, p):
+        with pytest.warns(UserWarning, match="begin 1 period after"):
+            assert ages(evreg.nevada(chart(p[:3], p[2:5], np.nan_to_num(CELLS)))) == [4, 3, 2]
+
+    def test_columns_may_begin_before_the_shipments(self, p):
+        cells = np.column_stack([np.full((3, 2), NAN), CELLS])
+        assert ages(evreg.nevada(chart(p[1:4], p[:5], cells))) == [3, 2, 1]
+
+    def test_returns_in_the_period_of_shipment_start_the_service(self, p):
+        assert ages(evreg.nevada(chart(p[:3], p[:3]))) == [3, 2, 1]
+
+    def test_a_skipped_column_is_refused(self, p):
+        with pytest.raises(evreg.DataError, match="one period apart"):
+            evreg.nevada(chart(p[:3], [p[1], p[2], p[4]]))
+
+    def test_a_stray_column_is_refused(self, p):
+        with pytest.raises(evreg.DataError, match="'price' is not a period"):
+            evreg.nevada(chart(p[:3], p[1:4]).assign(price=12))
+
+
+def test_dated_rows_may_be_in_any_order_and_share_a_period():
+    one = chart(MONTHS[:3], MONTHS[1:4])
+    assert ages(evreg.nevada(pd.concat([one[::-1], one]))) == [1, 2, 3, 3, 2, 1]
+
+
+@pytest.mark.parametrize("lots", [[2001, 2002, 2003], [17, 40, 12]])
+def test_the_numbers_of_lots_are_no_periods(lots):
+    assert ages(evreg.nevada(chart(lots).rename(columns={"month": "Lot no."}))) == [3, 2, 1]
+
+
+def test_the_periods_are_found_behind_another_label():
+    wide = chart(["Jun", "Jul", "Sep"], ["Jul", "Aug", "Sep", "Oct"], np.c_[[1, 0, 0], CELLS])
+    wide.loc[1, "Aug"] = 1
+    wide.insert(1, "model", "A")
+    assert ages(evreg.nevada(wide)) == [4, 3, 1]
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (chart("abc", "xyz").assign(**{"in service": [286, 291, 298]}), "not a period"),
+        (chart("abc", "xyz").assign(out=[286, 291, 298]), "still out"),
+        (chart("abc", "wxyz", np.c_[[14, 9, 2], CELLS]), "sum of the others"),
+        (chart("abcd", "xyz", [*CELLS, [2, 8, 15]], [300, 300, 300, 900]), "sum of the others"),
+        (chart(["Jun", "Jul", "Rest"]), "'Rest' is not a period"),
+        (chart(["Aug", "Jul", "Jun"]), "in order"),
+        (chart(MONTHS[:3], QUARTERS[2:5]), "different lengths"),
+        (chart(QUARTERS[:3], MONTHS[:3]), "different lengths"),
+        (chart("abc", [1, 2, 4]), "one period apart"),
+        (chart()[["month", "Jul", "shipped", "Aug", "Sep"]], "must follow"),
+    ],
+)
+def test_what_is_no_chart_is_refused(frame, words):
+    with pytest.raises(evreg.DataError, match=words):
+        evreg.nevada(frame)
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "words"),
+    [
+        (chart([1, 2, 3], [3, 4, 5]), {}, "on one calendar"),
+        (chart().assign(Oct=NAN), {}, "still to come"),
+        (chart([1, 2, 4], [2, 3, 4]), {}, "numbered unevenly"),
+        (
+            chart(columns=["Jun", "Jul", "Aug"], cells=np.triu(np.ones((3, 3)), 1)),
+            {},
+            "of its ship",
+        ),
+        (
+            chart(columns=[1, 2, 3], cells=[[1, NAN, NAN], [1, 2, NAN], [1, NAN, NAN]]),
+            {"by_age": True},
+            "end earlier",
+        ),
+    ],
+)
+def test_a_second_reading_is_named(frame, options, words):
+    with pytest.warns(UserWarning, match=words):
+        evreg.nevada(frame, **options)
+
+
+def test_planned_shipments_wait_for_their_service():
+    months = ["Jun", "Jul", "Aug", "Sep", "Oct", "Nov"]
+    rows = evreg.nevada(chart(months, cells=np.r_[CELLS, np.full((3, 3), NAN)]))
+    res, units = fit(rows), [286, 291, 298, 300, 300, 300]
+    close(res.params, fit(evreg.nevada(chart())).params)
+    found = res.forecast([1, 3], fleet=rows, method="wald")["estimate"]
+    close(found, [claims(res, units, [3, 2, 1, 0, -1, -2], h) for h in (1, 3)])
+    with pytest.warns(UserWarning, match="not yet in service"):
+        res.forecast(1, method="wald")
+
+
+class TestWarranty:
+    AGE = np.arange(6) - np.arange(6)[:, None]
+    CELLS = np.select([AGE == 0, AGE == 1, AGE == 2, AGE > 2], [4, 9, 14, 0], NAN)
+    CHART = chart(MONTHS[:6], MONTHS[1:7], CELLS, 1000)
+    UNITS = [973, 973, 973, 973, 987, 996]
+
+    def test_the_fit_is_that_of_units_censored_at_the_limit(self):
+        rows = evreg.nevada(self.CHART, warranty=3)
+        spans = [(0, 1)] * 24 + [(1, 2)] * 45 + [(2, 3)] * 56
+        data = stats.CensoredData(right=np.repeat([3, 3, 3, 3, 2, 1], self.UNITS), interval=spans)
+        shape, _, scale = stats.weibull_min.fit(data, 2, floc=0, scale=20)
+        close(fit(rows).params, [np.log(scale), 1 / shape], 1e-3)
+
+    def test_blank_cells_and_columns_of_ages_give_the_same_rows(self):
+        wanted = evreg.nevada(self.CHART, warranty=3)
+        assert evreg.nevada(self.CHART.replace(0, NAN), warranty=3).equals(wanted)
+        cells = [[4, 9, 14]] * 4 + [[4, 9, NAN], [4, NAN, NAN]]
+        by_age = chart(MONTHS[:6], [1, 2, 3], cells, 1000)
+        assert evreg.nevada(by_age, by_age=True, warranty=3).equals(wanted)
+
+    @pytest.mark.parametrize("filler", [0, NAN])
+    def test_a_limit_that_was_not_given_is_noticed(self, filler):
+        with pytest.warns(UserWarning, match="pass warranty=3"):
+            evreg.nevada(self.CHART.replace(0, filler))
+
+    def test_later_returns_outlived_the_warranty(self):
+        with pytest.warns(UserWarning, match="56 returns came after"):
+            rows = evreg.nevada(self.CHART, warranty=2)
+        assert rows["count"].sum() == 6000 and rows["lower"].max() == 2
+
+    def test_forecasts_stop_at_it_and_a_saved_fit_knows_it(self, tmp_path):
+        rows = evreg.nevada(self.CHART, warranty=3)
+        fit(rows).save(tmp_path / "fit.pickle")
+        res = evreg.load(tmp_path / "fit.pickle")
+        wanted = claims(res, self.UNITS, [6, 5, 4, 3, 2, 1], 4, 3)
+        for fleet in (None, rows):
+            table = res.forecast(4, fleet, method="wald")
+            close(table["estimate"], wanted)
+            assert table.attrs["warranty"] == 3
+
+    def test_a_longer_limit_needs_the_true_ages(self):
+        rows = evreg.nevada(self.CHART, warranty=3)
+        res = fit(rows)
+        with pytest.warns(UserWarning, match="no older"):
+            res.forecast(1, warranty=12, method="wald")
+        with pytest.warns(UserWarning, match="running still"):
+            table = res.forecast(1, rows, warranty=np.inf, method="wald")
+        close(table["estimate"], claims(res, self.UNITS, [6, 5, 4, 3, 2, 1], 1))
+
+    @pytest.mark.parametrize("limit", [0, 1.5, "3", True, NAN])
+    def test_it_is_a_whole_number(self, limit):
+        with pytest.raises(ValueError, match="whole number"):
+            evreg.nevada(self.CHART, warranty=limit)
+
+    def test_competing_modes_stop_at_it_too(self):
+        rng = np.random.default_rng(0)
+        lives, age = 9 * rng.weibull(2, (2, 80)), rng.uniform(1, 8, 80)
+        seen = np.minimum(lives.min(axis=0), np.minimum(age, 5))
+        units = pd.DataFrame({"t": seen, "a": lives[0] == seen, "b": lives[1] == seen})
+        units = units.assign(present_age=age, warranty=5)
+        modes = {x: evreg.Weibull.from_formula(f"Surv(t, {x}) ~ 1", units).fit() for x in "ab"}
+        both = evreg.competing(modes)
+        running = age[~(units["a"] | units["b"]) & (age < 5)]
+        spared = [[1 - claims(res, 1, x, 2, 5) for x in running] for res in modes.values()]
+        close(both.forecast(2, method="wald")["estimate"], (1 - np.prod(spared, axis=0)).sum())
