@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import math
 from typing import Any
 
 from . import values
-from .choices import later
+from .choices import declared_answers, later
 from .flag_kinds import assignments, choice_of, list_of
+from .messages import flag
 
 
 def add_answers(parser: argparse.ArgumentParser) -> None:
-    for section in (_answers, _climate, _reliability):
+    for section in (_answers, _climate, _reliability, _declared):
         section(parser)
 
 
@@ -39,7 +41,9 @@ def _answers(parser: argparse.ArgumentParser) -> None:
         "--at", **assignments(), help="their covariates, such as temp=130,150; plots take the first"
     )
     add(
-        "--baseline", **assignments(), help="covariates to compare with, for --event and --quantile"
+        "--baseline",
+        **assignments(),
+        help="covariates to compare with, for --event, --quantile, --hazard-ratio",
     )
 
 
@@ -58,3 +62,23 @@ def _reliability(parser: argparse.ArgumentParser) -> None:
     add("--forecast", **list_of(values.positive, "SPAN"), help="failures among the survivors")
     add("--warranty", type=values.positive, metavar="AGE", help="count no failure past this age")
     add("--modes", metavar="COLUMN", help="fit each failure mode, and combine them")
+
+
+def _size(text: str) -> float:
+    return math.inf if text.lower() in ("inf", "infinity") else values.number(text)
+
+
+def _declared(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("answers on losses and hazards").add_argument
+    for name, (title, needed, optional, settings) in declared_answers().items():
+        kind: dict[str, Any] = {"action": "store_true"}
+        if len(needed) == 1:
+            kind = list_of(values.probability if needed == ["p"] else _size, needed[0].upper())
+        elif needed:
+            names = tuple(map(str.upper, needed))
+            kind = {"type": _size, "nargs": len(names), "metavar": names, "action": "append"}
+        add(flag(name), **kind, help=f"the {title}")
+        for own in (x for x in optional if x != "given"):
+            add(flag(own), type=_size, metavar="X", help=f"{own}= of {flag(name)}")
+        for own in settings:
+            add(flag(own), action="store_true", default=None, help=f"{own}=True for {flag(name)}")

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import ast
 import importlib
 import re
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 FORMATS = ("text", "json", "csv", "html", "latex")
 #: Each kind of plot, with its title.
@@ -37,3 +40,36 @@ def declared_models() -> list[str]:
         for name, body in classes
         if "\n    _declaration = " in body and "public=False" not in body
     )
+
+
+class Declared(NamedTuple):
+    """An answer whose flag has its name."""
+
+    title: str
+    #: The arguments that the flag takes, and those and the settings that have flags of their own.
+    needed: list[str]
+    optional: list[str]
+    settings: list[str]
+
+
+#: The answers that a flag in the words of a trade asks for, such as --event.
+_IN_TRADE_WORDS = (
+    *("quantile", "quantile_change", "quantile_ratio", "sf", "cdf", "share", "return_level"),
+    *("return_period", "probability", "probability_ratio", "risk", "design_level"),
+)
+
+
+@cache
+def declared_answers() -> dict[str, Declared]:
+    """The other answers, likewise from the text of their declarations."""
+    text = (Path(__file__).parents[1] / "_inference" / "estimands.py").read_text(encoding="utf-8")
+    found = {}
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.FunctionDef) and node.name not in _IN_TRADE_WORDS:
+            for call in (x for x in node.decorator_list if isinstance(x, ast.Call)):
+                names = [x.arg for x in node.args.args[1:]]
+                split = len(names) - len(node.args.defaults)
+                title, settings = ast.literal_eval(call.args[0]), node.args.kwonlyargs
+                own = names[:split], names[split:], [x.arg for x in settings]
+                found[node.name] = Declared(title, *own)
+    return found

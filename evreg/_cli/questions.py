@@ -5,20 +5,30 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._inference.estimands import ESTIMANDS
 from .._results.base import fitted_of
 from .._results.recurrence import recurrence
 from .answers import Answer
+from .choices import declared_answers
 from .covariates import label, needed
 from .messages import UsageError, flag
 
 #: The flags whose answers are at the covariates of ``--at``, and those that take a period's unit.
-PLACED = ("quantile", "return_period", "reliability_at", "event", "design_life")
-TIMED = ("return_period", "event", "design_life")
+PLACED = (
+    "quantile",
+    "return_period",
+    "reliability_at",
+    "event",
+    "design_life",
+    *declared_answers(),
+)
+TIMED = ("return_period", "event", "design_life", "annual")
 _RISK = 0.1
 
 
@@ -28,12 +38,18 @@ def asked(args: Namespace, names: tuple[str, ...]) -> list[str]:
 
 def check(args: Namespace) -> None:
     """Refuse a flag that would have no effect, since its user expects one."""
-    needs = {
+    needs: dict[str, tuple[str, ...]] = {
         "baseline": ("event", "quantile"),
         "risk": ("design_life",),
         "given": ("quantile", "reliability_at"),
         "warranty": ("forecast",),
     }
+    for name, own in declared_answers().items():
+        compared = ESTIMANDS[name].places == "baseline"
+        if compared and getattr(args, name) and not args.baseline:
+            raise UsageError(f"{flag(name)} needs --baseline, the covariates to compare with.")
+        for other in (*own.optional, *own.settings, *["baseline"] * compared):
+            needs[other] = (*needs.get(other, ()), name)
     for name, others in needs.items():
         if getattr(args, name) not in (None, []) and not asked(args, others):
             raise UsageError(f"--{name} is for {' or '.join(map(flag, others))}.")
@@ -76,7 +92,10 @@ class Questions:
 
     def answers(self) -> Iterator[Answer]:
         for name in asked(self.args, (*PLACED, "forecast")):
-            yield from getattr(self, name)(getattr(self.args, name))
+            own = (
+                partial(self.declared, name) if name in declared_answers() else getattr(self, name)
+            )
+            yield from own(getattr(self.args, name))
 
     def _ask(
         self,
@@ -113,6 +132,28 @@ class Questions:
         (place,) = self.baseline.to_dict("records")
         shown = ", ".join(f"{name} = {label(value)}" for name, value in place.items())
         return shown, {"baseline": place}
+
+    def declared(self, name: str, given: Any) -> Iterator[Answer]:
+        """An answer whose flag takes its arguments as they are declared."""
+        (title, needed, optional, settings), estimand = declared_answers()[name], ESTIMANDS[name]
+        lines = np.reshape(given, (-1, len(needed))).tolist() if needed else [[]]
+        more = {
+            x: own for x in (*optional, *settings) if (own := getattr(self.args, x)) is not None
+        }
+        detail = "".join(f", {x}" + f" {own:g}" * (x in optional) for x, own in more.items())
+        shared = {"quantity": name, **more}
+        if estimand.places == "baseline":
+            shown, against = self._against
+            title, shared, more["baseline"] = f"{title} to {shown}", shared | against, self.baseline
+        more |= dict(zip(needed, zip(*lines, strict=True), strict=True))
+        more |= {"side": self.args.side, **self.options}
+        if estimand.timed or more.get("annual"):
+            more |= {x: own for x, own in self.timing.items() if x != "tail" or estimand.timed}
+        frames = {x: getattr(self.res, name)(exog=self.at, method=x, **more) for x in self.best}
+        if whose := frames[self.best[0]].attrs.get("of"):
+            title += f" of {whose}"
+        rows = [(at, dict(zip(needed, x, strict=True))) for at in _places(self.at) for x in lines]
+        yield Answer(title[0].upper() + title[1:] + detail, shared, rows, frames)
 
     def quantile(self, shares: list[float]) -> Iterator[Answer]:
         of_unit, age = self._age

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cli_support import GRINDERS, in_empty_folder, record, refused, run  # noqa: F401
+from cli_support import GRINDERS, MOTORS, in_empty_folder, record, refused, run  # noqa: F401
 from fit_support import close, load
 from scipy import stats
 
@@ -168,3 +168,27 @@ def test_an_interrupt_is_one_line():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "evreg: error: Interrupted.\n")
+
+
+def test_declared_answers_have_flags_of_their_names():
+    losses = np.random.default_rng(0).pareto(3, 2000)
+    pd.DataFrame({"loss": losses}).to_csv("losses.csv", index=False)
+    res = evreg.GPD(losses, threshold=1, years=10).fit()
+    found = answers(
+        "fit losses.csv 'loss ~ 1' --model gpd --threshold 1 --years 10 --value-at-risk 99% "
+        "--expected-shortfall 0.99 --layer 2 inf --annual --mean --upto 5 --hazard 2"
+    )
+    close(found["value_at_risk"], res.value_at_risk(0.99).iloc[0])
+    close(found["expected_shortfall"], res.expected_shortfall(0.99).iloc[0])
+    close(found["layer"], res.layer(2, np.inf, annual=True).iloc[0])
+    close(found["mean"], res.mean(upto=5, method="auto").iloc[0])
+    close(found["hazard"], res.hazard(2).iloc[0])
+
+
+def test_a_hazard_ratio_needs_its_baseline():
+    res = evreg.Weibull.from_formula("Surv(time, status) ~ temp", load("motorettes")).fit()
+    line = f"{MOTORS} --hazard-ratio 1000 --at temp=180"
+    wanted = res.hazard_ratio(1000, {"temp": 180}, {"temp": 170}).iloc[0]
+    close(answers(f"{line} --baseline temp=170")["hazard_ratio"], wanted)
+    refused(line, "needs --baseline", 2)
+    refused(f"{GRINDERS} --upto 100", "--upto is for --mean", 2)
