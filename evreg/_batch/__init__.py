@@ -41,8 +41,9 @@ def fit_many(
     ----------
     model : class
         Such as :class:`GEV`.
-    data : array_like, Surv, DataFrame or xarray.DataArray
-        The series. NaN is a gap, so series may differ in length.
+    data : array_like, Surv, DataFrame, DataArray or Dataset
+        The series. NaN is a gap, so series may differ in length. A Dataset holds one variable,
+        or the extremes of a grid, and brings the bounds of its cells.
     axis : int
         For an array, the axis along which each series runs.
     exog : array_like, DataFrame or mapping, optional
@@ -68,7 +69,8 @@ def fit_many(
         As in ``fit``.
     **options
         The model's options. One that takes an array is broadcast against `data`, or has a value
-        for each step. ``event`` is 0 where a value is right censored.
+        for each step. ``event`` is 0 where a value is right censored. For peaks, ``time=True``
+        takes the dates from the labels of the steps, and ``run`` parts the events.
 
         For a DataArray, these add answers as variables, each with ``_lower`` and ``_upper``:
 

@@ -9,34 +9,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError
+from .._common import Array, DataError, warn
 from .._input import formula as formulas
 from .._input.columns import Table, numbers, typed
-from .._input.containers import as_array, axes_of, conform, labels_of
+from .._input.containers import Rows, as_array, axes_of, conform, name_of
 from .._input.dataset import ROW_OPTIONS
 from .._input.design import Design
+from .._input.doubts import Doubts
+from .._input.events import is_shifted, warn_of_name
 from .._input.response import Response, as_response
 from .._input.surv import Surv
 from .._likelihood.arrays import blocks
 from .._models.base import Model
 from .._models.processes import block_codes
-from .._models.watching import check_sizes
+from .._records import sizes
+from .._records.watch import SERIES, doubt_quiet_rows
 from .._results.description import Description, declaration_of, description_of
-from . import doubts
+from . import records
+from .matching import check_steps
+from .records import Steps
 from .series import CELLS, Raw, Series
 
 #: The options that may have a value for each cell of the data.
 BY_CELL = (*ROW_OPTIONS, "event")
 #: The options of a record that may have a value for each series.
-BY_SERIES = ("n_observations", "years", "per_year")
+BY_SERIES = sizes.NAMES
 # A formula learns its levels and transforms from this many rows of covariates that differ.
 MOST_TEMPLATE_ROWS = 1_000_000
 
 
 def template_for(
-    model: type[Model], rows: int, exog: Any, formula: str | None, options: Mapping[str, Any]
+    model: type[Model],
+    rows: int,
+    exog: Any,
+    formula: str | None,
+    options: Mapping[str, Any],
+    marked: bool = False,
 ) -> Description:
-    """The model at the covariates `exog`, with a stand-in response."""
+    """The model at the covariates `exog`, with a stand-in response. `marked` data bring years."""
     kind = declaration_of(model)
     own = {name: x for name, x in options.items() if name not in (*BY_CELL, *BY_SERIES)}
     own.update({name: None for name in ROW_OPTIONS if name in options})
@@ -44,8 +54,13 @@ def template_for(
     record = {name: options[name] for name in BY_SERIES if options.get(name) is not None}
     for name in record.keys() - kind.defaults.keys():
         raise TypeError(f"{model.__name__} has no option {name!r}.")
-    sizes = {**dict.fromkeys(BY_SERIES), **{n: x for n, x in record.items() if not np.ndim(x)}}
-    check_sizes(sizes)
+    if "time" in kind.defaults:
+        if options.get("stations") is not None:
+            raise TypeError("Each series is a station already. Leave out stations=, or use by=.")
+        own = {name: x for name, x in own.items() if name not in SERIES}
+    shared = {n: x for n, x in record.items() if not (np.ndim(x) or isinstance(x, Mapping))}
+    shared = {n: sizes.typical(x) for n, x in sizes.given(shared, (1,)).items()}
+    dated = marked or options.get("time") is not None and options["time"] is not False
     y, table = np.arange(1.0, rows + 1) * (-1 if own.get("tail") == "min" else 1), None
     y = np.abs(y) if "threshold" not in own else y
     if formula is not None or any(_is_formula(own.get(name)) for name in kind.formulas):
@@ -59,7 +74,7 @@ def template_for(
             raise DataError(f"Each series has {rows} steps, and exog has {table.rows} rows.")
     if "threshold" in own:
         # A row is added short of the threshold for each one beyond it, as in a whole record.
-        own.update(per_year=1.0 if record else None, n_observations=None)
+        own.update(years=1.0 if record or dated else None, n_observations=None)
         if "n_observations" in record and kind.terms is None:
             own["n_observations"] = 1e300
         y = np.r_[y, -y]
@@ -73,12 +88,18 @@ def template_for(
         frame["(response)"] = pd.Series(y)
         template = model.from_formula(f"`(response)` ~ {right}", frame, **own)
     about = description_of(template)
-    settings = {**about.settings, **{name: sizes[name] for name in sizes if name in kind.defaults}}
-    if about.events is not None and "n_observations" in record and about.varies:
-        raise DataError(
-            "With covariates, PointProcess needs every observation, not only the peaks."
+    if about.events is not None and "n_observations" in record:
+        doubt_quiet_rows(about.varies, True, doubts := Doubts())
+        doubts.report()
+    main = next(design for design in about.outline.designs if design.names)
+    if isinstance(exog, Mapping) and main.formula is None and main.constant is None:
+        warn(
+            "Without formula=, exog is the whole design, so the fit has no intercept. Write "
+            f"formula='~ {' + '.join(map(str, exog))}', or '~ 0 + ...' if none is meant.",
+            UserWarning,
         )
-    return replace(about, settings=settings)
+    shared = {name: x for name, x in shared.items() if name in kind.defaults}
+    return replace(about, settings={**about.settings, **shared})
 
 
 def _is_formula(text: Any) -> bool:
@@ -126,11 +147,15 @@ class _Cells:
     designs: list[Any]
     covariates: dict[str, Array]
     rated: bool
+    #: What becomes of each step of a series of peaks.
+    state: Array | None
 
     def read(self, index: Array) -> Raw:
         *shape, steps = self.given["lower"].shape
         place = np.unravel_index(index, shape) if shape else (None,)
         columns = {name: np.asarray(values[place], float) for name, values in self.given.items()}
+        if self.state is not None:
+            columns = records.applied(columns, self.state[place])
         designs = list(self.designs)
         if self.covariates:
             table = Table({name: x[place].ravel() for name, x in self.covariates.items()})
@@ -143,14 +168,17 @@ class _Cells:
 
 
 def from_columns(
-    template: Description, given: dict[str, Array], covariates: dict[str, Array] | None = None
+    template: Description,
+    given: dict[str, Array],
+    covariates: dict[str, Array] | None = None,
+    state: Array | None = None,
 ) -> Series:
     """Series along the last axis of arrays of one shape."""
     *shape, steps = given["lower"].shape
     if template.declaration.terms is not None and "threshold" in given:
         given = {"level" if name == "threshold" else name: x for name, x in given.items()}
     designs = designs_of(template) if covariates else shared_designs(template, steps)
-    source = _Cells(given, designs, covariates or {}, template.outline.rate is not None)
+    source = _Cells(given, designs, covariates or {}, template.outline.rate is not None, state)
     parts = [np.arange(x.start, x.stop) for x in blocks(int(np.prod(shape)), steps, CELLS)]
     return Series(template, tuple(shape), None, parts, source)
 
@@ -163,8 +191,9 @@ def from_arrays(
     formula: str | None,
     options: Mapping[str, Any],
     template: Description | None = None,
+    steps: Steps | None = None,
 ) -> Series:
-    """`template` is given where these are a part of the series that it was made for."""
+    """`template` and `steps` are given where these are a part of the series of a grid."""
     axes = axes_of(data) if isinstance(data, pd.DataFrame) and -2 <= axis < 2 else []
     response, given = _bounds(data, options.get("event"), axis)
     shape = given["lower"].shape
@@ -172,9 +201,12 @@ def from_arrays(
         raise DataError(
             f"The data have the shape {shape}, so there are no series along axis {axis}."
         )
-    steps = axes[axis] if axes else None
-    if steps is not None and (labels := labels_of(exog)) is not None:
-        conform(labels.to_series(), "exog", steps.to_series(), "the steps of the data")
+    if isinstance(data, pd.Series):
+        axes = [data.index]
+    stepwise = {name: x for name, x in options.items() if name not in BY_SERIES}
+    check_steps(
+        Rows("the steps of the data", shape[axis], axes[axis] if axes else None), exog, stepwise
+    )
     for name in (name for name in ROW_OPTIONS if options.get(name) is not None):
         given[name] = fitted_to(options[name], name, data, shape, axis)
     if response is not None and response.entry is not None:
@@ -182,12 +214,13 @@ def from_arrays(
     covariates = _own_covariates(exog, data, shape, axis)
     if template is None:
         rows = shape[axis]
+        if covariates and not given["lower"].size:
+            raise DataError(f"The data have the shape {shape}, so there are no series to fit.")
         if covariates:
             exog, rows = first_rows(
                 {name: np.moveaxis(x, axis, -1) for name, x in covariates.items()}
             )
         template = template_for(model, rows, exog, formula, options)
-        doubts.warn_of_no_intercept(exog, template)
     if options.get("block") is not None:
         if covariates:
             raise DataError("RLargest takes covariates that all series share, or groups with by=.")
@@ -195,17 +228,12 @@ def from_arrays(
     given, covariates = (
         {n: np.moveaxis(x, axis, -1) for n, x in d.items()} for d in (given, covariates)
     )
-    if "upper" not in given:
-        doubts.warn_of_codes(given["lower"])
-    series = from_columns(template, given, covariates)
-    records = {
-        name: _by_series(options[name], name, series.shape)
-        for name in BY_SERIES
-        if np.ndim(options.get(name, 0))
-    }
+    labels = axes[1 - axis % 2] if len(axes) == 2 else None
+    steps = steps or Steps.of(axes[axis] if axes else None, shape[axis], options.get("time"))
+    template, known, state = records.read(template, given, options, steps, labels)
+    series = from_columns(template, given, covariates, state)
     open_zero = response is not None and response.interval
-    labels = axes[1 - axis % 2] if axes else None
-    return replace(series, labels=labels, open_zero=open_zero, records=records)
+    return replace(series, labels=labels, open_zero=open_zero, records=known)
 
 
 def _bounds(data: Any, event: Any, axis: int) -> tuple[Response | None, dict[str, Array]]:
@@ -213,7 +241,9 @@ def _bounds(data: Any, event: Any, axis: int) -> tuple[Response | None, dict[str
         if isinstance(data, Response):
             raise TypeError("The data are a Surv, which has its events already. Drop event=.")
         values = numbers(data, "data")
-        data = Surv(values, fitted_to(event, "event", data, values.shape, axis))
+        events = fitted_to(event, "event", data, values.shape, axis)
+        warn_of_name(name_of(event, "event"), "data", bool(is_shifted(events)))
+        data = Surv(values, events)
     if type(data) in (np.ndarray, np.memmap) and data.dtype.kind in "iuf":
         return None, {"lower": data}
     response = as_response(data, "data")
@@ -225,8 +255,6 @@ def fitted_to(value: Any, name: str, data: Any, shape: tuple[int, ...], axis: in
     """An option broadcast against the data; a vector has a value for each step."""
     if isinstance(value, str):
         raise TypeError(f"{name}={value!r} names a column, which needs by=. Pass the values.")
-    if isinstance(value, pd.Series) and isinstance(data, pd.DataFrame):
-        conform(value, name, data.axes[axis].to_series(), "the steps of the data")
     return _spread(numbers(conform(value, name, data, "the data"), name), name, shape, axis)
 
 
@@ -241,15 +269,6 @@ def _spread(values: Array, name: str, shape: tuple[int, ...], axis: int) -> Arra
             f"{name} has the shape {given}, and the data {shape}. Give a number, a vector with a "
             "value for each step, or an array with an axis of length 1 for the steps."
         ) from None
-
-
-def _by_series(value: Any, name: str, shape: tuple[int, ...]) -> Array:
-    values = numbers(value, name)
-    if values.shape != shape or (values <= 0).any():
-        raise DataError(
-            f"{name} is a positive number, or one for each series, in the shape {shape}."
-        )
-    return values.ravel()
 
 
 def _own_covariates(exog: Any, data: Any, shape: tuple[int, ...], axis: int) -> dict[str, Array]:

@@ -11,14 +11,18 @@ import pandas as pd
 
 from .._common import Array, BoundaryWarning, DataError, choose, quiet, require, warn
 from .._input.columns import numbers
-from .._input.events import SHIFTED, is_shifted
+from .._input.containers import Rows, name_of
+from .._input.conventions import decoded, located, variable_of
+from .._input.events import SHIFTED, is_shifted, warn_of_name
 from .._models.base import Model
+from .._records import marks, origin
 from .._results.description import declaration_of, description_of, model_of
-from . import doubts
+from . import matching
 from .answers import answer
 from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, designs_of, from_arrays, template_for
 from .fits import Fits, Plan
 from .maps import Maps
+from .records import Steps
 from .results import statuses
 
 _FITTED = {"params": ["parameter"], "bse": ["parameter"], "llf": [], "nobs": [], "status": []}
@@ -46,9 +50,11 @@ class _Chunk:
     #: The role and the name of each array that arrives, and whether it runs along the series.
     arrays: list[tuple[str, str, bool]]
     maps: Maps
+    steps: Steps
 
     def inputs(self, data: Array, *arrays: Array) -> tuple[Fits, dict[str, Array]]:
-        given: dict[str, dict[str, Any]] = {"option": dict(self.options), "exog": {}, "map": {}}
+        given: dict[str, dict[str, Any]] = {"exog": {}, "map": {}, "mark": {}}
+        given["option"] = dict(self.options)
         for (role, name, along), values in zip(self.arrays, arrays, strict=True):
             if role == "map" or name in BY_SERIES and role == "option":
                 given[role][name] = np.broadcast_to(values, data.shape[:-1])
@@ -56,9 +62,9 @@ class _Chunk:
                 given[role][name] = np.broadcast_to(
                     values if along else values[..., None], data.shape
                 )
-        about = description_of(self.template)
+        about, steps = description_of(self.template), self.steps._replace(carried=given["mark"])
         series = from_arrays(
-            type(self.template), data, -1, given["exog"], None, given["option"], about
+            type(self.template), data, -1, given["exog"], None, given["option"], about, steps
         )
         return Fits(series, self.plan), given["map"]
 
@@ -82,55 +88,6 @@ class _Chunk:
         return tuple(found)
 
 
-def _unfilled(values: Any) -> Any:
-    """A variable that was opened without decoding still holds its code for a gap."""
-    fills = [
-        x for key in ("_FillValue", "missing_value") for x in np.ravel(values.attrs.get(key, []))
-    ]
-    return values.where(~values.isin(np.array(fills).astype(values.dtype))) if fills else values
-
-
-def _covariates(xr: Any, data: Any, dim: str, exog: Any) -> tuple[Any, dict[str, Any]]:
-    """The covariates that all cells share, or else each as a DataArray; matched by label."""
-
-    def matched(values: Any, name: str) -> Any:
-        if isinstance(values, pd.Series | pd.DataFrame):
-            labelled = xr.DataArray(np.zeros(len(values)), {dim: values.index.to_numpy()}, dim)
-            if dim in data.indexes and not isinstance(values.index, pd.RangeIndex):
-                matched(labelled, name)
-            return values.reset_index(drop=True)
-        if not isinstance(values, xr.DataArray):
-            return values
-        try:
-            return _unfilled(xr.align(data, values, join="exact", copy=False)[1])
-        except ValueError:
-            raise DataError(
-                f"The coordinates of {name} differ from the data's, so its values may not match. "
-                "Align them first, as with .sel() or .reindex_like()."
-            ) from None
-
-    if isinstance(exog, xr.DataArray) and not set(exog.dims) - {dim} & set(data.dims):
-        frame = matched(exog, "exog").transpose(dim, ...).to_pandas().reset_index(drop=True)
-        return frame, {}
-    if isinstance(exog, xr.DataArray):
-        exog = {exog.name or "exog": exog}
-    if isinstance(exog, xr.Dataset):
-        exog = {**{n: c for n, c in exog.coords.items() if c.dims == (dim,)}, **exog.data_vars}
-    if not isinstance(exog, Mapping):
-        return matched(exog, "exog"), {}
-    columns = {name: matched(values, repr(name)) for name, values in exog.items()}
-    if all(getattr(values, "dims", (dim,)) == (dim,) for values in columns.values()):
-        return {
-            n: x.to_numpy() if isinstance(x, xr.DataArray) else x for n, x in columns.items()
-        }, {}
-    for name, values in columns.items():
-        if not isinstance(values, xr.DataArray):
-            columns[name] = xr.DataArray(np.asarray(values), dims=dim)
-        elif extra := set(values.dims) - set(data.dims):
-            raise DataError(f"{name!r} has the dimension {extra.pop()!r}, which the data lack.")
-    return None, columns
-
-
 def _first_rows(xr: Any, data: Any, dim: str, columns: dict[str, Any]) -> tuple[Any, int]:
     """Enough of the covariates for a formula to learn from, spread evenly over the cells."""
     steps = xr.DataArray(np.zeros(data.sizes[dim]), dims=dim)
@@ -142,9 +99,48 @@ def _first_rows(xr: Any, data: Any, dim: str, columns: dict[str, Any]) -> tuple[
     return dict(zip(columns, flat, strict=True)), len(flat[0])
 
 
+def _events(xr: Any, dim: str, options: dict[str, Any]) -> list[str]:
+    """Recode ``event``, whose coding is that of all the cells and not of each chunk's; say how."""
+    if (event := options.get("event")) is None:
+        return []
+    name = name_of(event, "event")
+    if not isinstance(event, xr.DataArray):
+        event = xr.DataArray(numbers(event, "event"), dims=[dim][: np.ndim(event)])
+    shifted = event.dtype != bool and bool(is_shifted(event := decoded(event)))
+    warn_of_name(name, "data", shifted)
+    # A 2 that is left is wrong, and as a 3 no chunk can take it for a failure.
+    options["event"] = event - 1 if shifted else event + (event == 2)
+    return [SHIFTED.format("event")] * shifted
+
+
+def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> Steps:
+    """Check the labels of what has a value for each step, and leave `options` without them."""
+    for name in options.keys() & {*BY_CELL, *BY_SERIES}:
+        options[name] = matching.by_cell(xr, data, dim, options[name], name, name in BY_CELL)
+    for name in ("block", "time"):
+        if isinstance(column := options.get(name), str):
+            choose("coordinate", column, data.coords)
+            options[name] = data[column]
+    stepwise = {n: x for n, x in options.items() if getattr(x, "dims", (dim,))[:1] == (dim,)}
+    shared = exog
+    if isinstance(exog, Mapping | xr.DataArray):  # DataArrays are aligned later, cells and all
+        columns = exog.items() if isinstance(exog, Mapping) else ()
+        shared = {name: x for name, x in columns if not isinstance(x, xr.DataArray)}
+    labels = data.indexes.get(dim)
+    matching.check_steps(Rows("the data", data.sizes[dim], labels, True), shared, stepwise)
+    steps = Steps.of(labels, data.sizes[dim], options.get("time"))
+    options.update({"time": True} if steps.times is not None else {})
+    for name, values in stepwise.items():
+        if isinstance(values, xr.DataArray) and name == "block":
+            options[name] = values.to_numpy()
+        elif isinstance(values, pd.Series | pd.DataFrame) and name != "time":
+            options[name] = values.reset_index(drop=True)
+    return steps
+
+
 def fit(
     model: type[Model],
-    data: Any,
+    source: Any,
     dim: str | None,
     axis: int,
     exog: Any,
@@ -153,62 +149,51 @@ def fit(
     plan: Plan,
 ) -> Any:
     xr = require("xarray", "grid")
-    if not isinstance(data, xr.DataArray):
-        raise TypeError("Pass one variable of the Dataset, as in dataset['rain'].")
-    dim = doubts.default_dimension(data, axis) if dim is None else dim
+    data, kind = decoded(variable_of(source)), declaration_of(model)
+    dim = matching.default_dimension(data, axis) if dim is None else dim
     choose("dimension", dim, data.dims)
-    units, data, steps = data.attrs.get("units"), _unfilled(data), data.sizes[dim]
+    units, steps, carried = data.attrs.get("units"), data.sizes[dim], origin.carried_by(data)
+    marked = bool(marks.of_peaks(carried)) and "time" in kind.defaults
+    if marked and options.get("tail") is None:
+        options["tail"] = "max" if marks.side_of(carried, options.get("threshold")) > 0 else "min"
     maps, cells = Maps.of(options, xr, plan.method == "auto")
-    doubts.check_questions(data, dim, maps.given, ["parameter", *maps.sizes])
-    doubts.take_record(data, options)
-    coordinates = {name: c for name, c in data.coords.items() if c.dims == (dim,)}
-    written = formula or any(
-        isinstance(options.get(n), str) for n in declaration_of(model).formulas
-    )
+    matching.check_questions(data, dim, maps.given, ["parameter", *maps.sizes])
+    dated = _match(xr, data, dim, exog, options)
+    data = data.drop_vars(carried.keys() - {"rank", marks.LEVEL, marks.TOTALS[0]})
+    written = formula or any(isinstance(options.get(name), str) for name in kind.formulas)
     if written and (exog is None or isinstance(exog, Mapping)):
-        exog = {**coordinates, **({} if exog is None else exog)}
-    exog, own = _covariates(xr, data, dim, exog)
-    if isinstance(options.get("block"), str | xr.DataArray):
-        block = options["block"]
-        options["block"] = (data[block] if isinstance(block, str) else block).to_numpy()
-    for name in BY_CELL:
-        if not isinstance(value := options.get(name, 0), xr.DataArray) and np.ndim(value) > 1:
-            raise TypeError(f"Give {name} as a DataArray, so that its dimensions have names.")
-    notes = []
-    if options.get("event") is not None:
-        # The coding is that of all the events, and not of each chunk's.
-        event = options["event"]
-        if not isinstance(event, xr.DataArray):
-            event = xr.DataArray(numbers(event, "event"), dims=[dim][: np.ndim(event)])
-        shifted = event.dtype != bool and bool(is_shifted(event := _unfilled(event)))
-        # A 2 that is left is wrong, and as a 3 no chunk can take it for a failure.
-        options["event"] = event - 1 if shifted else event + (event == 2)
-        notes += [SHIFTED.format("event")] * shifted
-    rows = steps
+        along = {
+            n: c for n, c in data.coords.items() if c.dims == (dim,) and n not in marks.OF_PEAKS
+        }
+        exog = {**along, **({} if exog is None else exog)}
+    exog, own = matching.covariates(xr, data, dim, exog)
+    notes, rows = _events(xr, dim, options), steps
     if own:
         exog, rows = _first_rows(xr, data, dim, own)
-    template = template_for(model, rows, exog, formula, options)
-    doubts.warn_of_no_intercept(exog, template)
+    template = template_for(model, rows, exog, formula, options, marked)
     named = [n for n in (*BY_CELL, *BY_SERIES) if isinstance(options.get(n), xr.DataArray)]
-    arrays = [("option", name, _unfilled(options.pop(name))) for name in named]
-    reads = {name for design in designs_of(template) for name in design.reads}
-    arrays += [("exog", name, values) for name, values in own.items() if name in reads]
+    arrays = [("option", name, options.pop(name)) for name in named]
     arrays += [("map", name, values) for name, values in cells.items()]
     for role, name, values in arrays:
-        if role != "exog" and (extra := set(values.dims) - set(data.dims)):
+        if extra := set(values.dims) - set(data.dims):
             raise DataError(f"{name} has the dimension {extra.pop()!r}, which the data lack.")
-        if dim in values.dims and (role == "map" or role == "option" and name in BY_SERIES):
+        if dim in values.dims and (role == "map" or name in BY_SERIES):
             raise DataError(f"{name} has one value for each cell, and so no dimension {dim!r}.")
-        _covariates(xr, data, dim, {name: values})  # which refuses other coordinates
+    arrays += [("mark", name, values) for name, values in carried.items()]
+    arrays = [(role, name, matching.aligned(xr, data, x, name)) for role, name, x in arrays]
+    reads = {name for design in designs_of(template) for name in design.reads}
+    arrays += [("exog", name, values) for name, values in own.items() if name in reads]
     lazy = any(x.chunks is not None for x in (data, *(values for *_, values in arrays)))
     if lazy:
         # dask spreads the chunks over the cores; each needs its whole series.
         plan = plan._replace(workers=plan.workers or 1, progress=False)
-        if data.chunks is None or len(data.chunksizes[dim]) > 1:
+        if data.chunks is None or len(data.variable.chunksizes[dim]) > 1:
             data = data.chunk({**dict.fromkeys(data.dims, "auto"), dim: -1})
-        arrays = [(a, b, x.chunk({d: data.chunksizes[d] for d in x.dims})) for a, b, x in arrays]
+        chunks = data.variable.chunksizes
+        arrays = [(a, b, x.chunk({d: chunks[d] for d in x.dims})) for a, b, x in arrays]
     roles = [(role, name, dim in values.dims) for role, name, values in arrays]
-    chunk = _Chunk(model_of(template), options, plan, roles, maps)
+    dated = dated._replace(whole=not lazy, noun="cells")
+    chunk = _Chunk(model_of(template), options, plan, roles, maps, dated)
     # A trial on no series raises now what would otherwise surface in the middle of a computation.
     trial = [np.empty((0, steps) if dim in x.dims else 0, x.dtype) for *_, x in arrays]
     fits, empty = chunk.inputs(np.empty((0, steps)), *trial)
@@ -230,9 +215,7 @@ def fit(
     )
     result = xr.Dataset(dict(zip(variables, outputs, strict=True)))
     result = result.assign_coords(parameter=template.parameters.names)
-    for name in data.coords.keys() & result.coords.keys():
-        result[name].attrs.update(data[name].attrs)
-    result = maps.describe(result, units, unit)
+    result = located(maps.describe(result, units, unit), source)
     result.attrs.update(model=model.__name__, method=plan.method)
     if fits.spec.penalty is not None:
         result.attrs["xi_prior"] = fits.spec.penalty.name

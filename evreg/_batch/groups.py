@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._common import Array, warn
+from .._common import Array
 from .._input import spelling
 from .._input.columns import Table, plain
-from .._models import watching
+from .._models import request
 from .._models.base import Model
-from .._records.record import record_of
-from .._results.description import Description, description_of
-from .arrays import BY_SERIES
+from .._results.description import Description
 from .series import CELLS, Raw, Series, apply
 
 
@@ -50,18 +48,11 @@ def from_groups(
         spelling.warn_of_case(name, spelling.twins(spelling.words_in(key)), "are fitted apart")
     grouped = keys[0].groupby(keys, dropna=False, observed=True)
     labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
-    # The options give the length of each group's record, and so not that of all the rows.
-    given = {name: options[name] for name in BY_SERIES if options.get(name) is not None}
-    stand_in: dict[str, Any] = {"n_observations": 1e300} if "n_observations" in given else {}
-    stand_in |= {"years": None} if stand_in or len(given) > 1 else {}
-    about = description_of(model.from_formula(formula, data, **{**options, **stand_in}))
-    records = {}
-    if "years" in about.settings:
-        sizes = {**dict.fromkeys(BY_SERIES), **given}
-        watching.check_sizes(sizes)
-        about = Description(about.cls, about.outline, about.dataset, {**about.settings, **sizes})
-        if about.settings.get("peaks"):
-            records = _records(table, codes, len(labels), sizes)
+    options = dict(options)
+    subset, context = options.pop("subset", None), options.pop("context", None)
+    about = request.from_formula(model, formula, data, subset, context, options, (codes, labels))
+    settings = dict(about.settings)
+    records, about = settings.pop("records", {}), replace(about, settings=settings)
     rows, columns, matrices, rate = _all_rows(about)
     order, size = (
         np.argsort(codes[rows], kind="stable"),
@@ -87,15 +78,17 @@ def _all_rows(
     data = about.data
     rows = np.arange(len(data.columns["lower"])) if data.kept is None else data.kept
     columns, matrices = data.columns, data.matrices
-    if data.unfitted is not None:
-        kind, extra = np.nonzero(data.unfitted)
+    if data.tally is not None and data.kept is not None:
+        unfitted = data.tally[::-1].copy()
+        unfitted[:, rows] = 0
+        kind, extra = np.nonzero(unfitted)
         fitted, level = len(rows), columns.get("threshold", columns.get("level", np.zeros(1)))
         columns = apply(columns, lambda x: np.r_[x, np.full(len(extra), x[0])])
         # Copies of the first row stand for those beyond the threshold; the others lie on it.
         columns["lower"][fitted:] = np.where(kind, columns["lower"][0], level[0])
         columns["upper"][fitted:] = np.where(kind, columns["upper"][0], level[0])
         weights = data.columns.get("freq_weights", np.ones(fitted))
-        columns["freq_weights"] = np.r_[weights, data.unfitted[kind, extra]]
+        columns["freq_weights"] = np.r_[weights, unfitted[kind, extra]]
         if "removed" in columns:
             columns["removed"][fitted:] = 0
         columns["counted"] = np.r_[np.zeros(fitted), np.ones(len(extra))]
@@ -107,23 +100,3 @@ def _all_rows(
     rate = np.full((len(data.rate["matrix"]), about.outline.given), np.nan)
     rate[:, data.rate["rows"]] = data.rate["matrix"]
     return rows, columns, matrices, rate[:, rows]
-
-
-def _records(table: Table, codes: Array, count: int, given: dict[str, Any]) -> dict[str, Array]:
-    """Each group's own record; NaN, with a warning, for one that is only part of a record."""
-    found, doubts = np.full((count, len(BY_SERIES)), np.nan), []
-    order = np.argsort(codes, kind="stable")
-    for i, rows in enumerate(np.split(order, np.cumsum(np.bincount(codes, None, count))[:-1])):
-        settings, record = dict(given), record_of(table, rows)
-        if record is not None and (doubt := watching.adopt(settings, record)):
-            doubts.append(doubt)
-        else:
-            found[i] = [settings[name] or np.nan for name in BY_SERIES]
-    if doubts:
-        warn(
-            f"{len(doubts)} of {count} groups have no record of their own, so their return levels "
-            f"are NaN. {doubts[0]} For stations, use peaks_over_threshold(by=).",
-            UserWarning,
-        )
-    known = [name for name, x in zip(BY_SERIES, found.T, strict=True) if not np.isnan(x).all()]
-    return {name: found[:, BY_SERIES.index(name)] for name in known or ["years"]}

@@ -13,7 +13,8 @@ from .._input import checks
 from .._input.dataset import to_sample
 from .._likelihood.arrays import take
 from .._likelihood.sample import Sample
-from .._results.description import Description, row_years
+from .._records.sizes import row_years
+from .._results.description import Description
 
 #: Cells in a block: enough to hide the interpreter's cost, few enough to stay in cache.
 CELLS = 1 << 16
@@ -73,39 +74,34 @@ class Series:
 
     def block(self, index: Array) -> Block:
         columns, designs, rate = self.source.read(index)
-        about, lower, upper = self.template, columns["lower"], columns["upper"]
+        about, lacking = self.template, columns.pop("counted", 0) != 0
         log, side, terms = about.spec.log, about.spec.family.tail, about.declaration.terms
-        watched = ~np.isnan(lower)
-        for name in columns.keys() - {"lower", "upper", "offset"}:
-            watched &= ~np.isnan(columns[name])
-        if lower is not upper:
-            anything = (lower == -np.inf) | ((lower == 0) & log & self.open_zero)
-            watched &= ~np.isnan(upper) & ~(anything & (upper == np.inf))
-        if "freq_weights" in columns:
-            watched &= columns["freq_weights"] != 0
-        counted = columns.pop("counted", None)
-        use = watched if counted is None else watched & (counted == 0)
-        for values in (columns.get("offset"), *designs):
-            if values is not None and np.isnan(values.sum()):
-                use = use & ~np.isnan(values if values.ndim == 2 else values.sum(axis=1))
-        invalid, tally = self._invalid(columns, designs, use), None
-        if "threshold" in columns:
-            low, unclear = checks.under_threshold(columns, watched, side)
-            units = np.where(watched, checks.units(columns), 0.0)
+        faults = []
+        for design in designs:
+            if design is not None and not np.isfinite(design.sum()):
+                lacking = lacking | np.isnan(design).any(axis=1)
+                faults.append(np.isinf(design).any(axis=1))
+        columns = checks.rested(columns, side, None)
+        use, _, broken, over, under = checks.screen(
+            columns, log, self.open_zero, side, lacking=lacking
+        )
+        invalid, tally, fitted = np.zeros(len(use), bool), None, use
+        for bad in (*(bad & use for bad in faults), *(bad for bad, *_ in broken)):
+            invalid |= bad.any(axis=1)
+        if "threshold" in columns and over is not None and under is not None:
             levels = np.where(use, columns["threshold"], np.nan)
             threshold = np.fmax.reduce(levels, axis=1)
             threshold[np.fmin.reduce(levels, axis=1) != threshold] = np.nan
-            tally = Tally(units * ~low, units * low, threshold, rate)
-            use, invalid = use & ~low, invalid | unclear.any(axis=1)
-        fitted = use & (side * (lower - columns["level"]) > 0) if "level" in columns else use
+            tally = Tally(over, under, threshold, rate)
+        elif over is not None:
+            fitted = use & (over > 0)
         refusal = np.where(invalid, 2, ~fitted.any(axis=1))
         if refusal.all():
             return Block(None, refusal, tally)
         good = np.flatnonzero(refusal == 0)
         span = np.zeros(0)
-        if terms is not None:
-            seen = np.where(watched, checks.units(columns), 0.0).sum(axis=1)
-            span = row_years(self.settings(index), seen)[good]
+        if tally is None and over is not None and under is not None:
+            span = row_years(self.settings(index), (over + under).sum(axis=1))[good]
         if refusal.any():
             columns = apply(columns, lambda x: take(x, good))
             designs, use = take(designs, good), use[good]
@@ -113,18 +109,6 @@ class Series:
             columns, designs = _fill(columns, designs, use)
         sample = to_sample(columns, designs, log)
         return Block(sample if terms is None else terms(sample, side, span), refusal, tally)
-
-    def _invalid(self, columns: dict[str, Array], designs: list[Array | None], use: Array) -> Array:
-        about, invalid = self.template, np.zeros(len(use), bool)
-        rules = checks.faults(columns, dict.fromkeys(columns, ""), about.spec.log, self.open_zero)
-        faults: list[Any] = [bad for bad, *_ in rules]
-        faults += [np.isinf(d).any(axis=1) for d in designs if d is not None and len(d) > 1]
-        if about.declaration.terms is not None:
-            faults.append(columns["lower"] < columns["upper"])
-        for bad in faults:
-            if bad.any():
-                invalid |= (bad & use).any(axis=1)
-        return invalid
 
 
 def apply(columns: dict[str, Array], function: Any) -> dict[str, Array]:

@@ -169,6 +169,8 @@ def _series(parser: argparse.ArgumentParser) -> None:
     add("--largest", type=values.count, metavar="R", help="the R largest of a block, for rlargest")
     add("--threshold", metavar="X", help="fit the values above this column or number, or auto")
     add("--run", type=values.run_length, metavar="GAP", help="what parts two events, such as 7D")
+    add("--window", type=values.run_length, metavar="SPAN", help="a running window, such as 7D")
+    add("--how", **choice_of(["mean", "sum"]), help="what to take over --window (default: mean)")
     add("--years", type=values.positive, metavar="N", help="the length of each station's record")
     add("--by", metavar="COLUMN", help="the stations, if the file holds several series")
 
@@ -182,6 +184,7 @@ def _model(parser: argparse.ArgumentParser) -> None:
     add("--rate", metavar="FORMULA", help="covariates on a GPD's rate of exceedance")
     add("--block", metavar="COLUMN", help="the block of each row, for rlargest")
     add("--limited", action="store_const", const=True, help="only a fraction can ever fail")
+    add("--fraction", metavar="FORMULA", help="covariates on the logit of that fraction")
     add("--weights", dest="freq_weights", metavar="X", help="how many times each row occurs")
     add("--truncate-below", metavar="X", help="a unit below this is never seen")
     add("--truncate-above", metavar="X", help="a unit above this is never seen")

@@ -5,21 +5,19 @@ from __future__ import annotations
 import re
 import shlex
 from argparse import Namespace
+from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
 from .._common import DataError, warn
 from .._files.values import is_date
 from .._input.columns import Table, numbers
 from .._input.dates import looks_compact, read_dates, read_together
+from .._records.origin import PARSED, doubt_of_dates
+from .._records.record import has_record
 from .data import Data
 
 _PARTS = ("year", "month", "day", "hour", "minute")
-# Rows look like a series if there are this many, and this share of them are one short step apart.
-_FEWEST, _REGULAR = 30, 0.7
-_STEPS = {"hourly or finer": 1 / 24, "sub-daily": 0.99, "daily": 1, "weekly": 7}
-_LOOKED_AT = 2000
 
 
 def times(args: Namespace, data: Data) -> tuple[pd.Series, list[str]]:
@@ -78,7 +76,7 @@ def _time_of_day(column: pd.Series, unit: str) -> pd.Series:
 def candidates(frame: pd.DataFrame) -> list[str]:
     """What ``--time`` could name: each column of dates, or else a year, a month and a day."""
     found = []
-    for name, column in frame[:_LOOKED_AT].items():
+    for name, column in frame[:PARSED].items():
         kind, cells = column.dtype.kind, column.dropna()
         written = kind == "O" and len(cells) and all(is_date(str(cell)) for cell in cells)
         if kind == "M" or written or looks_compact(cells):
@@ -87,41 +85,24 @@ def candidates(frame: pd.DataFrame) -> list[str]:
     return found or [",".join(parts)] * all(parts)
 
 
-def spacing(frame: pd.DataFrame) -> tuple[str, str] | None:
-    """The column that makes the rows look like a series, and a word for its step."""
-    for name in candidates(frame):
-        head = frame[:_LOOKED_AT]
-        try:
+def unasked(args: Namespace, frame: pd.DataFrame) -> pd.Series | None:
+    """The first dates of the rows, in whatever form the file has them; None if it has none."""
+    if args.time and args.threshold is None:
+        Table(frame)[args.time if args.time in frame else args.time.split(",")[0]]
+    for name in candidates(head := frame[:PARSED]):
+        with suppress(DataError):
             if name in head:
-                when = read_dates(head[name], name).values
-            else:
-                when = pd.DatetimeIndex(_assembled([head[part] for part in name.split(",")]))
-        except DataError:
-            continue
-        steps = np.diff(np.unique(when.dropna().tz_localize(None))) / np.timedelta64(1, "D")
-        step = np.median(steps) if len(steps) >= _FEWEST else np.inf
-        if step <= max(_STEPS.values()) and np.mean(steps == step) >= _REGULAR:
-            return name, next(word for word, most in _STEPS.items() if step <= most)
+                return pd.Series(read_dates(head[name], name).values, name=name)
+            return _assembled([head[part] for part in name.split(",")]).rename(name)
     return None
 
 
 def warn_of_series(args: Namespace, frame: pd.DataFrame, maxima: bool) -> None:
-    """Warn if the rows are a series, and are fitted as maxima or as peaks without its years."""
-    peaks = args.threshold is not None
-    if args.time and not peaks:
-        Table(frame)[args.time if args.time in frame else args.time.split(",")[0]]
+    """Say what the library would of dated rows, since it knows fewer ways to write a date."""
+    peaks, dates = args.threshold is not None, unasked(args, frame)
     wanted = (
         getattr(args, "return_period", None) if peaks else maxima and "Surv(" not in args.formula
     )
-    if not wanted or args.per_year or args.years or (found := spacing(frame)) is None:
-        return
-    name, step = found
-    time = f"--time {shlex.quote(name)}"
-    if peaks:
-        advice = f"so a return period counts rows. For years, add {time}, and perhaps --run 7D."
-    else:
-        advice = (
-            "but each is fitted as the extreme of a block, so a return period counts rows. For "
-            f"annual extremes, add {time} --maxima year."
-        )
-    warn(f"The rows look {step} by {name!r}, {advice}", UserWarning)
+    sized = args.per_year or args.years or peaks and has_record(frame)
+    if wanted and not sized and (doubt := doubt_of_dates(dates, peaks)):
+        warn(doubt, UserWarning)

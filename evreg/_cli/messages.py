@@ -17,11 +17,11 @@ _FLAGS = {
         "sep decimal thousands encoding sheet skip_rows na_values",
         "tail threshold removed truncate_below truncate_above per_year n_observations free_scale",
         "method maxiter cov_type intervals nrep resample",
-        "date_format start_month min_coverage years run months by block",
+        "date_format start_month min_coverage years run months by block time window how",
         "scaling rate xi_prior limited given baseline warranty",
     )
     for name in names.split()
-} | {"freq_weights": "--weights", "exog": "--at", "header": "--no-header"}
+} | {"freq_weights": "--weights", "exog": "--at", "header": "--no-header", "stations": "--by"}
 _VALUE = r"""'[^']*'|"[^"]*"|\d+(?:\.\d+)?|True|False"""
 _OPTION = re.compile(rf"(?<![\w'`-])({'|'.join(_FLAGS)})=(?!=)({_VALUE})?")
 # Without a value, only those names that are not English words too.
@@ -34,6 +34,8 @@ _PHRASES = {
     r"replace it with NaN, or read the file with": "pass",
     r"Write them in full, or confirm with": "Confirm that with",
     r"Leave them out with table\[table\.complete\], or": "They are left out; to keep them,",
+    r"take block_maxima( first)?": "add --time COLUMN --maxima year",
+    r"by=, or in a model with stations=": "--by",
     r"fit\('(\w+)'\)": r"--method \1",
     r"fit\(xi_prior='([\w-]+)'\)": r"--xi-prior \1",
     r"(?:(\w+)\(\.\.\.\)\.)?fit\(fixed=\{'(\w+)': ([^}]*)\}\)": lambda m: (

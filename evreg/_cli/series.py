@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .. import block_maxima, peaks_over_threshold, select_threshold
-from .._common import DataError
-from .._input import formula, left_side
+from .. import GPD, peaks_over_threshold, select_threshold
+from .._common import DataError, quiet
+from .._input import checks, formula, left_side
 from .._input.columns import Table, numbers
-from .._records.record import record_of
-from . import clock
-from .data import FORMULAS, Data, given
+from .._input.doubts import Doubts
+from .._records import tables
+from .._records.observations import observe
+from .._records.series import blocking, sign_of
+from .._records.timeline import Window
+from .._results.description import description_of
+from .._results.frequency import Frequency
+from . import clock, models
+from .data import Data, given
 from .messages import UsageError, flag
-from .models import number_or_name
 
-_PER_YEAR = {"year": 1.0, "month": 12.0}
 _MOST_LISTED = 20
 
 
@@ -43,24 +48,29 @@ def check(args: Namespace) -> None:
         raise UsageError("Choose either --maxima or --threshold.")
     for name in () if args.maxima else given(args, ("start_month", "min_coverage", "largest")):
         raise UsageError(f"{flag(name)} is for --maxima.")
-    for name in () if args.maxima or peaks else given(args, ("months", "by")):
+    for name in () if args.maxima or peaks else given(args, ("months", "by", "window", "how")):
         raise UsageError(f"{flag(name)} is for --maxima or --threshold.")
     if args.run is not None and not (peaks or args.largest):
         raise UsageError("--run is for --threshold or --largest.")
+    if args.how and args.window is None:
+        raise UsageError("--how is for --window.")
     if args.maxima and args.per_year:
         raise UsageError("--maxima sets the blocks in a year, so leave out --per-year.")
     for name in given(args, ("per_year", "n_observations")) if args.time and peaks else ():
         raise UsageError(f"--time measures the record, so leave out {flag(name)}; or give --years.")
 
 
+@quiet
 def extract(args: Namespace, data: Data) -> Extremes:
-    """The extremes that the flags ask for, each with the other columns of its row."""
+    """The rows and the options that give the extremes which the flags ask for."""
     automatic = args.threshold == "auto" and "auto" not in data.frame
     if args.maxima:
         return _retyped(args, _maxima(args, *_series(args, data, dated=True)))
-    if args.threshold is not None and (automatic or given(args, ("time", "run", "months", "by"))):
-        dated = bool(args.time or args.months or isinstance(args.run, str))
-        return _retyped(args, _peaks(args, *_series(args, data, dated), automatic))
+    asked = given(args, ("time", "run", "months", "by", "window"))
+    if args.threshold is not None and (automatic or asked):
+        spans = isinstance(args.run, str) or isinstance(args.window, str)
+        dated = bool(args.time or args.months or spans)
+        return _peaks(args, *_series(args, data, dated), dated, automatic)
     return Extremes(data, {}, {})
 
 
@@ -84,8 +94,9 @@ def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:
     name = left.strip("`") if left.strip("`") in frame else left
     response = left_side.evaluate(left, Table(frame), {}).response
     # A censored value is ranked by its bound, and stays censored in the fit.
-    bound = np.where(response.lower == -np.inf, response.upper, response.lower)
-    series = pd.Series(bound, frame.index, name=name)
+    series = pd.Series(checks.bound(response.lower, response.upper), frame.index, name=name)
+    if args.window is not None and (response.lower < response.upper).any():
+        raise DataError(f"{name!r} has censored values, so a window over them has no exact value.")
     if not dated:
         return data, series
     times, notes = clock.times(args, data)
@@ -94,114 +105,103 @@ def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:
     return data, series[known].set_axis(pd.Index(times[known]))
 
 
-def _stations(args: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
-    return {} if args.by is None else {"by": Table(frame)[args.by].to_numpy()}
+def _stations(args: Namespace, frame: pd.DataFrame) -> Any:
+    return None if args.by is None else Table(frame)[args.by].to_numpy()
 
 
-def _positions(series: pd.Series, stations: dict[str, Any], table: pd.DataFrame) -> np.ndarray:
-    """The row of the series that each extreme came from."""
-    keys = {"time": series.index, "value": series.to_numpy()}
-    keys |= {"station": stations["by"]} if stations else {}
-    rows = pd.DataFrame(keys).assign(position=np.arange(len(series))).drop_duplicates(list(keys))
-    return table[list(keys)].merge(rows, how="left")["position"].to_numpy()
+def _subject(args: Namespace, series: pd.Series) -> str:
+    what = "total" if args.how == "sum" else "mean"
+    return f"the running {what} over {args.window} of " * bool(args.window) + repr(series.name)
 
 
 def _maxima(args: Namespace, data: Data, series: pd.Series) -> Extremes:
     tail, stations = args.tail or "max", _stations(args, data.frame)
-    settings = given(args, ("start_month", "min_coverage", "months", "run"))
-    table = block_maxima(
-        series, block=args.maxima, tail=tail, r=args.largest, **settings, **stations
-    )
+    settings = given(args, ("start_month", "min_coverage", "months", "run", "window", "how"))
+    options = blocking(args.maxima, tail=tail, r=args.largest, **settings)
+    table, rows, per_year, left_out = tables.maxima(observe(series, stations), options)
     kept, names = table[table["complete"]], [n for n in ("station", "year", "month") if n in table]
     if kept.empty:
         raise DataError(
             f"No {args.maxima} is complete: the best coverage is {table['coverage'].max():.2f}. "
             "Lower --min-coverage, or name the season with --months."
         )
-    frame = data.frame.iloc[_positions(series, stations, kept)].copy()
+    frame = data.frame.iloc[rows[table["complete"]]].copy()
     for name in (name for name in ("year", "month") if name in kept and name not in frame):
         frame[name] = kept[name].to_numpy()
-
-    def labels(rows: pd.DataFrame) -> list[str]:
-        return [
-            "-".join(f"{p:02}" if isinstance(p, int) else str(p) for p in row)
-            for row in rows[names].to_numpy(object).tolist()
-        ]
-
-    blocks = labels(kept)
-    left_out = list(dict.fromkeys(labels(table[~table["complete"]])))
-    per_year = float(len(set(args.months))) if args.months and args.maxima == "month" else None
-    options: dict[str, Any] = {"tail": tail, "per_year": per_year or _PER_YEAR[args.maxima]}
-    options |= {"block": np.array(blocks)} if args.largest else {}
+    if args.window is not None:
+        # A column named as the whole left side of the formula is taken for it.
+        frame[series.name] = kept["value"].to_numpy()
+    blocks = kept.groupby(names).ngroup().to_numpy()
+    count = int(blocks.max()) + 1
     size = "largest" if tail == "max" else "smallest"
     what = f"{args.largest} {size} values" if args.largest else f"{size} value"
     note = (
-        f"The fit is of the {what} of {series.name!r} in each of {len(set(blocks)):,} "
+        f"The fit is of the {what} of {_subject(args, series)} in each of {count:,} "
         f"{args.maxima}s from {kept['year'].min()} to {kept['year'].max()}."
     )
-    if args.maxima == "year" and (args.start_month or 1) > 1:
-        note += f" A year starts in month {args.start_month}, and is named by its end."
+    if args.maxima == "year" and options.start_month > 1:
+        note += f" A year starts in month {options.start_month}, and is named by its end."
     if left_out:
         note += f" Left out as incomplete: {', '.join(left_out[:_MOST_LISTED])}"
         note += f" and {len(left_out) - _MOST_LISTED} more." if left_out[_MOST_LISTED:] else "."
-    facts = {"block": args.maxima, "blocks": len(set(blocks)), "left_out": left_out}
+    found = {"tail": tail, "per_year": per_year, "block": blocks if args.largest else None}
+    facts = {"block": args.maxima, "blocks": count, "left_out": left_out}
     data = data._replace(frame=frame, notes=[*data.notes, note])
-    return Extremes(data, options, facts, None if stations else series, table)
+    shown = _running(args, series, None) if stations is None else None
+    return Extremes(data, {n: x for n, x in found.items() if x is not None}, facts, shown, table)
 
 
-def _peaks(args: Namespace, data: Data, series: pd.Series, automatic: bool) -> Extremes:
-    frame, choice, stations = data.frame, None, _stations(args, data.frame)
+def _running(args: Namespace, series: pd.Series, stations: Any) -> pd.Series:
+    """The series, or the value of the window that ends on each of its rows."""
+    if (window := Window.of(args.window, args.how)) is None:
+        return series
+    observed, values = observe(series, stations), np.full(len(series), np.nan)
+    doubts = Doubts(len(observed.groups))
+    for station in observed.stations(sign_of(args.tail or "max"), doubts, window):
+        values[station.rows] = station.values
+    doubts.report(list(observed.groups), "stations")
+    return pd.Series(values, series.index, name=series.name)
+
+
+def _peaks(
+    args: Namespace, data: Data, series: pd.Series, dated: bool, automatic: bool
+) -> Extremes:
+    frame, choice, table, stations = data.frame, None, None, _stations(args, data.frame)
     settings = {"tail": args.tail or "max", **given(args, ("run", "months"))}
-    if automatic and stations:
+    if automatic and stations is not None:
         raise UsageError(
             "--threshold auto is for one series. With --by, give a number or a column."
         )
+    if args.window is not None:
+        series = _running(args, series, stations)
+        frame = frame.assign(**{str(series.name): series.to_numpy()})
     if automatic:
         choice = select_threshold(series, seed=args.seed or 0, **settings)
-    threshold = choice.threshold if choice else number_or_name(args.threshold, frame.columns)
-    levels = (
-        numbers(Table(frame)[threshold], threshold) if isinstance(threshold, str) else threshold
-    )
-    table = peaks_over_threshold(series, levels, years=args.years, **settings, **stations)
-    record, positions = record_of(table), _positions(series, stations, table)
-    assert record is not None
-    options = {"threshold": threshold, "years": record.years, "n_observations": record.observations}
-    rights = [formula.sides(text)[1] for text in (args.formula, *given(args, FORMULAS).values())]
-    if record.observations and set(rights) != {"1"}:
-        frame = _declustered(args, frame, series, levels, positions)
-        del options["n_observations"]
-    else:
-        frame = frame.iloc[positions]
-    note = f"The fit is of {len(table):,} peaks of {series.name!r}"
-    if args.run is not None:
-        apart = (
-            f"at least {args.run} observations" if isinstance(args.run, int) else f"over {args.run}"
+    threshold = choice.threshold if choice else models.number_or_name(args.threshold, frame.columns)
+    options = {**settings, "threshold": threshold, "stations": stations}
+    options |= {"time": series.index} if dated else {}
+    # The plainest model of these rows says what any other will find in them.
+    plain = f"{formula.sides(args.formula)[0]} ~ 1"
+    record = {**given(args, ("years", "per_year", "n_observations")), **options}
+    about = description_of(GPD.from_formula(plain, frame, **record))
+    count = len(about.data.columns["lower"])
+    years = Frequency.of(about.settings, count, about.outline.under).years
+    if stations is None:
+        levels = (
+            numbers(Table(frame)[threshold], threshold) if isinstance(threshold, str) else threshold
         )
-        note += f", from events {apart} apart"
-    note += f", in {record.years:.4g} years of record." if record.years else "."
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the model has said it all
+            table = peaks_over_threshold(
+                series.mask(np.isnan(levels) | series.isna()), levels, **settings
+            )
+    note = f"The fit is of {count:,} peaks of {_subject(args, series)}"
+    note += f", in {years:.4g} years of record." if years else "."
     if choice:
         note += (
             f" The threshold, {threshold:.8g}, has the least expected quantile discrepancy of "
             f"{len(choice.table)} candidates; the intervals do not allow for that choice."
         )
-    facts = {"threshold": threshold, "peaks": len(table), "years": record.years, "run": args.run}
+    facts = {"threshold": threshold, "peaks": count, "years": years, "run": args.run}
     data = data._replace(frame=frame, notes=[*data.notes, note])
-    return Extremes(data, options, facts, None if stations else series, table, choice)
-
-
-def _declustered(
-    args: Namespace, frame: pd.DataFrame, series: pd.Series, levels: Any, peaks: np.ndarray
-) -> pd.DataFrame:
-    """Every observation, so that the rate can follow the covariates; only peaks still exceed."""
-    values, name = series.to_numpy(), str(series.name)
-    peak = np.isin(np.arange(len(frame)), peaks)
-    nearer = np.maximum if args.tail == "min" else np.minimum
-    moved = pd.Series(np.where(peak, values, nearer(values, levels)), frame.index)
-    if name in frame and frame[name].dtype.kind == "O":
-        moved = frame[name].where(peak | moved.isna(), moved.astype(str))
-    # A column named as the whole left side of the formula is taken for it.
-    frame = frame.assign(**{name: moved})
-    keys = pd.DataFrame({"time": series.index, **_stations(args, frame)})
-    first = ~keys.iloc[np.argsort(~peak, kind="stable")].duplicated().sort_index().to_numpy()
-    season = series.index.month.isin(args.months) if args.months else True
-    return frame[first & season]
+    return Extremes(data, options, facts, None if table is None else series, table, choice)

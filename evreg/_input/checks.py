@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,102 @@ _CODE = (
     "If that is a code for a missing value, replace it with NaN, or read the file with "
     "na_values= (--na-values)."
 )
+#: The relative error of a value that was held, and perhaps rescaled, in single precision.
+_SINGLE = 2.5e-7
 
 
-def faults(
+#: The rows that break a rule, the problem, the remedy and the values to show.
+Fault = tuple[Array, str, str, Array | None]
+
+
+class Screened(NamedTuple):
+    """What becomes of each row. Every array has the columns' shape, with the rows last."""
+
+    #: The rows to fit, and those that were left out for a missing value.
+    use: Array
+    absent: Array
+    #: The rules that some row breaks. One fit raises the first; a batch refuses those series.
+    faults: list[Fault]
+    #: With a threshold: the units that were observed beyond it, and short of it.
+    over: Array | None = None
+    under: Array | None = None
+
+
+def screen(
+    columns: Mapping[str, Array],
+    log: bool,
+    open_zero: bool,
+    side: int,
+    *,
+    names: Mapping[str, str] | None = None,
+    unknown: Array | bool = False,
+    lacking: Array | bool = False,
+    subset: Array | None = None,
+) -> Screened:
+    """Sort the rows of one sample or of a batch.
+
+    `unknown` marks the rows whose response lacks a column, and `lacking` those that lack a
+    covariate. The latter were still observed, and count toward a rate of exceedance.
+    """
+    lower, upper = columns["lower"], columns["upper"]
+    names = names or dict.fromkeys(columns, "")
+    watched = observed(columns, unknown, weighed=False)
+    if open_zero and lower is not upper:
+        watched &= ~(((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf))
+    absent = ~watched | lacking
+    if "offset" in columns:
+        absent |= np.isnan(columns["offset"])
+    if subset is not None:
+        absent, watched = absent & subset, watched & subset
+    if "freq_weights" in columns:
+        watched &= columns["freq_weights"] != 0
+    use = watched & ~absent
+    found = [
+        (bad & use, *rest) for bad, *rest in _faults(columns, names, log, open_zero) if bad.any()
+    ]
+    over = under = None
+    if "threshold" in columns or "level" in columns:
+        units = columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0))
+        units = np.where(watched, units, 0.0)
+        low, unclear = _under_threshold(columns, watched, side)
+        problem = f"{names['lower']!r} is censored across the threshold, so it may not exceed it"
+        remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
+        found.append((unclear, problem, remedy, None))
+        over, under = units * ~low, units * low
+        # A point process keeps its quiet rows, since each is time in which it was watched.
+        use = use & ~low if "threshold" in columns else use
+    return Screened(use, absent, [(a, b, c, d) for a, b, c, d in found if a.any()], over, under)
+
+
+def observed(
+    columns: Mapping[str, Array], unknown: Array | bool = False, weighed: bool = True
+) -> Array:
+    """The rows that have a response and their options; if `weighed`, also a weight above 0."""
+    unseen = np.isnan(columns["lower"]) | unknown
+    for name, values in columns.items():
+        if values is not columns["lower"] and name != "offset":
+            unseen |= np.isnan(values)
+    if weighed and "freq_weights" in columns:
+        unseen |= columns["freq_weights"] == 0
+    return ~unseen
+
+
+def _faults(
     columns: Mapping[str, Array], names: Mapping[str, str], log: bool, open_zero: bool
-) -> list[tuple[Array, str, str, Array]]:
-    """For each rule: the rows that break it, the problem, the remedy and the values to show."""
+) -> list[Fault]:
     lower, upper = columns["lower"], columns["upper"]
     low, high = repr(names["lower"]), repr(names["upper"])
     complete = lower is upper
     infinite = np.isinf(lower) if complete else (lower == np.inf) | (upper == -np.inf)
-    found = [(infinite, f"{low} is infinite", "Make it missing, or censor it with Surv.", lower)]
+    remedy = "Make it missing, or censor it with Surv."
+    found: list[Fault] = [(infinite, f"{low} is infinite", remedy, lower)]
+    if "level" in columns or "block" in columns:
+        remedy = "Use GPD or GEV, which take such rows."
+        if not complete:
+            problem = "This model takes exact values, and these are censored"
+            found.append((lower < upper, problem, remedy, None))
+        if "truncate_below" in columns:
+            found.append((~np.isnan(lower), "This model takes no entry times", remedy, None))
     if not complete:
         remedy = "Put the smaller bound first."
         found.append((lower > upper, f"{low} is above {high}", remedy, lower))
@@ -82,43 +167,74 @@ def faults(
     return found
 
 
-def check_rows(
-    columns: Mapping[str, Array],
-    names: Mapping[str, str],
-    labels: Any,
-    use: Array,
-    log: bool,
-    open_zero: bool,
-) -> None:
-    """Raise for the first rule that a row in `use` breaks, and warn of codes such as -999."""
-    coded = codes_in(columns["lower"], columns["upper"], use, names["lower"])
-    for bad, problem, remedy, values in faults(columns, names, log, open_zero):
-        if (bad := bad & use).any():
-            if "positive" in problem and all(map(resembles_code, np.unique(values[bad]))):
-                remedy = coded or _CODE  # another family is no remedy for a code
-            reject(bad, problem, remedy, labels, values)
+def raise_faults(screened: Screened, columns: Mapping[str, Array], name: str, labels: Any) -> None:
+    """Raise for the first rule that one sample breaks, and warn of codes such as -999."""
+    rows = screened.use if screened.under is None else screened.use | (screened.under > 0)
+    values = measured(columns["lower"], columns["upper"])
+    coded = describe_codes(values if rows.all() else values[rows], name)
+    for bad, problem, remedy, shown in screened.faults:
+        negative = np.unique(shown[bad]) if shown is not None and "positive" in problem else []
+        if len(negative) and all(map(resembles_code, negative)):
+            remedy = coded or _CODE  # another family is no remedy for a code
+        reject(bad, problem, remedy, labels, shown)
     if coded:
         warn(coded, UserWarning)
 
 
-def codes_in(lower: Array, upper: Array, use: Array, name: str) -> str:
-    """What to say of codes for missing values. A test may well be stopped at 999 hours."""
-    if lower is not upper:
-        bound = np.where(lower == -np.inf, upper, lower)
-        lower, use = bound, use & ((lower == upper) | (bound < 0))
-    return describe_codes(lower if use.all() else lower[use], name)
+def measured(lower: Array, upper: Array) -> Array:
+    """The values among which to look for codes. A test may well be stopped at 999 hours."""
+    if lower is upper:
+        return lower
+    values = bound(lower, upper)
+    return np.where((lower == upper) | (values < 0), values, np.nan)
 
 
-def under_threshold(columns: Mapping[str, Array], use: Array, side: int) -> tuple[Array, Array]:
+def bound(lower: Array, upper: Array) -> Array:
+    """One number for each row, by which a censored value is ranked among the others."""
+    return lower if lower is upper else np.where(lower == -np.inf, upper, lower)
+
+
+def beyond(values: Array, levels: Array | float, side: int) -> Array:
+    """Which values pass their threshold. 30.1 in single precision does not pass 30.1."""
+    over = values > levels if side > 0 else values < levels
+    value, level = values[over], np.broadcast_to(levels, over.shape)[over]
+    near = np.abs(value - level) <= np.minimum(_SINGLE * np.abs(level), 0.01)
+    if near.any():
+        # A short decimal is exact, as when the threshold was set just short of it on purpose.
+        distinct, place = np.unique(value[near], return_inverse=True)
+        exact = (np.array([float(f"{x:.6g}") for x in distinct]) == distinct)[place]
+        near[near] = (value[near].astype(np.float32) == value[near]) & ~exact
+        over[over] = ~near
+    return over
+
+
+def rested(columns: dict[str, Array], side: int, resting: Array | None) -> dict[str, Array]:
+    """The columns with `resting` rows, and ties, on their threshold, where they count as quiet."""
+    level = columns.get("threshold", columns.get("level"))
+    if level is None:
+        return columns
+    lower, upper = columns["lower"], columns["upper"]
+    moved = (lower > level if side > 0 else lower < level) & ~beyond(lower, level, side)
+    moved = moved if lower is upper else moved & (lower == upper)
+    moved = moved if resting is None else moved | resting
+    if not moved.any():
+        return columns
+    new = np.where(moved, level, lower)
+    return {
+        **columns,
+        "lower": new,
+        "upper": new if lower is upper else np.where(moved, level, upper),
+    }
+
+
+def _under_threshold(columns: Mapping[str, Array], use: Array, side: int) -> tuple[Array, Array]:
     """The rows that do not pass their threshold on `side`, and those of which that is unknown."""
     near, far = (columns["lower"], columns["upper"])[::side]
+    level = columns["threshold" if "threshold" in columns else "level"]
     short = np.less if side > 0 else np.greater
-    under = use & ~short(columns["threshold"], far)
+    under = use & ~short(level, far)
+    if near is far:
+        return under, np.zeros(1, bool)
     # Among exceedances alone, a row that straddles the threshold is known to be beyond it.
-    across = use & ~under & short(near, columns["threshold"])
+    across = use & ~under & short(near, level)
     return under, across & under.any(axis=-1, keepdims=True)
-
-
-def units(columns: Mapping[str, Array]) -> Array | float:
-    """How many units each row stands for."""
-    return columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0))

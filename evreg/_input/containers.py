@@ -12,10 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError
-
-# The attributes in which a netCDF variable that was not decoded states its gaps.
-_FILLS = ("_FillValue", "missing_value")
+from .._common import Array, DataError, warn
+from .conventions import decoded
 
 
 def library(values: Any) -> str:
@@ -68,7 +66,29 @@ def _clash(one: Rows, other: Rows) -> bool:
         return False
     if one.coordinate == other.coordinate:
         return True
-    return _kind(one.labels) == _kind(other.labels) or bool(one.labels.isin(other.labels).all())
+    coordinate, labels = (one.labels, other.labels)[:: 1 if one.coordinate else -1]
+    if coordinate.isin(labels).all():
+        return True
+    if "position" in (_kind(coordinate), _kind(labels)):
+        return False
+    if _kind(coordinate) == _kind(labels):
+        if (
+            not isinstance(labels, pd.RangeIndex)
+            or labels.step < 0
+            or labels.isin(coordinate).any()
+        ):
+            return True
+        warn(
+            f"The labels of {one.name} and {other.name} have nothing in common, so their rows are "
+            "matched by position. If that is right, pass .to_numpy().",
+            UserWarning,
+        )
+        return False
+    # Labels of two kinds, such as dates and years, must at least agree in their order.
+    for dates, years in ((coordinate, labels), (labels, coordinate)):
+        if hasattr(dates, "year") and _kind(years) == "number" and years.isin(dates.year).any():
+            return bool((np.abs(np.asarray(dates.year) - np.asarray(years)) > 1).any())
+    return coordinate.is_monotonic_increasing != labels.is_monotonic_increasing
 
 
 def align(parts: Iterable[Rows]) -> Rows:
@@ -116,11 +136,7 @@ def as_array(values: Any) -> Array:
         # NumPy would turn the numbers among words into words.
         return np.array(values, object if any(issubclass(kind, str) for kind in kinds) else None)
     if library(values) == "xarray" and hasattr(values, "attrs"):
-        cells = as_array(values.data)
-        fills = [fill for key in _FILLS for fill in np.ravel(values.attrs.get(key, []))]
-        if fills and cells.dtype.kind in "iuf":
-            return np.ma.masked_where(np.isin(cells, np.array(fills).astype(cells.dtype)), cells)
-        return cells
+        return as_array(decoded(values).data)
     if library(values) == "dask":
         return as_array(values.compute())
     if library(values) in ("polars", "pyarrow") and not hasattr(values, "columns"):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._common import Array, DataError, choose
 from .._likelihood.sample import Sample
-from . import checks
+from . import checks, size
 from .columns import Table, numbers, one_column, reject
 from .containers import Rows, align, name_of, rows_of
 from .design import INTERCEPT, Design, FromArray, FromFormula
@@ -42,6 +42,10 @@ class Request(NamedTuple):
     side: int = 1
     #: The covariates of the rate of exceedance, and whether the user asked for them.
     rate: tuple[FromFormula | FromArray, bool] | None = None
+    #: The rows that were observed and are no peaks, whatever their values.
+    resting: Array | None = None
+    #: If each group of rows is a series of its own: the number of each row's, and their labels.
+    groups: tuple[Array, pd.Index] | None = None
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,8 @@ class Dataset:
     kept: Array | None
     #: The terms of the rate's regression: "count", "total" and "matrix" for its "rows".
     rate: dict[str, Array] | None = None
-    #: For each row handed over, its weight in `Outline.under` and in `Outline.passed`. Not saved.
-    unfitted: Array | None = None
+    #: For each row handed over, its units beyond a threshold and short of it. Not saved.
+    tally: Array | None = None
 
     @property
     def labels(self) -> pd.Index:
@@ -189,35 +193,31 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     choose("value of missing", request.missing, ("drop", "raise", "none"))
     columns, names, index, open_zero, notes = gather(request)
     lower, upper = columns["lower"], columns["upper"]
-    rows = len(lower)
-    pending = [source for source in request.sources if not isinstance(source, Design)]
-    absent = np.isnan(lower) | request.unknown
-    if open_zero:
-        absent |= ((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf)
-    for option in columns.keys() - {"lower", "upper", "offset"}:
-        absent |= np.isnan(columns[option])
-    # A row that lacks only a covariate was still observed, and counts toward a rate.
-    watched = ~absent if request.subset is None else request.subset & ~absent
-    absent |= np.isnan(columns.get("offset", 0.0))
-    for source in pending:
-        absent |= source.missing()
-    if request.subset is not None:
-        absent &= request.subset
+    rows, lacking = len(lower), np.zeros(len(lower), bool)
+    for source in (source for source in request.sources if not isinstance(source, Design)):
+        lacking |= source.missing()
+    columns = checks.rested(columns, request.side, request.resting)
+    screened = checks.screen(
+        columns,
+        log,
+        open_zero,
+        request.side,
+        names=names,
+        unknown=request.unknown,
+        lacking=lacking,
+        subset=request.subset,
+    )
+    use, absent, _, over, short = screened
     if request.missing != "drop":
         reject(absent, "Values are missing", "Fill them in, or pass missing='drop'.", index)
-    use = ~absent if request.subset is None else request.subset & ~absent
-    if "freq_weights" in columns:
-        use &= columns["freq_weights"] != 0
-    checks.check_rows(columns, names, index, use, log, open_zero)
-    unfitted, rate = np.zeros((2, 1)), None
-    if "threshold" in columns or "level" in columns:
-        units = np.where(watched, checks.units(columns), 0.0)
-        low = np.zeros(rows, bool)
-        if "threshold" in columns:
-            low = _under(columns, units > 0, request.side, names["lower"], index)
-        unfitted, use = np.array([units * low, units * ~(low | use)]), use & ~low
+    checks.raise_faults(screened, columns, names["lower"], index)
+    tally, unfitted, rate = None, np.zeros((2, 1)), None
+    if over is not None and short is not None:
+        tally, unfitted = np.array([over, short]), np.array([short, over]) * ~use
+        if "level" in columns:
+            unfitted = np.array([np.zeros(rows), unfitted.sum(axis=0)])
         if request.rate is not None and use.any():
-            rate = _rate(*request.rate, units * ~low, units * low, index)
+            rate = _rate(*request.rate, over, short, index)
     under, passed = unfitted.sum(axis=1).tolist()
     if not use.any():
         cause = f"No value of {names['lower']!r} " + (
@@ -234,7 +234,11 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     if upper is lower or (columns["lower"] == columns["upper"]).all():
         columns["upper"] = columns["lower"]
     labels = index if kept is None else kept if index is None else index[kept]
-    built = [_build(source, kept, labels, len(columns["lower"])) for source in request.sources]
+    built, widths = [], [len(rate[0].names)] if rate else []
+    for source in request.sources:
+        built.append(_build(source, kept, labels, len(columns["lower"])))
+        widths.append(len(built[-1][0].names) * (built[-1][1] is not None))
+        size.check(widths, len(columns["lower"]))
     matrices = [matrix for _, matrix in built]
     for array in (*columns.values(), *matrices):
         if array is not None:
@@ -258,16 +262,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         passed,
         rate and rate[0],
     )
-    counted = unfitted if unfitted.any() else None
-    return outline, Dataset(columns, matrices, index, kept, rate and rate[1], counted)
-
-
-def _under(columns: dict[str, Array], watched: Array, side: int, name: str, index: Any) -> Array:
-    low, unclear = checks.under_threshold(columns, watched, side)
-    problem = f"{name!r} is censored across the threshold, so it may not exceed it"
-    remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
-    reject(unclear, problem, remedy, index)
-    return low
+    return outline, Dataset(columns, matrices, index, kept, rate and rate[1], tally)
 
 
 def _rate(

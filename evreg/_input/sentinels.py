@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from .._common import Array, warn
+from .doubts import Doubts
 
 # Runs of nines, the limits of 16-bit integers, and the codes of NOAA and of well logs.
 _CODE = re.compile(r"-?99+(\.9+)?|-9\.9+|-(7777|888+|999\.25|3276[78])|32767|65535")
@@ -22,6 +23,8 @@ _FEWEST = 3
 _MOST_CODES = 4
 # A measurement is not the same in this many rows running.
 _STRETCH = 7
+# Of the series of a batch that end in what may be a code, so many are looked at.
+_MOST_LOOKED_AT = 20
 
 
 def _spelled(value: float) -> str:
@@ -115,16 +118,34 @@ def warn_of_codes(values: Array, name: str) -> None:
         warn(message, UserWarning)
 
 
-def warn_of_filler(series: Array, name: str) -> None:
-    """Warn if the one negative value of a series, such as -1, fills a stretch of it."""
-    places = np.flatnonzero(series < 0)
-    if len(places) < _STRETCH or np.ptp(series[places]) or find_codes(series):
+def doubt_codes(values: Array, name: str, doubts: Doubts) -> None:
+    """Flag the series, along the last axis, that hold what looks like a code."""
+    if not values.size:
         return
-    if (places[_STRETCH - 1 :] - places[: len(places) - _STRETCH + 1] < _STRETCH).any():
-        code = _spelled(series[places[0]])
-        warn(
-            f"{name!r} is {code} in {len(places):,} rows, and never otherwise negative. If that is "
+    ends = np.array([np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)], float)
+    ends, codes, said = ends.reshape(2, -1), set(), ""
+    for series in np.flatnonzero(may_be_code(ends).any(axis=0))[:_MOST_LOOKED_AT]:
+        own = values[np.unravel_index(series, values.shape[:-1])]
+        codes.update(find_codes(own))
+        said = said or describe_codes(own, name)
+    doubts.add("codes", np.isin(ends, list(codes)).any(axis=0), said)
+
+
+def doubt_filler(values: Array, name: str, doubts: Doubts) -> None:
+    """Flag the (series, steps) whose one negative value, such as -1, fills a stretch."""
+    low, flags = np.fmin.reduce(values, axis=1), np.zeros(len(values), bool)
+    for series in np.flatnonzero(low < 0):
+        places = np.flatnonzero(values[series] < 0)
+        if len(places) >= _STRETCH and not np.ptp(values[series, places]):
+            running = places[_STRETCH - 1 :] - places[: len(places) - _STRETCH + 1] < _STRETCH
+            flags[series] = running.any() and not find_codes(values[series])
+
+    def message(series: int) -> str:
+        code, count = _spelled(low[series]), np.count_nonzero(values[series] < 0)
+        return (
+            f"{name!r} is {code} in {count:,} rows, and never otherwise negative. If that is "
             f"a code for a missing value, replace it with NaN, or read the file with "
-            f"na_values={code} (--na-values={code}).",
-            UserWarning,
+            f"na_values={code} (--na-values={code})."
         )
+
+    doubts.add("filler", flags, message)

@@ -14,7 +14,10 @@ from .._input import spelling
 from .._input.columns import numbers, reject
 from .._input.containers import as_series, labels_of
 from .._input.dataset import Request, constant
+from .._input.doubts import Doubts
 from .._likelihood.sample import Sample
+from .._records import sizes
+from .._records.watch import doubt_quiet_rows
 from .._results.description import Description
 from . import watching
 from .base import Model
@@ -23,21 +26,12 @@ from .generalized import INDEXED
 _PROCESS = replace(INDEXED, limits={})
 
 
-def _refuse_censoring(about: Description) -> None:
-    columns = about.data.columns
-    problem = f"{about.name} takes exact values, and these are censored"
-    remedy = "Use GPD or GEV, which take censored rows."
-    reject(columns["lower"] < columns["upper"], problem, remedy, about.data.labels)
-    if "truncate_below" in columns:
-        raise DataError(f"{about.name} takes no entry times. Use GPD or GEV, which do.")
-
-
 def _watch(request: Request, settings: dict[str, Any]) -> Request:
     request = watching.settle(request, settings, "PointProcess")
     if settings["years"] is None and settings["per_year"] is None:
         raise DataError(
-            "PointProcess needs the length of the record: per_year=, such as 365.25 for daily "
-            "rows, or years=."
+            "PointProcess needs the length of the record: the dates as time=, per_year=, such as "
+            "365.25 for daily rows, or years=."
         )
     # Every row stays, since each is time in which the process was watched.
     options = {"level" if name == "threshold" else name: x for name, x in request.options.items()}
@@ -45,28 +39,17 @@ def _watch(request: Request, settings: dict[str, Any]) -> Request:
 
 
 def _check_points(about: Description) -> Description:
-    _refuse_censoring(about)
     settings, columns, events = about.settings, about.data.columns, about.events
     assert events is not None
     if not len(events):
         raise DataError(f"No value of {about.outline.response!r} passes the threshold. Move it.")
     level, rows = constant(columns["level"]), float(about.data.sample(False).units[0])
-    watching.check_length(settings, rows + about.outline.passed)
-    listed = len(events) == len(columns["level"])
-    if (listed or settings.get("peaks") or settings["n_observations"]) and (
-        about.varies or level is None
-    ):
-        raise DataError(
-            "With covariates or a varying threshold, PointProcess needs every observation and not "
-            "only the peaks: the quiet rows say when nothing happened. Pass the whole series, or "
-            "use GPD."
-        )
-    if listed and settings["years"] is None and settings["n_observations"] is None:
-        warn(
-            f"Every row passes the threshold, so the record is taken as {rows:g} / per_year = "
-            f"{rows / settings['per_year']:.3g} years. If they are only its peaks, pass years=.",
-            UserWarning,
-        )
+    sizes.check_length(settings, rows + about.outline.passed)
+    partial = (
+        len(events) == len(columns["level"]) or settings.get("peaks") or settings["n_observations"]
+    )
+    doubt_quiet_rows(bool(partial) and (about.varies or level is None), True, doubts := Doubts())
+    doubts.report()
     return replace(about, settings={**settings, "level": level})
 
 
@@ -88,6 +71,8 @@ class PointProcess(Model):
     {parameters}
     threshold : float, array_like or str
         One level, or one for each row. It is required.
+    time, run, months, stations : optional
+        The dates of a whole series and what parts its events, as for :class:`GPD`.
     per_year : float, optional
         The observations in a year.
     years, n_observations : float, optional
@@ -122,9 +107,17 @@ def _number_blocks(request: Request, settings: dict[str, Any]) -> Request:
     block, table = request.options.get("block"), request.table
     if block is None or np.ndim(block) == 0 and not (isinstance(block, str) and table):
         raise TypeError("RLargest needs block=: a label for each row, or the name of that column.")
-    if isinstance(block, str) and table is not None:
-        block = table[block]
-    codes, labels = block_codes(block), labels_of(block)
+    names = [block] if isinstance(block, str) else block if isinstance(block, list) else []
+    named = table is not None and all(isinstance(x, str) and x in table for x in names)
+    columns = (
+        [table[x] for x in names] if table and names and (named or names is not block) else [block]
+    )
+    keys = [*map(block_codes, columns), *(request.groups or ())[:1]]
+    codes, labels = keys[0], labels_of(columns[0])
+    if len(keys) > 1 and len({len(key) for key in keys}) == 1:
+        both = np.column_stack(keys)
+        joined = np.unique(np.nan_to_num(both), axis=0, return_inverse=True)[1].ravel()
+        codes = np.where(np.isnan(both).any(axis=1), np.nan, joined)
     if table is not None and "rank" in table and table["rank"].dtype.kind in "iuf":
         settings["ranks"] = numbers(table["rank"], "rank")
     numbered = codes if labels is None else pd.Series(codes, labels)
@@ -132,7 +125,6 @@ def _number_blocks(request: Request, settings: dict[str, Any]) -> Request:
 
 
 def _check_blocks(about: Description) -> Description:
-    _refuse_censoring(about)
     data, settings = about.data, dict(about.settings)
     _, first, member = np.unique(data.columns["block"], return_index=True, return_inverse=True)
     for values in (*data.matrices, data.columns.get("offset")):
@@ -143,7 +135,14 @@ def _check_blocks(about: Description) -> Description:
             reject(differs, "The covariates differ within a block", remedy, data.labels)
     if (ranks := settings.pop("ranks", None)) is not None:
         ranks = ranks if data.kept is None else ranks[data.kept]
-        if (ranks > np.bincount(member)[member]).any():
+        ranked = pd.DataFrame({"block": member, "rank": ranks, "y": data.columns["lower"]})
+        if ranked.dropna().drop_duplicates().duplicated(["block", "rank"]).any():
+            warn(
+                "By the column 'rank', some blocks hold the values of several, as when stations "
+                "share their years. Name all that tells them apart, as in block=['site', 'year'].",
+                UserWarning,
+            )
+        elif (ranks > np.bincount(member)[member]).any():
             warn(
                 "By the column 'rank', some blocks lack a value above their last one. The values "
                 "of a block are taken as its very largest, so that biases the fit. Fill in those "
@@ -168,8 +167,8 @@ class RLargest(Model):
     Parameters
     ----------
     {parameters}
-    block : array_like or str
-        The block of each row, such as its year. It is required.
+    block : array_like, str or list of str
+        The block of each row, such as its year, or the columns that name it. It is required.
 
     Examples
     --------

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .._common import choose, suggest
+import pandas as pd
+
+from .._common import Array, choose, suggest
+from .._input import checks, kinds, left_side, survivors
 from .._input import formula as formulas
-from .._input import kinds, left_side
 from .._input.columns import Table
-from .._input.dataset import Request, Source, prepare
+from .._input.dataset import Dataset, Request, Source, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
-from .._records.record import tail_of
+from .._records import origin
 from .._results.description import Described, Description, declaration_of
 from .scaling import with_scaling
 
@@ -22,6 +24,9 @@ _ELSEWHERE = {
     "scaling": "Its main covariates multiply the whole distribution already; put them there.",
     "limited": "That is for Weibull, LogNormal, LogLogistic, Frechet and Exponential.",
     "rate": "That is for the GPD.",
+    **dict.fromkeys(
+        ("time", "run"), "That is for GPD and PointProcess. For blocks, take block_maxima first."
+    ),
 }
 
 
@@ -39,6 +44,7 @@ def from_formula(
     subset: Any,
     context: Mapping[str, Any] | None,
     options: Mapping[str, Any],
+    groups: tuple[Array, pd.Index] | None = None,
 ) -> Description:
     table, context = Table(data), context or {}
     left, right = formulas.sides(formula)
@@ -48,7 +54,7 @@ def from_formula(
     main = INTERCEPT if right == "1" else FromFormula(right, table, context, read)
     chosen = None if subset is None else rows_in(subset, table)
     request = Request(response, [main], options, table, name, unknown, chosen, notes=notes)
-    return _accept(cls, request, formula, context, read)
+    return _accept(cls, request._replace(groups=groups), formula, context, read)
 
 
 def _accept(
@@ -89,13 +95,25 @@ def _accept(
     rows = {name: value for name, value in options.items() if value is not None}
     request = request._replace(sources=sources, options=rows, missing=missing)
     outline, dataset = prepare(kind.arrange(request, settings), kind.log)
-    given = request.response if request.table is None else request.table
-    if tail := tail_of(given, dataset.columns["lower"]):
-        settings["extremes"] = tail
+    survivors.review(request, outline, dataset)
+    settings |= _of_origin(request, dataset, settings)
     about = Description(cls, outline, dataset, settings)
     about = kind.finish(with_scaling(about) if about.scaled else about)
     about.problem()  # so that collinear columns are refused now
     return about
+
+
+def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> dict[str, str]:
+    """What the container shows of the rows' tail, and of what a period would count."""
+    source = request.response if request.table is None else request.table
+    if "years" in settings:
+        if settings["years"] or settings["per_year"] or settings.get("peaks"):
+            return {}
+        doubt = origin.doubt_of_dates(origin.dates_in(data.index, request.table), peaks=True)
+        return {"period_doubt": doubt} if doubt else {}
+    y = checks.bound(data.columns["lower"], data.columns["upper"])
+    found = origin.of_rows(source, data.index, data.kept, y)
+    return {n: x for n, x in found.items() if n == "extremes" or "block" not in data.columns}
 
 
 def _settle(cls: type[Described], options: dict[str, Any]) -> dict[str, Any]:

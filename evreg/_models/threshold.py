@@ -15,6 +15,7 @@ from .._inference.quantities import classical
 from .._inference.targets import linear
 from .._input.dataset import NO_LOCATION, ROW_OPTIONS, Request
 from .._input.design import INTERCEPT, Design
+from .._records import sizes
 from .._results.description import Description, Lines
 from . import watching
 from .base import Model
@@ -45,7 +46,7 @@ def _arrange(request: Request, settings: dict[str, Any]) -> Request:
 
 def _finish(about: Description) -> Description:
     outline = about.outline
-    watching.check_length(about.settings, about.sample.units[0] + outline.under + outline.passed)
+    sizes.check_length(about.settings, about.sample.units[0] + outline.under + outline.passed)
     return about
 
 
@@ -75,6 +76,15 @@ class GPD(Model):
     {parameters}
     threshold : float, array_like or str
         One level, or one for each row. It is required.
+    time : str, True or array_like, optional
+        The dates of a whole series: their column, True for the index, or the dates themselves.
+        The record is then measured on the calendar, and periods are in years.
+    run : int, str or timedelta, optional
+        Fit one peak for each event, as in :func:`peaks_over_threshold`; a span needs `time`.
+    months : sequence of int, or str, optional
+        With `time`, use only this season.
+    stations : str or array_like, optional
+        The station of each row, if several series are pooled. `years` is then that of each.
     n_observations : float, optional
         The length of the whole record, if the rows are only its peaks.
     per_year : float, optional
@@ -93,6 +103,10 @@ class GPD(Model):
     >>> res = evreg.GPD(venice["level"], threshold=110, per_year=1).fit()
     >>> round(res.exceedance_rate, 3)
     0.686
+    >>> days = pd.date_range("2001", "2020-12-31")
+    >>> rain = pd.Series(np.random.default_rng(0).exponential(10, len(days)), days)
+    >>> round(evreg.GPD(rain, threshold=40, time=True, run="2D").fit().years, 1)
+    20.0
     """
 
     _declaration = replace(

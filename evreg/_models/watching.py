@@ -1,103 +1,221 @@
-"""The record of a model of peaks: from its options, or from the peaks themselves."""
+"""The record of a model of peaks: from its options, its dates, or the peaks themselves."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._common import DataError, warn
-from .._input.dataset import Request, gather
-from .._records.record import Record, record_of, threshold_of
+from .._common import Array, DataError
+from .._input import checks
+from .._input.containers import Rows, align, as_series, rows_of
+from .._input.dataset import Gathered, Request, gather
+from .._input.design import Design
+from .._input.doubts import Doubts
+from .._records import marks, origin, sizes
+from .._records.record import Record, has_record, own_rows, record_of, side_of, threshold_of
+from .._records.timeline import Timeline
+from .._records.watch import SERIES, Watch, examine
 
 #: The options that describe a record. An open tail is that of the peaks, or else "max".
-RECORD = {"n_observations": None, "per_year": None, "years": None, "tail": None}
-# Three options for two facts may differ by rounding, such as 365 for 365.25.
-_SLACK = 0.01
+RECORD = dict.fromkeys((*sizes.NAMES, "tail", *SERIES))
 
 
 def settle(request: Request, settings: dict[str, Any], model: str) -> Request:
-    """Complete `settings` from the record that the rows carry, and check them against it."""
+    """Complete `settings` from the rows' dates or their record, and check them against it.
+
+    For groups, ``settings["records"]`` has the sizes of each.
+    """
     if "threshold" not in request.options:
         raise TypeError(f"{model} needs threshold=: a number, an array or a column name.")
-    check_sizes(settings)
+    series = {name: settings.pop(name) for name in SERIES}
+    sources = (*request.sources, *(request.rate or ())[:1])
+    watch = Watch.of({**settings, **series}, not all(isinstance(x, Design) for x in sources))
+    labels = None if request.groups is None else request.groups[1]
+    given = sizes.given(settings, (1,) if labels is None else (len(labels),), labels)
     source = request.response if request.table is None else request.table
-    record, side = record_of(source, request.subset), -1 if settings["tail"] == "min" else 1
-    if record is not None:
-        side = _side(request, source, settings["tail"])
-        settings["peaks"] = True
-        if doubt := adopt(settings, record):
-            warn(doubt, UserWarning)
-    settings["tail"] = "max" if side > 0 else "min"
-    return request._replace(side=side)
+    carried = marks.of_peaks(origin.carried_by(source))
+    request = request._replace(side=watch.side)
+    if carried or has_record(source) or watch.needed(given) or series["stations"] is not None:
+        rows = _Rows(request, source, carried, series["time"], series["stations"])
+        doubts = Doubts(len(rows.groups))
+        request, given, partial = rows.read(watch, settings["tail"], given, doubts)
+        doubts.report(labels, "groups")
+        settings.update({"peaks": True} if partial.any() else {})
+    known = sizes.known(given, labels is not None and "peaks" in settings)
+    # For groups these only say which sizes there are.
+    settings.update({name: sizes.typical(known.get(name)) for name in sizes.NAMES})
+    settings.update({} if labels is None else {"records": known})
+    settings["tail"] = "max" if request.side > 0 else "min"
+    return request
 
 
-def check_sizes(settings: dict[str, Any]) -> None:
-    for name in ("n_observations", "per_year", "years"):
-        value = settings[name]
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            raise ValueError(f"{name} is a positive number, not {value!r}.")
-        settings[name] = value and float(value)
-    total, per_year, years = settings["n_observations"], settings["per_year"], settings["years"]
-    if total and per_year and years and abs(per_year * years / total - 1) > _SLACK:
-        raise DataError(
-            f"{total:g} observations at {per_year:g} a year are {total / per_year:.4g} years, not "
-            f"{years:g}. Give two of n_observations=, per_year= and years=."
+class _Rows:
+    """The rows of a request, as the series of each group and station."""
+
+    def __init__(
+        self, request: Request, source: Any, carried: Mapping[str, Any], time: Any, stations: Any
+    ) -> None:
+        self.request, self.source, self.time = request, source, time
+        self.gathered = gathered = gather(request)
+        columns, size = gathered.columns, len(gathered.columns["lower"])
+        self.chosen = np.ones(size, bool) if request.subset is None else request.subset
+        seen = checks.observed(columns, request.unknown) & self.chosen
+        self.values = np.where(seen, checks.bound(columns["lower"], columns["upper"]), np.nan)
+        self.levels = columns["threshold"]
+        self.carried = {name: origin.as_numbers(x, size) for name, x in carried.items()}
+        codes, labels = request.groups or (np.zeros(size, int), [None])
+        self.groups = _split(np.flatnonzero(self.chosen), codes, len(labels))
+        self.stations = None if stations is None else self._stations(stations)
+
+    def _matched(self, values: Any, name: str, size: int) -> None:
+        own = Rows("the data", len(self.values), self.gathered.labels)
+        align(
+            [
+                own,
+                Rows(name, size) if isinstance(values, str | bool) else rows_of(values, name, size),
+            ]
         )
 
+    def _stations(self, stations: Any) -> Array:
+        table = self.request.table
+        if isinstance(stations, str) and table is None:
+            raise DataError("stations= names a column, but there is no frame. Pass the labels.")
+        column = table[stations] if table and isinstance(stations, str) else as_series(stations)
+        self._matched(stations, "stations", len(column))
+        codes = pd.factorize(column)[0]
+        if (lacking := (codes < 0) & ~np.isnan(self.values)).any():
+            raise DataError(f"The station at position {lacking.argmax()} is missing. Label it.")
+        return codes + 1
 
-def adopt(settings: dict[str, Any], record: Record) -> str:
-    """Take from `record` what the options leave open, or say why it does not fit these rows."""
-    if settings["n_observations"] is not None or settings["years"] is not None:
-        if settings["years"] is None and settings["per_year"] is None:
-            settings["per_year"] = record.per_year
-        return ""
-    if not record.whole:
-        return (
-            f"{record.doubt} So the rate of exceedance is unknown. Pass years=, the length of the "
-            "record that these rows cover, or take the peaks of that part of the series."
-        )
-    given, measured = settings["per_year"], record.per_year
-    settings["n_observations"] = record.observations
-    if record.observations is None:
-        settings["years"] = record.years
-    settings["per_year"] = given or measured
-    if given and measured and abs(given / measured - 1) > 5 * _SLACK:
-        return (
-            f"per_year={given:g} is used, but the record of these peaks has {measured:.4g} "
-            "observations a year. It counts observations and not peaks; leave it out."
-        )
-    return ""
+    def read(
+        self, watch: Watch, tail: str | None, given: sizes.Sizes, doubts: Doubts
+    ) -> tuple[Request, sizes.Sizes, Array]:
+        """The request with its peaks marked, each group's sizes, and which are peaks alone."""
+        request, record = self.request, record_of(self.source, ~np.isnan(self.values))
+        if record is not None:
+            watch = watch._replace(side=self._side(record, tail, doubts))
+        elif self.carried and tail is None:
+            watch = watch._replace(side=marks.side_of(self.carried, self.levels))
+        request = request._replace(side=watch.side)
+        own = own_rows(self.source, len(self.values))[~np.isnan(self.values)]
+        # Peaks that were merged onto every row of their series are that series again.
+        if record is not None and own.mean() >= 0.5:
+            if watch.measured or watch.run is not None:
+                raise DataError(
+                    "These rows are peaks already, and bring their record. Leave out time= and "
+                    "run=, or pass the whole series."
+                )
+            found = self._of_peaks(given, doubts)
+            return request, sizes.adopt(given, found, doubts), found.partial
+        request, given, found = self._of_series(request, watch, given, doubts)
+        if record is not None and not watch.measured and record.whole and record.observations:
+            if sizes.differ(len(own), record.observations):
+                doubts.add(
+                    "rows",
+                    sizes.are_open(given),
+                    f"These peaks came from {record.observations:,.0f} observations, but "
+                    f"{len(own):,} rows have a value. Give the length of the record with years=.",
+                )
+            elif len(self.groups) == 1 and record.per_year:
+                years = np.array([len(own) / record.per_year])
+                found = found._replace(years=years, observations=np.array([len(own) * 1.0]))
+        return request, sizes.adopt(given, found, doubts, watch.measured), found.partial
+
+    def _of_peaks(self, given: sizes.Sizes, doubts: Doubts) -> sizes.Found:
+        found = sizes.Found.blank(len(self.groups), partial=True)
+        for i, (rows, needed) in enumerate(zip(self.groups, sizes.are_open(given), strict=True)):
+            record = record_of(self.source, rows[~np.isnan(self.values[rows])])
+            if record is not None and (record.whole or not needed):
+                found.years[i] = record.years or np.nan
+                found.observations[i] = record.observations or np.nan
+            elif record is not None:
+                doubts.of(i).add(
+                    "part",
+                    True,
+                    f"{record.doubt} So the rate of exceedance is unknown. Pass years=, the length "
+                    "of the record that these rows cover, or fit their series with time=.",
+                )
+        return found
+
+    def _of_series(
+        self, request: Request, watch: Watch, given: sizes.Sizes, doubts: Doubts
+    ) -> tuple[Request, sizes.Sizes, sizes.Found]:
+        values, labels, table = self.values, self.gathered.labels, request.table
+        if watch.measured:
+            times: Any = origin.asked_times(self.time, labels, table)
+            self._matched(self.time, "time", len(times))
+            if (lacking := times.missing & ~np.isnan(values)).any():
+                raise DataError(
+                    f"The time at position {lacking.argmax()} is missing. Correct it, or leave "
+                    "that row out."
+                )
+        else:
+            times = origin.unasked_times(origin.dates_in(labels, table))
+        watch = watch._replace(name=request.name or self.gathered.names["lower"])
+        resting, unseen = np.zeros((2, len(values)), bool)
+        found, counts = sizes.Found.blank(len(self.groups)), np.ones(len(self.groups))
+        for i, group in enumerate(self.groups):
+            group = group if times is None else group[~times.missing[group]]
+            stations = [group] if self.stations is None else _split(group, self.stations)
+            stations = [rows for rows in stations if not np.isnan(values[rows]).all()]
+            own, parts = {name: x[[i]] for name, x in given.items()}, []
+            for rows in stations:
+                line = Timeline(None if times is None else times[rows])
+                # Cells of a grid that are pooled without their names are plain rows.
+                pooled = line.repeats and not watch.measured
+                carried = {} if pooled else {n: x[None, rows] for n, x in self.carried.items()}
+                series = values[None, rows], self.levels[None, rows]
+                part, steps = examine(*series, watch, line, carried, own, doubts.of(i))
+                if steps is not None:
+                    resting[rows], unseen[rows] = steps.resting[0], steps.unseen[0]
+                parts.append(part)
+            if parts:
+                counts[i] = len(parts)
+                for total, each in zip(found, zip(*parts, strict=True), strict=True):
+                    total[i] = np.sum(each)
+        subset = self.chosen & ~unseen if unseen.any() else request.subset
+        notes = (*request.notes, *watch.notes)
+        request = request._replace(resting=resting, subset=subset, notes=notes)
+        return request, {**given, "years": given["years"] * counts}, found
+
+    def _side(self, record: Record, tail: str | None, doubts: Doubts) -> int:
+        """The side on which these peaks pass their level. A threshold short of it is refused."""
+        y, level = self.values, threshold_of(self.source, self.values)
+        side = side_of(self.source, y, level)
+        if side is None:
+            if tail is None and record.tail == "min":
+                if not (y > self.levels).any():
+                    return -1
+                problem = "These peaks were taken as low extremes, and are fitted as high ones."
+                doubts.add("tail", (y < self.levels).any(), f"{problem} Say which with tail=.")
+            return -1 if tail == "min" else 1
+        if tail not in (None, "max" if side > 0 else "min"):
+            kind = "high" if side > 0 else "low"
+            raise DataError(f"These peaks are {kind} extremes, so tail={tail!r} does not fit them.")
+        if level is not None:
+            _refuse_lower(self.gathered, y, level, side)
+        return side
 
 
-def _side(request: Request, source: Any, tail: str | None) -> int:
-    """The side on which these peaks pass their level. A threshold short of that is refused."""
-    columns = gather(request).columns
-    y = np.where(np.isfinite(columns["lower"]), columns["lower"], columns["upper"])
-    level = threshold_of(source, y)
-    if level is None:
-        return -1 if tail == "min" else 1
-    side = -1 if (y < level).any() else 1
-    if tail not in (None, "max" if side > 0 else "min"):
-        kind = "high" if side > 0 else "low"
-        raise DataError(f"These peaks are {kind} extremes, so tail={tail!r} does not fit them.")
+def _split(rows: Array, codes: Array, count: int = 0) -> list[Array]:
+    """`rows` by their code, in order."""
+    order = rows[np.argsort(codes[rows], kind="stable")]
+    return np.split(order, np.cumsum(np.bincount(codes[rows], None, count))[:-1])
+
+
+def _refuse_lower(gathered: Gathered, y: Array, level: Array, side: int) -> None:
+    columns = gathered.columns
     limit = columns.get("truncate_below" if side > 0 else "truncate_above", -side * np.inf)
     start = np.fmax(side * columns["threshold"], side * limit)
-    short = side * level - start > 1e-6 * np.abs(level)
-    if (short := short if request.subset is None else short & request.subset).any():
+    slack = 1e-6 * np.abs(level) + 1e-4 * np.nanmean(np.abs(y - level))
+    short = (side * level - start > slack) & ~np.isnan(y)
+    between = (side * y > start) & (side * y < np.nanmin(side * level - slack))
+    if short.any() and not between.any():
         raise DataError(
             f"The threshold is {columns['threshold'][short][0]:g}, but these peaks were taken at "
             f"{level[short][0]:g}, so the values in between are missing. Use that threshold, or "
             "take the peaks again at the new one."
         )
-    return side
-
-
-def check_length(settings: Mapping[str, Any], seen: float) -> None:
-    total, name = settings["n_observations"], "n_observations"
-    if total is None and settings["years"] and settings["per_year"]:
-        total, name = settings["years"] * settings["per_year"] * (1 + _SLACK), "years * per_year"
-    if total is not None and total < seen:
-        raise DataError(f"{name} is {total:g}, fewer than the {seen:g} in the data.")

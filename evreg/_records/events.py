@@ -1,4 +1,4 @@
-"""Which readings are the extremes: the largest of each block, and the peak of each cluster."""
+"""Which readings belong to one event, and which lie in a season."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._input.times import Times
-from .exposure import Exposure, sums
+from .exposure import Exposure
 
 _INITIALS = "JFMAMJJASOND"
 
@@ -24,30 +24,39 @@ class Separation(NamedTuple):
     run: float
 
 
-def separation(run: Any, count: int, times: Times | None, exposure: Exposure | None) -> Separation:
-    """Read `run`, a count of readings or a time span, for a series of `count` readings."""
-    problem = f"run is a count of observations, or a time span such as '3D' or '36h'; not {run!r}."
-    if isinstance(run, pd.offsets.Day):
-        run = datetime.timedelta(days=run.n)
-    if not isinstance(run, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
-        run = 0 if run is None else run
-        if isinstance(run, bool) or not isinstance(run, Real) or run < 0 or run % 1:
+def read_span(span: Any, name: str) -> tuple[float, bool]:
+    """A count of readings, or a time span in microseconds; and whether it is the latter."""
+    problem = (
+        f"{name} is a count of observations, or a time span such as '3D' or '36h'; not {span!r}."
+    )
+    if isinstance(span, pd.offsets.Day):
+        span = datetime.timedelta(days=span.n)
+    if not isinstance(span, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
+        if isinstance(span, bool) or not isinstance(span, Real) or span < 0 or span % 1:
             raise ValueError(problem)
-        return Separation(exposure.positions() if exposure else np.arange(count), float(run))
+        return float(span), False
     try:
         # pandas would take a bare "3" for nanoseconds.
-        span = pd.NaT if str(run).replace(".", "").strip().isdigit() else pd.Timedelta(run)
+        length = pd.NaT if str(span).replace(".", "").strip().isdigit() else pd.Timedelta(span)
     except ValueError:
         raise ValueError(problem) from None
-    if not span >= pd.Timedelta(0):
+    if not length >= pd.Timedelta(0):
         raise ValueError(problem)
+    return length / pd.Timedelta(microseconds=1), True
+
+
+def separation(run: Any, count: int, times: Times | None, exposure: Exposure | None) -> Separation:
+    """Read `run`, a count of readings or a time span, for a series of `count` readings."""
+    length, timed = read_span(0 if run is None else run, "run")
+    if not timed:
+        return Separation(exposure.positions() if exposure else np.arange(count), length)
     if times is None:
         raise DataError(
             f"run={run!r} is a time span, but the series is not indexed by time. "
             "Give a count of observations, or set a DatetimeIndex."
         )
     places = times.wall if exposure and exposure.daily else times.elapsed
-    return Separation(places, span / pd.Timedelta(microseconds=1))
+    return Separation(places, length)
 
 
 def first_largest(values: Array, groups: Array) -> Array:
@@ -65,9 +74,9 @@ class Clusters(NamedTuple):
     size: Array
 
 
-def clusters(values: Array, levels: Array | float, apart: Separation) -> Clusters:
-    """The runs above `levels` along the last axis."""
-    over = np.flatnonzero(values > levels)
+def clusters(values: Array, exceeds: Array, apart: Separation) -> Clusters:
+    """The runs of exceedances along the last axis; a peak is the largest of its run."""
+    over = np.flatnonzero(exceeds)
     series, reading = np.divmod(over, values.shape[-1])
     parted = (np.diff(apart.places[reading]) > apart.run) | (np.diff(series) > 0)
     opens = np.append(True, parted)[: len(over)]
@@ -101,77 +110,9 @@ def in_months(times: Times | None, months: Array | None) -> Array | bool:
     if months is None:
         return True
     if times is None:
-        raise DataError("months= needs a series that is indexed by time.")
+        raise DataError("months= needs a series that is indexed by time, or in a model time=.")
     inside = np.isin(times.months() % 12 + 1, months)
     if not inside.any():
         names = ", ".join(calendar.month_abbr[month] for month in months)
         raise DataError(f"The series has no row in {names}. Change months=.")
     return inside
-
-
-class Blocking(NamedTuple):
-    """The options of `block_maxima`, checked."""
-
-    length: int
-    start_month: int
-    sign: int
-    min_coverage: float
-    r: int | None
-    run: Any
-    months: Array | None
-
-
-class Extremes(NamedTuple):
-    """For each series and block; `position` has a further axis of ranks, with -1 for none."""
-
-    position: Array
-    observed: Array
-    coverage: Array
-    complete: Array
-
-
-class Blocks:
-    """The years or months of some times in order."""
-
-    def __init__(self, times: Times, exposure: Exposure | None, options: Blocking) -> None:
-        self.exposure, self.options = exposure, options
-        self.apart = separation(options.run, len(times), times, exposure)
-        self.inside = in_months(times, options.months) & np.ones(len(times), bool)
-        length, months = options.length, times.months()
-        ahead = (13 - options.start_month) % 12  # months by which a water year leads its label
-        first, last = (months[self.inside][[0, -1]] + ahead) // length
-        number = np.arange(first, last + 2)  # one more, for the end of the last
-        self.edges = number * length - ahead
-        self.bounds = np.searchsorted(months, self.edges)
-        labels = {"year": 1970 + number[:-1] * length // 12}
-        self.kept = np.ones(len(number) - 1, bool)
-        if length == 1:
-            labels["month"] = self.edges[:-1] % 12 + 1
-            if options.months is not None:
-                self.kept = np.isin(labels["month"], options.months)
-        self.labels = {name: label[self.kept] for name, label in labels.items()}
-
-    def extremes(self, values: Array) -> Extremes:
-        """The extremes of a batch of series."""
-        options, exposure = self.options, self.exposure
-        seen = ~np.isnan(values) & self.inside
-        count = sums(seen, self.bounds)
-        coverage = np.where(count > 0, np.nan, 0.0)
-        if exposure and options.length == 1:
-            coverage = exposure.coverage(seen, self.edges, None)
-        elif exposure:
-            for rows, season in exposure.seasons(seen, options.months):
-                coverage[rows] = exposure.coverage(seen[rows], self.edges, season)
-        position = np.full((*count.shape, options.r or 1), -1)
-        for block in np.flatnonzero(count.any(axis=0)):
-            part = slice(*self.bounds[block : block + 2])
-            left = np.where(seen[:, part], options.sign * values[:, part], -np.inf)
-            places = self.apart.places[part]
-            for rank in range(min(position.shape[2], len(places))):
-                best = left.argmax(axis=1)
-                found = left[np.arange(len(left)), best] > -np.inf
-                position[found, block, rank] = part.start + best[found]
-                if rank + 1 < position.shape[2]:
-                    left[np.abs(places - places[best, None]) <= self.apart.run] = -np.inf
-        complete = (count > 0) & (np.nan_to_num(coverage) >= options.min_coverage)
-        return Extremes(*(x[:, self.kept] for x in (position, count, coverage, complete)))

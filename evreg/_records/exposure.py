@@ -23,11 +23,13 @@ _HOUR, _WEEK_HOURS = DAY // 24, 168
 _STRETCH = 100
 # Spacings within this share of each other are the same step, and this many in a row a schedule.
 _ALIKE, _IN_A_ROW = 0.1, 5
+#: Fewer short gaps than this show no pattern.
+FEWEST_GAPS = 5
 # A gap is this many regular steps, or this many times the upper decile of irregular spacings,
 # which random arrivals pass once in 10,000 times.
 _REGULAR_GAP, _IRREGULAR_GAP = 1.5, 4.0
 # This share of a record moves a 100-year level by under 1% when xi is 0.15.
-_HARMLESS = 0.04
+HARMLESS = 0.04
 # Readings over this share of a year apart miss events, if others are this many times closer.
 _SPARSE, _THINNED = 2 / 365, 5
 # Fewer days than this, missed in most years, are chance or a holiday and not a closed season.
@@ -68,16 +70,16 @@ class Exposure:
     clock: _Clock
     spacing: _Spacing
 
-    @property
+    @cached_property
     def regular(self) -> bool:
-        return self._share(~self.spacing.regular) <= _HARMLESS
+        return self._share(~self.spacing.regular) <= HARMLESS
 
-    @property
+    @cached_property
     def daily(self) -> bool:
         """Whether readings are a day or more apart, so that summer time does not part them."""
         return bool(np.median(np.diff(self.times.elapsed)) > 0.9 * DAY)
 
-    @property
+    @cached_property
     def step_changes(self) -> bool:
         """Whether a tenth of the readings come at over twice the usual rate."""
         span, step, _ = self.spacing
@@ -85,11 +87,12 @@ class Exposure:
         usual = step[order][np.searchsorted(np.cumsum(span[order]), span.sum() / 2)]
         return bool(np.mean(step < usual / 2) > 0.1)
 
+    @cached_property
     def thinning(self) -> str:
         """Why some years may have missed extremes that the others caught; empty if none may."""
         step = self.spacing.step / self.clock.year
         dense = np.quantile(step, 0.1)
-        if self._share((step > _SPARSE) & (step > _THINNED * dense)) <= _HARMLESS:
+        if self._share((step > _SPARSE) & (step > _THINNED * dense)) <= HARMLESS:
             return ""
         return (
             "Some years were read far less often than others, and days apart, so their extremes "
@@ -102,6 +105,7 @@ class Exposure:
         skipped = np.where(spacing > span[:-1], np.round(spacing / step[:-1]), 1)
         return np.append(0, np.cumsum(skipped))
 
+    @cached_property
     def absences(self) -> str:
         """Why absent rows may be quiet times as well as gaps; empty if they may not."""
         span, step, regular = self.spacing
@@ -109,7 +113,7 @@ class Exposure:
         lost = spacing - span[:-1]
         # A broken instrument leaves few long gaps, and a list of wet days many short ones.
         short = (lost > 0) & (spacing < self.clock.year / 6)
-        if short.sum() >= _IN_A_ROW and lost[short].sum() > _HARMLESS * span.sum():
+        if short.sum() >= FEWEST_GAPS and lost[short].sum() > HARMLESS * span.sum():
             return f"{short.sum():,} stretches without a row were left out as gaps"
         if self.regular:
             return ""
@@ -149,7 +153,17 @@ class Exposure:
         for rows in groups.values():
             yield np.array(rows), self.season(seen[rows[0]])
         if len(rest := np.flatnonzero(~lacks | (months is not None))):
-            yield rest, self.season(np.ones(seen.shape[1], bool), months)
+            yield rest, self.schedule if months is None else self.season(seen[0], months)
+
+    @cached_property
+    def schedule(self) -> Season:
+        """The season of the times themselves."""
+        return self.season(np.ones(len(self.times), bool))
+
+    def open_months(self, season: Season) -> Array:
+        """The share of each month, from January, that lies in the season."""
+        month = self._days[1]
+        return np.bincount(month, season.days) / np.bincount(month)
 
     def years(self, seen: Array, season: Season) -> Array:
         """The whole years of this record that were observed. `seen` may have a batch axis."""

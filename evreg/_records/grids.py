@@ -7,23 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, DataError, choose, require, warn
-from .._input.sentinels import warn_of_codes
+from .._common import Array, DataError, choose, quiet, require
+from .._input.checks import beyond
+from .._input.conventions import decoded, variable_of
+from .._input.doubts import Doubts
+from .._input.sentinels import doubt_codes, doubt_filler
 from .._input.times import DAY, Times, holds_times
-from .events import Blocking, Blocks, clusters, in_months, separation
-from .exposure import measure
+from . import marks
+from .blocks import Blocking, Blocks
 from .observations import is_xarray, read_times
+from .survey import find_peaks
+from .timeline import Timeline, Window
 
 
 def is_grid(data: Any) -> bool:
-    if is_xarray(data) and not hasattr(data, "ndim"):
-        raise TypeError("Pass one variable of the Dataset, as in dataset['rain'].")
-    return is_xarray(data) and data.ndim > 1
+    return is_xarray(data) and variable_of(data).ndim > 1
 
 
 def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     data, dim, times = _along_time(data, dim)
-    blocks, name = Blocks(times, measure(times), options), str(data.name or "series")
+    line = Timeline(times)
+    blocks = Blocks(line, options)
     stamps = data[dim].to_numpy()
     counted = {}
     if stamps.dtype.kind == "O" and hasattr(stamps[0], "calendar"):
@@ -33,15 +37,15 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     blank = {"M": "NaT", "f": np.nan}.get(stamps.dtype.kind)
     stamps = np.append(stamps, np.array([blank], stamps.dtype))
 
-    def work(values: Array) -> tuple[Array, ...]:
-        warn_of_codes(values, name)
-        position, count, coverage, complete = blocks.extremes(values)
-        if (~complete & count.any(axis=1, keepdims=True)).any():
-            warn(
-                "Some blocks are incomplete, so their extremes may have been missed. Leave them "
-                "out with grid['value'].where(grid['complete']), or lower min_coverage.",
-                UserWarning,
-            )
+    def work(doubts: Doubts, values: Array) -> tuple[Array, ...]:
+        values = values if options.window is None else options.window.over(values, line)
+        position, count, coverage, complete, due = blocks.extremes(values, doubts)
+        doubts.add(
+            "incomplete",
+            (~complete & (due | (count > 0))).any(axis=1) & count.any(axis=1),
+            "Some blocks are incomplete, so their extremes may have been missed. Leave them out "
+            "with grid['value'].where(grid['complete']), or lower min_coverage.",
+        )
         position = position if options.r else position[:, :, 0]
         cell = np.arange(len(values)).reshape(-1, *[1] * (position.ndim - 1))
         value = np.where(position < 0, np.nan, values[cell, position])
@@ -62,7 +66,10 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
         coords["rank"], sizes["rank"] = np.arange(1, options.r + 1), options.r
     result = _apply(work, [data], dim, outputs, sizes).assign_coords(coords)
     result["time"].attrs.update(counted)
-    return result
+    if options.sign > 0:
+        return result.assign_coords({marks.MAXIMA: True})
+    copy = (result["value"].dims, result["value"].data, {"long_name": "block minimum"})
+    return result.assign_coords({marks.MINIMA: copy})
 
 
 def peaks(
@@ -73,11 +80,15 @@ def peaks(
     run: Any,
     months: Array | None,
     years: Any,
+    window: Window | None,
 ) -> Any:
     xr = require("xarray", "grid")
     data, dim, times = _along_time(data, dim)
-    exposure, name = measure(times), str(data.name or "series")
-    apart, inside = separation(run, len(times), times, exposure), in_months(times, months)
+    line = Timeline(times)
+    # What no cell could satisfy is refused now, and not in the middle of a lazy computation.
+    nothing = np.empty((0, len(times)))
+    nothing = nothing if window is None else window.over(nothing, line)
+    find_peaks(nothing, nothing, sign, line, run, months, np.nan, Doubts(0))
     if not is_xarray(threshold):
         if np.ndim(threshold):
             raise TypeError("Give the threshold as a DataArray, so that its dimensions have names.")
@@ -85,41 +96,40 @@ def peaks(
     threshold = threshold.sortby(dim) if dim in threshold.dims else threshold
     if extra := set(threshold.dims) - set(data.dims):
         raise DataError(f"The threshold has dimensions that the grid has not: {sorted(extra)}.")
-    threshold = xr.align(data, threshold, join="exact")[1].reset_coords(drop=True)
-    absences = exposure.absences() if exposure else ""
+    threshold = decoded(xr.align(data, threshold, join="exact")[1]).reset_coords(drop=True)
+    given = np.nan if years is None else 1.0
 
-    def work(values: Array, levels: Array) -> tuple[Array, ...]:
-        warn_of_codes(values, name)
-        values = np.where(inside & ~np.isnan(levels), values, np.nan)
-        seen, peak = ~np.isnan(values), np.zeros(values.shape, bool)
-        peak.flat[clusters(sign * values, sign * levels, apart).peak] = True
-        length = np.full(len(values), np.nan)
-        for rows, season in exposure.seasons(seen, months) if exposure else []:
-            assert exposure is not None
-            length[rows] = exposure.years(seen[rows], season)
-            if years is None and (doubt := absences or season.doubt):
-                warn(f"The length of the record is in doubt: {doubt}. Pass years=.", UserWarning)
-        lowered = np.where((sign * values > sign * levels) & ~peak, levels, values)
-        return lowered, peak, peak.sum(axis=1), seen.sum(axis=1), length
+    def work(doubts: Doubts, values: Array, levels: Array) -> tuple[Array, ...]:
+        values = values if window is None else window.over(values, line)
+        found = find_peaks(values, levels, sign, line, run, months, given, doubts)
+        seen, peak = ~np.isnan(found.values), found.marked
+        lowered = np.where(beyond(found.values, levels, sign) & ~peak, levels, found.values)
+        state = seen.astype(np.int8) + peak
+        return lowered, state, peak.sum(axis=1), seen.sum(axis=1), found.extent.years
 
     outputs = {
         "value": ([dim], float),
-        "peak": ([dim], bool),
+        "peak": ([dim], np.int8),
         "n_peaks": ([], int),
         "n_observations": ([], int),
         "years": ([], float),
     }
     levels = threshold if data.chunks is None else threshold.chunk()
     levels = levels.broadcast_like(data)
-    levels = levels if data.chunks is None else levels.chunk(data.chunksizes)
+    levels = levels if data.chunks is None else levels.chunk(data.variable.chunksizes)
     result = _apply(work, [data, levels], dim, outputs, {}).assign(threshold=threshold)
     result["value"] = result["value"].transpose(*data.dims)
-    result["peak"] = result["peak"].transpose(*data.dims)
+    state = result["peak"].transpose(*data.dims)
+    result["peak"] = state.copy(data=state.data == marks.PEAK)
     if years is not None:
         result["years"] = xr.zeros_like(result["years"]) + years
     # Coordinates stay with one variable, so that a fit finds the record there.
-    record = {"record_years": result["years"].variable}
-    record.update({} if dim in threshold.dims else {"record_threshold": threshold.variable})
+    flags = {"flag_values": np.arange(3, dtype=np.int8), "flag_meanings": "unseen observed peak"}
+    record = {marks.STATE: (state.dims, state.data, flags), marks.SIDE: np.int8(sign)}
+    for name, total in zip(marks.TOTALS, ("years", "n_observations", "n_peaks"), strict=True):
+        record[name] = (result[total].dims, result[total].data)
+    if dim not in threshold.dims:
+        record[marks.LEVEL] = (threshold.dims, threshold.data)
     return result.assign_coords(record)
 
 
@@ -136,6 +146,8 @@ def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Times]:
     choose("dimension", dim, data.dims)
     if data.dtype.kind not in "iuf":
         raise DataError(f"The grid must hold real numbers, not {data.dtype} values.")
+    stale = [name for name in (*marks.OF_PEAKS, *marks.TAILS) if name in data.coords]
+    data = decoded(data).drop_vars(stale)
     times = read_times(data.get_index(dim))
     if not len(times):
         raise DataError("The grid has no observations: its time is empty.")
@@ -147,7 +159,7 @@ def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Times]:
                 f"The time {times.labels[same[0]]} occurs twice. Keep one of each with "
                 f"grid.drop_duplicates({dim!r})."
             )
-    if data.chunks is not None and len(data.chunksizes[dim]) > 1:
+    if data.chunks is not None and len(data.variable.chunksizes[dim]) > 1:
         data = data.chunk({**dict.fromkeys(data.dims, "auto"), dim: -1})
     return data, dim, times
 
@@ -162,12 +174,21 @@ def _apply(
     """A Dataset of what `work` finds in batches of series; `value` keeps the data's units."""
     xr = require("xarray", "grid")
 
+    data = arrays[0]
+    name, whole = str(data.name or "series"), data.chunks is None
+
+    @quiet
     def on_chunk(*chunks: Array) -> tuple[Array, ...]:
         *cells, steps = chunks[0].shape
         flat = [np.asarray(chunk, float).reshape(-1, steps) for chunk in chunks]
         if np.isinf(flat[0]).any():
             raise DataError("The grid has infinite values. Correct them, or make them NaN.")
-        return tuple(x.reshape((*cells, *x.shape[1:])) for x in work(*flat))
+        doubts = Doubts(len(flat[0]))
+        doubt_codes(flat[0], name, doubts)
+        doubt_filler(flat[0], name, doubts)
+        found = work(doubts, *flat)
+        doubts.report(noun="cells", whole=whole)
+        return tuple(x.reshape((*cells, *x.shape[1:])) for x in found)
 
     found = xr.apply_ufunc(
         on_chunk,
@@ -179,8 +200,6 @@ def _apply(
         dask_gufunc_kwargs={"output_sizes": sizes},
         keep_attrs="drop",
     )
-    result, data = xr.Dataset(dict(zip(outputs, found, strict=True))), arrays[0]
-    for name in data.coords.keys() & result.coords.keys():
-        result[name].attrs.update(data[name].attrs)
+    result = xr.Dataset(dict(zip(outputs, found, strict=True)))
     result["value"].attrs.update(data.attrs)
     return result

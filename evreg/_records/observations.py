@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, warn
+from .._common import Array, DataError
 from .._input.columns import Table, as_series, name_of
-from .._input.sentinels import warn_of_codes, warn_of_filler
+from .._input.conventions import decoded, variable_of
+from .._input.doubts import Doubts
+from .._input.sentinels import doubt_codes, doubt_filler
 from .._input.times import Times, as_times, holds_times
-from .events import first_largest
-from .exposure import Exposure, measure
+from .timeline import Timeline, Window
 
 _WRITTEN_DATE = re.compile(r"\s*\d{1,4}([./-])\w{1,3}\1\d{2,4}\b")
 
@@ -31,11 +32,11 @@ class Station:
     rows: Array
     values: Array
     labels: pd.Index
-    times: Times | None
+    line: Timeline
 
-    @cached_property
-    def exposure(self) -> Exposure | None:
-        return None if self.times is None else measure(self.times)
+    @property
+    def times(self) -> Times | None:
+        return self.line.times
 
     @property
     def name(self) -> str:
@@ -54,22 +55,31 @@ class Observations:
     #: The index that another Series must share to be matched; None if rows have only positions.
     own_index: pd.Index | None
 
-    def stations(self, sign: int) -> Iterator[Station]:
-        """Each station; of a repeated time, only the reading furthest toward `sign` is kept."""
-        names = list(self.by)
-        groups = {(): np.arange(len(self.values))}
-        if names:
-            groups = self.by.groupby(names, observed=True).indices
-        for key, rows in groups.items():
+    @cached_property
+    def groups(self) -> dict[Any, Array]:
+        """The rows of each station, by its label."""
+        if self.by.empty:
+            return {(): np.arange(len(self.values))}
+        return self.by.groupby(list(self.by), observed=True).indices
+
+    def stations(
+        self, sign: int, doubts: Doubts | None = None, window: Window | None = None
+    ) -> Iterator[Station]:
+        """Each station in order of time, with the values of `window` if there is one."""
+        doubts = doubts or Doubts(len(self.groups))
+        for number, (key, rows) in enumerate(self.groups.items()):
             label: dict[Any, Any] = dict(
-                zip(names, key if isinstance(key, tuple) else [key], strict=True)
+                zip(self.by, key if isinstance(key, tuple) else [key], strict=True)
             )
-            if self.times is None:
-                yield Station(label, rows, self.values[rows], self.index[rows], None)
-                continue
-            rows = rows[_in_order(sign * self.values[rows], self.times[rows])]
-            times = self.times[rows]
-            yield Station(label, rows, self.values[rows], times.labels, times)
+            line, own = Timeline(self.times and self.times[rows]), doubts.of(number)
+            steps = line.steps(self.values[rows][None], sign, own)
+            rows = rows if steps is None else rows[steps[0]]
+            values = self.values[rows][None]
+            doubt_codes(values, self.name, own)
+            doubt_filler(values, self.name, own)
+            values = values if window is None else window.over(values, line)
+            labels = self.index[rows] if line.times is None else line.times.labels
+            yield Station(label, rows, values[0], labels, line)
 
     def by_station(self, option: Any, what: str) -> Array | None:
         """For each reading, the value that `option` gives its station; None if it gives none."""
@@ -120,20 +130,17 @@ def is_xarray(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "xarray"
 
 
-def observe(series: Any, by: Any = None, *, codes: bool = True) -> Observations:
-    """Read a Series, a DataArray with one dimension, an array, or a frame of times and values.
-
-    With `codes`, it warns of what looks like a code for a missing value.
-    """
-    if is_xarray(series) and np.ndim(series) == 1:
-        series = series.to_series()
+def observe(series: Any, by: Any = None) -> Observations:
+    """Read a Series, a DataArray with one dimension, an array, or a frame of times and values."""
+    if is_xarray(series) and (series := variable_of(series)).ndim == 1:
+        series = decoded(series).to_series()
     table = Table(series) if isinstance(series, Mapping) or _is_frame(series) else None
     own_index = series.index if isinstance(series, pd.Series | pd.DataFrame) else None
     stations = _stations(by, table, own_index, table.rows if table else len(np.atleast_1d(series)))
     index = own_index
     if isinstance(index, pd.MultiIndex):
         levels = [index.get_level_values(k) for k in range(index.nlevels)]
-        dated = [level for level in levels if _is_time(level)]
+        dated = [level for level in levels if is_time(level)]
         index = dated[0] if len(dated) == 1 else index.to_flat_index()
     if table is not None:
         series, index = _from_frame(table, index, list(stations))
@@ -141,11 +148,8 @@ def observe(series: Any, by: Any = None, *, codes: bool = True) -> Observations:
     if np.isnan(values).all():
         raise DataError("The series has no observations: it is empty, or every value is missing.")
     name = name_of(series, "series")
-    if codes:
-        warn_of_codes(values, name)
-        warn_of_filler(values, name)
     index = pd.RangeIndex(len(values)) if index is None else index
-    times = read_times(index) if _is_time(index) else None
+    times = read_times(index) if is_time(index) else None
     return Observations(name, values, index, times, stations, own_index)
 
 
@@ -187,7 +191,7 @@ def _is_frame(data: Any) -> bool:
     return hasattr(type(data), "columns")
 
 
-def _is_time(column: Any) -> bool:
+def is_time(column: Any) -> bool:
     if holds_times(column):
         return True
     first = next(iter(column.dropna()), None)
@@ -199,7 +203,7 @@ def _from_frame(
 ) -> tuple[pd.Series, pd.Index | None]:
     """The one column of values, and its times."""
     others = [name for name in table.names if name not in by]
-    dated = [name for name in others if _is_time(table[name])]
+    dated = [name for name in others if is_time(table[name])]
     if len(dated) == 1:
         others.remove(dated[0])
         index = as_times(table[dated[0]], dated[0]).labels
@@ -243,19 +247,3 @@ def _named(name: str, table: Table | None, index: pd.Index | None) -> Any:
             "frame of times, values and stations."
         )
     return table[name].array
-
-
-def _in_order(values: Array, times: Times) -> Array:
-    """The positions in order of time, with only the largest value of a repeated time."""
-    instants = times.elapsed
-    if (np.diff(instants) > 0).all():
-        return np.arange(len(values))
-    kept = first_largest(values, instants)
-    lost = values < values[kept][np.searchsorted(instants[kept], instants)]
-    if lost.any():
-        warn(
-            f"Time stamps repeat with different values, first {times.labels[lost].min()}; the most "
-            "extreme is kept. If the series holds several sites, name them with by=.",
-            UserWarning,
-        )
-    return kept

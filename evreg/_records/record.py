@@ -16,6 +16,7 @@ import pandas as pd
 
 from .._common import Array
 from .._input.columns import Table
+from .marks import correlation
 
 #: Which record a row is from, which of its peaks it is, and that record's peaks and tail.
 _ALWAYS = ("record", "peak", "record_peaks", "record_tail")
@@ -23,6 +24,8 @@ _ALWAYS = ("record", "peak", "record_peaks", "record_tail")
 COLUMNS = (*_ALWAYS, "record_years", "record_observations")
 #: Values still count as those that were extracted after a trip through single precision.
 _SAME = 1e-6
+#: Values that are so correlated with their excesses are still those peaks, on some scale.
+_ALIKE = 0.7
 
 
 @dataclass(frozen=True)
@@ -66,43 +69,56 @@ def with_record(peaks: pd.DataFrame, record: Record, station: object = None) -> 
     return peaks.assign(**{n: c for n, c in zip(COLUMNS, cells, strict=True) if c is not None})
 
 
+def has_record(source: Any) -> bool:
+    table = _table(source)
+    if table is not None and set(_ALWAYS) <= set(table.names):
+        return True
+    attrs = getattr(source if table is None else table.data, "attrs", ())
+    return "n_observations" in attrs and "rate" in attrs
+
+
+def own_rows(source: Any, size: int) -> Array:
+    """Which rows are peaks of a record, and were not added by a merge."""
+    table = _table(source)
+    if table is None or "record" not in table.names:
+        return np.ones(size, bool)
+    return table["record"].notna().to_numpy()
+
+
 def record_of(source: Any, rows: Any = None) -> Record | None:
     """The record that a Table, a frame or a Series of peaks carries; None if it has none.
 
     `rows`, positions or a mask, are those that the user chose: a subset, or one group. Rows
     that are dropped only for a missing covariate were observed, and belong among them.
     """
+    if not has_record(source):
+        return None
     table = _table(source)
     if table is not None and set(_ALWAYS) <= set(table.names):
         names = [name for name in (*COLUMNS, "value") if name in table.names]
         return _from_columns({name: _cells(table, name, rows) for name in names})
     data = source if table is None else table.data
-    attrs = getattr(data, "attrs", {})
-    if not {"n_observations", "rate"} <= set(attrs):
-        return None
     count = len(data) if rows is None else len(np.arange(len(data))[rows])
-    return _from_attrs(attrs, count)
+    return _from_attrs(data.attrs, count)
 
 
 def threshold_of(source: Any, response: Array) -> Array | None:
     """For each row, the level beyond which peaks were taken, on the scale of `response`.
 
-    That is known for the values, their negatives and their excesses. For any other response,
-    and for data that are not peaks, the answer is None.
+    In a table that is known in any unit and with either sign; in one column of it, for the values,
+    their negatives and their excesses. Otherwise the answer is None.
     """
     table = _table(source)
-    if table is not None and {"value", "threshold", "excess", "record"} <= set(table.names):
-        value, level, excess = (_numbers(table[name]) for name in ("value", "threshold", "excess"))
-        if np.shape(response) != value.shape:
-            return None
-        size = np.nanmax(np.abs(value), initial=0.0)
-        if _same(response, excess, size):
-            return np.zeros(len(value))
-        if _same(np.abs(value - level), excess, size):
-            for sign in (1, -1):
-                if _same(response, sign * value, size):
-                    return sign * level
-        return None
+    if table is not None and {"threshold", "excess", "record"} <= set(table.names):
+        level, excess = _numbers(table["threshold"]), _numbers(table["excess"])
+        rows = np.isfinite(response + level + excess)
+        design = np.column_stack([excess, level, np.ones(len(level))])[rows]
+        if len(np.unique(excess[rows])) <= design.shape[1]:
+            return level if _same(np.abs(response - level), excess, np.nanmax(excess)) else None
+        design[:, :2] -= design[:, :2].mean(axis=0)
+        slopes = np.linalg.lstsq(design, response[rows], rcond=1e-10)[0]
+        exact = _same(design @ slopes, response[rows], np.abs(response[rows]).max())
+        return response - slopes[0] * excess if exact else None
     attrs = getattr(source if table is None else table.data, "attrs", {})
     if not {"tail", "extreme", "threshold"} <= set(attrs):
         return None
@@ -116,13 +132,15 @@ def threshold_of(source: Any, response: Array) -> Array | None:
     return None
 
 
-def tail_of(source: Any, response: Array) -> str | None:
-    """The tail at which `block_maxima` took these values, if they are still its own."""
+def side_of(source: Any, response: Array, level: Array | None) -> int | None:
+    """The side on which peaks lie of the `level` of `threshold_of`; None if nothing shows it."""
+    if level is not None:
+        return -1 if np.nansum(response - level) < 0 else 1
     table = _table(source)
-    taken = getattr(source if table is None else table.data, "attrs", {}).get("extremes")
-    if taken is None or ((response < taken[1]) | (response > taken[2])).any():
+    if table is None or "excess" not in table.names:
         return None
-    return taken[0]
+    alike = float(correlation(response, _numbers(table["excess"])))
+    return int(np.sign(alike)) if abs(alike) > _ALIKE else None
 
 
 def _table(source: Any) -> Table | None:

@@ -12,6 +12,8 @@ from scipy import special
 
 from .._common import Array, DataError, quiet, warn
 from .._families import Exponential, Generalized
+from .._input.checks import beyond
+from .._input.doubts import Doubts
 from .._likelihood.arrays import blocks
 from .._likelihood.problem import Spec, build
 from .._likelihood.sample import Sample
@@ -106,9 +108,10 @@ def select_threshold(
     ThresholdChoice(threshold=1.0)
     """
     sign, observed = sign_of(tail), observe(series)
-    (station,) = observed.stations(sign)
+    (station,) = observed.stations(sign, doubts := Doubts())
+    doubts.report()
     values = np.where(in_months(station.times, read_months(months)), sign * station.values, np.nan)
-    apart = separation(run, len(values), station.times, station.exposure)
+    apart = separation(run, len(values), station.times, station.line.exposure)
     if candidates is None:
         levels = _default_candidates(values, apart)
     else:
@@ -118,7 +121,7 @@ def select_threshold(
     rng = np.random.default_rng(seed)
     rows = []
     for level in levels:
-        excess = np.sort(values[clusters(values, level, apart).peak]) - level
+        excess = np.sort(values[clusters(values, beyond(values, level, 1), apart).peak]) - level
         rows.append((sign * level, len(excess), *_judge(excess, rng)))
     columns = ["threshold", "n_peaks", "sigma", "xi", "discrepancy", "se"]
     table = pd.DataFrame(rows[::sign], columns=columns)
@@ -142,7 +145,7 @@ def _default_candidates(values: Array, apart: Separation) -> Array:
     most = int(np.count_nonzero(falling > falling[-1:]))
 
     def enough(count: int) -> bool:
-        return len(clusters(values, falling[count], apart).peak) >= _ENOUGH
+        return len(clusters(values, values > falling[count], apart).peak) >= _ENOUGH
 
     counts = np.unique(
         np.geomspace(min(_ENOUGH, most + 1), most + 1, 100).astype(int).clip(0, most)

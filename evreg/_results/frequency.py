@@ -11,6 +11,7 @@ from .._common import DataError
 from .._inference.rate import Rate, Window
 from .._likelihood.basis import Collinear
 from .._likelihood.sample import Sample
+from .._records import sizes
 from .description import Description
 
 #: The number of events in a list is Poisson, which is binomial in this many instants for each.
@@ -29,11 +30,15 @@ class Frequency(NamedTuple):
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], exceedances: Any, under: Any) -> Frequency:
-        total, per_year, years = map(settings.get, ("n_observations", "per_year", "years"))
-        listed = years is not None and per_year is None and total is None
-        if total is None:
-            total = exceedances + under if years is None or listed else years * per_year
-        per_year = per_year if years is None else total / years
+        # In a batch, a size that one series lacks is NaN.
+        total, per_year, years = (np.array(settings.get(name), float) for name in sizes.NAMES)
+        listed = ~np.isnan(years) & np.isnan(per_year) & np.isnan(total)
+        rows = np.where(np.isnan(years) | listed, exceedances + under, years * per_year)
+        total = np.where(np.isnan(total), rows, total)
+        per_year = np.where(np.isnan(years), per_year, total / years)
+        total, per_year, listed = (x if x.ndim else x.item() for x in (total, per_year, listed))
+        if settings.get("per_year") is None and settings.get("years") is None:
+            return cls(exceedances, total, None, exceedances >= total)
         return cls(exceedances, total, per_year, listed | (exceedances >= total))
 
     @property

@@ -51,7 +51,7 @@ def extremes(series: Any, table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """
     if not isinstance(table, pd.DataFrame) or not {"time", "value"} <= set(table):
         raise DataError("table must be the frame of block_maxima or peaks_over_threshold.")
-    (station,) = observe(series, codes=False).stations(1)
+    (station,) = observe(series).stations(1)
     dated, found = station.times is not None, table[table["value"].notna()]
     x = _place(station.labels, dated, station.labels)
     at, y = _place(found["time"], dated, station.labels), found["value"].to_numpy()

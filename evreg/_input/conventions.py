@@ -1,0 +1,107 @@
+"""The CF conventions: what the numbers of an xarray variable stand for, and where its cells lie."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._common import warn
+
+_FILLS = ("_FillValue", "missing_value")
+_STORAGE = (*_FILLS, "scale_factor", "add_offset", "_Unsigned")
+_LIMITS = ("valid_range", "valid_min", "valid_max")
+
+
+def decoded(variable: Any) -> Any:
+    """A variable that was opened without decoding, with its gaps masked and its values unpacked.
+
+    It stays lazy if it was. See sections 2.5.1 and 8.1 of the conventions.
+    """
+    attrs, dtype = variable.attrs, variable.dtype
+    if not attrs.keys() & set(_STORAGE) or getattr(dtype, "kind", "O") not in "iuf":
+        return variable
+    stored = values = variable.data
+    if dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+        values = values.astype(f"u{dtype.itemsize}")
+    scale = float(np.ravel(attrs.get("scale_factor", 1.0))[0])
+    offset = float(np.ravel(attrs.get("add_offset", 0.0))[0])
+    if (scale, offset) != (1, 0) and dtype.kind == "f":
+        # Arithmetic keeps attributes, so floats may have been unpacked by hand.
+        warn(
+            f"{getattr(variable, 'name', None) or 'A variable'!r} holds floats, and has the "
+            "attributes scale_factor or add_offset, which were not applied. If it is still packed, "
+            "use xarray.decode_cf; if not, delete them.",
+            UserWarning,
+        )
+    elif (scale, offset) != (1, 0):
+        values = values * scale + offset
+    fills = np.array([x for key in _FILLS for x in np.ravel(attrs.get(key, []))], object)
+    for fill in (fill for fill in fills if fill == fill):
+        values = np.where(stored == np.array(fill).astype(dtype), np.nan, values)
+    limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+    # Only whole numbers are surely still in the unit of these limits.
+    for limit, outside in zip(limits, (np.less, np.greater), strict=False):
+        if limit is not None and dtype.kind in "iu" and "_Unsigned" not in attrs:
+            values = np.where(outside(stored, limit), np.nan, values)
+    result = variable.copy(deep=False, data=values)
+    result.attrs = {key: x for key, x in attrs.items() if key not in (*_STORAGE, *_LIMITS)}
+    result.encoding = {key: x for key, x in variable.encoding.items() if key == "grid_mapping"}
+    return result
+
+
+def _named(variable: Any, key: str) -> list[str]:
+    """The variables that an attribute names. Decoding may have moved it to the encoding."""
+    text = variable.attrs.get(key) or variable.encoding.get(key) or ""
+    return [word.rstrip(":") for word in str(text).split()]
+
+
+def variable_of(data: Any) -> Any:
+    """A DataArray; of a Dataset, the one variable besides its bounds and its projection."""
+    if not hasattr(data, "data_vars"):
+        return data
+    keys = ("bounds", "climatology", "grid_mapping")
+    helpers = {name for x in data.variables.values() for key in keys for name in _named(x, key)}
+    names = [name for name, x in data.data_vars.items() if name not in helpers and x.ndim]
+    extremes = "value" in names and "n_observations" in names
+    if len(names) != 1 and not extremes:
+        raise TypeError("Pass one variable of the Dataset, as in dataset['rain'].")
+    return data["value" if extremes else names[0]]
+
+
+def located(result: Any, source: Any) -> Any:
+    """A Dataset that was computed from `source`, with its coordinates, bounds and projection.
+
+    See sections 5.6 and 7.1 of the conventions. No attribute is left to name a variable that is
+    not there, as the bounds of a DataArray never are.
+    """
+    data = variable_of(source)
+    known = source.variables if hasattr(source, "data_vars") else source.coords.variables
+    result = result.copy()
+
+    def kept(names: list[str]) -> bool:
+        whole = bool(names) and all(name in known for name in names)
+        for name in names if whole else ():
+            if name not in result.variables:
+                result.coords[name] = known[name]
+        return whole
+
+    def write(variable: Any, key: str, like: Any, text: Any) -> None:
+        variable.attrs = {name: x for name, x in variable.attrs.items() if name != key}
+        variable.encoding = {name: x for name, x in variable.encoding.items() if name != key}
+        if text:
+            (variable.attrs if key in like.attrs else variable.encoding)[key] = text
+
+    for name in [name for name in data.coords if name in result.coords]:
+        bounds = _named(known[name], "bounds")
+        text = kept(bounds) and bounds[0]
+        result.variables[name].attrs = dict(known[name].attrs)
+        write(result.variables[name], "bounds", known[name], text)
+    # Arithmetic drops the encoding, but keeps the coordinate that describes the projection.
+    described = [str(n) for n, x in result.coords.items() if "grid_mapping_name" in x.attrs]
+    mapping = data.attrs.get("grid_mapping") or data.encoding.get("grid_mapping")
+    if not kept(_named(data, "grid_mapping")):
+        mapping = described[0] if len(described) == 1 else ""
+    for name in result.data_vars:
+        write(result.variables[name], "grid_mapping", data, mapping)
+    return result

@@ -1,0 +1,187 @@
+"""What is written beside extremes, so that a fit still knows them after the user's own steps.
+
+A grid of peaks marks each step as a peak, as observed, or as neither. Marks are coordinates, so
+they follow a slice or a join, and no mask, unit or precision changes them. Each cell's totals
+are used only while its marks still add up to them.
+
+Block minima carry a copy of themselves: values that rise with it are minima, and values that fall
+with it were negated. Maxima carry only a flag, so that two grids of them still merge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._input.checks import beyond
+from .._input.doubts import Doubts
+from .survey import Extent, doubt_length, survey
+from .timeline import Timeline
+
+STATE, SIDE, LEVEL = "record_state", "record_side", "record_threshold"
+UNSEEN, OBSERVED, PEAK = 0, 1, 2
+TOTALS = ("record_years", "record_observations", "record_peaks")
+OF_PEAKS = (STATE, SIDE, LEVEL, *TOTALS)
+MAXIMA, MINIMA = TAILS = ("block_max", "block_min")
+#: In a table of maxima, the column of values serves as their copy.
+MAXIMA_COPY = "block_max (value)"
+#: A step that is no peak may pass the threshold by this share of the mean excess, from rounding.
+_ROUNDING = 2e-3
+#: Values are still the block extremes, in some unit, if they are so correlated with their copy.
+_ALIKE = 0.9
+
+
+def is_mark(name: Any, names: Any) -> bool:
+    """Whether a column or a coordinate among `names` is ours. A merge may have added a suffix."""
+    if name == "rank":
+        return any(isinstance(other, str) and other.startswith(TAILS) for other in names)
+    return isinstance(name, str) and (
+        name.startswith(TAILS) or name in OF_PEAKS and "record" not in names
+    )
+
+
+def of_peaks(carried: Mapping[str, Any]) -> dict[str, Any]:
+    """The marks of a grid of peaks, if these are of one. Those of evreg 0.2 have no `STATE`."""
+    if STATE not in carried and TOTALS[0] not in carried:
+        return {}
+    return {name: x for name, x in carried.items() if name in OF_PEAKS}
+
+
+def side_of(carried: Mapping[str, Any], threshold: Any) -> int:
+    """The side of marked peaks. A threshold of the other sign shows that they were negated."""
+
+    def first(values: Any) -> float:
+        lazy = getattr(values, "chunks", None) is not None
+        known = [] if lazy or values is None else np.ravel(np.asarray(values, float))
+        return next((float(x) for x in known if x == x), np.nan)
+
+    side, taken = carried.get(SIDE), first(carried.get(LEVEL))
+    side = 1 if side is None or np.nanmax(np.asarray(side, float)) > 0 else -1
+    return -side if taken and np.isclose(first(threshold), -taken, 1e-6, 0) else side
+
+
+class Marked(NamedTuple):
+    #: The values, with each observed step that is no peak on or short of the threshold.
+    values: Array
+    extent: Extent
+    #: The series that no longer show when nothing happened.
+    partial: Array
+
+
+def read_marks(
+    values: Array,
+    levels: Array,
+    side: int,
+    line: Timeline,
+    carried: Mapping[str, Array],
+    needed: Array,
+    doubts: Doubts,
+) -> Marked:
+    """The (series, steps) of a grid of peaks, in order; `needed` marks those without a length."""
+    years, observations, peaks, taken = (
+        _steady(carried.get(name), len(values)) for name in (*TOTALS, LEVEL)
+    )
+    shown, over, marked = ~np.isnan(values), beyond(values, levels, side), STATE in carried
+    observed, peak = (carried[STATE] > UNSEEN, carried[STATE] == PEAK) if marked else (shown, over)
+    _refuse_lower(values, levels, side, taken, peak & shown, observed & ~peak, marked, doubts)
+    doubts.add(
+        "side",
+        (over.sum(axis=1) > 0.5 * shown.sum(axis=1)) & (shown & ~over).any(axis=1) & (not marked),
+        "Most of these steps pass the threshold, so they may be the quiet ones. For low peaks, "
+        "give tail='min'.",
+    )
+    # A mask that spares every peak hides only quiet steps, which were observed all the same.
+    spared = ~(peak & ~shown).any(axis=1, keepdims=True)
+    seen = observed & (shown | spared)
+    values = np.where(seen, np.where(~peak & (over | ~shown), levels, values), np.nan)
+
+    count = seen.sum(axis=1)
+    extent = Extent(years, count * 1.0, np.full(len(values), "", object))
+    partial = np.zeros(len(values), bool)
+    if len(stale := np.flatnonzero((count != observations) & (count > 0))):
+        anew = survey(values[stale], (over & peak)[stale], side, line)
+        if marked and line.exposure is None:
+            # Without dates, each step that is left stands for its share of the record.
+            share = np.where((seen & ~peak).any(axis=1), count / observations, np.nan)
+            anew = anew._replace(years=(years * share)[stale])
+        unclear = (anew.doubt != "") | np.isnan(anew.years)
+        complete = (peak & shown).sum(axis=1)[stale] == peaks[stale]
+        if not marked:
+            complete = years[stale] <= _longest(line)
+        kept = unclear & (complete | (observed.sum(axis=1) == observations)[stale])
+        doubt_length(anew, needed[stale] & ~kept, doubts.of(stale))
+        doubts.of(stale).add(
+            "part",
+            needed[stale] & kept & ~complete,
+            "These values are not all the peaks of the record, whose whole length is used. If they "
+            "are from a part of its time, give the length of that part with years=.",
+        )
+        extent.years[stale] = np.where(kept, years[stale], anew.years)
+        extent.observations[stale] = np.where(kept, np.nan, anew.observations)
+        partial[stale] = kept & ~(seen & ~peak).any(axis=1)[stale]
+    return Marked(values, extent, partial)
+
+
+def _steady(values: Array | None, count: int) -> Array:
+    """A total of each series; NaN if it changes along it, as after a join in time."""
+    if values is None:
+        return np.full(count, np.nan)
+    return np.where(values[:, 0] == values[:, -1], values[:, 0], np.nan)
+
+
+def _longest(line: Timeline) -> float:
+    """The most years that a record with these first and last peaks is likely to have."""
+    if line.times is None:
+        return np.inf
+    return 1.2 * float(np.ptp(line.times[[0, -1]].decimal_years())) + 1
+
+
+def _refuse_lower(
+    values: Array,
+    levels: Array,
+    side: int,
+    taken: Array,
+    peak: Array,
+    rest: Array,
+    marked: bool,
+    doubts: Doubts,
+) -> None:
+    excess, shown = side * (values - levels), ~np.isnan(values)
+    size = np.where(peak, np.abs(excess), 0).sum(axis=1) / np.maximum(peak.sum(axis=1), 1)
+    short = (rest & (excess > _ROUNDING * size[:, None])).any(axis=1) & (size > 0)
+    # Without quiet steps to show it, the old threshold tells, while the values are in its unit.
+    passes = side * (values - taken[:, None]) > 0
+    same_unit = (passes | ~peak).all(axis=1) if marked else passes.any(axis=1)
+    lower = (side * (taken[:, None] - levels) > 1e-6 * np.abs(levels)).any(axis=1)
+    blind = ~(rest & shown).any(axis=1) | (not marked)
+    doubts.add(
+        "lower",
+        short | (blind & same_unit & lower & peak.any(axis=1)),
+        "The threshold is short of that at which these peaks were taken, so the values in between "
+        "are wrong. Use that threshold and tail=, or take the peaks again at the new one.",
+        refuses=True,
+    )
+
+
+def tail_of(values: Array, carried: Mapping[str, Array]) -> str | None:
+    """The tail of block extremes along the last axis, by the marks that they still follow."""
+    for name in sorted(carried, reverse=True):
+        if (name.startswith(MINIMA) or name == MAXIMA_COPY) and values.size:
+            alike = correlation(values, carried[name])
+            rising, falling = np.sum(alike > _ALIKE), np.sum(alike < -_ALIKE)
+            if rising + falling > np.sum(alike == alike) / 2:
+                return "min" if (rising >= falling) == name.startswith(MINIMA) else "max"
+    flagged = MAXIMA in carried and MAXIMA_COPY not in carried and values.size
+    return "max" if flagged else None
+
+
+def correlation(one: Array, other: Array) -> Array:
+    """Along the last axis, where both are finite."""
+    both = np.isfinite(one + other)
+    count = np.maximum(both.sum(axis=-1, keepdims=True), 1)
+    x, y = (np.where(both, v, 0.0) for v in (one, other))
+    x, y = ((v - v.sum(axis=-1, keepdims=True) / count) * both for v in (x, y))
+    return (x * y).sum(axis=-1) / np.sqrt((x * x).sum(axis=-1) * (y * y).sum(axis=-1))

@@ -1,0 +1,163 @@
+"""The peaks of a batch of series, the length of their records, and the doubts about both.
+
+Tables, grids and the models' ``time=`` all come here, so that they cannot disagree.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._input.checks import beyond
+from .._input.doubts import Doubts
+from .events import Clusters, clusters, in_months, read_span, separation
+from .exposure import FEWEST_GAPS, HARMLESS, Exposure
+from .timeline import Timeline
+
+#: Missing values that make up this share of a record are doubted wherever its values start.
+_MANY_GAPS = 0.25
+# The lowest 2% of values that were cut off lie within this share of the way up to the median.
+# Among 4,000 that is about 0.03 for exponential values, and 0.45 for normal ones.
+_ABRUPT = 0.15
+
+
+class Extent(NamedTuple):
+    """For each series: its years and its observations, NaN if unknown or a list of events."""
+
+    years: Array
+    observations: Array
+    #: Why the years may be wrong, as a clause; empty if they may not.
+    doubt: Array
+
+
+class Peaks(NamedTuple):
+    #: The values, with NaN for those outside the season or without a threshold.
+    values: Array
+    clusters: Clusters
+    extent: Extent
+
+    @property
+    def marked(self) -> Array:
+        peak = np.zeros(self.values.shape, bool)
+        peak.flat[self.clusters.peak] = True
+        return peak
+
+
+def find_peaks(
+    values: Array,
+    levels: Array,
+    sign: int,
+    line: Timeline,
+    run: Any,
+    months: Array | None,
+    years: Any,
+    doubts: Doubts,
+) -> Peaks:
+    """Decluster (series, steps) values in order of time. `years` is NaN where it is not given."""
+    exposure = line.exposure
+    values = np.where(in_months(line.times, months) & ~np.isnan(levels), values, np.nan)
+    over, observed = beyond(values, levels, sign), ~np.isnan(values).all(axis=1)
+    found = clusters(sign * values, over, separation(run, values.shape[1], line.times, exposure))
+    extent = survey(values, over, sign, line, months)
+    given = ~np.isnan(years + np.zeros(len(values)))
+    doubt_length(extent, ~given, doubts)
+    doubt_thinning(exposure, observed, doubts)
+    if exposure and not read_span(run or 0, "run")[1] and exposure.step_changes:
+        doubts.add(
+            "step",
+            observed,
+            "The time step changes within the record, so one event may give more peaks in some "
+            "years than in others. Give run= as a time span, such as '2D'.",
+        )
+    listed = given & (over.sum(axis=1) == extent.observations)
+    extent = extent._replace(
+        years=np.where(given, years, extent.years),
+        observations=np.where(listed, np.nan, extent.observations),
+    )
+    return Peaks(values, found, extent)
+
+
+def survey(
+    values: Array, over: Array, sign: int, line: Timeline, months: Array | None = None
+) -> Extent:
+    """Measure (series, steps) values in order of time, of which those `over` pass a threshold."""
+    seen, exposure = ~np.isnan(values), line.exposure
+    count = seen.sum(axis=1)
+    years, doubt = np.full(len(values), np.nan), np.full(len(values), "", object)
+    if exposure is None:
+        return Extent(years, count * 1.0, doubt)
+    inside = values if months is None else values[:, in_months(line.times, months)]
+    per_year = len(exposure.times) * exposure.clock.year / exposure.spacing.span.sum()
+    doubt[:] = masked_quiet(inside, sign, per_year)
+    if absences := exposure.absences:
+        doubt[~_has_dry_days(values)] = absences
+    thin = not exposure.regular or count < inside.shape[1] / 2
+    doubt[(over.sum(axis=1) == count) & thin] = (
+        "it lists only events, which do not show when the record starts and ends"
+    )
+    events = doubt != ""
+    for rows, season in exposure.seasons(seen, months):
+        years[rows] = exposure.years(seen[rows], season)
+        doubt[rows] = np.where(events[rows], doubt[rows], season.doubt)
+    doubt[count == 0] = ""
+    return Extent(years, np.where(events, np.nan, count), doubt)
+
+
+def masked_quiet(values: Array, sign: int, per_year: Any) -> Array:
+    """For each series, why its missing values may be quiet times; empty if they may not.
+
+    A broken instrument leaves few long gaps, and spares no part of the range of values. A mask of
+    dry days leaves many short ones, and values that start abruptly.
+    """
+    reasons, gaps = np.full(len(values), "", object), np.isnan(values)
+    lost, longest = gaps.sum(axis=1), per_year / 6 + np.zeros(len(values))
+    count = values.shape[1] - lost
+    for i in np.flatnonzero((lost > HARMLESS * count) & (count > 0)):
+        ends = np.flatnonzero(np.diff(gaps[i], prepend=False, append=False))
+        lengths = ends[1::2] - ends[::2]
+        short = lengths[lengths < longest[i]]
+        if len(short) < FEWEST_GAPS or short.sum() <= HARMLESS * count[i]:
+            continue
+        least, near, low, median = np.quantile(sign * values[i, ~gaps[i]], [0, 0.005, 0.02, 0.5])
+        abrupt = low - least <= _ABRUPT * (median - least)
+        # Amounts start abruptly at 0 of themselves.
+        natural = abs(least) <= near - least and short.sum() < _MANY_GAPS * count[i]
+        if abrupt and not natural and not _has_dry_days(values[i]):
+            reasons[i] = f"{len(short):,} stretches of missing values were left out as gaps"
+    return reasons
+
+
+def _has_dry_days(values: Array) -> Array:
+    """Where dry days have their zeros, a day without a value was not observed."""
+    zeros = np.count_nonzero(values == 0, axis=-1)
+    return (zeros > 0.05 * (~np.isnan(values)).sum(axis=-1)) & ~(values < 0).any(axis=-1)
+
+
+def doubt_length(extent: Extent, needed: Any, doubts: Doubts) -> None:
+    doubts.add(
+        "length",
+        needed & (extent.doubt != ""),
+        lambda i: (
+            f"The record was measured as {extent.years[i]:.4g} years, but {extent.doubt[i]}. "
+            "Absent readings may be gaps or quiet times, so give its length with years=."
+        ),
+    )
+
+
+def doubt_thinning(exposure: Exposure | None, observed: Array, doubts: Doubts) -> None:
+    if exposure and exposure.thinning:
+        doubts.add("thinning", observed, exposure.thinning)
+
+
+def doubt_seasons(exposure: Exposure, seen: Array, doubts: Doubts) -> None:
+    """Flag the series whose annual extremes come from different parts of the year."""
+    for rows, season in exposure.seasons(seen, None):
+        if season.doubt and not season.days.all():
+            doubts.of(rows).add(
+                "seasons",
+                True,
+                "Most years lack a season that some have, so their extremes do not compare. Take "
+                "the season that all have with months=, or keep only the whole years.",
+            )
