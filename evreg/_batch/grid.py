@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from .._models.base import Model
 from .._records import marks, origin
 from .._results.description import declaration_of, description_of, model_of
 from . import matching
-from .answers import answer
 from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, designs_of, from_arrays, template_for
 from .fits import Fits, Plan
 from .maps import Maps
@@ -78,14 +78,7 @@ class _Chunk:
             fits.found["nobs"].reshape(shape),
             statuses(fits),
         ]
-        for name in self.maps.names:
-            question, options = self.maps.question(name, cells)
-            table = answer(fits, question, self.maps.alpha, self.maps.interval, options).table
-            table = table.reshape(
-                *shape, *(self.maps.sizes[dim] for dim in self.maps.dims(name)), 3
-            )
-            found += list(np.moveaxis(table, -1, 0))[: len(self.maps.ends)]
-        return tuple(found)
+        return (*found, *self.maps.evaluate(fits, cells))
 
 
 def _first_rows(xr: Any, data: Any, dim: str, columns: dict[str, Any]) -> tuple[Any, int]:
@@ -138,6 +131,18 @@ def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> 
     return steps
 
 
+def _try_first_chunk(chunk: _Chunk, data: Any, dim: str, arrays: list[Any]) -> None:
+    """Raise now if every cell of the first chunk is refused, which only its values can show."""
+    first = {d: slice(own[0]) for d, own in data.variable.chunksizes.items() if d != dim}
+    cells, parts = data.isel(first).transpose(..., dim).variable, []
+    for values in arrays:
+        sizes = {d: n for d, n in cells.sizes.items() if d != dim or d in values.dims}
+        parts.append(values.isel(first, missing_dims="ignore").variable.set_dims(sizes).values)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the computation will say the rest
+        replace(chunk, steps=chunk.steps._replace(whole=True)).inputs(cells.values, *parts)
+
+
 def fit(
     model: type[Model],
     source: Any,
@@ -154,9 +159,10 @@ def fit(
     choose("dimension", dim, data.dims)
     units, steps, carried = data.attrs.get("units"), data.sizes[dim], origin.carried_by(data)
     marked = bool(marks.of_peaks(carried)) and "time" in kind.defaults
+    threshold = options.get("threshold")
     if marked and options.get("tail") is None:
-        options["tail"] = "max" if marks.side_of(carried, options.get("threshold")) > 0 else "min"
-    maps, cells = Maps.of(options, xr, plan.method == "auto")
+        options["tail"] = "max" if marks.side_of(carried, threshold) > 0 else "min"
+    maps, cells = Maps.of(options, xr, plan.method == "auto", kind.options)
     matching.check_questions(data, dim, maps.given, ["parameter", *maps.sizes])
     dated = _match(xr, data, dim, exog, options)
     data = data.drop_vars(carried.keys() - {"rank", marks.LEVEL, marks.TOTALS[0]})
@@ -194,13 +200,13 @@ def fit(
     roles = [(role, name, dim in values.dims) for role, name, values in arrays]
     dated = dated._replace(whole=not lazy, noun="cells")
     chunk = _Chunk(model_of(template), options, plan, roles, maps, dated)
+    if lazy and marked and marks.may_be_short(carried, threshold, template.spec.family.tail):
+        _try_first_chunk(chunk, data, dim, [values for *_, values in arrays])
     # A trial on no series raises now what would otherwise surface in the middle of a computation.
     trial = [np.empty((0, steps) if dim in x.dims else 0, x.dtype) for *_, x in arrays]
     fits, empty = chunk.inputs(np.empty((0, steps)), *trial)
     unit = maps.try_out(fits, empty)
-    variables = dict(_FITTED)
-    for name in maps.names:
-        variables.update({name + end: maps.dims(name) for end in maps.ends})
+    variables = {**_FITTED, **maps.variables}
     sizes = {"parameter": len(template.parameters.names), **maps.sizes}
     outputs = xr.apply_ufunc(
         chunk,

@@ -50,17 +50,24 @@ def of_peaks(carried: Mapping[str, Any]) -> dict[str, Any]:
     return {name: x for name, x in carried.items() if name in OF_PEAKS}
 
 
+def _first(values: Any) -> float:
+    """The first number, unless it would have to be computed."""
+    lazy = getattr(values, "chunks", None) is not None
+    known = np.ravel(np.asarray(np.nan if lazy or values is None else values, float))
+    return float(np.append(known[~np.isnan(known)], np.nan)[0])
+
+
+def may_be_short(carried: Mapping[str, Any], threshold: Any, side: int) -> bool:
+    """Whether a threshold is short of that of the peaks, unless the unit has changed."""
+    taken = _first(carried.get(LEVEL))
+    return bool(side * (taken - _first(threshold)) > 1e-6 * abs(taken))
+
+
 def side_of(carried: Mapping[str, Any], threshold: Any) -> int:
     """The side of marked peaks. A threshold of the other sign shows that they were negated."""
-
-    def first(values: Any) -> float:
-        lazy = getattr(values, "chunks", None) is not None
-        known = [] if lazy or values is None else np.ravel(np.asarray(values, float))
-        return next((float(x) for x in known if x == x), np.nan)
-
-    side, taken = carried.get(SIDE), first(carried.get(LEVEL))
+    side, taken = carried.get(SIDE), _first(carried.get(LEVEL))
     side = 1 if side is None or np.nanmax(np.asarray(side, float)) > 0 else -1
-    return -side if taken and np.isclose(first(threshold), -taken, 1e-6, 0) else side
+    return -side if taken and np.isclose(_first(threshold), -taken, 1e-6, 0) else side
 
 
 class Marked(NamedTuple):

@@ -18,7 +18,7 @@ from .._likelihood.arrays import blocks
 from .._likelihood.problem import Spec, build
 from .._likelihood.sample import Sample
 from .._solvers import auto
-from .._solvers.pareto_tail import XI
+from .._solvers.searches import XI
 from .events import Separation, clusters, in_months, read_months, separation
 from .observations import floats, observe
 from .series import sign_of

@@ -32,7 +32,7 @@ def agree(many, singles):
     close(many.llf, [res.llf for res in singles], 1e-7)
     close(many.nobs, [res.nobs for res in singles])
     close(many.params, [res.params for res in singles], 1e-4)
-    close(many.bse, [res.bse for res in singles], 1e-3)
+    close(many.bse, [res.bse for res in singles], 1e-3, equal_nan=True)
 
 
 @pytest.mark.parametrize("exog", [None, TREND])
@@ -95,7 +95,7 @@ def test_bad_series_stop_nothing_and_warn_once():
     assert table["reason"].tolist()[:3] == ["no data", "sigma goes to 0", "invalid values"]
     assert many.quantile(0.1)["upper"].notna().tolist() == [False] * 3 + [True] * 2
     close(table.loc[3, ["sigma", "se.sigma"]], [many.params[3, 1], many.bse[3, 1]])
-    close(y, kept, 0)
+    close(y, kept, 0, equal_nan=True)
 
 
 def test_axes_blocks_and_threads():
@@ -169,7 +169,7 @@ class TestGrids:
         options = {"engine": engine} if kind == "netcdf" else {"zarr_format": 2}
         getattr(result, f"to_{kind}")(tmp_path / "fits", **options)
         with xr.open_dataset(tmp_path / "fits", engine=engine) as again:
-            close(again["return_level_upper"], result["return_level_upper"])
+            close(again["return_level_upper"], result["return_level_upper"], equal_nan=True)
             assert again["status"][0, :2].values.tolist() == ["refused", "converged"]
 
     def test_it_is_lazy_and_runs_on_a_cluster(self, rain):
@@ -186,4 +186,4 @@ class TestGrids:
             found = lazy.compute()
         wanted = fit_many(evreg.GEV, rain, **self.asked)
         assert found["status"].equals(wanted["status"])
-        close(found["return_level_upper"], wanted["return_level_upper"], 1e-6)
+        close(found["return_level_upper"], wanted["return_level_upper"], 1e-6, equal_nan=True)

@@ -74,7 +74,7 @@ def test_bad_grids():
     with pytest.raises(DataError, match="occurs twice"):
         block_maxima(grid()[[0, 1, 1]])
     with pytest.raises(TypeError, match="one variable"):
-        block_maxima(grid().to_dataset())
+        block_maxima(grid().to_dataset().assign(snow=grid()))
     with pytest.raises(TypeError, match="as a DataArray"):
         peaks_over_threshold(grid(), [1, 2])
     with pytest.warns(UserWarning, match="-9999"):

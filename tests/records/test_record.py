@@ -49,6 +49,6 @@ def test_stacked_records_add_up():
 
 def test_the_threshold_is_on_the_scale_of_the_response():
     value = PEAKS["value"].to_numpy()
-    for response, level in [(value, 3), (-value, -3), (value - 3, 0)]:
-        assert set(threshold_of(PEAKS, response)) == {level}
+    for response, level in [(value, 3), (-value, -3), (value - 3, 0), (1.8 * value + 32, 37.4)]:
+        assert threshold_of(PEAKS, response) == pytest.approx(level, abs=1e-9)
     assert threshold_of(PEAKS, np.log(value)) is None

@@ -42,6 +42,7 @@ def test_calendar_years(tail):
         "n_observations": [365, 366, 365, 365],
         "coverage": [1] * 4,
         "complete": [True] * 4,
+        f"block_{tail}": [True] * 4 if tail == "max" else groups.min().tolist(),
     }
 
 
