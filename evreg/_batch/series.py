@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,10 +10,10 @@ import pandas as pd
 
 from .._common import Array
 from .._input import checks
-from .._input.dataset import to_sample
+from .._input.dataset import Dataset, constant, rate_terms, to_sample
 from .._likelihood.arrays import take
 from .._likelihood.sample import Sample
-from .._records.sizes import row_years
+from .._records.sizes import row_years, typical
 from .._results.description import Description
 
 #: Cells in a block: enough to hide the interpreter's cost, few enough to stay in cache.
@@ -72,22 +72,52 @@ class Series:
         own = {name: values[index] for name, values in self.records.items()}
         return {**self.template.settings, **own}
 
-    def block(self, index: Array) -> Block:
-        columns, designs, rate = self.source.read(index)
-        about, lacking = self.template, columns.pop("counted", 0) != 0
-        log, side, terms = about.spec.log, about.spec.family.tail, about.declaration.terms
-        faults = []
-        for design in designs:
+    def _screened(self, raw: Raw) -> tuple[dict[str, Array], checks.Screened, Array]:
+        """The columns, what becomes of each row, and the series that break a rule."""
+        columns, spec, faults = dict(raw.columns), self.template.spec, []
+        lacking: Any = columns.pop("counted", 0) != 0
+        for design in raw.designs:
             if design is not None and not np.isfinite(design.sum()):
                 lacking = lacking | np.isnan(design).any(axis=1)
                 faults.append(np.isinf(design).any(axis=1))
-        columns = checks.rested(columns, side, None)
-        use, _, broken, over, under = checks.screen(
-            columns, log, self.open_zero, side, lacking=lacking
-        )
-        invalid, tally, fitted = np.zeros(len(use), bool), None, use
-        for bad in (*(bad & use for bad in faults), *(bad for bad, *_ in broken)):
+        columns = checks.rested(columns, spec.family.tail, None)
+        rows = checks.screen(columns, spec.log, self.open_zero, spec.family.tail, lacking=lacking)
+        invalid = np.zeros(len(rows.use), bool)
+        for bad in (*(bad & rows.use for bad in faults), *(bad for bad, *_ in rows.faults)):
             invalid |= bad.any(axis=1)
+        return columns, rows, invalid
+
+    def description(self, number: int) -> Description:
+        """The model of one series that is not refused, as a single fit would have it."""
+        part = next(part for part in self.parts if number in part)
+        raw, i = self.source.read(part), int(np.argmax(part == number))
+        columns, rows, _ = self._screened(raw)
+
+        def own(values: Any) -> Any:
+            return None if values is None else values[min(i, len(values) - 1)]
+
+        rows = checks.Screened(own(rows.use), own(rows.absent), [], own(rows.over), own(rows.under))
+        kept, outline, rate = np.flatnonzero(rows.use), self.template.outline, None
+        columns = apply(columns, lambda x: own(x)[kept])
+        if raw.rate is not None and rows.over is not None and rows.under is not None:
+            seen = ~np.isnan(own(raw.rate)).any(axis=0) & (rows.over + rows.under > 0)
+            rate = rate_terms(rows.over, rows.under, own(raw.rate)[:, seen], np.flatnonzero(seen))
+        under, passed = rows.unfitted("level" in columns)
+        known = {name: (x[0], constant(columns[name])) for name, x in outline.known.items()}
+        outline = replace(
+            outline, known=known, dropped=0, under=under, passed=passed, given=len(rows.use)
+        )
+        settings = {name: typical(x[[number]]) for name, x in self.records.items()}
+        settings |= {"level": constant(columns["level"])} if "level" in columns else {}
+        matrices = [None if design is None else own(design)[:, kept] for design in raw.designs]
+        data = Dataset(columns, matrices, None, kept, rate)
+        return Description(self.template.cls, outline, data, {**self.template.settings, **settings})
+
+    def block(self, index: Array) -> Block:
+        _, designs, rate = raw = self.source.read(index)
+        about, (columns, (use, _, _, over, under), invalid) = self.template, self._screened(raw)
+        log, side, terms = about.spec.log, about.spec.family.tail, about.declaration.terms
+        tally, fitted = None, use
         if "threshold" in columns and over is not None and under is not None:
             levels = np.where(use, columns["threshold"], np.nan)
             threshold = np.fmax.reduce(levels, axis=1)

@@ -35,6 +35,13 @@ class Screened(NamedTuple):
     over: Array | None = None
     under: Array | None = None
 
+    def unfitted(self, process: bool) -> tuple[float, float]:
+        """For one sample: `Outline.under` and `Outline.passed`. A process has only the latter."""
+        if self.over is None or self.under is None:
+            return 0.0, 0.0
+        under, over = (float(x[~self.use].sum()) for x in (self.under, self.over))
+        return (0.0, under + over) if process else (under, over)
+
 
 def screen(
     columns: Mapping[str, Array],

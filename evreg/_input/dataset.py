@@ -211,14 +211,11 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     if request.missing != "drop":
         reject(absent, "Values are missing", "Fill them in, or pass missing='drop'.", index)
     checks.raise_faults(screened, columns, names["lower"], index)
-    tally, unfitted, rate = None, np.zeros((2, 1)), None
+    tally, rate, (under, passed) = None, None, screened.unfitted("level" in columns)
     if over is not None and short is not None:
-        tally, unfitted = np.array([over, short]), np.array([short, over]) * ~use
-        if "level" in columns:
-            unfitted = np.array([np.zeros(rows), unfitted.sum(axis=0)])
+        tally = np.array([over, short])
         if request.rate is not None and use.any():
             rate = _rate(*request.rate, over, short, index)
-    under, passed = unfitted.sum(axis=1).tolist()
     if not use.any():
         cause = f"No value of {names['lower']!r} " + (
             "exceeds the threshold. Lower it."
@@ -281,9 +278,14 @@ def _rate(
     design, matrix = _build(source, kept, kept if index is None else index[kept], len(kept))
     if matrix is None:
         return None
+    return design, rate_terms(over, under, matrix, kept)
+
+
+def rate_terms(over: Array, under: Array, matrix: Array, kept: Array) -> dict[str, Array]:
+    """`Dataset.rate`, from the design of the rows `kept`."""
     # The rows with covariates stand for those without, so that gaps leave the mean rate alone.
     count, rest = (x[kept] * (x.sum() / x[kept].sum()) for x in (over, under))
-    return design, {"count": count, "total": count + rest, "matrix": matrix, "rows": kept}
+    return {"count": count, "total": count + rest, "matrix": matrix, "rows": kept}
 
 
 def constant(values: Array) -> float | None:

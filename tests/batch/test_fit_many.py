@@ -10,6 +10,8 @@ from scipy import stats
 
 import evreg
 from evreg import Surv, fit_many
+from evreg._batch.arrays import from_arrays
+from evreg._results.description import model_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::evreg.BoundaryWarning", "ignore::evreg.IntervalWarning"
@@ -187,3 +189,14 @@ class TestGrids:
         wanted = fit_many(evreg.GEV, rain, **self.asked)
         assert found["status"].equals(wanted["status"])
         close(found["return_level_upper"], wanted["return_level_upper"], 1e-6, equal_nan=True)
+
+
+@pytest.mark.parametrize("model", [evreg.GEV, evreg.GPD, evreg.PointProcess])
+def test_a_series_of_a_batch_has_the_model_of_its_own_fit(model):
+    y, exog = np.random.default_rng(0).gumbel(size=(3, 300)), {"t": np.linspace(0, 1, 300)}
+    y[1, ::7] = exog["t"][5] = np.nan
+    options = {} if model is evreg.GEV else {"threshold": 0.5, "years": 10}
+    batch = from_arrays(model, y, -1, exog, "~ t", options)
+    found = model_of(batch.description(1)).fit()
+    alone = model.from_formula("y ~ t", {"y": y[1], **exog}, **options).fit()
+    close(*(res.return_level(50, {"t": [1]}) for res in (found, alone)))
