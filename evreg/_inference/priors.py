@@ -55,7 +55,7 @@ class Uniform(NamedTuple):
         return value, up - down, (up - down) * bend - up**2 - down**2
 
 
-def _priors(problem: Problem) -> list[Uniform]:
+def shape_priors(problem: Problem) -> list[Uniform]:
     spec, family = problem.spec, problem.spec.family
     if family.defective:
         link = "logit" if isinstance(family, LogitLimited) else "log"
@@ -72,5 +72,5 @@ def _priors(problem: Problem) -> list[Uniform]:
 
 def free_shapes(problem: Problem) -> list[tuple[Part, Uniform]]:
     """Each shape that is not held, with its prior. A penalty in the likelihood multiplies that."""
-    pairs = zip(problem.rows.shapes, _priors(problem), strict=True)
+    pairs = zip(problem.rows.shapes, shape_priors(problem), strict=True)
     return [(part, prior) for part, prior in pairs if part.free]
