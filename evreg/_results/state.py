@@ -12,13 +12,11 @@ import os
 import pickle
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from .._common import DataError, quiet
-from .._files import writing
 from .._inference.fit import Approximation, Fit, Maximum
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
@@ -124,22 +122,6 @@ class _Unpickler(pickle.Unpickler):
         if np.__version__.startswith("1."):
             module = module.replace("numpy._core", "numpy.core")
         return super().find_class(module, name)
-
-
-def save(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> None:
-    """Write a pickle, compressed if the name ends in .gz. A failure leaves an old file whole."""
-    try:
-        content = pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
-    except (pickle.PicklingError, AttributeError) as error:
-        raise pickle.PicklingError(
-            f"Nothing was saved: {error}. A function in context= must be defined with def at the "
-            "top level of a module, or its values made a column of the data."
-        ) from error
-    if isinstance(target, str | os.PathLike):
-        path = Path(target)
-        writing.write({path: gzip.compress(content) if path.suffix == ".gz" else content}, set())
-    else:
-        target.write(content)
 
 
 def _unpickle(file: Any) -> Any:

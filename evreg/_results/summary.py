@@ -12,7 +12,7 @@ from .._common import Array, choose, quiet
 from .._inference.intervals import check_alpha, standard_error
 from .._inference.lr import PROFILED
 from .._inference.predictors import Predictors
-from .._inference.targets import linear
+from .._inference.targets import Target, linear
 from .._reports.render import Block, Report
 from .._reports.tables import METHODS, column, interval_blocks
 from .._solvers.estimate import Cause
@@ -207,6 +207,11 @@ def _with_clear_sign(res: Fitted, place: Predictors, predictors: Array) -> Array
     return np.where(unclear, np.nan, predictors)
 
 
+def _repeats(res: Fitted, target: Target) -> bool:
+    """Whether these are only parameters again, under other names."""
+    return target.function is None and bool(np.isin(target.at(res.shown), res.params).all())
+
+
 def _headline_blocks(
     res: Fitted,
     place: Predictors,
@@ -216,7 +221,7 @@ def _headline_blocks(
     options: dict[str, Any],
     said: list[str],
 ) -> list[Block]:
-    lines = res.about.headlines(place, predictors)
+    lines = [x for x in res.about.headlines(place, predictors) if not _repeats(res, x[1])]
     if not lines:
         return []
     found = {}
