@@ -19,6 +19,7 @@ from .._input.design import INTERCEPT
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
+from .._records.sizes import row_years
 from .._solvers.estimate import Cause
 from .._solvers.moments import Solution
 from .._solvers.search import CONCAVE, Search
@@ -262,14 +263,6 @@ class Description:
             replace(self.data, matrices=matrices),
             {"formula": self.formula, **settings},
         )
-
-
-def row_years(settings: Mapping[str, Any], rows: Array) -> Array:
-    """The years of watching that one of so many `rows` stands for, as a column for each series."""
-    years, total = settings.get("years"), settings.get("n_observations")
-    if years is None:
-        years = (rows if total is None else total) / (settings.get("per_year") or 1.0)
-    return np.reshape(years / rows, (-1, 1))
 
 
 #: The model classes by name, which is how a saved fit and the command line refer to them.
