@@ -29,6 +29,7 @@ def return_levels(
     method: str | None = None,
     tail: str | None = None,
     per_year: float | None = None,
+    predictive: bool = False,
     ax: Any = None,
 ) -> Figure:
     r"""The level that is passed once in each period, with the data at their empirical periods.
@@ -45,6 +46,8 @@ def return_levels(
         As in :func:`probability`.
     tail, per_year : optional
         As in the results' ``return_level``.
+    predictive : bool
+        Whether to add the predictive levels, which allow for the uncertain parameters.
 
     Returns
     -------
@@ -60,11 +63,13 @@ def return_levels(
     >>> plt.close(figure)
     """
     timing = {"tail": tail, "per_year": per_year}
-    curve = _curve(res, exog, alpha, method, timing)
+    curve = _curve(res, exog, alpha, method, timing, predictive)
     (ax,) = canvas.panels(ax)
     _frame(ax, [curve])
     canvas.dots(ax, curve.seen, curve.values, "data")
     ax.plot(curve.periods, curve.line, color=canvas.BLUE, label="fit")
+    if curve.predictive.size:
+        ax.plot(curve.periods, curve.predictive, "--", color=canvas.RED, label="predictive")
     canvas.band(ax, curve.periods, curve.bounds, fits.band_label(alpha, curve.method))
     _caption(ax, res, curve, [curve.moved, *curve.notes])
     return canvas.figure_of(ax)
@@ -133,6 +138,8 @@ class _Curve(NamedTuple):
     periods: Array
     line: Array
     bounds: Array
+    #: Empty unless it was asked for.
+    predictive: Array
     #: The data, and their empirical periods.
     values: Array
     seen: Array
@@ -143,7 +150,14 @@ class _Curve(NamedTuple):
     notes: list[str]
 
 
-def _curve(res: Any, exog: Any, alpha: float, method: str | None, given: dict[str, Any]) -> _Curve:
+def _curve(
+    res: Any,
+    exog: Any,
+    alpha: float,
+    method: str | None,
+    given: dict[str, Any],
+    predictive: bool = False,
+) -> _Curve:
     drawn, status = fits.speaker(res)
     if res.n_unseen == np.inf:
         raise fits.refusal(res, "This fit has no return levels.")
@@ -164,10 +178,17 @@ def _curve(res: Any, exog: Any, alpha: float, method: str | None, given: dict[st
     first = np.clip(1 - rare.max(), 1e-3, 0.1)
     periods = shortest / (1 - paper.grid(first, 1 - max(shortest / longest, 1e-15), 41))
     given["tail"] = "max" if timing.side > 0 else "min"
-    table = drawn.return_level(periods, alpha=alpha, method=method, **given, **place)
+    # A limit may be drawn, but the posterior is that of the whole family.
+    asked = res if method == "posterior" else drawn
+    table = asked.return_level(periods, alpha=alpha, method=method, **given, **place)
     line, bounds, gaps = fits.curve(table, res)
-    rest = timing, fitted.spec.log, table.attrs["method"], moved, [status, gaps]
-    return _Curve(periods, line, bounds, values, shortest / rare, *rest)
+    averaged, notes = np.empty(0), [status, gaps]
+    if predictive:
+        levels = res.return_level(periods, method="wald", predictive=True, **given, **place)
+        averaged = levels["predictive"].to_numpy()
+        notes += ["There are no predictive levels."] * bool(np.isnan(averaged).all())
+    rest = timing, fitted.spec.log, table.attrs["method"], moved, notes
+    return _Curve(periods, line, bounds, averaged, values, shortest / rare, *rest)
 
 
 def _frame(ax: Any, curves: list[_Curve], events: Sequence[float] = ()) -> None:
@@ -175,7 +196,8 @@ def _frame(ax: Any, curves: list[_Curve], events: Sequence[float] = ()) -> None:
     longest, log = max(curve.periods[-1] for curve in curves), curves[0].log
     canvas.scale(ax, "x", (shortest / 1.1, longest * 1.0001), log=True)
     core = [events, *(part for curve in curves for part in (curve.values, curve.line))]
-    canvas.scale(ax, "y", canvas.span(core, [curve.bounds for curve in curves], log), log)
+    wide = [part for curve in curves for part in (curve.bounds, curve.predictive)]
+    canvas.scale(ax, "y", canvas.span(core, wide, log), log)
 
 
 def _caption(ax: Any, res: Any, curve: _Curve, notes: list[str]) -> None:
