@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, DataError, IntervalWarning, quiet
+from .._common import Array, BoundaryWarning, DataError, IntervalWarning, quiet
 from .._inference.estimands import Estimand
 from .._inference.fit import Fit
 from .._inference.rate import Rate
@@ -24,7 +24,9 @@ from .._results.question import Question, pose
 from .._results.recurrence import beyond_threshold, observations_a_year, timing
 from .._results.tabulation import Batch
 from .fits import Fits, Part
+from .limits import at_limits
 
+_AT_LIMIT = "Some series have no maximum; their values are those of their limit, {}."
 _NO_BOUNDS = "The bounds of this estimator need a bootstrap of each fit: method='bootstrap'."
 
 
@@ -54,6 +56,11 @@ def ask(
                 whole.include(index, evaluate(subject, replace(question, values=values)))
 
     fits.run(work, "intervals")
+    for limit in at_limits(fits):
+        some, name = np.concatenate(limit.series.parts), limit.series.template.name
+        own = ask(limit, estimand, given, options)[1]
+        whole.include(some, replace(own, table=own.table[some], short=own.short[some]))
+        whole.notes[_AT_LIMIT.format(name)] = BoundaryWarning
     # The fit itself has counted these.
     whole.notes = {x: kind for x, kind in whole.notes.items() if "have status" not in x}
     return question, whole
@@ -127,8 +134,3 @@ def _rate(tally: Any, record: Frequency) -> Rate:
         return Rate.of(count, total, np.where(known[:, None], tally.rate, filler))
     except Collinear:
         raise DataError("The covariates of the rate are collinear. Give rate= fewer.") from None
-
-
-def answer(fits: Fits, question: Any, *_: Any) -> Answer:
-    """For a grid, whose question is ready to be put."""
-    return question(fits)

@@ -85,7 +85,7 @@ class Maps:
         options: dict[str, Any],
         xr: Any,
         bounded: bool,
-        own: Collection[str] = ("tail", "per_year"),
+        own: Collection[str],
     ) -> tuple[Maps, dict[str, Any]]:
         """`options` gives up those that are not the model's `own`.
 
@@ -157,9 +157,6 @@ class Maps:
         keys += ["per_year"] * bool(estimand.timed or own.get("annual"))
         options = {key.removeprefix("at_"): given[key] for key in keys if key in given}
         return ask(fits, estimand, own, options)[1]
-
-    def question(self, name: str, cells: dict[str, Array]) -> tuple[Any, None]:
-        return lambda fits: self._answer(name, fits, cells), None
 
     def evaluate(self, fits: Fits, cells: dict[str, Array]) -> list[Array]:
         """The `variables` of some cells."""

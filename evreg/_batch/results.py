@@ -18,6 +18,7 @@ from .._solvers.estimate import Cause, status
 from . import saving
 from .answers import ask
 from .fits import Fits
+from .forecast import forecast
 from .series import REFUSALS
 
 
@@ -101,6 +102,20 @@ class ManyResults(Answers):
             )
         answer.say()
         return answer.frame(question, self._labels)
+
+    def forecast(self, horizon: Any, *args: Any, **options: Any) -> pd.DataFrame:
+        """Each series' failures to come, with the arguments of a single fit's forecast.
+
+        Every series is worked out alone. One with no estimate, or no unit in service, has NaN.
+
+        Examples
+        --------
+        >>> lives = 100 * np.random.default_rng(0).weibull(2.0, size=(2, 40))
+        >>> res = evreg.fit_many(evreg.Weibull, np.minimum(lives, 80), event=lives < 80)
+        >>> res.forecast(10)["estimate"].round().tolist()
+        [2.0, 5.0]
+        """
+        return forecast(self._fits, self._labels, horizon, *args, **options)
 
     def save(self, fname: Any) -> None:
         """Write the fits with their data, as a pickle that :func:`load` opens."""

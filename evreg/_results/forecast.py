@@ -19,6 +19,10 @@ from .fleet import Fleet, fleet_places, read_fleet, survivors, warranty_of
 from .tabulation import COLUMNS, finite_values
 
 
+class NoUnits(DataError):
+    """There is nothing to forecast."""
+
+
 def table_of(
     laws: Laws,
     units: Fleet,
@@ -37,7 +41,7 @@ def table_of(
     if not cumulative and (np.diff(ends) <= 0).any():
         raise ValueError("With cumulative=False each horizon ends a period, so they must rise.")
     if not units.counts.sum() > 0:
-        raise DataError("No unit is in service: no row is right censored. Pass fleet=.")
+        raise NoUnits("No unit is in service: no row is right censored. Pass fleet=.")
     limit = np.inf if warranty is None else warranty
     keys = np.column_stack(
         [units.age, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]

@@ -1,0 +1,39 @@
+"""Boundary series answer from their limit, and forecasts are those of single fits."""
+
+import pickle
+
+import numpy as np
+import pytest
+from fit_support import close
+
+import evreg
+
+SHARP = 100 * np.random.default_rng(1).random((4, 12)) ** 0.4
+
+
+@pytest.mark.filterwarnings("ignore::evreg.IntervalWarning")
+@pytest.mark.parametrize("trend", [False, True])
+@pytest.mark.parametrize("model", [evreg.GeneralizedGamma, evreg.BetaInverseWeibull])
+def test_a_boundary_series_answers_as_its_own_fit(model, trend):
+    exog, at = (np.vander(np.arange(12.0), 2), [[3.0, 1.0]]) if trend else (None, None)
+    with pytest.warns(evreg.BoundaryWarning):
+        many, each = evreg.fit_many(model, SHARP, exog=exog), [model(y, exog).fit() for y in SHARP]
+    with pytest.warns(evreg.BoundaryWarning), pytest.warns(match="their limit"):
+        found = pickle.loads(pickle.dumps(many)).quantile(0.5, at)
+        wanted = [res.quantile(0.5, at).iloc[0] for res in each]
+    assert found["estimate"].notna().tolist() == [
+        x.limit is not None or x.status == "converged" for x in each
+    ]
+    close(found, wanted, 1e-4, equal_nan=True)
+
+
+def test_forecasts():
+    lives = 100 * np.random.default_rng(0).weibull(2.0, size=(3, 40))
+    stop = np.array([[80], [60], [np.inf]])
+    many = evreg.fit_many(evreg.Weibull, np.minimum(lives, stop), event=lives < stop)
+    with pytest.warns(evreg.IntervalWarning, match="no unit in service"):
+        found = many.forecast([10, 20], side="upper")
+    one = evreg.Weibull(evreg.Surv(np.minimum(lives[1], 60), lives[1] < 60)).fit()
+    close(found.loc[1], one.forecast([10, 20], side="upper"))
+    assert found.loc[2].isna().all(axis=None)
+    close(many.forecast(10, [5, 50]).loc[1], one.forecast(10, [5, 50]))
