@@ -204,8 +204,6 @@ def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
 def _solve(setting: _Setting, answer: Answer, table: Array, short: Array) -> None:
     """Fill `table` and `short`. A question that comes twice is solved once."""
     question, estimand, every = setting.question, setting.question.estimand, slice(None)
-    if not table.size:
-        return
     at, values = setting.at(every, np.arange(question.size))
     short |= _short(setting, at, values, answer)
     if estimand.known is not None:

@@ -86,7 +86,7 @@ def _evaluate(
     rows: Sample, coefficients: Array, build: Callable[[Predictors], Target], fit: Any
 ) -> Array:
     values = np.empty(rows.rows)
-    for part in blocks(rows.rows, 10 * coefficients.shape[1]) if rows.rows else ():
+    for part in blocks(rows.rows, 10 * coefficients.shape[1]):
         target = build(Predictors.of(rows.select(part)))
         if fit is not None and fit.normal.flat.shape[2]:
             values[part] = target.back(wald.linearize(fit.normal, target)[0][0])
@@ -121,12 +121,10 @@ class Prediction:
 
     def __init__(self, fitted: Fitted, question: Question, labels: pd.Index) -> None:
         self._fitted, self._question, self.row_labels = fitted, question, labels
-        self.predicted = self.se = np.zeros(0)
-        if question.size:
-            target = _target(question)
-            self.predicted = target.back(wald.linearize(fitted.fit.normal, target)[0][0])
-            self.se = standard_error(fitted.fit, target)[0]
-        self.predicted_mean, self.se_mean = self.predicted, self.se
+        target = _target(question)
+        estimate = wald.linearize(fitted.fit.normal, target)[0][0]
+        self.predicted = self.predicted_mean = target.back(estimate)
+        self.se = self.se_mean = standard_error(fitted.fit, target)[0]
 
     @quiet
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:

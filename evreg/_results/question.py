@@ -203,8 +203,6 @@ class _Places:
             )
         if blocks is None and (not placed or given["exog"] is None and rows == 1 and not self.vary):
             raise DataError("Say how long the design life is, as in blocks=50.")
-        if not rows:
-            raise DataError("exog has no rows. Give one for each block of the design life.")
         if (gaps := np.isnan(laws.place.keys()).any(axis=1)).any():
             raise DataError(f"The covariates are missing in row {labels[gaps][0]}. Fill them in.")
         lengths = np.ones(rows) if blocks is None else checked_values(blocks, "blocks", 0)

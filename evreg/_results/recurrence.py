@@ -23,6 +23,10 @@ _NO_RECORD = (
     "Every row passes the threshold and the length of the record is unknown, so periods count "
     "exceedances and not years. Fit with years=, or with n_observations= and per_year=."
 )
+_ONLY_PEAKS = (
+    "Every row passes the threshold, so per_year= is taken as the exceedances in a year. If the "
+    "rows are only the peaks of a longer record, fit with years=."
+)
 _OTHER_RECORD = (
     "per_year={:g} contradicts the fit's record, which has {:.4g} observations a year, so these "
     "periods are not in its years. Drop per_year= here, or correct the record."
@@ -104,6 +108,8 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     if count is not None and own is not None:
         others = np.extract(np.abs(own / count - 1) > 0.02, own)
         doubts += [_OTHER_RECORD.format(count, x) for x in others[:1]]
+    if count is not None and count > 1 and own is None and record and np.any(record.listed):
+        doubts.append(_ONLY_PEAKS)
     count = own if count is None else count
     yearly = count is not None or beyond_threshold(about) and record is None
     count = 1.0 if count is None else count
