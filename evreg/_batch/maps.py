@@ -34,6 +34,13 @@ _LISTS = {x.option: x for x in ARGUMENTS.values() if x.dimension}
 _SINGLES = [x.option for x in ARGUMENTS.values() if not x.dimension]
 _SETTINGS = [name for x in _MAPS.values() for name in x.settings]
 _SHARED = ("at_threshold", "at_offset", "side", "nrep", "seed", "resample")
+#: The ending of each column's variable, and the start of its long name.
+_COLUMNS = {
+    "": "",
+    "_lower": "lower bound of the ",
+    "_upper": "upper bound of the ",
+    "_predictive": "predictive ",
+}
 _FITTED = {
     "params": "parameter estimate",
     "bse": "standard error",
@@ -78,6 +85,7 @@ class Maps:
     interval: str
     #: The endings of an answer's variables.
     ends: tuple[str, ...]
+    predictive: bool = False
 
     @classmethod
     def of(
@@ -122,7 +130,15 @@ class Maps:
         interval = options.pop("interval", "lr")
         ends = ("", "_lower", "_upper") if bounded or interval == "bootstrap" else ("",)
         shared = {key: None if key in cells else x for key, x in given.items()}
-        return cls(names, shared, coords, options.pop("alpha", 0.05), interval, ends), cells
+        alpha, predictive = options.pop("alpha", 0.05), options.pop("predictive", False)
+        if predictive and not any(_MAPS[name].predictive for name in names):
+            raise TypeError("predictive= has nothing to act on. Ask for levels or their chances.")
+        if predictive and not bounded:
+            raise ValueError("predictive=True averages over the likelihood, so drop method=.")
+        return cls(names, shared, coords, alpha, interval, ends, predictive), cells
+
+    def _ends(self, name: str) -> list[str]:
+        return [*self.ends, *["_predictive"] * bool(self.predictive and _MAPS[name].predictive)]
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -137,7 +153,7 @@ class Maps:
     @property
     def variables(self) -> dict[str, list[str]]:
         """The name and the new dimensions of each array that `evaluate` gives."""
-        return {name + end: self.dims(name) for name in self.names for end in self.ends}
+        return {name + end: self.dims(name) for name in self.names for end in self._ends(name)}
 
     def _answer(self, name: str, fits: Fits, cells: dict[str, Array]) -> Answer:
         estimand, given = _MAPS[name], {**self.given, **cells}
@@ -147,6 +163,7 @@ class Maps:
         own |= {key: given.get(key, False) for key in estimand.settings}
         own |= {"exog": given.get("at"), "alpha": self.alpha, "method": self.interval}
         own |= {"baseline": given.get("baseline"), "blocks": None}
+        own["predictive"] = self.predictive if estimand.predictive else False
         if estimand.places == "life":
             span = given["design_life"]
             counted = not is_frame(span) and np.ndim(span) == 0
@@ -165,8 +182,8 @@ class Maps:
             answer = self._answer(name, fits, cells)
             # A NaN on a map needs no warning; a number that may mislead does.
             answer.say(lambda note: "NaN" not in note and "bootstrap of each" not in note)
-            table = answer.table.reshape(*fits.series.shape, *map(sizes.get, self.dims(name)), 3)
-            found += list(np.moveaxis(table, -1, 0))[: len(self.ends)]
+            shape = *fits.series.shape, *map(sizes.get, self.dims(name)), answer.table.shape[2]
+            found += list(np.moveaxis(answer.table.reshape(shape), -1, 0))[: len(self._ends(name))]
         return found
 
     def try_out(self, fits: Fits, cells: dict[str, Array]) -> str:
@@ -181,9 +198,8 @@ class Maps:
             result[name].attrs["long_name"] = long_name
         for name in self.names:
             own = _MAPS[name]
-            words = ["", "lower bound of the ", "upper bound of the "]
-            for end, prefix in zip(self.ends, words, strict=False):
-                attrs = {"long_name": prefix + own.title, "units": known.get(own.unit, "1")}
+            for end in self._ends(name):
+                attrs = {"long_name": _COLUMNS[end] + own.title, "units": known.get(own.unit, "1")}
                 result[name + end].attrs.update({key: x for key, x in attrs.items() if x})
             single = [key for key in _options(own) if key in (*_SINGLES, *_SETTINGS)]
             result[name].attrs.update({x: float(self.given[x]) for x in single if x in self.given})

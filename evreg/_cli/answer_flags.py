@@ -37,6 +37,7 @@ def _answers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("answers (lists take spaces, commas or repeats)").add_argument
     add("--quantile", **list_of(values.probability, "P"), help="quantiles; 0.1 is the B10 life")
     add("--return-period", **list_of(values.positive, "T"), help="the levels passed once in T")
+    add("--predictive", action="store_true", help="add answers averaged over the parameters")
     add(
         "--at", **assignments(), help="their covariates, such as temp=130,150; plots take the first"
     )

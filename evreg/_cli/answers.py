@@ -24,7 +24,7 @@ class Answer(NamedTuple):
     shared: dict[str, Any]
     #: For each row: its covariates, and its arguments by name.
     rows: list[tuple[dict[str, Any], dict[str, Any]]]
-    #: For each method of interval: estimate, lower and upper.
+    #: For each method of interval: estimate, lower and upper; the first may have predictive.
     frames: dict[str, pd.DataFrame]
     kind: str = "confidence"
 
@@ -35,9 +35,14 @@ class Answer(NamedTuple):
                 method: {end: frame[end].iloc[i] for end in _ENDS}
                 for method, frame in self.frames.items()
             }
-            own = {"at": at, "estimate": first["estimate"].iloc[i], "intervals": found}
+            own = {"at": at, **{x: first[x].iloc[i] for x in self._points}, "intervals": found}
             used = {"auto": self._used("auto")} if "auto" in self.frames else {}
             yield {**self.shared, **arguments, **own, **used}
+
+    @property
+    def _points(self) -> list[str]:
+        """The columns of the first frame that belong to no interval."""
+        return [name for name in next(iter(self.frames.values())) if name not in _ENDS]
 
     def _used(self, method: str) -> str:
         return self.frames[method].attrs.get("method") or ""
@@ -57,13 +62,14 @@ class Answer(NamedTuple):
         # The nearer bound stands in for two standard errors, to set the digits.
         reach = np.fmin(*(np.abs(first[end].to_numpy(float) - estimates) for end in _ENDS)) / 2
         places = decimals(estimates, reach)
-        columns = [estimates, *(frame[end] for frame in self.frames.values() for end in _ENDS)]
+        columns = [first[name] for name in self._points]
+        columns += [frame[end] for frame in self.frames.values() for end in _ENDS]
         rows = [
             [*map(label, [*at.values(), *arguments.values()])]
             + [number(value, error, places) or "nan" for value in values]
             for (at, arguments), error, *values in zip(self.rows, reach, *columns, strict=True)
         ]
-        header = [*self.rows[0][0], *self.rows[0][1], "estimate", *_ENDS * len(self.frames)]
+        header = [*self.rows[0][0], *self.rows[0][1], *self._points, *_ENDS * len(self.frames)]
         bounds = f"{self.kind} intervals" if side == "two-sided" else f"{side} {self.kind} bounds"
         title = f"{self.title}, with {100 * level:.6g}% {bounds}"
         return Block(title, list(map(self._heading, self.frames)), header, rows)

@@ -53,6 +53,8 @@ def check(args: Namespace) -> None:
     for name, others in needs.items():
         if getattr(args, name) not in (None, []) and not asked(args, others):
             raise UsageError(f"--{name} is for {' or '.join(map(flag, others))}.")
+    if args.predictive and not asked(args, PLACED):
+        raise UsageError("--predictive is for answers, as of --quantile or --return-period.")
     for name in asked(args, TIMED) if args.modes else ():
         raise UsageError(f"--modes gives lives, so it does not go with {flag(name)}.")
     if args.baseline and args.given is not None:
@@ -109,8 +111,16 @@ class Questions:
         """The rows and the frames of an answer, by default at the covariates of ``--at``."""
         at = self.at if at is None else at
         options = {"side": self.args.side, **self.options, **more}
-        frames = {method: call(some, at, method=method, **options) for method in methods}
+        frames = {
+            method: call(some, at, method=method, **options, **self._averaged(call, i))
+            for i, method in enumerate(methods)
+        }
         return [(place, {name: value}) for place in _places(at) for value in some], frames
+
+    def _averaged(self, call: Callable[..., Any], turn: int) -> dict[str, bool]:
+        """The first of an answer's frames has its predictive column, if it has one at all."""
+        wanted = self.args.predictive and not turn and ESTIMANDS[call.__name__].predictive
+        return {"predictive": True} if wanted else {}
 
     @property
     def _age(self) -> tuple[str, dict[str, float]]:
@@ -221,8 +231,9 @@ class Questions:
         for quantity, argument, some, title in kinds:
             call = getattr(self.res, quantity)
             frames = {}
-            for method in self.best:
-                parts = [call(some, **own, method=method, **options) for _, own in lives]
+            for i, method in enumerate(self.best):
+                more = {**options, **self._averaged(call, i)}
+                parts = [call(some, **own, method=method, **more) for _, own in lives]
                 used = [name for part in parts for name in part.attrs.get("method", "").split("+")]
                 frames[method] = pd.concat(parts)
                 frames[method].attrs["method"] = "+".join(dict.fromkeys(used))

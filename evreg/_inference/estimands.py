@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common import Array, DataError
-from . import exposure, life, quantities
+from . import exposure, life, predictive, quantities
 from .laws import Law, Laws, pointwise, shifted
+from .posterior import Average
 from .quantities import combine
 from .targets import Target
 
@@ -84,6 +85,8 @@ class Estimand:
     undefined: str = ""
     #: The method of interval for many fits, where a single fit's default is its own.
     default_for_many: str = "auto"
+    #: The same answer from the predictive distribution; from a posterior and the arguments.
+    predictive: Callable[..., Average] | None = None
 
     @property
     def name(self) -> str:
@@ -107,7 +110,8 @@ def estimand(title: str, unit: str, **fields: Any) -> Callable[[_Formula], _Form
     """Declare the answer that a formula gives."""
 
     def declare(formula: _Formula) -> _Formula:
-        ESTIMANDS[formula.__name__] = Estimand(formula, title, unit, **fields)
+        averaged = predictive.ANSWERS.get(formula.__name__)
+        ESTIMANDS[formula.__name__] = Estimand(formula, title, unit, predictive=averaged, **fields)
         return formula
 
     return declare

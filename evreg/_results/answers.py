@@ -30,9 +30,10 @@ class Answers:
         method: str | None = None,
         *,
         given: Any = None,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
-        """Quantiles with confidence intervals: ``p=0.1`` is the B10 life.
+        r"""Quantiles with confidence intervals: ``p=0.1`` is the B10 life.
 
         They are those of the distribution before truncation. A GPD's are those of an exceedance;
         :meth:`value_at_risk` is among all the rows.
@@ -50,6 +51,11 @@ class Answers:
         given : float or array_like, optional
             An age already reached: one, one for each row of `exog`, or else one for each `p`.
             The quantile is then that of such a unit's whole life; less the age, it is what is left.
+        predictive : bool
+            Adds the column ``predictive``: the same answer from the distribution
+            :math:`\int F(y \mid \theta)\, p(\theta \mid \text{data})\, d\theta`, which allows
+            for the uncertain parameters. Over many samples, the share `p` of new values lies
+            below that quantile. See :doc:`prediction`.
         **options
             Those of ``conf_int``, such as ``side="lower"``. Also ``offset``, ``threshold``,
             ``exog_sigma`` and ``exog_xi`` where the model had them as arrays.
@@ -79,6 +85,7 @@ class Answers:
         method: str | None = None,
         *,
         given: Any = None,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """The probability of a value above `x`: the reliability at that time.
@@ -104,6 +111,7 @@ class Answers:
         method: str | None = None,
         *,
         given: Any = None,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """The probability of a value up to `x`. It is 1 - :meth:`sf`, accurate where it is tiny.
@@ -166,6 +174,8 @@ class Answers:
         exog: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """The level that is passed once in `period`, on average.
@@ -178,7 +188,7 @@ class Answers:
         ----------
         period : float or array_like
             In blocks, or in years if ``per_year`` is known. A GPD's is otherwise in observations.
-        exog, alpha, method, **options
+        exog, alpha, method, predictive, **options
             As in :meth:`quantile`. ``per_year`` is the number of blocks or observations in a
             year, and ``tail="max"`` or ``"min"`` overrides the model's side.
 
@@ -194,6 +204,10 @@ class Answers:
                 estimate  lower  upper
         period
         100.0      134.8  125.8  169.5
+        >>> evreg.GEV(wind["speed"]).fit().return_level(100, predictive=True).round(1)
+                estimate  lower  upper  predictive
+        period
+        100.0      134.8  125.8  169.5       143.3
         """
         return self._answer("return_level", locals())
 
@@ -203,6 +217,8 @@ class Answers:
         exog: Any = None,
         alpha: float = 0.05,
         method: str | None = None,
+        *,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """The mean time between passages of `level`: the inverse of :meth:`return_level`.
@@ -222,6 +238,8 @@ class Answers:
         blocks: Any = None,
         alpha: float = 0.05,
         method: str = "auto",
+        *,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         r"""The chance of passing `level` at least once in a design life.
@@ -240,8 +258,8 @@ class Answers:
             The length of a life with no covariates or one row of them, in blocks or years as for
             :meth:`return_level`; a list compares several lives. With several rows of `exog`, the
             length of each row.
-        alpha, method, **options
-            As in :meth:`return_level`.
+        alpha, method, predictive, **options
+            As in :meth:`return_level`. In the predictive risk all blocks share their parameters.
 
         Examples
         --------
@@ -258,6 +276,8 @@ class Answers:
         blocks: Any = None,
         alpha: float = 0.05,
         method: str = "auto",
+        *,
+        predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """The level that is passed in a design life with the chance `risk`.
@@ -378,7 +398,14 @@ class Answers:
         return self._answer("quantile_ratio", locals())
 
     def value_at_risk(
-        self, p: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+        self,
+        p: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str = "auto",
+        *,
+        predictive: bool = False,
+        **options: Any,
     ) -> pd.DataFrame:
         r"""The `p` quantile among all the rows; the arguments are as in :meth:`quantile`.
 

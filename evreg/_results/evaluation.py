@@ -14,6 +14,7 @@ from .._inference import automatic, methods, wald
 from .._inference.estimands import ARGUMENTS, At
 from .._inference.fit import Fit
 from .._inference.laws import Laws
+from .._inference.posterior import Posterior
 from .._inference.rate import Rate, Window
 from .._inference.source import Source
 from .._inference.targets import Target
@@ -47,6 +48,7 @@ _SHORT = (
     "The model knows nothing short of its threshold, where some of the values asked about lie. {} "
     "Lower the threshold, or use the data themselves there."
 )
+_INDEPENDENT = "The predictive answers assume independent units, and do not use the {} covariance."
 _OF_EXCEEDANCE = "This answer is that of an exceedance, and not that of any observation."
 
 
@@ -68,7 +70,7 @@ class Subject(NamedTuple):
 
 @dataclass
 class Answer:
-    #: The estimate, lower and upper bound, (series, targets, 3).
+    #: The estimate, lower and upper bound, and any predictive answer, (series, targets, 3 or 4).
     table: Array
     #: Where that is NaN because the answer would lie short of the threshold, and the sentence.
     short: Array
@@ -83,7 +85,7 @@ class Answer:
     @classmethod
     def empty(cls, count: int, question: Question) -> Answer:
         shape = count, question.size * (1 if question.lengths is None else len(question.lengths))
-        return cls(np.full((*shape, 3), np.nan), np.zeros(shape, bool))
+        return cls(np.full((*shape, 3 + question.predictive), np.nan), np.zeros(shape, bool))
 
     def include(self, series: Array, part: Answer) -> None:
         """Take in the answer of some of the series."""
@@ -113,7 +115,8 @@ class Answer:
         if series is not None:
             keys[:0] = [series.get_level_values(i).repeat(size) for i in range(series.nlevels)]
         index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else keys[0] if keys else rows
-        frame = pd.DataFrame(self.table.reshape(-1, 3), index, COLUMNS)
+        columns = [*COLUMNS, *["predictive"] * question.predictive]
+        frame = pd.DataFrame(self.table.reshape(-1, len(columns)), index, columns)
         frame.attrs["method"] = automatic.joined(self.methods) or question.method
         if question.estimand.unit == "time" or "period" in question.values:
             frame.attrs["unit"] = self.unit
@@ -221,6 +224,8 @@ def _solve(setting: _Setting, answer: Answer, table: Array, short: Array) -> Non
     for series, targets in _groups(wanted):
         first, back = _distinct(keys[targets])
         found = _interval(setting, series, targets[first], answer)
+        if question.predictive:
+            found = np.dstack([found, _predictive(setting, series, targets[first], answer)])
         table[np.ix_(series, targets)] = found[:, back]
 
 
@@ -310,6 +315,28 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
     answer.methods.append(found.method)
     answer.notes.update(dict.fromkeys(notes, IntervalWarning))
     return np.stack([estimate, lower, upper], axis=2)
+
+
+def _predictive(setting: _Setting, series: Array, targets: Array, answer: Answer) -> Array:
+    """The fourth column of some series and targets."""
+    (fit, source, record, *_), estimand = setting.subject, setting.question.estimand
+    if not fit.has_likelihood:
+        raise ValueError(
+            f"predictive=True averages over the likelihood. Fit by that, not by {source.estimator}."
+            if source.estimator
+            else "predictive=True needs a fit by likelihood with its data, which remove_data() "
+            "removes. Fit again."
+        )
+    assert estimand.predictive is not None
+    at, values = setting.at(series, targets)
+    posterior = Posterior.of(take(fit, series) if len(series) < len(fit.cause) else fit)
+    found = estimand.predictive(posterior, at, **values)
+    notes = [*found.notes, *[_INDEPENDENT.format(source.robust)] * bool(source.robust)]
+    if record is not None and (short := at.side * found.values == -np.inf).any():
+        found.values[short] = np.nan
+        notes.append(_SHORT.format("Those predictive levels are NaN."))
+    answer.notes.update(dict.fromkeys(notes, IntervalWarning))
+    return found.values
 
 
 def of_one(subject: Subject, question: Question) -> pd.DataFrame:

@@ -45,6 +45,8 @@ class Question:
     labels: pd.Index | None = None
     row: Array = field(default_factory=lambda: np.zeros(1, int))
     keys: Mapping[str, Array] = field(default_factory=dict)
+    #: Whether the answer of the predictive distribution is wanted too.
+    predictive: bool = False
 
     @property
     def size(self) -> int:
@@ -62,11 +64,17 @@ def pose(
 ) -> Question:
     """The question put to one model, to a `batch` of its fits, or to several failure `modes`.
 
-    `given` has the formula's arguments, ``exog``, ``alpha``, ``method`` and any ``baseline`` or
-    ``blocks``. `options` has the rest.
+    `given` has the formula's arguments, ``exog``, ``alpha``, ``method`` and any ``baseline``,
+    ``blocks`` or ``predictive``. `options` has the rest.
     """
     options, exog, log = dict(options), given["exog"], all(x.spec.log for x in models)
     check_alpha(given["alpha"])
+    choose("value of predictive", predictive := given.get("predictive", False), (False, True))
+    if options.pop("predictive", False):
+        raise TypeError(
+            f"There is no predictive {estimand.name}: only levels and their chances have one. "
+            "method='posterior' gives its bounds from the same average."
+        )
     values = {
         x.name: argument(given[x.name], x.name, estimand.closed, log, batch)
         for x in estimand.arguments
@@ -113,7 +121,18 @@ def pose(
         labels,
         table.row,
         keys,
+        bool(predictive),
     )
+
+
+def for_limit(given: Mapping[str, Any]) -> tuple[dict[str, Any], int]:
+    """What a boundary fit's limit is asked, and how many of the answer's columns are its own.
+
+    A limit gives the estimate, but the posterior is that of the whole family.
+    """
+    posterior = given["method"] == "posterior"
+    own = {"method": "wald" if posterior else given["method"], "predictive": False}
+    return {**given, **own}, 1 if posterior else 3
 
 
 def laws_at(about: Description, place: Predictors) -> Laws:

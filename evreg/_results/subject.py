@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from .evaluation import Subject, of_one
 from .fitted import Fitted
 from .frequency import Frequency, regressed
 from .intervals import default_method
-from .question import pose
+from .question import for_limit, pose
 from .recurrence import beyond_threshold, observations_a_year
 from .resampling import source_of
 
@@ -46,4 +47,15 @@ class OneFit(Answers, Base):
     ) -> pd.DataFrame:
         fitted = self._fitted.speaker()
         given["method"] = given["method"] or default_method(fitted)
-        return of_one(subject_of(fitted), pose([fitted.about], estimand, given, options))
+        if fitted is self._fitted:
+            return of_one(subject_of(fitted), pose([fitted.about], estimand, given, options))
+        plain, columns = for_limit(given)
+        frame = of_one(subject_of(fitted), pose([fitted.about], estimand, plain, options))
+        question = pose([self._fitted.about], estimand, given, options)
+        if columns == 3 + question.predictive:
+            return frame
+        question = question if columns == 1 else replace(question, method="none")
+        whole = of_one(subject_of(self._fitted), question)
+        whole.iloc[:, :columns] = frame.iloc[:, :columns]
+        whole.attrs = whole.attrs if columns == 1 else frame.attrs
+        return whole
