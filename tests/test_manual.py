@@ -4,10 +4,13 @@ import doctest
 import re
 import shlex
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from evreg._cli import main
+from evreg._inference.estimands import ESTIMANDS
+from evreg._results.answers import Answers
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,6 +20,13 @@ def blocks(page):
     return re.findall(
         r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
     )
+
+
+@pytest.fixture(autouse=True)
+def as_declared():
+    """The architecture page adds an answer, which other tests must not meet."""
+    with mock.patch.dict(ESTIMANDS), mock.patch.object(Answers, "cumulative_hazard", create=True):
+        yield
 
 
 @pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning")
