@@ -87,6 +87,16 @@ class Ascent:
         for name, values in vars(self).items():
             values[index] = getattr(other, name)
 
+    def pick(self, index: Array) -> Ascent:
+        return Ascent(*(values[index] for values in vars(self).values()))
+
+    @classmethod
+    def blank(cls, count: int, size: int) -> Ascent:
+        """No climb at all, which any other beats."""
+        theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
+        stop, steps = np.full(count, Stop.STALLED), np.zeros(count, int)
+        return cls(theta, np.full(count, -np.inf), theta.copy(), hess, stop, steps)
+
 
 def maximize(
     objective: Objective,
@@ -148,7 +158,7 @@ def _settle_kink(
         rests = top.theta[:, at] == place
         # What rests on the kink from both sides keeps the left side's point, which is 0 itself.
         kept = np.flatnonzero(np.isfinite(top.value) & (~rests | (place == 0)))
-        ascent.put(index[kept], Ascent(*(part[kept] for part in vars(top).values())))
+        ascent.put(index[kept], top.pick(kept))
         index = index[rests & (upper[index, at] > 0)]
 
 
