@@ -105,6 +105,7 @@ class LogPearson3(Model):
         families={None: Pearson(_TEN)},
         log=True,
         location_unit=_TEN,
+        mean_pole=lambda log_sigma, skew: skew * _TEN * np.exp(log_sigma) / 2 - 1,
         contains={"LogNormal": (0.0,)},
         describe=lambda about, mu, sigma, skew: {"mean": mu / _TEN, "sd": sigma, "skew": skew},
         freeze=lambda about, mu, sigma, skew: log_pearson3(sigma, skew, scale=np.exp(mu)),

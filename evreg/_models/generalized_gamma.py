@@ -27,6 +27,7 @@ class PowerLimit(Model):
         families={"max": _SHIFTED, "min": Reflected(_SHIFTED)},
         log=True,
         search=AT_LIMIT,
+        public=False,
     )
 
 
@@ -58,6 +59,7 @@ class GeneralizedGamma(Model):
         search=GAMMA,
         slots=(Slot("sigma"), Slot("q", 0)),
         estimators=SPACINGS,
+        mean_pole=lambda log_sigma, q: -q * np.exp(log_sigma) - 1,
         contains={
             "Weibull": (1.0,),
             "Exponential": (1.0,),

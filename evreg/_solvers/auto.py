@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,11 @@ def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -
 
 def search_of(problem: Problem) -> Search:
     return problem.spec.search or CONCAVE
+
+
+def limiting_models(problem: Problem) -> Iterator[tuple[Array, Array]]:
+    """For each way to infinity: the log-likelihood at its end, and where the coefficients go."""
+    return search_of(problem).ways_out(problem)
 
 
 def first_guess(problem: Problem) -> Array:

@@ -116,3 +116,15 @@ def test_a_gamma_limit_with_groups(sign, law):
 
 def test_a_pareto_limit_may_have_no_mean():
     assert evreg.GeneralizedGamma(SHARP**-4).fit().mean()["estimate"].item() == np.inf
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda: evreg.GeneralizedGamma(stats.invweibull.ppf(GRID, 1.3)),
+        lambda: evreg.LogPearson3(np.exp(stats.gamma.ppf(GRID, 4, scale=0.7))),
+    ],
+)
+def test_a_mean_that_may_be_infinite_has_no_upper_bound(model):
+    found = model().fit().mean(method="lr").iloc[0]
+    assert found["lower"] < found["estimate"] < found["upper"] == np.inf
