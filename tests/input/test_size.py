@@ -66,3 +66,15 @@ def test_fields_of_dates_do_not_overflow(term):
     model = evreg.Gumbel.from_formula(f"y ~ I({term.format(**fields)})", data)
     wanted = eval(term.format(**{name: name for name in fields}), {"np": np, **floats})
     np.testing.assert_allclose(model.exog[:, 1], wanted)
+
+
+def test_the_formulas_of_a_model_share_the_limit():
+    data, spline = {"t": rng.random(2000), "x": rng.random(2000)}, "~ bs(x, df=200)"
+    with pytest.raises(evreg.DataError, match="500 coefficients"):
+        evreg.GEV.from_formula(f"t {spline}", data, sigma=spline, xi=spline)
+
+
+def test_its_arrays_share_the_limit_too():
+    exog = rng.random((2000, 300))
+    with pytest.raises(evreg.DataError, match="500 coefficients"):
+        evreg.Weibull(rng.random(2000), exog, exog_sigma=exog)
