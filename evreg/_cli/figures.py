@@ -77,7 +77,8 @@ def available(asked: Questions, extremes: Extremes) -> dict[str, list[Drawing]]:
     }
     if not args.modes:
         found["covariate"] = list(map(against, names[:_MOST_COVARIATES]))
-        found["return-levels"] = [plot("return_levels", res, exog, **band, **timing)]
+        curves = {**band, **timing, "predictive": args.predictive}
+        found["return-levels"] = [plot("return_levels", res, exog, **curves)]
         found["diagnostics"] = [plot("diagnostics", res, exog)]
     if extremes.series is not None:
         found["series"] = [plot("extremes", extremes.series, extremes.table)]

@@ -202,4 +202,5 @@ def _frame(ax: Any, curves: list[_Curve], events: Sequence[float] = ()) -> None:
 
 def _caption(ax: Any, res: Any, curve: _Curve, notes: list[str]) -> None:
     title = f"{fits.family(res)} return levels" + ", minima" * (curve.timing.side < 0)
-    canvas.caption(ax, title, notes, f"Return period, in {curve.timing.unit}", fits.response(res))
+    labels = f"Return period, in {curve.timing.unit}", fits.response(res)
+    canvas.caption(ax, title, notes, *labels, columns=3 + bool(curve.predictive.size))
