@@ -22,6 +22,7 @@ from .._results.evaluation import Answer, Subject, evaluate
 from .._results.frequency import Frequency, window
 from .._results.question import Question, for_limit, pose
 from .._results.recurrence import beyond_threshold, observations_a_year, timing
+from .._results.subject import least_threshold
 from .._results.tabulation import Batch
 from .fits import Fits, Part
 from .limits import at_limits
@@ -105,7 +106,7 @@ def _subjects(fits: Fits, part: Part, fit: Fit, rated: bool) -> Iterator[tuple[A
     if tally is None:
         subject = Subject(fit, source)
         if beyond_threshold(about):
-            level = side * (side * sample.level).min(axis=1, keepdims=True)
+            level = least_threshold(sample, side)
             subject = subject._replace(level=level, per_year=observations_a_year(settings))
         yield members, subject
         return
@@ -118,7 +119,7 @@ def _subjects(fits: Fits, part: Part, fit: Fit, rated: bool) -> Iterator[tuple[A
         own = (fit, source, record, tally)
         if len(some) < len(members):
             own = take(fit, some), source.of_series(some), take(record, some), take(tally, some)
-        limits = partial(window, own[1].sample, side)
+        limits = partial(window, own[1].sample or sample, side)
         yield members[some], Subject(*own[:3], limits, partial(_rate, own[3]))
 
 

@@ -26,7 +26,7 @@ def forecast(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for i in tracked(np.flatnonzero(fitted), "forecast", int(fitted.sum()), plan.progress):
-            model, before = model_of(fits.series.description(i)), len(caught)
+            model, before = model_of(fits.series.description(int(i))), len(caught)
             res = model.fit(plan.method, fixed=plan.fixed, xi_prior=plan.xi_prior)
             del caught[before:]  # the fit of all the series has counted these
             try:

@@ -112,7 +112,7 @@ class Maps:
                 "at_threshold is a number, or a DataArray with one for each cell. For one in each "
                 "row of at=, give that a column 'threshold'."
             )
-        for key in (key for key in _SINGLES if np.size(given.get(key)) > 1):
+        for key in (key for key in _SINGLES if np.size(given.get(key, 0)) > 1):
             raise TypeError(f"On a grid {key} is one number.")
         coords: dict[str, Any] = {}
         for key, kind in _LISTS.items():
@@ -182,7 +182,7 @@ class Maps:
             answer = self._answer(name, fits, cells)
             # A NaN on a map needs no warning; a number that may mislead does.
             answer.say(lambda note: "NaN" not in note and "bootstrap of each" not in note)
-            shape = *fits.series.shape, *map(sizes.get, self.dims(name)), answer.table.shape[2]
+            shape = *fits.series.shape, *(sizes[x] for x in self.dims(name)), answer.table.shape[2]
             found += list(np.moveaxis(answer.table.reshape(shape), -1, 0))[: len(self._ends(name))]
         return found
 

@@ -135,9 +135,9 @@ def with_pole(target: Target, laws: Laws, below: Array | bool, above: Array | bo
     if laws.pole is None or laws.family is None:
         return target
     side = 1 if laws.log else laws.family.tail
-    if not np.any(reaches := above if side > 0 else below):
+    if not np.any(endless := above if side > 0 else below):
         return target
-    reaches = np.reshape(reaches + np.zeros(len(target)), (-1, len(target))).any(axis=0)
+    reaches: Any = np.reshape(endless + np.zeros(len(target)), (-1, len(target))).any(axis=0)
     own = slice(1, 2 + laws.family.n_shapes)
     rows = laws.place.rows[:, own] * reaches[:, None, None]
     offset = laws.place.keys()[:, -laws.place.rows.shape[1] :][:, own] * reaches[:, None]

@@ -6,10 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .._common import Array
 from .._inference.estimands import Estimand
 from .._inference.rate import Rate
+from .._likelihood.sample import Sample
 from .answers import Answers
 from .base import Base
 from .evaluation import Subject, of_one
@@ -29,9 +32,14 @@ def subject_of(fitted: Fitted) -> Subject:
         return Subject(fitted.fit, source)
     level, side = about.settings["level"], about.spec.family.tail
     if level is None:
-        # The least extreme of the thresholds: short of it, no row was watched.
-        level = -side * 1e300 if about.dataset is None else side * (side * about.sample.level).min()
+        level = -side * 1e300 if about.dataset is None else least_threshold(about.sample, side)
     return Subject(fitted.fit, source, level=level, per_year=observations_a_year(about.settings))
+
+
+def least_threshold(sample: Sample, side: int) -> Array:
+    """That of a point process, (series, 1): short of it, no row was watched."""
+    assert sample.level is not None
+    return side * np.min(side * sample.level, axis=1, keepdims=True)
 
 
 def _rate(fitted: Fitted, record: Frequency) -> Rate:
