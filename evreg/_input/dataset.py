@@ -142,7 +142,7 @@ def row_option(name: str, value: Any, table: Table | None, rows: int) -> tuple[A
                 "use from_formula."
             )
         return numbers(table[value], value), value, table.extent
-    values = numbers(value, name)
+    values = np.array(float(value)) if isinstance(value, int | float) else numbers(value, name)
     if not values.ndim:
         if np.isnan(values):
             raise DataError(f"{name} is NaN. Give a number, or leave it out.")

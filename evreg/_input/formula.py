@@ -65,6 +65,21 @@ def sides(formula: str) -> tuple[str, str]:
     return "", formula.strip()
 
 
+def unquoted(text: str) -> str:
+    """The text with each quoted name or word blanked out, at the same length."""
+    return _QUOTED.sub(lambda t: "_" * len(t[0]) if len(t[0]) > 1 else t[0], text)
+
+
+def summands(right: str) -> list[tuple[str, str]]:
+    """The parts of a right side between its outermost signs, each with its sign."""
+    cuts, depth = [0], 0
+    for i, letter in enumerate(unquoted(right)):
+        depth += (letter in "([{") - (letter in ")]}")
+        cuts += [i] * (letter in "+-" and not depth)
+    parts = (right[a:b].strip() for a, b in zip(cuts, [*cuts[1:], len(right)], strict=True))
+    return [("-" if x[0] == "-" else "+", x.lstrip("+-").strip()) for x in parts if x]
+
+
 class Expression(NamedTuple):
     """Python code in a formula; backticked names stand in it under their aliases."""
 

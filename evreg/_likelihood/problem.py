@@ -348,6 +348,13 @@ def _density_jacobian(spec: Spec, sample: Sample, unit: Array) -> Array:
     return jacobian if sample.weight is None else jacobian * sample.weight
 
 
+def plain_terms(spec: Spec, sample: Sample) -> tuple[list[Term], list[Array | slice], Array]:
+    """As `_assemble`, for terms without predictors: each end is its offset."""
+    rows = Rows(Layout(0, False, [0]), np.empty((1, 0, sample.rows)), None, [])
+    likelihood, covered, widths = _assemble(spec, rows, sample)
+    return likelihood.terms, covered, widths
+
+
 def _assemble(
     spec: Spec, rows: Rows, data: Sample
 ) -> tuple[Likelihood, list[Array | slice], Array]:

@@ -139,11 +139,11 @@ class Likelihood:
             weight = term.weight
             value += row_sums(rows if weight is None else rows * weight)
             if shares is None:
-                _accumulate(grad, hess, *jets[0], weight)
+                accumulate(grad, hess, *jets[0], weight)
                 continue
             weight = np.ones((1, 1)) if weight is None else weight
             for jet, share in zip(jets, shares, strict=True):
-                _accumulate(grad, hess, *jet, share * weight)
+                accumulate(grad, hess, *jet, share * weight)
             gap = _scores(*jets[0], size) - _scores(*jets[1], size)
             hess += gram(shares[0] * shares[1] * weight, gap, gap)
         if (at := self.layout.tau) is not None:
@@ -237,7 +237,7 @@ class Likelihood:
             return rows, pairs, shares
         density = term.kind == "logpdf"
         pairs = [
-            (_with_scale(jet, z, factor, density), [end, *term.shapes, term.scale])
+            (with_scale(jet, z, factor, density), [end, *term.shapes, term.scale])
             for jet, z, end in zip(jets, points, term.ends, strict=True)
         ]
         return rows - s if density else rows, pairs, shares
@@ -273,7 +273,7 @@ def interval(
     return large + log1mexp(gap), jets, shares
 
 
-def _with_scale(jet: Jet, z: Array, factor: Array, density: bool) -> Jet:
+def with_scale(jet: Jet, z: Array, factor: Array, density: bool) -> Jet:
     """The jet in (u, *shapes, s) of a jet in (z, *shapes), where z = u exp(-s)."""
     g, h = jet.grad[0], jet.hess[0][0]
     mixed = h * z + g
@@ -282,9 +282,7 @@ def _with_scale(jet: Jet, z: Array, factor: Array, density: bool) -> Jet:
     return Jet(jet.value, [g * factor, *jet.grad[1:], -g * z - density], hess)
 
 
-def _accumulate(
-    grad: Array, hess: Array, jet: Jet, parts: list[Part], weight: Array | None
-) -> None:
+def accumulate(grad: Array, hess: Array, jet: Jet, parts: list[Part], weight: Array | None) -> None:
     """Add the weighted sums over rows of a jet, multiplied into the designs."""
     for i, part in enumerate(parts):
         if not part.free:

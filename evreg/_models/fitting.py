@@ -13,15 +13,17 @@ from .._common import Array, BoundaryWarning, quiet, suggest, warn
 from .._inference import wald
 from .._inference.fit import Fit, conclude
 from .._inference.targets import linear
+from .._input.additive import Additive
 from .._likelihood.penalties import penalty_of
 from .._likelihood.problem import Problem, Spec, positions
 from .._reports import messages
 from .._results import prior
 from .._results.description import Description
 from .._results.fitted import TAILS, Fitted
+from .._results.mixed import straight
 from .._solvers import auto, pareto_tail, starts
 from .._solvers.estimate import Cause, Estimate
-from . import algorithms, covariance, estimators
+from . import algorithms, covariance, estimators, mixed
 
 # Accepted because statsmodels users pass them by habit; a fit prints nothing and keeps everything.
 _HABITUAL = ("disp", "full_output", "retall", "skip_hessian")
@@ -50,6 +52,16 @@ def fit(
         spec = replace(spec, fixed=parameters.held(fixed, spec.xi_range))
     if (xi_prior := options.pop("xi_prior", None)) is not None:
         spec = penalized(about, spec, xi_prior, method)
+    if about.mixed:
+        given = {"start_params": start_params is not None, "cov_kwds": bool(cov_kwds)}
+        given |= {
+            f"method={method!r}": method != "auto",
+            f"cov_type={cov_type!r}": cov_type != "nonrobust",
+        }
+        for name in (*filter(given.get, given), *options.keys() - set(_HABITUAL)):
+            about.refuse_if_mixed(f"fit({name})")
+        record = {} if xi_prior is None else {"xi_prior": prior.plain(xi_prior)}
+        return _announced(mixed.fit(about, spec, record))
     problem = about.problem(spec)
     algorithms.check(method, problem, about.declaration.estimators)
     use_t = bool(options.pop("use_t", False))
@@ -87,6 +99,10 @@ def fit(
         fitted = _finish(about, problem, estimate, method, record, meat)
         fitted.cov_type, fitted.cov_kwds = kind, settings
     fitted.use_t = use_t
+    return _announced(fitted)
+
+
+def _announced(fitted: Fitted) -> Fitted:
     if fitted.cause != Cause.NONE:
         warn(fitted.message, BoundaryWarning if fitted.status == "boundary" else ConvergenceWarning)
     return fitted
@@ -96,7 +112,9 @@ def penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Spe
     if method in algorithms.ESTIMATORS:
         raise ValueError(f"xi_prior is a penalty on the likelihood; method={method!r} has none.")
     spec = replace(spec, penalty=penalty_of(xi_prior))
-    if about.problem(spec).likelihood.penalty is None:
+    if isinstance(about.design("xi"), Additive):
+        raise ValueError("A prior for xi needs a constant xi. Drop it, or the covariates on xi.")
+    if about.built(straight(about, spec)).likelihood.penalty is None:
         raise ValueError("xi is fixed, so xi_prior has nothing to act on. Give one or the other.")
     return spec
 

@@ -16,6 +16,7 @@ from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
 from .._records import origin
 from .._results.description import Described, Description, declaration_of
+from . import mixed
 from .scaling import with_scaling
 
 #: Why a model lacks an option that others have.
@@ -99,7 +100,7 @@ def _accept(
     settings |= _of_origin(request, dataset, settings)
     about = Description(cls, outline, dataset, settings)
     about = kind.finish(with_scaling(about) if about.scaled else about)
-    about.problem()  # so that collinear columns are refused now
+    mixed.check(about)
     return about
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._common import Array, DataError
 from .._likelihood.basis import Collinear, orthonormalize
 from .._results.description import Description
+from . import mixed
 
 # Enough rows to show a dependence among columns that holds in all of them.
 _SOME_ROWS = 20_000
@@ -31,8 +32,8 @@ def with_scaling(about: Description) -> Description:
         outline=replace(about.outline, designs=[*designs, design]),
         dataset=replace(about.data, matrices=[*matrices, matrix]),
     )
-    about.problem()  # its own columns come first, with the usual message
-    if (twin := _twin(matrices[0], matrices[1], matrix)) is not None:
+    mixed.check(about)  # its own columns come first, with the usual message
+    if not about.mixed and (twin := _twin(matrices[0], matrices[1], matrix)) is not None:
         raise DataError(
             f"scaling.{design.names[twin]} cannot be told apart from the covariates of the "
             "location and of sigma, which can move the distribution in the same way. Take it out "

@@ -10,8 +10,10 @@ import pandas as pd
 from scipy import stats
 
 from .._common import Array, DataError, IntervalWarning, quiet, warn
+from .._input.additive import Smooth
 from .._likelihood.problem import sizes
 from .._solvers.estimate import CORNERS, WALLS, Cause
+from . import terms
 from .base import fitted_of
 from .fitted import TAILS, Fitted
 
@@ -55,7 +57,7 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     """Whether each predictor of `small` is one that `full` could have had."""
     laws = []
     for res in (full, small):
-        sample, size = res.about.sample, len(res.params)
+        sample, size = res.about.coded.sample, len(res.params)
         free = [i for i in range(size) if i not in res.fixed]
         held = np.zeros(size)
         held[list(res.fixed)] = list(res.fixed.values())
@@ -86,6 +88,13 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     return bool(grouped and not shift.any()) and within(zip(laws[0][:-1], laws[1], strict=False))
 
 
+def _deviations(res: Fitted) -> set[str]:
+    """The names of the groupings' sd that are free."""
+    parameters = res.about.parameters
+    names = {parameters.names[parameters.position.index(j)] for j in parameters.deviations}
+    return names - res.held.keys()
+
+
 def _orthogonal(columns: Array) -> Array:
     return np.linalg.qr(columns)[0] if columns.shape[1] else columns
 
@@ -97,6 +106,11 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
         raise ValueError(
             "These fits do not have the same xi_prior, so their penalized likelihoods do not "
             "compare. Give both the same prior; to test xi itself, fit both without one."
+        )
+    if any(isinstance(x.term, Smooth) for res in (full, small) for x in terms.entries(res)):
+        raise ValueError(
+            "compare_lr_test is not supported for a model with s() or te(): a chosen smoothness "
+            "leaves no chi-square. Use evreg.compare, whose AIC counts the effective parameters."
         )
     names = [res.about.name for res in (full, small)]
     df = full.free - small.free
@@ -140,7 +154,12 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     slot = full.about.declaration.slots[-1]
     if np.isfinite(slot.highest) and slot.name not in full.held:
         on_wall = not limited[1] or small.held.get(slot.name) == slot.highest
-    if on_wall:
+    # An sd of 0 lies on the edge of its range too.
+    edges = _deviations(full) - _deviations(small)
+    if on_wall + len(edges) > 1:
+        raise ValueError("Several parameters lie on an edge here. Test them one at a time.")
+    held = [small.held.get(name, 0.0) for name in edges]
+    if on_wall or held == [0.0]:
         # Half of the samples from the smaller model have their maximum on the wall itself.
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
     return statistic, float(pvalue), df
@@ -205,12 +224,16 @@ def _has_height(res: Fitted) -> bool:
     return res.cause not in CORNERS or not res.about.declaration.public and res.spec.log
 
 
+def _listed(res: Fitted) -> list[str]:
+    return [x.name for x in terms.entries(res)] if res.about.mixed else res.about.parameters.names
+
+
 def _names(results: list[Fitted]) -> list[str]:
     """The shortest labels that tell the fits apart."""
     names = [res.about.name for res in results]
     details = (
         lambda i, res: f" ({res.about.tail})" if res.about.tail else "",
-        lambda i, res: ": " + " + ".join(res.about.parameters.names),
+        lambda i, res: ": " + " + ".join(_listed(res)),
         lambda i, res: f" #{i + 1}",
     )
     for detail in details:

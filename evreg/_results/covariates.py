@@ -11,9 +11,10 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._inference.predictors import Predictors
+from .._input.additive import Additive
 from .._input.columns import Table, numbers, one_column
 from .._input.containers import Rows, align, is_frame, labels_of, rows_of
-from .._input.dataset import to_sample
+from .._input.dataset import Outline, to_sample
 from .._likelihood.sample import Sample
 from .description import Description
 
@@ -36,7 +37,13 @@ def locate(
         slots.append("_rate")
     arrays = [options.pop(f"exog{slot}", None) for slot in slots]
     given = {name: options.pop(name) for name in outline.known if name in options}
-    if exog is None and not given and all(array is None for array in arrays):
+    unplaced = exog is None and not given and all(array is None for array in arrays)
+    if _only_groups(outline) and (
+        isinstance(exog, Mapping) and not exog or unplaced and not each_row and about is about.coded
+    ):
+        exog = pd.DataFrame(index=range(1))
+        return locate(about, exog, {**options, **given}, rated=rated)[0], None
+    if unplaced:
         if "_rate" in slots:
             return _with_rate(about), about.labels
         if each_row or about.varies:
@@ -94,7 +101,17 @@ def locate(
     index = (
         own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
     )
-    return _rows(columns, designs, rows), index
+    return about.with_effects(_rows(columns, designs, rows)), index
+
+
+def _only_groups(outline: Outline) -> bool:
+    """Whether the rows differ by their groups and nothing else."""
+    counts = [len(x.groupings) if isinstance(x, Additive) else 0 for x in outline.designs]
+    others = (
+        len(x.names) - n > (x.constant is not None)
+        for x, n in zip(outline.designs, counts, strict=True)
+    )
+    return any(counts) and not any(others) and all(x is not None for _, x in outline.known.values())
 
 
 def _with_rate(about: Description) -> Sample:

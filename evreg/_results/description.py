@@ -14,8 +14,9 @@ from .._common import Array, DataError
 from .._families import Family
 from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target
+from .._input.additive import NEW, Additive
 from .._input.dataset import ROW_OPTIONS, Dataset, Outline, Request
-from .._input.design import INTERCEPT
+from .._input.design import INTERCEPT, Design
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
@@ -169,10 +170,49 @@ class Description:
             raise ValueError("This needs the data, which remove_data() has removed. Fit again.")
         return self.dataset
 
+    def design(self, name: str) -> Design | None:
+        """That of sigma, a shape or the scaling, if the model has it."""
+        names = [slot.name for slot in self.slots]
+        return self.outline.designs[1 + names.index(name)] if name in names else None
+
+    @cached_property
+    def mixed(self) -> bool:
+        """Whether a formula has a smooth or a grouping."""
+        return any(isinstance(x, Additive) for x in (*self.outline.designs, self.outline.rate))
+
+    def refuse_if_mixed(self, what: str) -> None:
+        if self.mixed:
+            raise ValueError(f"{what} is not supported for a model with s(), te() or (1 | g).")
+
+    @cached_property
+    def coded(self) -> Description:
+        """The description in whose rows a grouping's column numbers the levels.
+
+        In that of a fit it holds their effects over their sd, and so acts as any covariate does.
+        """
+        if not self.settings.get("effects"):
+            return self
+        return replace(self, settings={**self.settings, "effects": {}})
+
+    def with_effects(self, rows: Sample) -> Sample:
+        """From rows that are `coded`."""
+        designs = list(rows.designs)
+        for j, effects in self.settings.get("effects", {}).items():
+            i, where = next(x for x in enumerate(self.parameters.blocks.values()) if j < x[1].stop)
+            designs[i] = matrix = np.array(designs[i])
+            if ((codes := matrix[:, j - where.start]) == NEW).any():
+                name = self.outline.designs[i].names[j - where.start].removeprefix("sd.")
+                raise DataError(
+                    f"This needs the column {name!r}: a new group has no single distribution of "
+                    "the family. Answers such as quantile and sf average over its effect."
+                )
+            codes[:] = np.r_[effects, np.nan][np.nan_to_num(codes, nan=-1).astype(int)]
+        return replace(rows, designs=tuple(designs)) if self.settings.get("effects") else rows
+
     @cached_property
     def sample(self) -> Sample:
         """The rows of the likelihood."""
-        rows, terms = self.data.sample(self.spec.log), self.declaration.terms
+        rows, terms = self.with_effects(self.data.sample(self.spec.log)), self.declaration.terms
         if terms is None:
             return rows
         span = row_years(self.settings, rows.units + self.outline.passed)
@@ -191,7 +231,7 @@ class Description:
         """The fitted observations, without what only writes them as a process."""
         if self.declaration.terms is None:
             return self.sample
-        rows = replace(self.data.sample(self.spec.log), level=None, block=None)
+        rows = replace(self.with_effects(self.data.sample(self.spec.log)), level=None, block=None)
         return rows if self.events is None else rows.select(self.events)
 
     @property
@@ -207,13 +247,15 @@ class Description:
 
     def problem(self, spec: Spec | None = None) -> Problem:
         """The standardized likelihood, of `spec` if some parameters are held."""
-        return self._free if spec is None or spec is self.spec else self._build(spec)
+        self.refuse_if_mixed("The likelihood as a function of the parameters")
+        return self._free if spec is None or spec is self.spec else self.built(spec)
 
     @cached_property
     def _free(self) -> Problem:
-        return self._build(self.spec)
+        return self.built(self.spec)
 
-    def _build(self, spec: Spec) -> Problem:
+    def built(self, spec: Spec) -> Problem:
+        """As `problem`, with every column taken as an ordinary covariate."""
         try:
             return build(spec, self.sample)
         except Collinear as error:

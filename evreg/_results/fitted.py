@@ -13,11 +13,12 @@ from scipy import special, stats
 from .._common import Array, BoundaryWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._inference.fit import Fit
+from .._inference.mixed_fit import MixedFit, MixedRate
 from .._inference.predictors import Predictors
 from .._inference.rate import Rate, Window
 from .._likelihood.problem import Spec
 from .._solvers.estimate import WALLS, Cause, status
-from . import prior
+from . import mixed, prior
 from .covariates import centre
 from .description import Description
 from .frequency import Frequency, regressed, window
@@ -121,8 +122,11 @@ class Fitted:
         return units if units % 1 else int(units)
 
     @property
-    def free(self) -> int:
-        """The number of free parameters."""
+    def free(self) -> Any:
+        """The number of free parameters; with a smooth, their effective number."""
+        if isinstance(self.fit, MixedFit):
+            total = float(self.fit.solution.edf.sum())
+            return total if total % 1 else int(total)
         return len(self.shown) - len(self.fixed)
 
     @property
@@ -165,6 +169,8 @@ class Fitted:
         assert self.frequency is not None
         if self.about.outline.rate is None:
             return self.frequency.pooled()
+        if "mixed_rate" in self.kept and self.about.dataset is None:
+            return MixedRate(*self.kept["rate"], solution=mixed.restored(self.kept["mixed_rate"]))
         if self.about.dataset is None:
             return Rate(*self.kept["rate"])
         return regressed(self.about, self.frequency)
@@ -187,7 +193,9 @@ class Fitted:
     @property
     def centre(self) -> Predictors:
         """The predictors at the mean of the covariates."""
-        return Predictors(*self.keep("centre", lambda: tuple(centre(self.about.rows))))
+        rows, offset = self.keep("centre", lambda: tuple(centre(self.about.rows)))
+        effects = np.isin(np.arange(rows.shape[2]), self.about.parameters.deviations)
+        return Predictors(rows * ~effects, offset)
 
     @property
     def counts(self) -> dict[str, float]:

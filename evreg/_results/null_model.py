@@ -25,6 +25,14 @@ class NullTest(NamedTuple):
 
 def null_test(fitted: Fitted) -> NullTest:
     llf, df = fitted.keep("null", lambda: _null(fitted))
+    if fitted.about.mixed:
+        # A chosen smoothness, and an sd on the edge of its range, leave no chi-square.
+        return NullTest(
+            llf,
+            df + fitted.free - len(fitted.shown) + len(fitted.fixed),
+            2 * (fitted.llf - llf),
+            np.nan,
+        )
     if not df:
         return NullTest(llf, 0, 0.0, np.nan)
     statistic = 2 * (fitted.llf - llf)

@@ -13,6 +13,7 @@ from scipy import special
 
 from .._common import Array, DataError, choose
 from .._inference.targets import Target, linear
+from .._input.additive import Additive
 from .._input.columns import numbers
 from .._input.design import Design
 from .._solvers.estimate import WALLS
@@ -63,7 +64,19 @@ class Parameters:
         self.position = list(range(len(flat)))
         if scale_last:
             self.position.append(self.position.pop(len(parts[0])))
+        #: The coefficients that are the sd of a grouping, which are shown last.
+        self.deviations = [
+            start + design.terms[own.label][0]
+            for start, design in zip(ends, designs, strict=False)
+            for own in (design.groupings if isinstance(design, Additive) else ())
+        ]
+        self.position.sort(key=self.deviations.__contains__)
         self.names = [flat[i][0] for i in self.position]
+        # A grouping's sd has the prefix of its formula only where an earlier one has it too.
+        bare = [name for design in designs for name in design.names]
+        for j in self.deviations:
+            if bare[j] not in self.names:
+                self.names[self.position.index(j)] = bare[j]
         self.power = np.array([flat[i][1] for i in self.position], dtype=float)
         self.highest = np.array([flat[i].highest for i in self.position])
         #: The coefficient is this many times the parameter.
@@ -121,6 +134,8 @@ class Parameters:
             if not np.isfinite(value) or (self.power[i] and value <= 0):
                 need = "positive and finite" if self.power[i] else "finite"
                 raise ValueError(f"{name} cannot be fixed at {value}: it is {need}.")
+            if value < 0 and self.position[i] in self.deviations:
+                raise ValueError(f"{name} cannot be fixed at {value}: it is 0 or more.")
             lowest, highest = xi_range
             if value > self.highest[i]:
                 raise ValueError(

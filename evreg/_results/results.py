@@ -12,8 +12,9 @@ from statsmodels.iolib import summary2
 
 from .._common import quiet
 from .._files.writing import save_pickle
+from .._inference.mixed_fit import MixedRate
 from .._reports.render import Summary, Summary2
-from . import summary
+from . import mixed, summary
 from .comparison import fingerprint
 from .description import model_of
 from .diagnostics import Diagnostics
@@ -24,9 +25,10 @@ from .intervals import for_parameters
 from .predictions import Predictions
 from .scores import Scores
 from .subject import OneFit
+from .terms import Terms
 
 
-class Results(OneFit, Forecast, Predictions, Hypotheses, Diagnostics, Scores):
+class Results(OneFit, Forecast, Predictions, Hypotheses, Diagnostics, Scores, Terms):
     """The results of a fit: statsmodels' interface with pandas labels, and the methods below.
 
     Attributes
@@ -169,8 +171,12 @@ def _strip(fitted: Fitted) -> None:
     if fitted.frequency is not None:
         fitted.kept["window"] = tuple(fitted.window or ())
         fitted.kept["rate"] = fitted.rate.coefficients, fitted.rate.root
+        if isinstance(fitted.rate, MixedRate) and fitted.rate.solution is not None:
+            fitted.kept["mixed_rate"] = mixed.plain(fitted.rate.solution)
         del fitted.rate
     if fitted.limit is not None:
         _strip(fitted.limit)
     fitted.fit, fitted.resamples = replace(fitted.fit, maximum=None), {}
     fitted.about = replace(fitted.about, dataset=None)
+    if fitted.about.mixed:
+        fitted.fit = mixed.fit_of(fitted.about, fitted.spec, fitted.kept, fitted.cause)

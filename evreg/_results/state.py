@@ -18,10 +18,12 @@ import numpy as np
 
 from .._common import DataError, quiet
 from .._inference.fit import Approximation, Fit, Maximum
+from .._input.additive import Additive, Grouping, Smooth
 from .._input.dataset import Dataset, Outline
 from .._input.design import Design
+from .._input.splines import Margin
 from .._solvers.estimate import Cause
-from . import plain
+from . import mixed, plain
 from .base import fitted_of
 from .description import MODELS, Description, model_of
 from .fitted import Fitted
@@ -48,11 +50,28 @@ OTHER_KINDS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 def _design_state(design: Design | None) -> dict[str, Any] | None:
     if design is None:
         return None
-    return {name: plain.pack(value) for name, value in vars(design).items()}
+    state = {name: plain.pack(value) for name, value in vars(design).items()}
+    if isinstance(design, Additive):
+        state["linear"] = _design_state(design.linear)
+        state["groupings"] = [plain.pack(own._asdict()) for own in design.groupings]
+        state["smooths"] = [
+            (label, list(map(_design_state, covariates)), [x._asdict() for x in margins], means)
+            for label, covariates, margins, means in design.smooths
+        ]
+    return state
 
 
 def _design(state: dict[str, Any]) -> Design:
-    return Design(**{name: plain.unpack(value) for name, value in state.items()})
+    fields = {name: plain.unpack(value) for name, value in state.items()}
+    if "linear" not in state:
+        return Design(**fields)
+    fields["linear"] = _design(state["linear"])
+    fields["groupings"] = [Grouping(**own) for own in fields["groupings"]]
+    fields["smooths"] = [
+        Smooth(label, list(map(_design, covariates)), [Margin(**x) for x in margins], means)
+        for label, covariates, margins, means in state["smooths"]
+    ]
+    return Additive(**fields)
 
 
 def of_description(about: Description) -> dict[str, Any]:
@@ -106,7 +125,9 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     normal, cause = Approximation(**state["normal"]), np.array([int(outcome["cause"])])
     limit: Any = None if state["limit"] is None else _rebuild(state["limit"])
     fitted = Fitted(about, Fit(normal, cause), use_t=state["use_t"], limit=limit, **outcome)
-    if dataset is not None and fitted.by_likelihood:
+    if about.mixed:
+        fitted.fit = mixed.fit_of(about, fitted.spec, fitted.kept, fitted.cause)
+    elif dataset is not None and fitted.by_likelihood:
         problem = about.problem(fitted.spec)
         theta = problem.chart.theta(normal.coefficients)
         value, _, hess = problem.likelihood(theta)

@@ -13,10 +13,11 @@ from .._inference.intervals import check_alpha, standard_error
 from .._inference.lr import PROFILED
 from .._inference.predictors import Predictors
 from .._inference.targets import Target, linear
+from .._input.additive import Smooth
 from .._reports.render import Block, Report
 from .._reports.tables import METHODS, column, interval_blocks
 from .._solvers.estimate import Cause
-from . import intervals, prior
+from . import intervals, prior, terms
 from .fitted import Fitted
 from .null_model import null_test
 
@@ -30,7 +31,7 @@ def _count(value: float) -> str:
 
 
 def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    about, outline, null = res.about, res.about.outline, null_test(res)
+    about, outline, null = res.about, res.about.outline, None if res.about.mixed else null_test(res)
     family = about.name + {"max": " (maxima)", "min": " (minima)"}.get(about.tail or "", "")
     family += " (limited)" * about.spec.family.defective
     left = [("Dep. Variable", outline.response), ("Model", family)]
@@ -49,10 +50,10 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     figures = {"Log-Likelihood": res.llf}
     if res.by_likelihood and res.spec.penalty is None:
         figures.update(AIC=res.aic, BIC=res.bic)
-    if null.df:
+    if null and null.df:
         figures.update({"LL-Null": null.llf, f"LR chi2({null.df})": null.statistic})
     right += [(name, f"{value:.3f}") for name, value in figures.items()]
-    right += [("LLR p-value", f"{null.pvalue:.3g}")] if null.df else []
+    right += [("LLR p-value", f"{null.pvalue:.3g}")] if null and null.df else []
     first, second = ([(f"{label}:", text) for label, text in side] for side in (left, right))
     return first, second
 
@@ -84,7 +85,54 @@ def _rate_block(res: Fitted) -> list[Block]:
         values[design.constant] += np.log(res.frequency.instants)
         title = "Log of the rate of exceedance"
     tests = np.array([values / bse, 2 * special.ndtr(-np.abs(values / bse))])
-    return [estimates_block(title, design.names, values, bse, tests)]
+    tests[:, len(values) - len(getattr(design, "groupings", ())) :] = np.nan
+    block = estimates_block(title, design.names, values, bse, tests)
+    hidden = _basis(res) - len(res.shown)
+    return [block._replace(rows=[row for j, row in enumerate(block.rows) if j not in hidden])]
+
+
+def _basis(res: Fitted) -> Array:
+    """The coefficients of the smooths, which a summary leaves out."""
+    found = (x.places for x in terms.entries(res) if isinstance(x.term, Smooth))
+    return np.concatenate([np.empty(0, int), *found])
+
+
+def _listed(res: Fitted) -> Array:
+    return np.flatnonzero(~np.isin(res.about.parameters.position, _basis(res)))
+
+
+def _terms_block(res: Fitted) -> list[Block]:
+    if not res.about.mixed:
+        return []
+    edf, rows = terms.edf(res), []
+    for name, _, places, term, _ in terms.entries(res):
+        if isinstance(term, Smooth):
+            straight = sum(not x.cyclic for x in term.margins) == 1 and abs(edf[name] - 1) < 0.005
+            form = "a straight line" if straight else "flat" if edf[name] < 0.005 else ""
+            rows.append([name, f"{edf[name]:.2f}", f"{len(places)} functions", form])
+        elif term is not None:
+            rows.append([name, f"{edf[name]:.2f}", f"{len(term.levels)} groups", ""])
+    return [Block("Smooths and groups", [], ["", "edf", "size", ""], rows)]
+
+
+def _terms_notes(res: Fitted) -> list[str]:
+    if not res.about.mixed:
+        return []
+    notes = [
+        f"{x.name} uses nearly all its {len(x.places)} functions, and may need a larger k."
+        for x in terms.entries(res)
+        if isinstance(x.term, Smooth)
+        and len(x.places) > 4
+        and terms.edf(res)[x.name] > 0.9 * len(x.places)
+    ]
+    if res.about.parameters.deviations:
+        notes.append("The log-likelihood is the marginal one, averaged over the groups' effects.")
+    if names := res.record["laplace"]:
+        notes.append(
+            f"One grouping is integrated by quadrature, and {', '.join(names)} by Laplace's "
+            "approximation, which can misjudge an sd where the groups are small."
+        )
+    return notes
 
 
 def estimates_block(
@@ -103,11 +151,12 @@ def estimates_block(
 
 def _estimates(res: Fitted, title: str = "") -> Block:
     parameters = res.about.parameters
-    tests = np.where(parameters.power == 0, [res.tvalues, res.pvalues], np.nan)
+    tested = (parameters.power == 0) & ~np.isin(parameters.position, parameters.deviations)
+    tests = np.where(tested, [res.tvalues, res.pvalues], np.nan)
     block = estimates_block(title, parameters.names, res.params, res.bse, tests, "zt"[res.use_t])
     for row in block.rows:
         row[2] = "fixed" if row[0] in res.held else row[2]
-    return block
+    return block._replace(rows=[block.rows[j] for j in _listed(res)])
 
 
 def shown_methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -> list[str]:
@@ -123,6 +172,8 @@ def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -
         for method in methods:
             choose("interval method", method, METHODS)
         return methods
+    if res.about.mixed:
+        return ["wald", "auto"] if res.about.dataset else ["wald"]
     if not res.by_likelihood:
         return ["wald", "bootstrap"] if res.cov_kwds["nrep"] and res.about.dataset else ["wald"]
     if res.about.dataset is None:
@@ -146,19 +197,19 @@ def report(
     about, cause = res.about, res.cause
     plain = res.message.endswith("are solved.") or (not cause and res.by_likelihood)
     notes = [] if plain else [res.message]
-    methods, blocks = shown_methods(res, given, notes), [_estimates(res)]
+    methods, blocks = shown_methods(res, given, notes), [_estimates(res), *_terms_block(res)]
     level, place, said = f"{100 * (1 - alpha):.6g}%", res.centre, []
     predictors = place.values(about.spec.family, res.shown)[:, 0]
     if methods:
-        everything, found = np.arange(len(res.params)), {}
+        listed, found = _listed(res), {}
         for method in methods:
-            found[method], more = intervals.for_parameters(res, everything, alpha, method, options)
+            found[method], more = intervals.for_parameters(res, listed, alpha, method, options)
             said += more
         blocks += interval_blocks(
             f"{level} confidence intervals",
-            about.parameters.names,
-            res.params,
-            res.bse,
+            [about.parameters.names[j] for j in listed],
+            res.params[listed],
+            res.bse[listed],
             found,
             alpha,
         )
@@ -178,7 +229,7 @@ def report(
         note for note in said if "do not use the" not in note and "This fit has status" not in note
     ]
     notes += [note for note in dict.fromkeys(said) if note not in res.message]
-    notes += [*prior.notes(res.spec.penalty), *about.outline.notes]
+    notes += [*prior.notes(res.spec.penalty), *_terms_notes(res), *about.outline.notes]
     if res.robust:
         notes.append(
             f"The standard errors and the Wald and reparametrized intervals use the {res.cov_type} "

@@ -1,0 +1,216 @@
+"""A fit with smooths or groupings as the answers see it, and its intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from .._common import Array
+from .._likelihood.arrays import blocks
+from .._solvers.estimate import Cause
+from . import intervals, wald
+from .averaged import over_effects
+from .fit import Approximation, Fit
+from .intervals import Interval
+from .laws import Laws
+from .mixed import Draws, Solution, normal_draws
+from .posterior import Average, Estimator, Points
+from .posterior_mode import Flaw
+from .predictors import Predictors
+from .rate import Rate
+from .targets import Limits, Target
+
+_UNSETTLED = (
+    "The draws from the posterior did not settle, so these bounds are rough. Fit fewer terms, or "
+    "hold a shape with fixed=."
+)
+_NO_ESTIMATE = (Cause.FAILED, Cause.RUNAWAY)
+# The relative error of a predictive chance, beyond which the draws are too few for it.
+_ROUGH = 0.25
+_NO_DATA = "The data were removed, so these are only 'wald' intervals."
+
+
+class _Sampled(NamedTuple):
+    points: Points
+    flaw: Array
+
+    def average(self, estimator: Estimator, items: int, *_: Any) -> Average:
+        found = (estimator(self.points, np.zeros(1, int), i) for i in np.arange(items)[:, None])
+        values, errors = map(np.hstack, zip(*found, strict=True))
+        rough = not ((errors >= 0) & (errors <= _ROUGH)).all()
+        return Average(values, np.maximum(self.flaw, Flaw.ROUGH * rough))
+
+
+@dataclass(frozen=True)
+class MixedRate(Rate):
+    solution: Solution | None = None
+    draws: Callable[[], Draws] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedFit(Fit):
+    solution: Solution
+    #: None once the data have been removed.
+    draws: Callable[[], Draws] | None
+    #: The levels of each grouping whose effects follow the coefficients.
+    asked: Mapping[int, Array] | None = None
+
+    @classmethod
+    def of(cls, solution: Solution, cause: Cause, draws: Callable[[], Draws] | None) -> MixedFit:
+        root = solution.root[None] + (np.nan if cause else 0.0)
+        zero = np.zeros((1, len(solution.root)))
+        normal = Approximation(solution.coefficients[None], root, root[:, :, :0], 0, zero)
+        return cls(normal, np.array([int(cause)]), solution=solution, draws=draws)
+
+    def beside(self, rate: Rate) -> MixedFit:
+        none, size = np.empty(0), len(self.solution.root)
+        own = getattr(rate, "solution", None)
+        other = own or Solution(rate.coefficients[0], rate.root[0], {}, none, none)
+
+        def draws() -> Draws:
+            assert self.draws is not None
+            first, sample = self.draws(), getattr(rate, "draws", None)
+            second = sample() if sample else normal_draws(other, len(first.coefficients), 1)
+
+            def effects(j: int, levels: Array) -> Array:
+                return first.effects(j, levels) if j < size else second.effects(j - size, levels)
+
+            both = np.hstack([first.coefficients, second.coefficients])
+            return Draws(both, effects, first.settled and second.settled)
+
+        wider = self.of(self.solution.beside(other), Cause(self.cause[0]), self.draws and draws)
+        return replace(wider, rate=rate)
+
+    def given(self, asked: Mapping[int, Array]) -> MixedFit:
+        """With the effects of some levels of each grouping after the coefficients."""
+        own = self.solution
+        found = [[part[levels] for part in own.effects[j][:3]] for j, levels in asked.items()]
+        if not found:
+            return replace(self, asked=asked)
+        estimate, loadings, spread = map(np.concatenate, zip(*found, strict=True))
+        root = linalg.block_diag(own.root, np.diag(spread))
+        root[len(own.root) :, : own.root.shape[1]] = loadings
+
+        def draws() -> Draws:
+            assert self.draws is not None
+            whole = self.draws()
+            effects = [whole.effects(j, levels) for j, levels in asked.items() if len(levels)]
+            return whole._replace(coefficients=np.hstack([whole.coefficients, *effects]))
+
+        wider = replace(own, coefficients=np.r_[own.coefficients, estimate], root=root)
+        return replace(self.of(wider, Cause(self.cause[0]), self.draws and draws), asked=asked)
+
+    def _codes(self, laws: Laws, j: int) -> Array:
+        return laws.place.rows[:, self.solution.effects[j].predictor, j]
+
+    def at(self, every: Sequence[Laws]) -> MixedFit:
+        """`given` the levels at the places of these laws."""
+        codes = {
+            j: np.unique(np.r_[*(self._codes(x, j) for x in every)]) for j in self.solution.effects
+        }
+        return self.given({j: x[x >= 0].astype(int) for j, x in codes.items()})
+
+    def resolved(self, every: Sequence[Laws]) -> list[Laws]:
+        """From laws whose rows number the levels to those in each group, or in a new one.
+
+        An effect is a coefficient if it was asked for, and else it is taken as known.
+        """
+        effects, found = self.solution.effects, []
+        new = [j for j in effects if any((self._codes(x, j) < 0).any() for x in every)]
+        for laws in every if effects else ():
+            rows, offset = map(np.array, laws.place)
+            for j, own in effects.items():
+                codes = self._codes(laws, j)
+                rows[:, own.predictor, j] = 0 * codes
+                if self.asked is None:
+                    levels = np.nan_to_num(codes, nan=-1).astype(int)
+                    offset[..., own.predictor] += np.r_[own.estimate, 0.0][levels]
+                else:
+                    added = np.zeros((*rows.shape[:2], len(self.asked[j])))
+                    added[:, own.predictor] = codes[:, None] == self.asked[j]
+                    rows = np.concatenate([rows, added], axis=2)
+            found.append(laws._replace(place=Predictors(rows, offset)))
+            if new:
+                sd = np.zeros((len(rows), len(new), rows.shape[2]))
+                sd[:, range(len(new)), new] = np.transpose([self._codes(laws, j) < 0 for j in new])
+                found[-1] = over_effects(found[-1], sd, [effects[j].predictor for j in new])
+        return found or list(every)
+
+    def posterior(self) -> Any:
+        """What stands for a `Posterior` in a predictive answer."""
+        assert self.draws is not None
+        if self.cause[0] in _NO_ESTIMATE:
+            raise ValueError("predictive=True needs estimates, and this fit has none.")
+        draws = self.draws()
+        count = len(draws.coefficients)
+        points = Points(draws.coefficients[None], np.full((1, count), 1 / count))
+        return _Sampled(points, np.array([Flaw.NONE if draws.settled else Flaw.ROUGH]))
+
+    def confidence(
+        self, target: Target, method: str, alpha: float, side: str
+    ) -> tuple[Interval, list[str]]:
+        if method not in ("auto", "posterior", "wald"):
+            raise ValueError(
+                f"A fit with a smooth or (1 | g) has no {method!r} intervals. Use 'auto', which "
+                "allows for the chosen smoothness and the groups' effects, or 'wald'."
+            )
+        used, notes = target.rows.any(axis=1), []
+        is_sd = used[:, list(self.solution.effects)].any(axis=1) & (self.asked is None)
+        if (used[is_sd].sum(axis=1) > 1).any():
+            raise ValueError(
+                "These intervals are not supported for a model with (1 | g). Answers such as "
+                "quantile and sf are, at a fitted group or a new one."
+            )
+        if self.draws is None and method == "posterior":
+            raise ValueError("This needs the data, which remove_data() has removed. Use 'wald'.")
+        usable = self.cause[0] not in _NO_ESTIMATE
+        if self.draws is None or method == "wald" or not usable:
+            found = intervals.on_link(self, target, intervals.PLAIN["wald"], alpha, side)
+            found.bounds[0][:, is_sd] = np.maximum(found.bounds[0][:, is_sd], 0.0)
+            notes += [_NO_DATA] * (method == "auto" and self.draws is None)
+            if self.cause[0]:
+                advice = " Use method='auto'." * (usable and self.draws is not None)
+                notes.append(f"This fit has no maximum, so these intervals do not exist.{advice}")
+            return found._replace(method="wald").shown(target), notes
+        draws = self.draws()
+
+        def limits(fit: Fit, own: Target, z: Array) -> Limits:
+            values = np.array(_quantiles(draws.coefficients, own, special.ndtr(z)))[:, None]
+            if own.rows is target.rows and is_sd.any() and side == "two-sided":
+                # An sd gets the interval from 0 where that is the shorter.
+                upper = _quantiles(draws.coefficients, own, np.full((1, len(own)), 1 - alpha))[0]
+                zero = is_sd & (upper < values[1, 0] - values[0, 0])
+                values[:, 0, zero] = 0 * upper[zero], upper[zero]
+            return Limits(values, np.zeros(values.shape, bool))
+
+        found = intervals.on_link(self, replace(target, inverse=None), limits, alpha, side)
+        estimate = wald.linearize(self.normal, target)[0]
+        if alpha <= 0.5 and side == "two-sided":
+            # An estimate on an edge, such as an sd of 0, lies outside every draw.
+            order = np.where(target.falling, -1.0, 1.0) * np.array([-1, 1])[:, None, None]
+            np.copyto(found.bounds, estimate, where=order * (estimate - found.bounds) > 0)
+        notes += [_UNSETTLED] * (not draws.settled)
+        return found._replace(method="posterior").shown(target), notes
+
+
+def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:
+    """Of each target over the draws, at (levels, targets) chances."""
+    found = np.empty(chances.shape)
+    for some in blocks(len(target), 1, 64):
+        own = target.select(np.arange(len(target))[some])
+        psi = np.empty((len(coefficients), len(own)))
+        # A function may add axes of its own, over a design life or the nodes of an integral.
+        for part in blocks(len(psi), len(own), 1 << (8 if own.rows.shape[1] > 4 else 12)):
+            v = coefficients[part] @ own.rows.transpose(1, 2, 0)
+            v = v + np.reshape(own.offset, own.rows.shape[:2]).T[:, None]
+            args = (np.reshape(arg, -1) for arg in own.args)
+            psi[part] = v[0] if own.function is None else v[0] + own.function(*v[1:], *args)
+        psi, known = np.sort(psi, axis=0), (~np.isnan(psi)).sum(axis=0)
+        ranks = np.minimum((chances[:, some] * known).astype(int), np.maximum(known - 1, 0))
+        values = np.take_along_axis(psi, ranks, 0)
+        found[:, some] = np.where(known > 0.99 * len(psi), values, np.nan)
+    return found

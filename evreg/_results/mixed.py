@@ -1,0 +1,121 @@
+"""A model with smooths or groupings as the numbers that are fitted and sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from .._inference import mixed
+from .._inference.mixed import Draws, Effects, Solution
+from .._inference.mixed_fit import MixedFit, MixedRate
+from .._inference.priors import shape_priors
+from .._input import splines
+from .._input.additive import Additive
+from .._input.design import Design
+from .._likelihood.additive import Predictor, Structure
+from .._likelihood.problem import Spec, positions
+from .._likelihood.rowwise import BinomialRows, FamilyRows
+from .._solvers.estimate import Cause
+from .description import Description
+
+# A fit keeps a shape this share of its range from 0 to a corner, where the likelihood is unbounded.
+_SHORT_OF_CORNER = 0.95
+
+
+def _penalized(designs: Sequence[Design]) -> tuple[Array, dict[int, int]]:
+    """The smooths' penalties on all the coefficients, and the levels of each grouping."""
+    size, start = sum(len(design.names) for design in designs), 0
+    penalties, levels = [np.empty((0, size))], {}
+    for design in designs:
+        if isinstance(design, Additive):
+            for smooth in design.smooths:
+                penalties.append(np.zeros((len(smooth.margins), size)))
+                where = start + np.array(design.terms[smooth.label])
+                penalties[-1][:, where] = splines.penalties(smooth.margins)
+            levels |= {start + design.terms[x.label][0]: len(x.levels) for x in design.groupings}
+        start += len(design.names)
+    return np.concatenate(penalties), levels
+
+
+def straight(about: Description, spec: Spec) -> Spec:
+    """The model in which every smooth is a straight line and the groups do not differ."""
+    penalties, levels = _penalized(about.outline.designs)
+    held = dict.fromkeys([*np.flatnonzero(penalties.any(axis=0)).tolist(), *levels], 0.0)
+    return replace(spec, fixed={**spec.fixed, **held})
+
+
+def structure(about: Description, spec: Spec, unit: float) -> tuple[Structure, float]:
+    """With the response divided by `unit`; and what turns its log-likelihood into the data's."""
+    sample, family = about.coded.sample.with_withdrawals()[0], spec.family
+    places = positions(family, sample)
+    designs = dict(zip(places, (x if x is None else x[0] for x in sample.designs), strict=True))
+    offsets = [0.0 if x is None else x[0] for x in (sample.offset, sample.stretch)]
+    predictors = [Predictor(0, places["location"], designs["location"], offsets[0], unit)]
+    for i, name in enumerate(family.shape_names, 2):
+        walls, prior = _walls(about, spec, i), spec.penalty if name == "xi" else None
+        predictors.append(Predictor(i, places[name], designs[name], walls=walls, prior=prior))
+    predictors.append(Predictor(1, places["sigma"], designs["sigma"], offsets[1] - np.log(unit)))
+    if about.scaled:
+        predictors.append(Predictor(len(predictors), places["scaling"], designs["scaling"]))
+    bounds = {name: getattr(sample, name) for name in ("lower", "upper", "below", "above")}
+    bounds = {name: None if x is None else x / unit for name, x in bounds.items()}
+    bounds["upper"] = bounds["lower" if sample.upper is sample.lower else "upper"]
+    rows = FamilyRows(spec, replace(sample, designs=(), **bounds))
+    jacobian = np.where(sample.exact, np.log(unit) + (sample.lower if spec.log else 0.0), 0.0)
+    constant = float(rows.assembled[2].sum() - (jacobian * sample.weights).sum())
+    return Structure(rows, predictors, *_penalized(about.outline.designs), spec.fixed), constant
+
+
+def _walls(about: Description, spec: Spec, part: int) -> tuple[float, float]:
+    family, slot = spec.family, about.slots[part - 1]
+    if family.has_xi:
+        return max(spec.xi_allowed[0], -_SHORT_OF_CORNER), spec.xi_allowed[1]
+    if family.has_end:
+        corner = _SHORT_OF_CORNER * (1 if slot.name == "xi" else 2)
+        return -corner, corner
+    return -np.inf, float(np.log(slot.highest))
+
+
+def plain(solution: Solution) -> dict[str, Any]:
+    return {**vars(solution), "effects": {j: tuple(x) for j, x in solution.effects.items()}}
+
+
+def restored(saved: Mapping[str, Any]) -> Solution:
+    """The inverse of `plain`."""
+    return Solution(**{**saved, "effects": {j: Effects(*x) for j, x in saved["effects"].items()}})
+
+
+def fit_of(about: Description, spec: Spec, kept: Mapping[str, Any], cause: Cause) -> MixedFit:
+    """From what a fit keeps. Its posterior is sampled once, when an answer first needs it."""
+    solution = restored(kept["mixed"])
+
+    @cache
+    def draws() -> Draws:
+        rows, own = about.rows, structure(about, spec, kept["unit"])[0]
+        failures = float((rows.weights * (rows.upper < np.inf)).sum())
+        priors = shape_priors(about.coded.built(straight(about, spec)))
+        return mixed.sample(own, solution, failures, priors, seed=0)
+
+    return MixedFit.of(solution, cause, None if about.dataset is None else draws)
+
+
+def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> MixedRate:
+    """The logistic regression of a rate of exceedance."""
+    predictor = Predictor(3, slice(0, len(matrix)), matrix)
+    own = Structure(BinomialRows(count, total), [predictor], *_penalized([design]), {})
+    start = np.zeros(len(matrix))
+    if design.constant is not None:
+        start[design.constant] = np.log(count.sum() / (total - count).sum())
+    solution, cause, _ = mixed.solve(own, start)
+    if cause:
+        raise ValueError(
+            "The regression of the rate of exceedance has no maximum. Give it fewer terms with "
+            "rate=, or pool it with rate='~ 1'."
+        )
+    draws: Callable[[], Draws] = cache(lambda: mixed.sample(own, solution, count.sum(), [], seed=1))
+    return MixedRate(solution.coefficients[None], solution.root[None], None, None, solution, draws)
