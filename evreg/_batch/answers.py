@@ -59,7 +59,7 @@ def ask(
     fits.run(work, "intervals")
     for limit in at_limits(fits):
         some, name = np.concatenate(limit.series.parts), limit.series.template.name
-        plain, columns = for_limit(given)
+        plain, columns = for_limit(about, given)
         own = ask(limit, estimand, plain, options)[1]
         whole.table[some, :, :columns] = own.table[some, :, :columns]
         whole.notes |= own.notes if columns > 1 else {}

@@ -298,11 +298,12 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
     request = method, question.alpha, question.side, question.options, source
     found, notes = methods.confidence(fit, target, *request)
     estimate, (lower, upper) = found.estimate, found.bounds
+    lower[estimate == -np.inf], upper[estimate == np.inf] = -np.inf, np.inf
     if at.laws.defective and estimand.unit == "data" and np.isinf(estimate).any():
         notes.append(_NEVER)
         # Where every unit may yet fail, a mean has no lower bound but the trivial one.
         lower[(estimate == np.inf) & np.isnan(lower) & ("p" not in values)] = 0.0
-        notes = [x for x in notes if "NaN" not in x or np.isnan(found.bounds).any()]
+    notes = [x for x in notes if "NaN" not in x or np.isnan(found.bounds).any()]
     if estimand.unit == "ratio":
         # The whole region has the ratio 0 / 0.
         empty = np.isnan(estimate) & (lower >= upper)

@@ -25,7 +25,7 @@ from .tabulation import Batch, argument, arrange, check_pairing, checked_values
 @dataclass(frozen=True)
 class Question:
     estimand: Estimand
-    #: The model, or the first of several modes.
+    #: The model that was fitted, or the first of several modes.
     about: Description
     #: A law for each target or, over a design life, for each place.
     laws: Laws
@@ -83,7 +83,8 @@ def pose(
     if (values.get("given", np.zeros(1)) == np.inf).any():
         raise ValueError("given is a finite age, or a list of them.")
     settings = {name: given[name] for name in estimand.settings}
-    timing = clock(None if modes else models[0], estimand, bool(settings.get("annual")), options)
+    about = given.get("origin", models[0])
+    timing = clock(None if modes else about, estimand, bool(settings.get("annual")), options)
     if exog is None and (batch is not None or modes):
         _check_placed(models, estimand.rated, options)
     places, before = _Places(models, estimand.rated, modes), dict(options)
@@ -107,7 +108,7 @@ def pose(
     _check_request(given["method"], side, options)
     return Question(
         estimand,
-        models[0],
+        about,
         laws,
         table.values,
         settings,
@@ -125,14 +126,15 @@ def pose(
     )
 
 
-def for_limit(given: Mapping[str, Any]) -> tuple[dict[str, Any], int]:
+def for_limit(origin: Description, given: Mapping[str, Any]) -> tuple[dict[str, Any], int]:
     """What a boundary fit's limit is asked, and how many of the answer's columns are its own.
 
-    A limit gives the estimate, but the posterior is that of the whole family.
+    A limit gives the estimate. The side of the extremes, the unit of time and the posterior stay
+    those of the model that was fitted, its `origin`.
     """
     posterior = given["method"] == "posterior"
     own = {"method": "wald" if posterior else given["method"], "predictive": False}
-    return {**given, **own}, 1 if posterior else 3
+    return {"origin": origin, **given, **own}, 1 if posterior else 3
 
 
 def laws_at(about: Description, place: Predictors) -> Laws:
@@ -193,7 +195,7 @@ class _Places:
 
     def baseline(self, given: Any, options: dict[str, Any], laws: Laws, labels: Any) -> Laws:
         """The baseline of each of the `laws`."""
-        if not self.vary:
+        if not (self.vary or self.models[0].outline.rate):
             raise ValueError(
                 "The model has no covariates, so nothing differs between exog and the baseline. "
                 "Fit one that has, such as 'y ~ year'."

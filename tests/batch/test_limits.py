@@ -37,3 +37,14 @@ def test_forecasts():
     close(found.loc[1], one.forecast([10, 20], side="upper"))
     assert found.loc[2].isna().all(axis=None)
     close(many.forecast(10, [5, 50]).loc[1], one.forecast(10, [5, 50]))
+
+
+@pytest.mark.filterwarnings("ignore::evreg.IntervalWarning", "ignore::evreg.BoundaryWarning")
+def test_a_limit_keeps_the_side_of_its_family():
+    for res in (
+        evreg.GeneralizedGamma(SHARP[0]).fit(),
+        evreg.GeneralizedGamma(1 / SHARP[0]).fit(),
+        evreg.fit_many(evreg.GeneralizedGamma, [SHARP[0], 1 / SHARP[0]]),
+    ):
+        close(res.return_level(5)["estimate"], res.quantile(0.2)["estimate"])
+        assert (res.expected_shortfall(0.9).to_numpy() > res.quantile(0.9).to_numpy())[:, 0].all()
