@@ -205,7 +205,9 @@ def from_arrays(
         axes = [data.index]
     stepwise = {name: x for name, x in options.items() if name not in BY_SERIES}
     check_steps(
-        Rows("the steps of the data", shape[axis], axes[axis] if axes else None), exog, stepwise
+        Rows("the steps of the data", shape[axis], axes[axis] if axes else None, True),
+        exog,
+        stepwise,
     )
     for name in (name for name in ROW_OPTIONS if options.get(name) is not None):
         given[name] = fitted_to(options[name], name, data, shape, axis)

@@ -165,7 +165,7 @@ def fit(
     maps, cells = Maps.of(options, xr, plan.method == "auto", kind.options)
     matching.check_questions(data, dim, maps.given, ["parameter", *maps.sizes])
     dated = _match(xr, data, dim, exog, options)
-    data = data.drop_vars(carried.keys() - {"rank", marks.LEVEL, marks.TOTALS[0]})
+    data = data.drop_vars(carried.keys() - {"rank", marks.LEVEL, marks.TOTALS[0]}, errors="ignore")
     written = formula or any(isinstance(options.get(name), str) for name in kind.formulas)
     if written and (exog is None or isinstance(exog, Mapping)):
         along = {

@@ -13,7 +13,7 @@ from .._common import DataError, warn
 from .._files.values import is_date
 from .._input.columns import Table, numbers
 from .._input.dates import looks_compact, read_dates, read_together
-from .._records.origin import PARSED, doubt_of_dates
+from .._records.origin import PARSED, carried_by, doubt_of_dates
 from .._records.record import has_record
 from .data import Data
 
@@ -103,6 +103,6 @@ def warn_of_series(args: Namespace, frame: pd.DataFrame, maxima: bool) -> None:
     wanted = (
         getattr(args, "return_period", None) if peaks else maxima and "Surv(" not in args.formula
     )
-    sized = args.per_year or args.years or peaks and has_record(frame)
+    sized = args.per_year or args.years or has_record(frame) or carried_by(Table(frame))
     if wanted and not sized and (doubt := doubt_of_dates(dates, peaks)):
         warn(doubt, UserWarning)

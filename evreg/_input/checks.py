@@ -15,8 +15,9 @@ _CODE = (
     "If that is a code for a missing value, replace it with NaN, or read the file with "
     "na_values= (--na-values)."
 )
-#: The relative error of a value that was held, and perhaps rescaled, in single precision.
-_SINGLE = 2.5e-7
+#: The relative error of a value that was held, and perhaps rescaled, in single precision; that in
+#: double precision, after a file of text; and the most that either is allowed to be.
+_SINGLE, _DOUBLE, _MOST_ERROR = 2.5e-7, 1e-13, 0.01
 
 
 #: The rows that break a rule, the problem, the remedy and the values to show.
@@ -201,18 +202,27 @@ def bound(lower: Array, upper: Array) -> Array:
     return lower if lower is upper else np.where(lower == -np.inf, upper, lower)
 
 
-def beyond(values: Array, levels: Array | float, side: int) -> Array:
-    """Which values pass their threshold. 30.1 in single precision does not pass 30.1."""
-    over = values > levels if side > 0 else values < levels
-    value, level = values[over], np.broadcast_to(levels, over.shape)[over]
-    near = np.abs(value - level) <= np.minimum(_SINGLE * np.abs(level), 0.01)
+def _ties(values: Array, levels: Array | float, side: int) -> Array:
+    """The values that pass their threshold only by rounding, as 30.1 does in single precision."""
+    excess = values - levels if side > 0 else levels - values
+    near = (excess > 0) & (excess <= _MOST_ERROR)
     if near.any():
-        # A short decimal is exact, as when the threshold was set just short of it on purpose.
-        distinct, place = np.unique(value[near], return_inverse=True)
-        exact = (np.array([float(f"{x:.6g}") for x in distinct]) == distinct)[place]
-        near[near] = (value[near].astype(np.float32) == value[near]) & ~exact
-        over[over] = ~near
-    return over
+        error = excess[near] / np.abs(np.broadcast_to(levels, near.shape)[near])
+        tied = error <= _SINGLE
+        if tied.any():
+            distinct, place = np.unique(values[near][tied], return_inverse=True)
+            single = distinct.astype(np.float32)
+            rounded = (single == distinct) | (single.astype(str).astype(float) == distinct)
+            # A short decimal is exact, as when the threshold was set just short of it on purpose.
+            exact = np.array([float(f"{x:.6g}") for x in distinct]) == distinct
+            tied[tied] = (rounded[place] | (error[tied] <= _DOUBLE)) & ~exact[place]
+        near[near] = tied
+    return near
+
+
+def beyond(values: Array, levels: Array | float, side: int) -> Array:
+    """Which values pass their threshold."""
+    return (values > levels if side > 0 else values < levels) & ~_ties(values, levels, side)
 
 
 def rested(columns: dict[str, Array], side: int, resting: Array | None) -> dict[str, Array]:
@@ -221,7 +231,7 @@ def rested(columns: dict[str, Array], side: int, resting: Array | None) -> dict[
     if level is None:
         return columns
     lower, upper = columns["lower"], columns["upper"]
-    moved = (lower > level if side > 0 else lower < level) & ~beyond(lower, level, side)
+    moved = _ties(lower, level, side)
     moved = moved if lower is upper else moved & (lower == upper)
     moved = moved if resting is None else moved | resting
     if not moved.any():

@@ -66,8 +66,12 @@ class _Rows:
         self.values = np.where(seen, checks.bound(columns["lower"], columns["upper"]), np.nan)
         self.levels = columns["threshold"]
         self.carried = {name: origin.as_numbers(x, size) for name, x in carried.items()}
-        codes, labels = request.groups or (np.zeros(size, int), [None])
-        self.groups = _split(np.flatnonzero(self.chosen), codes, len(labels))
+        rows = np.flatnonzero(self.chosen)
+        self.groups = (
+            [rows]
+            if request.groups is None
+            else _split(rows, request.groups[0], len(request.groups[1]))
+        )
         self.stations = None if stations is None else self._stations(stations)
 
     def _matched(self, values: Any, name: str, size: int) -> None:
@@ -102,12 +106,13 @@ class _Rows:
         request = request._replace(side=watch.side)
         own = own_rows(self.source, len(self.values))[~np.isnan(self.values)]
         # Peaks that were merged onto every row of their series are that series again.
-        if record is not None and own.mean() >= 0.5:
-            if watch.measured or watch.run is not None:
-                raise DataError(
-                    "These rows are peaks already, and bring their record. Leave out time= and "
-                    "run=, or pass the whole series."
-                )
+        listed = record is not None and own.mean() >= 0.5
+        if listed and watch.run is not None and not watch.measured:
+            raise DataError(
+                "These rows are peaks already, so run= would count peaks. Leave it out, or pass "
+                "the whole series."
+            )
+        if listed and watch.run is None and watch.months is None:
             found = self._of_peaks(given, doubts)
             return request, sizes.adopt(given, found, doubts), found.partial
         request, given, found = self._of_series(request, watch, given, doubts)

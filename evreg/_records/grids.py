@@ -66,10 +66,10 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
         coords["rank"], sizes["rank"] = np.arange(1, options.r + 1), options.r
     result = _apply(work, [data], dim, outputs, sizes).assign_coords(coords)
     result["time"].attrs.update(counted)
-    if options.sign > 0:
-        return result.assign_coords({marks.MAXIMA: True})
-    copy = (result["value"].dims, result["value"].data, {"long_name": "block minimum"})
-    return result.assign_coords({marks.MINIMA: copy})
+    attrs = {}
+    if data.chunks is None and result["value"].count():
+        attrs[marks.RANGE] = [float(result["value"].min()), float(result["value"].max())]
+    return result.assign_coords({f"block_{options.tail}": ((), True, attrs)})
 
 
 def peaks(

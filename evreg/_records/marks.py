@@ -4,8 +4,9 @@ A grid of peaks marks each step as a peak, as observed, or as neither. Marks are
 they follow a slice or a join, and no mask, unit or precision changes them. Each cell's totals
 are used only while its marks still add up to them.
 
-Block minima carry a copy of themselves: values that rise with it are minima, and values that fall
-with it were negated. Maxima carry only a flag, so that two grids of them still merge.
+A table of block minima has a copy of its values: those that rise with it are minima, and those
+that fall with it were negated. Maxima and grids have only a flag, since two grids whose coordinates
+differ do not merge. On a grid that is not lazy, the flag's attributes hold the range of the values.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ OF_PEAKS = (STATE, SIDE, LEVEL, *TOTALS)
 MAXIMA, MINIMA = TAILS = ("block_max", "block_min")
 #: In a table of maxima, the column of values serves as their copy.
 MAXIMA_COPY = "block_max (value)"
+#: The attribute of a flag that holds the range.
+RANGE = "range_of_values"
 #: A step that is no peak may pass the threshold by this share of the mean excess, from rounding.
 _ROUNDING = 2e-3
 #: Values are still the block extremes, in some unit, if they are so correlated with their copy.
@@ -181,8 +184,29 @@ def tail_of(values: Array, carried: Mapping[str, Array]) -> str | None:
             rising, falling = np.sum(alike > _ALIKE), np.sum(alike < -_ALIKE)
             if rising + falling > np.sum(alike == alike) / 2:
                 return "min" if (rising >= falling) == name.startswith(MINIMA) else "max"
-    flagged = MAXIMA in carried and MAXIMA_COPY not in carried and values.size
-    return "max" if flagged else None
+    if MAXIMA_COPY in carried or not values.size:
+        return None
+    flags = [name for name in TAILS if name in carried and (carried[name] == 1).all()]
+    ends = np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)], float)
+    for sign in (1, -1):
+        within = [name for name in flags if _within(sign * ends, name, carried)]
+        if len(within) == 1:
+            return "max" if (within == [MAXIMA]) == (sign > 0) else "min"
+    return flags[0].removeprefix("block_") if len(flags) == 1 else None
+
+
+def range_of(name: str, flag: Any) -> dict[str, Any]:
+    """The range that a grid's flag states, as two further marks."""
+    ends = np.ravel(getattr(flag, "attrs", {}).get(RANGE, [])) if name in TAILS else []
+    return {f"({name} {k})": flag.copy(data=np.full(flag.shape, x)) for k, x in enumerate(ends)}
+
+
+def _within(ends: Array, name: str, carried: Mapping[str, Array]) -> bool:
+    if f"({name} 1)" not in carried:
+        return False
+    low, high = (carried[f"({name} {k})"].flat[0] for k in (0, 1))
+    slack = 1e-6 * max(abs(low), abs(high))
+    return bool(((ends >= low - slack) & (ends <= high + slack)).all())
 
 
 def correlation(one: Array, other: Array) -> Array:

@@ -24,6 +24,8 @@ from .record import record_of
 
 # Rows look like a series if there are this many, and this share of them are one short step apart.
 _FEWEST, _REGULAR = 30, 0.7
+# A shorter frame is no series worth the time that it takes to search its columns.
+_FEWEST_TO_SEARCH = 100
 _STEPS = {"hourly or finer": 1 / 24, "sub-daily": 0.99, "daily": 1, "weekly": 7}
 #: So many dates show the step; fewer of those that have to be parsed.
 _LOOKED_AT, PARSED = 50_000, 2000
@@ -47,7 +49,10 @@ def carried_by(source: Any) -> dict[str, Any]:
         names = list(source.coords)
     else:
         return {}
-    return {name: source[name] for name in names if marks.is_mark(name, names)}
+    found = {name: source[name] for name in names if marks.is_mark(name, names)}
+    for name, mark in list(found.items()):
+        found |= marks.range_of(name, mark)
+    return found
 
 
 def dates_in(labels: pd.Index | None, table: Table | None = None) -> Any:
@@ -58,7 +63,7 @@ def dates_in(labels: pd.Index | None, table: Table | None = None) -> Any:
     for level in levels:
         if _plainly_dates(level):
             return level
-    if table is None or table.rows < _FEWEST:
+    if table is None or table.rows < _FEWEST_TO_SEARCH:
         return None
     places = np.arange(len(table.names))
     if isinstance(table.data, pd.DataFrame):

@@ -85,6 +85,7 @@ def block_maxima(
         - ``block_max``, a flag, or ``block_min``, a copy of the value: a fit's sign of the tail.
 
         A DataArray of several dimensions gives a Dataset of the same, which is lazy if it was.
+        There the tail is a flag among the coordinates.
         Under a model's calendar its ``time`` is a count of days, with CF's units.
 
     Examples

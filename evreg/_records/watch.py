@@ -142,7 +142,7 @@ def _check_per_year(
     if np.isnan(per_year).all():
         return
     times, reasons, count = line.times, None, (~np.isnan(values)).sum(axis=1)
-    listed = (beyond(values, levels, side).sum(axis=1) == count) & (count > 0) & (per_year > 1)
+    listed = ~(side * (values - levels) <= 0).any(axis=1) & (count > 0) & (per_year > 1)
     doubts.add(
         "listed",
         listed,
@@ -166,6 +166,8 @@ def _check_per_year(
             reasons[rows] = extent.doubt
             clear = np.where(extent.doubt == "", extent.observations / extent.years, np.nan)
             sizes.doubt_per_year(per_year[rows], clear, doubts.of(rows))
+    if reasons is None and (count == values.shape[1]).all():
+        return
     if reasons is None:
         reasons = masked_quiet(values, side, per_year)
     doubts.add(

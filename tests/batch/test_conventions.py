@@ -1,0 +1,110 @@
+"""Rows are matched by their labels, and grids follow the CF conventions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import close
+from series_support import DAYS, U, grid
+
+import evreg
+from evreg import GPD, DataError, Gumbel, block_maxima, fit_many, peaks_over_threshold
+
+xr = pytest.importorskip("xarray")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+YEARS = pd.RangeIndex(1971, 2021)
+VALUES = np.random.default_rng(0).gumbel(30, 5, (3, 50)) + np.linspace(0, 8, 50)
+ANNUAL = xr.DataArray(VALUES, {"site": list("abc"), "year": YEARS.to_numpy()}, name="rain")
+RISING = pd.Series(np.linspace(24, 30, 50), YEARS)
+FRONT_ENDS = {
+    "grid": lambda cls, **given: fit_many(cls, ANNUAL, dim="year", **given)["params"][0],
+    "frame": lambda cls, **given: fit_many(cls, ANNUAL.to_pandas(), **given).params[0],
+}
+STEPWISE = {
+    "a covariate": lambda x: (Gumbel, {"formula": "~ g", "exog": {"g": x}}),
+    "a frame": lambda x: (Gumbel, {"formula": "~ g", "exog": pd.DataFrame({"g": x})}),
+    "a threshold": lambda x: (GPD, {"threshold": x, "fixed": {"xi": 0}}),
+    "an offset": lambda x: (Gumbel, {"offset": x}),
+    "a design of sigma": lambda x: (Gumbel, {"exog_sigma": pd.DataFrame({"one": 1.0, "g": x})}),
+}
+
+
+@pytest.mark.parametrize("front", FRONT_ENDS)
+@pytest.mark.parametrize("case", STEPWISE)
+def test_years_in_another_order_are_refused(front, case):
+    def fit(values):
+        cls, given = STEPWISE[case](values)
+        return FRONT_ENDS[front](cls, **given)
+
+    close(fit(RISING), fit(RISING.to_numpy()))
+    for other in (RISING[::-1], RISING.set_axis(YEARS + 1)):
+        with pytest.raises(DataError, match="differ"):
+            fit(other)
+
+
+def test_one_cell_and_reversed_years():
+    with pytest.raises(DataError, match="differ"):
+        GPD(ANNUAL[0], threshold=RISING[::-1])
+
+
+def test_a_series_of_thresholds_finds_its_cells():
+    levels = pd.Series({"c": 28.0, "a": 26.0, "b": 27.0})
+    found = fit_many(GPD, ANNUAL, dim="year", threshold=levels, fixed={"xi": 0})
+    excess = [(y - u)[y > u].mean() for y, u in zip(VALUES, [26, 27, 28], strict=True)]
+    close(found["params"][:, 0], excess, 1e-5)
+
+
+def packed():
+    """What ``open_dataset(mask_and_scale=False)`` gives, and the values that it stands for."""
+    stored = ((grid() - 30) / 0.1).round().astype("int16")
+    stored[5::400, 0], stored[7::400, 1] = -32767, 32000
+    attrs = {"scale_factor": 0.1, "add_offset": 30.0, "_FillValue": -32767, "valid_max": 30000}
+    return stored.assign_attrs(attrs), (stored * 0.1 + 30).where(abs(stored) < 30000)
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda x: block_maxima(x)["value"],
+        lambda x: block_maxima(x[:, 0])["value"],
+        lambda x: peaks_over_threshold(x.chunk(x=1), 15.15)["n_peaks"],
+        lambda x: peaks_over_threshold(x[:, 1], 15.15)["value"],
+        lambda x: GPD(x[:, 0], threshold=15.15, time=True).fit().params,
+        lambda x: fit_many(GPD, x, dim="time", threshold=15.15, time=True)["params"],
+    ],
+)
+def test_packed_values_and_their_gaps(read):
+    close(*map(read, packed()))
+
+
+def test_floats_that_may_be_packed_are_doubted():
+    with pytest.warns(UserWarning, match="decode_cf"):
+        fit_many(Gumbel, ANNUAL.assign_attrs(scale_factor=0.1), dim="year")
+
+
+@pytest.mark.parametrize("decode", [True, "all"])
+@pytest.mark.parametrize("route", ["dates", "maxima", "peaks", "variable"])
+def test_the_projection_and_the_bounds_reach_the_file(tmp_path, decode, route):
+    data = grid().assign_attrs(grid_mapping="crs").to_dataset()
+    data["crs"] = (), 0, {"grid_mapping_name": "rotated_latitude_longitude"}
+    data["x_bnds"] = ("x", "side"), [[5.0, 15], [15, 25]]
+    data["time_bnds"] = ("time", "side"), np.c_[DAYS, DAYS + pd.Timedelta("1D")]
+    data["x"].attrs["bounds"], data["time"].attrs["bounds"] = "x_bnds", "time_bnds"
+    data["time"].encoding["units"] = "days since 2001-01-01"
+    data.to_netcdf(tmp_path / "in.nc", engine="scipy")
+    data = xr.load_dataset(tmp_path / "in.nc", engine="scipy", decode_coords=decode)
+    cls, given, options = {
+        "dates": lambda: (GPD, data, {"dim": "time", "time": True, "threshold": U}),
+        "maxima": lambda: (Gumbel, block_maxima(data), {"dim": "year"}),
+        "peaks": lambda: (GPD, peaks_over_threshold(data, U), {"dim": "time", "threshold": U}),
+        "variable": lambda: (Gumbel, block_maxima(data["rain"])["value"], {"dim": "year"}),
+    }[route]()
+    evreg.fit_many(cls, given, return_periods=9, **options).to_netcdf(
+        tmp_path / "out.nc", engine="scipy"
+    )
+    written = xr.load_dataset(tmp_path / "out.nc", engine="scipy", decode_coords=False)
+    # One variable cannot carry bounds, nor a projection that is no coordinate.
+    mapped, bounded = route != "variable" or decode == "all", route != "variable"
+    assert written["return_level"].attrs.get("grid_mapping") == ("crs" if mapped else None)
+    assert written["x"].attrs.get("bounds") == ("x_bnds" if bounded else None)
+    assert ("crs" in written, "x_bnds" in written) == (mapped, bounded)
+    assert "time" not in written.dims
