@@ -15,6 +15,7 @@ import numpy as np
 from .._common import Array
 from .._families import log1mexp
 from .._solvers.roots import increasing_root
+from .averaged import log_all
 from .laws import Law, Laws
 from .life import log_reached
 from .posterior import Accuracy, Average, Points, Posterior
@@ -90,8 +91,10 @@ class _Mixture(NamedTuple):
 
     def chance(self, y: Array, passing: Array) -> tuple[Array, Array]:
         """That of the event where `passing`, and else of its complement; and each point's part."""
-        log = self.law.log_tail(y[:, :, None, None], self.event.kept)
-        log = log[:, :, 0] if self.counts is None else (log * self.counts).sum(axis=2)
+        if self.counts is None:
+            log = self.law.log_tail(y[:, :, None, None], self.event.kept)[:, :, 0]
+        else:
+            log = log_all(self.law, y[:, :, None, None], self.event.kept, self.counts, axis=2)
         if self.reached is not None:
             log = np.where(self.reached == -np.inf, 0.0, np.minimum(log - self.reached, 0.0))
         direct = passing == (self.event.side == self.event.kept)
