@@ -46,6 +46,8 @@ def standard_points(count: int, size: int) -> tuple[Array, Array]:
     extreme's chance comes from the tail of the posterior, and less so where that would waste most
     points.
     """
+    if not size:
+        return np.zeros((count, 0)), np.zeros(count)
     normal = special.ndtri((np.arange(count) + 0.5) / count)
     square = 0.4 / (1 + size) * normal**2
     margin = normal * np.exp(square / 2) * (1 + min(3 / size, 1.2))

@@ -143,9 +143,9 @@ class Posterior:
         return count << min(max(self.ends[-1] - 3, 0), 3)
 
     def _draw(self, series: Array, count: int) -> Points:
-        standard, log_proposal = standard_points(count, max(self.ends[-1], 1))
+        standard, log_proposal = standard_points(count, self.ends[-1])
         # With the points last in memory, each coordinate is contiguous.
-        points = self.root[series] @ standard.T[: self.ends[-1]] + self.centre[series, :, None]
+        points = self.root[series] @ standard.T + self.centre[series, :, None]
         parts, log_weight = [], np.zeros((len(series), 1)) - log_proposal
         for density, start, stop in zip(self.densities, self.ends, self.ends[1:], strict=False):
             own, pieces = take(density, series), []

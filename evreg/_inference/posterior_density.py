@@ -130,7 +130,7 @@ class Density:
                 ((theta < self.limits[:, :1]) | (theta > self.limits[:, 1:])).any(axis=2)
             ] = -np.inf
         count, each, size = theta.shape
-        eta = take(layout, np.arange(count).repeat(each)).eta(theta.reshape(-1, size))
+        eta = take(layout, np.arange(count).repeat(each)).eta(theta.reshape(count * each, size))
         coefficients = eta.reshape(theta.shape) @ problem.chart.matrix.transpose(0, 2, 1)
         value += _log_likelihood(problem.likelihood, theta, self.rows)
         return coefficients + problem.chart.shift[:, None], value
@@ -166,7 +166,7 @@ class Density:
 
 def _log_likelihood(likelihood: Likelihood, theta: Array, rows: int) -> Array:
     count, each, size = theta.shape
-    series, theta = np.arange(count).repeat(each), theta.reshape(-1, size)
+    series, theta = np.arange(count).repeat(each), theta.reshape(count * each, size)
     parts = blocks(len(theta), rows, 1 << 15)
     return np.concatenate([take(likelihood, series[x])(theta[x])[0] for x in parts]).reshape(
         -1, each

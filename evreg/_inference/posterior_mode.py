@@ -90,7 +90,7 @@ def find_mode(fit: Fit) -> PosteriorMode:
     mode, root, limits = top.theta, inverse_root(-top.hess), None
     # A climb stalls at a kink, which is a mode too.
     proper = np.isin(top.stop, (Stop.MAXIMUM, Stop.STALLED)) & np.isfinite(top.value)
-    proper &= ~_has_spike(problem, objective.shapes)
+    proper &= ~_has_spike(problem, objective.shapes) & ~_has_loose_group(problem)
     flaw = np.where(_in_conflict(fit, objective.shapes, mode), Flaw.CONFLICT, Flaw.NONE)
     if len(index := np.flatnonzero(proper & _may_level_off(problem))):
         limits = np.zeros((len(mode), 1, problem.layout.size)) + [[-np.inf], [np.inf]]
@@ -144,7 +144,8 @@ def two_sided_units(problem: Problem) -> Array:
 def _has_spike(problem: Problem, shapes: list[tuple[Part, Uniform]]) -> Array:
     """Whether k of the n values are tied, and the rest can lie in a tail of index xi.
 
-    As sigma goes to 0 at the ties, the density of its log is sigma^((n - k) / xi - k + 1).
+    As sigma goes to 0 at the ties, the density of its log is sigma^((n - k) / xi - k + p), for p
+    coefficients of the location.
     """
     data, family = problem.data, problem.spec.family
     if not (family.shape_names == ("xi",) and shapes and problem.shifts and problem.layout.tau):
@@ -157,8 +158,25 @@ def _has_spike(problem: Problem, shapes: list[tuple[Part, Uniform]]) -> Array:
     for side, xi in heavy:
         y = np.where(data.weights > 0, side * (ends.upper if side > 0 else ends.lower), np.inf)
         tied = row_sums(data.weights * (ends.exact & (y == y.min(axis=1, keepdims=True))))
-        spike |= (xi > 0) & (data.units - tied <= xi * (tied - 1))
+        spike |= (xi > 0) & (data.units - tied <= xi * (tied - problem.layout.tau))
     return spike
+
+
+def _has_loose_group(problem: Problem) -> Array:
+    """Whether some rows have their own sigma, and no more two-sided units than own locations."""
+    scale, loose = problem.rows.scale, np.zeros(problem.batch, bool)
+    if scale is None or not scale.free or problem.layout.tau is None:
+        return loose
+    assert scale.design is not None
+    location, units = problem.rows.location, two_sided_units(problem)
+    cells, member = np.unique(scale.design[0].T.round(9), axis=0, return_inverse=True)
+    if len(scale.design) > 1 or len(cells) > cells.shape[1] + 1:
+        return loose
+    for inside in member.ravel() == np.arange(len(cells))[:, None]:
+        others = location * ~inside
+        shared = np.linalg.matrix_rank(others, 1e-7) if others.size else 0
+        loose |= row_sums(units * inside) <= location.shape[1] - shared
+    return loose
 
 
 def _may_level_off(problem: Problem) -> Array:

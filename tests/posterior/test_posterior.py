@@ -11,6 +11,7 @@ from evreg._inference.lattice import standard_points
 from evreg._inference.targets import linear
 
 SPEED = load("wind_speeds")["speed"].to_numpy(float)
+GROUPS = {"y": np.r_[SPEED, 100, 125, 125], "g": ["a"] * 30 + ["b"] * 3}
 pytestmark = pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning")
 
 
@@ -103,8 +104,9 @@ def test_every_run_gives_the_same_limits():
         evreg.Weibull.from_formula("Surv(time, status) ~ C(temp)", load("motorettes")),
         evreg.Gumbel([2.0, 2.0, 2.0]),
         evreg.GEV(np.r_[np.full(12, 60.0), SPEED[:10]]),
+        evreg.Weibull.from_formula("Surv(y, y < 125) ~ g", GROUPS, sigma="~ g"),
     ],
-    ids=["one failure", "no failure", "a group without failures", "constant", "mostly tied"],
+    ids=["one failure", "none", "a group with none", "constant", "tied", "a group with one"],
 )
 def test_an_improper_posterior_gives_no_limits(model):
     found, said = limits(model.fit())
