@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array
+from .._kernel.tracing import primitive, record, symbolic
 
 
 class Jet(NamedTuple):
@@ -62,9 +64,40 @@ class Jet(NamedTuple):
         return jet if share.all() else jet.constant(share == 0, 0.0)
 
 
+@primitive("log1mexp")
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x <= 0, accurate at both ends."""
     return np.where(x > -np.log(2), np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def _logged(kind: str) -> Callable[..., Any]:
+    return lambda family, *values: Jet(record(kind, *values, extra=family), [], [])
+
+
+#: What each method gives when a formula is traced: one operation of the kernel's, without the
+#: derivatives.
+_RECORDED: dict[str, Callable[..., Any]] = {
+    **{kind: _logged(kind) for kind in ("logpdf", "logcdf", "logsf")},
+    "tails": lambda family, *values: (family.logcdf(*values), family.logsf(*values)),
+    "log_tail": lambda family, side, *values: family.tails(*values)[side > 0].value,
+}
+
+
+def _traceable(method: Callable[..., Any], recorded: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def either(family: Family, *values: Any) -> Any:
+        return (recorded if symbolic(*values) else method)(family, *values)
+
+    return either
+
+
+def without_closed_form(quantile: Callable[..., Array]) -> Callable[..., Array]:
+    """Mark a family's `quantile` as one that the kernel finds by inverting its tails."""
+
+    def recorded(family: Family, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        return record("quantile", log_cdf - log_sf, *shapes, extra=family)
+
+    return _traceable(quantile, recorded)
 
 
 class Family(ABC):
@@ -93,6 +126,10 @@ class Family(ABC):
     spread = 1.0
     #: The ends of the support that no parameter moves.
     support = (-np.inf, np.inf)
+
+    def __init_subclass__(cls) -> None:
+        for name in _RECORDED.keys() & vars(cls).keys():
+            setattr(cls, name, _traceable(vars(cls)[name], _RECORDED[name]))
 
     @property
     def shape_names(self) -> tuple[str, ...]:

@@ -6,11 +6,18 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Jet
+from .base import Jet, without_closed_form
 from .gumbel import GumbelMax
 from .integrated import NODES, WEIGHTS, Integrated
 
 _GUMBEL = GumbelMax()
+# With both shapes above this the fraction is long, and the density smooth enough to integrate.
+_LARGE = 200.0
+# A complex step gives the fraction's slopes to rounding, and differences of those its curvatures.
+# The points are (log a, log b) plus these: three for the slope in each.
+_TINY, _STEP = 1e-20, 1e-5
+_ALONG, _STILL = 1j * _TINY + _STEP * np.array([0, 1, -1]), np.zeros(3)
+_MOVES = np.array([[*_ALONG, *_STILL, *_ALONG[:1], *_ALONG[:1]], [*_STILL, *_ALONG, _STEP, -_STEP]])
 
 
 def _polygamma_gaps(a: Array, b: Array) -> tuple[Array, Array]:
@@ -33,10 +40,55 @@ def _log_beta(a: Array, b: Array) -> Array:
     return np.where(large > 2000, stirling, special.betaln(a, b))
 
 
+def _fraction(a: Array, b: Array, x: Array, y: Array) -> Array:
+    """log(I_x(a, b) B(a, b) / (x^a y^b)), and its derivatives in log a, log b, aa, ab and bb.
+
+    This is the continued fraction of DiDonato and Morris (1992), for y = 1 - x and x below
+    (a + 1) / (a + b + 2). It does not cancel at a large shape. Steed's method sums it.
+    """
+    a, b = (shape * np.exp(move)[:, None] for shape, move in zip((a, b), _MOVES, strict=True))
+    lead, gap = np.log(a + 1) - np.log(a), a * y - b * x + 1
+    total, live, ratio, change = gap.copy(), np.arange(len(x)), 0 * gap, -1 + 0 * gap
+    for m in range(1, 400):
+        rise = m * (b - m) * x / (a + (2 * m - 1))
+        upper = rise * ((a + b + (m - 1)) * x)
+        if m > 1:
+            upper *= (a + (m - 1)) / (a + (2 * m - 1)) * ratio
+        lower = m + rise + (a + m) / (a + (2 * m + 1)) * (gap + m * (1 + y))
+        ratio = 1 / (lower + upper if m > 1 else lower)
+        change = -change * (upper * ratio)
+        total[:, live] += change
+        # At a whole b the value's fraction ends, and that of its slope goes on.
+        size = np.abs(change[3].real) + np.abs(change[3].imag) / _TINY
+        if not (going := size > 1e-15 * total[0, live].real).all():
+            state = live, a, b, x, y, gap, ratio, change
+            live, a, b, x, y, gap, ratio, change = (part[..., going] for part in state)
+        if not len(live):
+            break
+    logs = lead - np.log(total)
+    slopes = logs.imag / _TINY
+    bends = (slopes[[1, 6, 4]] - slopes[[2, 7, 5]]) / (2 * _STEP)
+    return np.array([logs[0].real, slopes[0], slopes[3], *bends])
+
+
+def _quadrature(a: Array, b: Array, z: Array, step: Array) -> Array:
+    """The same for the tail beyond z over the density at z; `step` has that tail's sign."""
+    t = NODES[:, None] * step
+    change = _GUMBEL.logsf(z + t).value - _GUMBEL.logsf(z).value
+    by_a, by_b = -a * np.exp(-z) * np.expm1(-t), b * change
+    mass = WEIGHTS[:, None] * np.exp(by_a + by_b - change - t)
+    total = np.nansum(mass, axis=0)
+    entries = by_a, by_b, by_a * (1 + by_a), by_a * by_b, by_b * (1 + by_b)
+    first, second, *bends = (np.where(mass > 0, mass * x, 0.0).sum(axis=0) / total for x in entries)
+    products = first * first, first * second, second * second
+    return np.array([np.log(total * np.abs(step)), first, second, *np.subtract(bends, products)])
+
+
 class BetaGumbel(Integrated):
     """The shapes are log a and log b."""
 
     n_shapes = 2
+    stage = "beta_gumbel"
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         a, b = np.exp(shapes[0]), np.exp(shapes[1])
@@ -51,16 +103,32 @@ class BetaGumbel(Integrated):
             [[(b - 1) * tail_zz - e], [e, by_a + a2], [b * tail_z, cross, by_b + b2]],
         )
 
-    def closed_tails(self, z: Array, *shapes: Array) -> tuple[Array, Array]:
-        a, b, e = np.exp(shapes[0]), np.exp(shapes[1]), np.exp(-z)
-        # Pass whichever of G and 1 - G is small, since the other has rounded.
-        low = e > np.log(2)
-        x = np.where(low, np.exp(-e), -np.expm1(-e))
-        first, second = np.where(low, a, b), np.where(low, b, a)
-        x = np.where(x > 1e-300, x, np.nan)
-        near, far = special.betainc(first, second, x), special.betaincc(first, second, x)
-        return np.where(low, near, far), np.where(low, far, near)
+    def one_tail(self, z: Array, *shapes: Array) -> tuple[Jet, Array]:
+        z, *logs = np.broadcast_arrays(z, *shapes)
+        value, (slope, by_a, by_b), ((curve,), (_, aa), (_, ab, bb)) = self.logpdf(z, *logs)
+        a, b, x, y = np.exp(logs[0]), np.exp(logs[1]), np.exp(-np.exp(-z)), -np.expm1(-np.exp(-z))
+        upper, beyond = x * (b + 1) > y * (a + 1), np.isneginf(value) | np.isinf(z)
+        large, side = (a > _LARGE) & (b > _LARGE), np.where(upper, 1.0, -1.0)
+        # The log of the tail over the density.
+        over = np.zeros((6, *z.shape))
+        if (own := large & ~beyond).any():
+            step = side / (np.abs(slope) + np.sqrt(np.abs(curve)))
+            over[:, own] = _quadrature(a[own], b[own], z[own], step[own])
+        if (own := ~large & ~beyond).any():
+            given = np.where(upper, [b, a, y, x], [a, b, x, y])
+            found = _fraction(*given[:, own])
+            found[0] += (z + _GUMBEL.logsf(z).value)[own]
+            over[:, own] = np.where(upper[own], found[[0, 2, 1, 5, 4, 3]], found)
+        along = -side * np.exp(-over[0])
+        hess = [
+            [along * (slope - along)],
+            [-along * over[1], aa + over[3]],
+            [-along * over[2], ab + over[4], bb + over[5]],
+        ]
+        jet = Jet(np.minimum(value + over[0], 0.0), [along, by_a + over[1], by_b + over[2]], hess)
+        return jet.constant(beyond, -np.inf), upper
 
+    @without_closed_form
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         a, b, p, q = (np.exp(x) for x in (*shapes, log_cdf, log_sf))
         lower = np.where(p < q, special.betaincinv(a, b, p), special.betainccinv(a, b, q))

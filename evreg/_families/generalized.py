@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
+from .._kernel.tracing import primitive
 from .base import Family, Jet
 
 # The closed forms lose eps / xi^2, so a series serves below this size of xi and of xi z.
@@ -32,6 +33,12 @@ def deformation(z: Array, xi: Array) -> tuple[Array, Array, Array, Array, Array]
         first[small] = slope = -0.5 * (r * r + xi * curve)
         level[small] = r - xi * slope
     return level, inverse, ratio, first, second
+
+
+@primitive("deform")
+def deformed(level: Array, xi: Array) -> Array:
+    """The z whose L is `level`."""
+    return np.where(np.abs(xi) < 1e-100, level, np.expm1(xi * level) / xi)
 
 
 class Generalized(Family):
@@ -84,9 +91,7 @@ class Generalized(Family):
         return self.base.log_tail(side, level)
 
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
-        (xi,) = shapes
-        level = self.base.quantile(log_cdf, log_sf)
-        return np.where(np.abs(xi) < 1e-100, level, np.expm1(xi * level) / xi)
+        return deformed(self.base.quantile(log_cdf, log_sf), shapes[0])
 
     def mean(self, *shapes: Array) -> Array:
         (xi,) = shapes

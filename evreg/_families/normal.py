@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Family, Jet
+from .base import Family, Jet, without_closed_form
 
 
 class Normal(Family):
@@ -24,6 +24,7 @@ class Normal(Family):
     def logcdf(self, z: Array, *shapes: Array) -> Jet:
         return self.logsf(-z).mirrored()
 
+    @without_closed_form
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         return np.where(log_cdf < log_sf, special.ndtri_exp(log_cdf), -special.ndtri_exp(log_sf))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array
 from .base import Family, Jet
-from .generalized import deformation
+from .generalized import deformation, deformed
 from .normal import Normal
 from .prentice import Prentice, drop
 
@@ -80,8 +80,7 @@ class Pearson(Family):
 
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         q = shapes[0] / 2
-        w = _LOG_GAMMA.quantile(log_cdf, log_sf, q)
-        return self.spread * np.where(np.abs(q) < 1e-100, w, np.expm1(q * w) / q)
+        return self.spread * deformed(_LOG_GAMMA.quantile(log_cdf, log_sf, q), q)
 
     def mean(self, *shapes: Array) -> Array:
         return 0.0 * shapes[0]

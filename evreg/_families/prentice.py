@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Family, Jet
+from .base import Family, Jet, without_closed_form
+from .integrated import Integrated
 from .normal import Normal
 
 _Three = tuple[Array, Array, Array]
@@ -128,7 +129,7 @@ def _by_quadrature(w: Array, q: Array) -> list[Array]:
         -e - error[0] - np.log(hazard * np.sqrt(2 * np.pi)),
         -hazard * side,
         -(e_q + error[1] + first) * side,
-        -hazard * c * (t + q * f),
+        -hazard * (c * (t + q * f)),
         -hazard * first,
         mean((fall_q - first) ** 2) - second - e_qq - error[2],
     ]
@@ -160,16 +161,12 @@ def _one_tail(w: Array, q: Array) -> tuple[Jet, Array]:
     return Jet(value, [by_w, by_q], [[ww], [wq, qq]]), upper.reshape(shape)
 
 
-def _either(direct: Jet, keep: Array) -> Jet:
-    """The tail `direct` where `keep` holds, and the other one elsewhere."""
-    return direct if keep.all() else direct.where(keep, direct.complement())
-
-
-class Prentice(Family):
+class Prentice(Integrated):
     """The shape is q: 1 gives the Gumbel of minima, and -1 that of maxima."""
 
     n_shapes = 1
     tail = -1
+    stage = "prentice"
 
     @property
     def parent(self) -> Family:
@@ -182,18 +179,10 @@ class Prentice(Family):
         hess = [[-np.exp(q * z)], [-e - q * e_q, -e_qq - error[2]]]
         return Jet(value, [-z - q * e, -e_q - error[1]], hess)
 
-    def logcdf(self, z: Array, *shapes: Array) -> Jet:
-        direct, upper = _one_tail(z, *shapes)
-        return _either(direct, ~upper)
+    def one_tail(self, z: Array, *shapes: Array) -> tuple[Jet, Array]:
+        return _one_tail(z, *shapes)
 
-    def logsf(self, z: Array, *shapes: Array) -> Jet:
-        return _either(*_one_tail(z, *shapes))
-
-    def tails(self, z: Array, *shapes: Array) -> tuple[Jet, Jet]:
-        direct, upper = _one_tail(z, *shapes)
-        other = direct.complement()
-        return other.where(upper, direct), direct.where(upper, other)
-
+    @without_closed_form
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
         arrays = np.broadcast_arrays(log_cdf, log_sf, *shapes)
         log_cdf, log_sf, q = (x.ravel() for x in arrays)

@@ -1,4 +1,4 @@
-"""Likelihood-ratio limits of quantiles, probabilities and their ratios, found in the kernel.
+"""Likelihood-ratio limits of any target whose formula the kernel can run.
 
 It solves for the limit itself, without following the profile there. What it is not sure of comes
 back as NaN, and is left to the general search. See limit.c.
@@ -12,16 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._families import GumbelMax
-from .._likelihood.arrays import take
-from .._solvers.newton import RULES, compiled_form, unbounded
+from .._likelihood.arrays import Unbatched, take
+from .._solvers.newton import RULES, compiled_form
 from .fit import Maximum
 from .profile_path import End
 from .profile_search import HIGHEST_XI, Paths
-from .targets import Target, bind
+from .program import compiled_quantity, nodes_of
+from .targets import Quantity, Target, bind
 
-_QUANTILE, _PROBABILITY, _RATIO = range(3)
 _ROWS_EACH = 6
+# Where a probability's estimate is 0 or 1: the first level on its link scale at which to look for
+# a limit, the factor to the next, and the last.
+_FIRST_LEVEL, _LEAP, _LAST_LEVEL = 3.0, 4.0, 150.0
+# Dinkelbach's rounds, and the change that ends them; the error that is left is near its square.
+_ROUNDS, _SETTLED = 30, 4e-3
 
 
 class Effort(NamedTuple):
@@ -47,9 +51,6 @@ class Effort(NamedTuple):
     first_stage: float = -0.4
     stage: float = 0.5
     last_gap: float = 0.01
-    #: Where the estimate is infinite: the first and the last level at which to look for a limit.
-    first_level: float = 3.0
-    last_level: float = 150.0
 
 
 #: A stiff spring suits most limits; a soft one and short steps find those near the corner.
@@ -58,84 +59,146 @@ EFFORTS = Effort(), Effort(spring=2.0, stride=0.1, maxiter=1000, loose=0.3, stag
 
 def serves(maximum: Maximum, target: Target) -> bool:
     problem = maximum.problem
-    family, shapes = problem.spec.family, problem.rows.shapes
-    if problem.sample.truncated or problem.likelihood.kink is not None:
+    if problem.sample.truncated:
         return False
-    if problem.rows.growth is not None or family.defective:
-        return False
-    if any(part.design is not None for part in shapes) or not (family.steep_side or family.has_xi):
+    if problem.spec.family.has_end and problem.rows.shapes[0].design is not None:
         return False
     # With covariates and so few rows, the region has several lobes.
     few = problem.data.rows < _ROWS_EACH * problem.layout.size and problem.layout.size > 3
-    if few and family.has_xi:
+    if few and problem.spec.family.has_end:
         return False
-    kinds = {("shift", 2), ("standard", 0)}
-    known = target.pair is not None or (target.form, len(target.args)) in kinds
-    return known and compiled_form(maximum.objective) is not None
+    nodes = nodes_of(target.function, target.rows.shape[1] - 1, len(target.args))
+    return nodes is not None and compiled_form(maximum.objective) is not None
+
+
+class _Found(NamedTuple):
+    """What the kernel gives for each item; `state` is its limit, standard error and multiplier."""
+
+    theta: Array
+    state: Array
+
+    @classmethod
+    def blank(cls, paths: Paths) -> _Found:
+        return cls(np.array(paths.theta, order="C"), np.full((len(paths.z), 3), np.nan))
+
+
+def _limits(maximum: Maximum, paths: Paths, quantity: Quantity, z: Array, found: _Found) -> None:
+    """Fill `found` with the limits of `quantity`, starting from what it holds."""
+    problem, count = maximum.problem, len(z)
+    cornered = paths.bounds is not None and problem.spec.family.has_xi
+    xi = problem.layout.shape if cornered else -1
+    given = paths.theta, paths.top, paths.root, z, *(paths.bounds or (None, None)), paths.stride
+    index = np.flatnonzero(np.isfinite(paths.root).all(axis=(1, 2)) & (np.abs(z) > 1e-3))
+    for effort in EFFORTS[: 1 + cornered]:
+        own = paths.objective, quantity, *given
+        objective, asked, *rest = own if len(index) == count else take(own, index)
+        compiled, program = compiled_form(objective), compiled_quantity(asked)
+        if not len(index) or compiled is None or program is None:
+            found.state[index] = np.nan
+            return
+        theta, state = found.theta[index], found.state[index]
+        compiled.run("limits", len(index), program, RULES, effort, xi, *rest, theta, state)
+        found.theta[index], found.state[index] = theta, state
+        if not len(index := index[np.isnan(state[:, 0])]):
+            return
+
+
+@dataclass(frozen=True)
+class _Shared(Unbatched):
+    target: Target
 
 
 @dataclass(frozen=True)
 class Questions:
-    """One for each item, as the kernel reads it: mirrored to maxima, and in units of sigma."""
+    """The target of each item."""
 
-    kind: int
-    rows: Array
-    level: Array
-    #: From the kernel's quantile to the target's, less its origin.
-    unit: Array
+    shared: _Shared
+    column: Array
 
     @classmethod
     def of(cls, maximum: Maximum, target: Target) -> Questions:
-        chart, family = maximum.chart, maximum.problem.spec.family
-        layout, side = chart.layout, family.tail
-        quantile = target.form == "shift"
-        for place, own in enumerate(target.pair or (target,)):
-            items = bind(own, chart.shift, chart.matrix, chart.matrix)[0]
-            matrix, offset = items.matrix[:, 1 - quantile :], items.offset[:, 1 - quantile :]
-            if not place:
-                rows = np.zeros((len(matrix), 5, layout.size + 1))
-            unit = np.exp(offset[:, 1])
-            u, s = rows[:, 1 + place], rows[:, 3 + place]
-            u[:, :-1] = matrix[:, 0] * (side * (-1 if quantile else 1) / unit)[:, None]
-            if not quantile:
-                u[:, -1 if layout.tau is None else layout.tau] = side * offset[:, 0] / unit
-            s[:, layout.sigma] = matrix[:, 1, layout.sigma]
-            if layout.tau is not None:
-                u[np.abs(matrix[:, 1, layout.tau] - 1) > 1e-9] = np.nan
-        if family.has_xi:
-            rows[:, 0] = np.column_stack([matrix[:, 2], offset[:, 2]])
-        level = np.zeros(len(rows))
-        if quantile:
-            short, rare = items.args[::side]
-            level = GumbelMax().quantile(short, rare) if family.steep_side else -rare
-        kind = _QUANTILE if quantile else _RATIO if target.pair else _PROBABILITY
-        return cls(kind, rows, level, side * unit)
+        return cls(_Shared(target), np.tile(np.arange(len(target)), len(maximum.theta)))
 
     def solve(self, maximum: Maximum, owner: Array, paths: Paths) -> End:
         """The ends of `paths`, which start at the maxima of the series `owner`."""
-        problem, count = maximum.problem, len(paths.z)
-        family, free = problem.spec.family, paths.bounds is not None
-        side = 1 if self.kind == _RATIO else family.tail
-        theta, psi = np.array(paths.theta), np.full(count, np.nan)
-        lower, upper = paths.bounds or unbounded(1, theta.shape[1])
-        given = self.rows, self.level, side * paths.z, paths.top, paths.root, lower, upper
-        sound = np.isfinite(paths.root).all(axis=(1, 2))
-        for effort in EFFORTS:
-            if len(index := np.flatnonzero(np.isnan(psi) & sound)):
-                whole = len(index) == count
-                objective, *own = take((paths.objective, *given), slice(None) if whole else index)
-                compiled, ends = compiled_form(objective), (paths.theta[index], psi[index])
-                assert compiled is not None
-                compiled.run("limits", len(index), RULES, effort, self.kind, free, *own, *ends)
-                theta[index], psi[index] = ends
-        if free:
-            # The climb may have crossed the valley that lies before the spike at a large xi.
-            psi[(theta[:, -1] >= upper[:, -1]) & (upper[:, -1] >= HIGHEST_XI)] = np.nan
-        if self.kind == _QUANTILE:
-            psi *= self.unit
-        elif self.kind == _PROBABILITY:
-            psi = side * (psi if family.steep_side else np.log(psi))
+        problem, found = maximum.problem, _Found.blank(paths)
+        family, theta = problem.spec.family, found.theta
+        if self.shared.target.inverse is None:
+            _limits(maximum, paths, paths.quantity, paths.z, found)
+            psi = found.state[:, 0]
+        else:
+            psi = self._through_inverse(maximum, owner, paths, found)
+        if paths.bounds is not None:
+            lower, upper = paths.bounds
+            resting = (theta <= lower) | (theta >= upper)
+            if paths.quantity.function is not None and (family.has_xi or family.defective):
+                # A wall of these is a plain limit of the region. But a climb to the highest xi
+                # may have crossed the valley that lies before the spike.
+                resting = (theta >= upper) & (upper >= HIGHEST_XI)
+            psi[resting.any(axis=1) & (np.isfinite(psi) | family.has_xi)] = np.nan
         # Without an exact value the profile has kinks, and so branches.
         rugged = take(problem.likelihood.densities, owner) * family.n_shapes < family.n_shapes
-        psi[rugged | (np.abs(paths.z) < 1e-3)] = np.nan
+        psi[rugged & np.ones(len(psi), bool)] = np.nan
         return End(psi, theta, np.isinf(psi))
+
+    def _through_inverse(
+        self, maximum: Maximum, owner: Array, paths: Paths, found: _Found
+    ) -> Array:
+        """Limits of a target that is infinite in a part of the region, and has no slope there.
+
+        Its inverse at w is smooth. That is taken to its limit, and w to the target's value at that
+        point, until the two agree (Dinkelbach's method).
+        """
+        way, count = np.sign(paths.z), len(paths.z)
+        origin = paths.quantity.offset[:, 0] + np.zeros(count)
+        w = paths.quantity.value(paths.theta) + origin
+        seen, psi = np.isfinite(w), np.where(w == way * np.inf, w, np.nan)
+        # Only a probability has a scale of its own, on which to search from afar.
+        live = np.flatnonzero(np.isnan(psi) & (seen | (not maximum.problem.spec.family.defective)))
+        w = np.where(seen, w, -way * _FIRST_LEVEL)
+        for _ in range(_ROUNDS):
+            if not len(live):
+                break
+            own = paths if len(live) == count else take(paths, live)
+            now = _Found(found.theta[live], found.state[live])
+            inverse = self._inverse(maximum, owner, live, w[live])
+            _limits(maximum, own, inverse, -own.z, now)
+            found.theta[live], found.state[live] = now
+            reached, before, toward = (
+                own.quantity.value(now.theta) + origin[live],
+                w[live],
+                way[live],
+            )
+            sound, finite = ~np.isnan(now.state[:, 0]), np.isfinite(reached)
+            endless = (reached == toward * np.inf) | np.isnan(reached) & (toward * before > 0)
+            settled = np.abs(reached - before) < _SETTLED * (1 + np.abs(reached))
+            settled &= (
+                np.abs(now.state[:, 0] + inverse.offset[:, 0]) < 10 * _SETTLED * now.state[:, 1]
+            )
+            nowhere = ~finite & ~endless & ~seen[live] & (np.abs(before) >= _LAST_LEVEL)
+            over = sound & (endless | settled | nowhere)
+            limit = np.where(settled, reached, np.where(endless, toward, -toward) * np.inf)
+            psi[live[over]] = limit[over]
+            w[live] = np.where(finite, reached, before * _LEAP)
+            going = sound & ~over & (finite | ~seen[live])
+            seen[live] |= finite
+            live = live[going]
+        return psi - origin
+
+    def _inverse(self, maximum: Maximum, owner: Array, live: Array, w: Array) -> Quantity:
+        """The inverses of these items at w. A target has them as a table of series by columns."""
+        target, column = self.shared.target, np.broadcast_to(self.column, owner.shape)[live]
+        series, row = np.unique(owner[live], return_inverse=True)
+        # Items of one series and one target, such as its two bounds, need columns of their own.
+        cell = row * len(target) + column
+        order = np.argsort(cell, kind="stable")
+        rank = np.empty(len(cell), int)
+        rank[order] = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
+        columns, place = np.unique(rank * len(target) + column, return_inverse=True)
+        table = np.zeros((len(series), len(columns)))
+        table[row, place] = w
+        inverse, chart = target.of_series(series).inverse, take(maximum.chart, series)
+        assert inverse is not None
+        asked = inverse(columns % len(target), table)
+        quantity = bind(asked, chart.shift, chart.matrix, chart.matrix[:, :, :0], chart.layout)[0]
+        return take(quantity, row * len(columns) + place)

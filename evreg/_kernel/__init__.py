@@ -1,4 +1,4 @@
-"""Compiled loops for the Gumbel, GEV and GPD, behind the interface of the NumPy code.
+"""Compiled loops, behind the interface of the NumPy code.
 
 The environment variable EVREG_KERNEL, read on import, may be "off" for NumPy alone, or "baseline"
 to do without AVX2. This file imports only the standard library.
@@ -8,10 +8,15 @@ from __future__ import annotations
 
 import importlib
 import os
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import ModuleType
+from typing import Any
 
 # The same number as in module.c. A checkout's build can be older than its sources.
-_INTERFACE = 2
+_INTERFACE = 3
+#: The kinds of row, as kernel.h numbers them.
+KINDS = {"logpdf": 0, "logcdf": 1, "logsf": 2, "interval": 3}
 _SETTINGS = ("", "on", "baseline", "off")
 
 
@@ -36,3 +41,19 @@ loops, _description = _load(os.environ.get("EVREG_KERNEL", ""))
 def describe() -> str:
     """Which code runs the fits, such as "the compiled kernel (AVX2)" or "NumPy (the reason)"."""
     return _description
+
+
+#: What the work in this thread calls now and then: it may show progress, or raise to end the work.
+watcher: ContextVar[Callable[[], None] | None] = ContextVar("watcher", default=None)
+
+
+def checkpoint() -> None:
+    """Call this in any loop that can take long. The kernel's own loops do."""
+    if (watch := watcher.get()) is not None:
+        watch()
+
+
+def run(loop: str, subject: tuple[Any, ...], count: int, *arguments: Any) -> None:
+    """Call one of the kernel's loops on a batch of `count` series."""
+    checkpoint()
+    getattr(loops, loop)(checkpoint, subject, count, *arguments)

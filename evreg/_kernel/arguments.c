@@ -2,8 +2,10 @@
 
 #include "arguments.h"
 
+/* A buffer, or some memory. */
 struct Held {
     Py_buffer buffer;
+    void *memory;
     struct Held *next;
 };
 
@@ -13,7 +15,7 @@ bool refuse(const char *message) {
 }
 
 static Py_buffer *hold(Call *call, PyObject *object, int flags, bool whole) {
-    struct Held *held = PyMem_Malloc(sizeof *held);
+    struct Held *held = PyMem_Calloc(1, sizeof *held);
     if (!held) return (Py_buffer *)PyErr_NoMemory();
     if (PyObject_GetBuffer(object, &held->buffer, flags | PyBUF_FORMAT) < 0) {
         PyMem_Free(held);
@@ -22,6 +24,8 @@ static Py_buffer *hold(Call *call, PyObject *object, int flags, bool whole) {
     held->next = call->held, call->held = held;
     Py_buffer *buffer = &held->buffer;
     const char *format = buffer->format ? buffer->format : "B";
+    /* Zarr and loadmat spell out the machine's own byte order. */
+    format += *format == '@' || *format == '=' || *format == (PY_LITTLE_ENDIAN ? '<' : '>');
     const bool typed = whole ? !strcmp(format, "l") || !strcmp(format, "q") : !strcmp(format, "d");
     if (typed && buffer->itemsize == 8 && (!buffer->len || (uintptr_t)buffer->buf % 8 == 0))
         return buffer;
@@ -70,89 +74,38 @@ bool read_numbers(PyObject *object, size_t bytes, void *numbers) {
     return true;
 }
 
-/* A terms.Part, whose coefficients must be those from `start` to `stop`. */
-static bool read_part(Call *call, PyObject *object, Py_ssize_t batch, Py_ssize_t rows, int start,
-                      int stop, Part *part) {
-    PyObject *where, *design, *offset;
-    Py_ssize_t from, to, step;
-    if (!PyTuple_Check(object)) return refuse("a tuple for each predictor");
-    if (!PyArg_ParseTuple(object, "O!OO", &PySlice_Type, &where, &design, &offset) ||
-        PySlice_Unpack(where, &from, &to, &step) < 0)
-        return false;
-    if (from != start || to != stop || step != 1) return refuse("predictors in the order of theta");
-    if (design == Py_None && stop - start > 1) return refuse("a design for several coefficients");
-    if (!read_view(call, design, batch, stop - start, rows, true, &part->design)) return false;
-    if (!PyFloat_Check(offset))
-        return read_view(call, offset, batch, NO_AXIS, rows, true, &part->offset);
-    part->constant = PyFloat_AsDouble(offset), part->offset = (View){.data = &part->constant};
-    return true;
+void *reserve(Call *call, size_t count, size_t bytes) {
+    struct Held *held = PyMem_Calloc(1, sizeof *held);
+    if (!held) return PyErr_NoMemory();
+    held->next = call->held, call->held = held;
+    return (held->memory = PyMem_Calloc(count + 1, bytes)) ? held->memory : PyErr_NoMemory();
 }
 
-/* A tuple (kind, rows, lower end, upper end, scale, xi, weight). */
-static bool read_term(Call *call, PyObject *object, Py_ssize_t batch, Term *term) {
-    const Model *model = &call->model;
-    const int linear = model->linear, shapes = linear + model->scales;
-    PyObject *ends[2], *scale, *xi, *weight;
-    int kind;
-    Py_ssize_t rows;
-    if (!PyTuple_Check(object)) return refuse("a tuple for each term");
-    if (!PyArg_ParseTuple(object, "inOOOOO", &kind, &rows, ends, ends + 1, &scale, &xi, &weight))
-        return false;
-    if (kind < LOGPDF || kind > INTERVAL || rows < 0) return refuse("a known kind of rows");
-    if ((scale != Py_None) != model->scaled || (xi != Py_None) != model->family.deformed)
-        return refuse("the same predictors in every term");
-    term->kind = kind, term->rows = rows;
-    for (int end = 0; end <= (kind == INTERVAL); end++)
-        if (!read_part(call, ends[end], batch, rows, 0, linear, term->ends + end)) return false;
-    return (scale == Py_None || read_part(call, scale, batch, rows, linear, shapes, &term->scale)) &&
-           (xi == Py_None || read_part(call, xi, batch, rows, shapes, model->size, &term->xi)) &&
-           read_view(call, weight, batch, NO_AXIS, rows, true, &term->weight);
+/* Taking the lock can mean a wait for another thread, so it is done ten times a second at most. */
+static void look(Watch *watch) {
+    Call *call = (Call *)watch;
+    const clock_t now = clock();
+    if (!call->looked) call->looked = now;
+    if (watch->stopped || (now >= call->looked && now - call->looked < CLOCKS_PER_SEC / 10)) return;
+    call->looked = now;
+    PyEval_RestoreThread(call->thread);
+    PyObject *result = PyErr_CheckSignals() ? NULL : PyObject_CallNoArgs(call->checkpoint);
+    watch->stopped = !result;
+    Py_XDECREF(result);
+    call->thread = PyEval_SaveThread();
 }
 
-static bool consistent(const Model *model) {
-    const Family *family = &model->family;
-    if (model->size < 1 || model->size > MOST || model->linear < 0 || model->linear > MOST ||
-        model->scales < 0 || model->scales > MOST)
-        return false;
-    const int shapes = model->size - model->linear - model->scales;
-    return (family->base == GUMBEL_MIN || family->base == EXPONENTIAL) &&
-           (family->inner == 1 || family->inner == -1) &&
-           (family->outer == 1 || family->outer == -1) &&
-           (family->deformed ? shapes >= 0 : shapes == 0) && (model->scaled || !model->scales) &&
-           (model->tau == -1 || model->tau == model->linear - 1) &&
-           (model->penalty == NO_PENALTY ||
-            (shapes == 1 && model->penalty > NO_PENALTY && model->penalty <= COLES_DIXON));
-}
-
-bool read_model(Call *call, PyObject *object, Py_ssize_t batch) {
-    Model *model = &call->model;
-    Family *family = &model->family;
-    PyObject *densities, *terms;
-    if (!PyTuple_Check(object)) return refuse("a tuple for the likelihood");
-    if (!PyArg_ParseTuple(object, "(iipi)iiipiiOO!", &family->base, &family->inner,
-                          &family->deformed, &family->outer, &model->size, &model->linear,
-                          &model->scales, &model->scaled, &model->tau, &model->penalty, &densities,
-                          &PyTuple_Type, &terms))
-        return false;
-    /* No product of the batch with a size of the kernel's may overflow. */
-    if (batch < 0 || batch > PY_SSIZE_T_MAX >> 20) return refuse("a possible number of series");
-    if (!consistent(model)) return refuse("a consistent family and layout");
-    if (!read_view(call, densities, batch, NO_AXIS, NO_AXIS, false, &model->densities))
-        return false;
-    model->count = PyTuple_Size(terms);
-    if (!(model->terms = PyMem_Calloc(model->count + 1, sizeof(Term)))) return PyErr_NoMemory();
-    for (Py_ssize_t t = 0; t < model->count; t++)
-        if (!read_term(call, PyTuple_GetItem(terms, t), batch, model->terms + t)) return false;
-    return (call->series = series_new(model)) || PyErr_NoMemory();
-}
+void unlock(Call *call) { call->watch.look = look, call->thread = PyEval_SaveThread(); }
 
 PyObject *release(Call *call) {
+    if (call->thread) PyEval_RestoreThread(call->thread);
+    for (int k = 0; k < call->surface.count; k++) series_free(call->surface.series[k]);
+    program_free(&call->program);
     for (struct Held *held = call->held, *next; held; held = next) {
         next = held->next;
         PyBuffer_Release(&held->buffer);
+        PyMem_Free(held->memory);
         PyMem_Free(held);
     }
-    PyMem_Free(call->model.terms);
-    if (call->series) series_free(call->series);
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }

@@ -2,16 +2,28 @@
 #ifndef EVREG_ARGUMENTS_H
 #define EVREG_ARGUMENTS_H
 
+/* One build serves CPython 3.11 and later. */
+#ifndef Py_LIMITED_API
+#define Py_LIMITED_API 0x030B0000
+#endif
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <time.h>
 
-#include "kernel.h"
+#include "program.h"
 
-/* The buffers and the memory that one call holds until `release`. It starts as zeros. */
+/* What one call holds until `release`. It starts as zeros. */
 typedef struct {
+    /* First, so that a watch leads back to its call. */
+    Watch watch;
+    /* Called now and then while a loop runs, which stops if it raises. */
+    PyObject *checkpoint;
+    PyThreadState *thread;
+    clock_t looked;
     struct Held *held;
-    Model model;
-    Series *series;
+    Model models[MOST_MODELS];
+    Surface surface;
+    Program program;
 } Call;
 
 /* The length that stands for an axis which the array does not have. */
@@ -25,8 +37,18 @@ bool read_view(Call *call, PyObject *object, Py_ssize_t series, Py_ssize_t colum
 void *read_output(Call *call, PyObject *object, Py_ssize_t count, bool whole);
 /* A tuple of exactly `count` floats, into a structure of as many doubles. */
 bool read_numbers(PyObject *object, size_t bytes, void *numbers);
-/* The likelihood of `batch` series, into call->model and call->series. */
-bool read_model(Call *call, PyObject *object, Py_ssize_t batch);
+/* Zeroed memory that lasts until `release`. */
+void *reserve(Call *call, size_t count, size_t bytes);
+/* Refuse a batch whose product with a size of the kernel's could overflow. */
+bool possible(Py_ssize_t batch);
+/* A tuple of stages, each a name with its rates if it has any. */
+bool read_family(PyObject *object, Family *family);
+/* A compiled.Compiled of `batch` series, into call->surface. */
+bool read_surface(Call *call, PyObject *object, Py_ssize_t batch);
+/* A program.CompiledQuantity of `batch` items, into call->program. */
+bool read_program(Call *call, PyObject *object, Py_ssize_t batch);
+/* Let go of the interpreter's lock until `release`. */
+void unlock(Call *call);
 /* Let go of everything, and return None, or NULL if an exception is set. */
 PyObject *release(Call *call);
 bool refuse(const char *message);

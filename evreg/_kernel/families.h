@@ -1,4 +1,11 @@
-/* The jets of the Gumbel, GEV and GPD over a block of rows: the twin of _families. */
+/* The table of stages from which families are made, and the stages that have no shape.
+
+   A new family is a function that fills a jet over a block of rows, and a row of the table. */
+
+#define STAGE(name) \
+    static void name(const Stage *stage, Kind kind, const Inputs *in, double *jet, double *work)
+#define JET(entry) AT(jet + (entry) * STRIDE, i)
+#define WORK(number) (work + (number) * STRIDE)
 
 /* A function of one variable, with its slope and curvature. */
 typedef struct {
@@ -19,6 +26,13 @@ INLINE Curve gumbel_min(Kind kind, vec x) {
     return (Curve){value, slope, unless(IS(sf == 0), slope * bend)};
 }
 
+INLINE Kind mirrored(Kind kind) { return kind == LOGPDF ? kind : kind == LOGCDF ? LOGSF : LOGCDF; }
+
+INLINE Curve gumbel_max(Kind kind, vec x) {
+    Curve at = gumbel_min(mirrored(kind), -x);
+    return (Curve){at.value, -at.g, at.h};
+}
+
 INLINE Curve exponential(Kind kind, vec x) {
     bits below = IS(x < 0);
     if (kind == LOGPDF) return (Curve){pick(below, all(-INFINITY), -x), all(-1), all(0)};
@@ -28,151 +42,86 @@ INLINE Curve exponential(Kind kind, vec x) {
     return (Curve){pick(below, all(-INFINITY), log1mexp(-x)), slope, -slope * (1 + slope)};
 }
 
-INLINE Kind mirrored(Kind kind, int sign) {
-    return sign > 0 || kind == LOGPDF ? kind : kind == LOGCDF ? LOGSF : LOGCDF;
+INLINE Curve logistic(Kind kind, vec x) {
+    vec fall = -magnitude(x), e = vexp(fall), larger = 1 / (1 + e), smaller = e * larger;
+    vec log_larger = -log1p_with(e, larger), bend = -larger * smaller;
+    if (kind == LOGPDF)
+        return (Curve){fall + 2 * log_larger, sign_of(x) * (smaller - larger), 2 * bend};
+    bits rare = kind == LOGCDF ? IS(x < 0) : IS(x > 0);
+    vec slope = pick(rare, larger, smaller);
+    return (Curve){unless(~rare, fall) + log_larger, kind == LOGCDF ? slope : -slope, bend};
 }
 
-/* The arrays of the scratch memory that precede the jets. */
-enum { AT_U, AT_XI, AT_S, AT_FACTOR, AT_UPPER, AT_Z, LEVEL, INVERSE, FIRST, SECOND, CHANGE };
-#define WORK(name) (work + (name) * STRIDE)
-#define JETS(number) (work + (SCRATCH - (1 + (number)) * JET) * STRIDE)
+/* The normal sf over the density at x >= 0. (x + 5) times it is a polynomial in (x - 5) / (x + 5)
+   to within 5e-17; these are the coefficients from mpmath's chebyfit. */
+INLINE vec mills_ratio(vec x) {
+    static const double c[] = {
+        1.9280810471531575,      -1.66786659518896,       1.2415470615738775,
+        -0.7859110755465564,     0.4136447157321585,      -0.17325473408686237,
+        0.05212550242204108,     -0.007503282824110726,   -0.001999962068763271,
+        0.0013658591836822514,   -0.00014883252059344195, -0.00012473575030704642,
+        4.1812674011026156e-05,  9.975019887056722e-06,   -6.940506858753588e-06,
+        -8.364769829555506e-07,  1.0865133209531299e-06,  9.714014063729512e-08,
+        -1.6895078588786814e-07, -1.7716963082651302e-08, 2.3233082810126316e-08,
+        3.314020668482012e-09,   -1.9658975117262993e-09, -3.5573872689803867e-10};
+    vec by = 1 / (x + 5), t = 1 - 10 * by, t2 = t * t, sum = all(0);
+    for (int k = 20; k >= 0; k -= 4)
+        sum = sum * (t2 * t2) + ((c[k] + t * c[k + 1]) + t2 * (c[k + 2] + t * c[k + 3]));
+    return sum * by;
+}
 
-/* The closed forms lose eps / xi^2, so a series serves below this size of xi and of xi z. */
-static const double SMALL_XI = 0.02;
+INLINE Curve normal(Kind kind, vec x) {
+    vec log_density = -0.5 * x * x - 0.9189385332046728;
+    if (kind == LOGPDF) return (Curve){log_density, -x, all(-1)};
+    const double side = kind == LOGSF ? 1 : -1;
+    x *= side;
+    bits rare = IS(x > 0);
+    vec ratio = mills_ratio(magnitude(x)), density = vexp(log_density), other = density * ratio;
+    vec inner = pick(rare, ratio, 1 - other), by_inner = 1 / inner;
+    vec value = vlog(inner) + pick(rare, log_density, ((1 - inner) - other) * by_inner);
+    vec hazard = pick(rare, by_inner, density * by_inner), excess = hazard - x;
+    /* hazard - x cancels far out, where its continued fraction takes over. */
+    if (ANY(x > 100)) excess = pick(IS(x > 100), 1 / (x + 2 / (x + 3 / (x + 4 / x))), excess);
+    return (Curve){value, -side * hazard, unless(IS(hazard == 0), -hazard * excess)};
+}
 
-/* L = log(1 + xi z) / xi, 1 / (1 + xi z), and the first two derivatives of L in xi. */
-static void deform(double *work, int rows) {
-    EACH(i, rows) {
-        vec z = AT(WORK(AT_Z), i), xi = AT(WORK(AT_XI), i), a = xi * z;
-        vec inverse = 1 / (1 + a), ratio = z * inverse, by_xi = 1 / xi;
-        vec level = log1p_with(a, inverse) * by_xi, first = (ratio - level) * by_xi;
-        vec second = (ratio * ratio + 2 * first) * -by_xi;
-        bits small = IS(magnitude(xi) < SMALL_XI) & IS(magnitude(a) < SMALL_XI);
-        if (ANY(small)) {
-            vec series = all(0);
-#pragma GCC unroll 11
-            for (int k = 10; k >= 0; k--) series = (k + 1.) * (k + 2) / (k + 3) - series * a;
-            second = pick(small, z * z * z * series, second);
-            first = pick(small, -0.5 * (ratio * ratio + xi * second), first);
-            level = pick(small, ratio - xi * first, level);
-        }
-        AT(WORK(LEVEL), i) = level, AT(WORK(INVERSE), i) = inverse;
-        AT(WORK(FIRST), i) = first, AT(WORK(SECOND), i) = second;
+/* Each kind is compiled on its own, free of branches. */
+#define OVER_ROWS(curve, kind)                                                \
+    EACH(i, rows) {                                                           \
+        Curve at = curve(kind, AT(z, i));                                     \
+        JET(VALUE) = at.value, JET(SLOPE(Z)) = at.g, JET(CURVE(Z, Z)) = at.h; \
     }
-}
-
-/* The weighted jets in (u, xi, s), once `deform` has run. */
-INLINE void chain(const Model *model, Base base, Kind kind, double *work, const double *weight,
-                  int rows, double *jet) {
-    const Family family = model->family;
-    const bool scaled = model->scaled, density = kind == LOGPDF;
-    const double inner = family.inner, outer = family.outer;
-    /* What the row is worth below and above the support. */
-    const Kind own = mirrored(kind, family.inner);
-    const double below = own == LOGSF ? 0 : -INFINITY, above = own == LOGCDF ? 0 : -INFINITY;
-    EACH(i, rows) {
-        vec z = AT(WORK(AT_Z), i), level = family.deformed ? AT(WORK(LEVEL), i) : z;
-        Curve at = base == GUMBEL_MIN ? gumbel_min(kind, inner * level)
-                                      : exponential(kind, inner * level);
-        vec value = at.value, g = inner * at.g, h = at.h, w = AT(weight, i);
-        vec slope = all(0), cross = all(0), bend = all(0);
-        if (family.deformed) {
-            vec xi = AT(WORK(AT_XI), i), inverse = AT(WORK(INVERSE), i);
-            vec first = AT(WORK(FIRST), i), along = h * first;
-            /* The Jacobian is dL/dz = exp(-xi L). */
-            if (density) value -= xi * level, g -= xi;
-            cross = along - g * z * inverse;
-            slope = g * first;
-            bend = along * first + g * AT(WORK(SECOND), i);
-            if (density) cross -= 1, slope -= level, bend -= 2 * first;
-            h = (h - g * xi) * inverse * inverse, g *= inverse, cross *= inverse;
-            bits outside = IS(xi * z <= -1) | (IS(magnitude(z) == INFINITY) & IS(xi == xi));
-            if (ANY(outside)) {
-                value = pick(outside, pick(IS(z < 0), all(below), all(above)), value);
-                g = unless(outside, g), h = unless(outside, h), slope = unless(outside, slope);
-                cross = unless(outside, cross), bend = unless(outside, bend);
-            }
-            cross *= w;
-            AT(jet + SLOPE(XI) * STRIDE, i) = slope * w;
-            AT(jet + CURVE(XI, XI) * STRIDE, i) = bend * w;
-        }
-        g *= w, h *= w;
-        vec by_u = all(outer);
-        if (scaled) {
-            vec mixed = h * z + g;
-            by_u *= AT(WORK(AT_FACTOR), i);
-            if (density) value -= AT(WORK(AT_S), i);
-            AT(jet + SLOPE(S) * STRIDE, i) = density ? -g * z - w : -g * z;
-            AT(jet + CURVE(S, U) * STRIDE, i) = -mixed * by_u;
-            AT(jet + CURVE(S, XI) * STRIDE, i) = -cross * z;
-            AT(jet + CURVE(S, S) * STRIDE, i) = mixed * z;
-            h *= by_u * by_u;
-        }
-        AT(jet + VALUE * STRIDE, i) = unless(IS(w == 0), value * w);
-        AT(jet + SLOPE(U) * STRIDE, i) = g * by_u;
-        AT(jet + CURVE(U, U) * STRIDE, i) = h;
-        AT(jet + CURVE(XI, U) * STRIDE, i) = cross * by_u;
+#define SHAPELESS(curve)                                \
+    STAGE(curve##_jets) {                               \
+        const double *z = in->z;                        \
+        const int rows = in->rows;                      \
+        if (kind == LOGPDF) OVER_ROWS(curve, LOGPDF)    \
+        else if (kind == LOGSF) OVER_ROWS(curve, LOGSF) \
+        else OVER_ROWS(curve, LOGCDF)                   \
     }
-}
 
-/* Standardize the values `u`, at the xi and s that the scratch memory holds. */
-INLINE void standardize(const Model *model, double *work, const double *u, int rows) {
-    const double outer = model->family.outer;
-    if (model->scaled) EACH(i, rows) AT(WORK(AT_Z), i) = outer * AT(u, i) * AT(WORK(AT_FACTOR), i);
-    else EACH(i, rows) AT(WORK(AT_Z), i) = outer * AT(u, i);
-    if (model->family.deformed) deform(work, rows);
-}
+SHAPELESS(gumbel_min)
+SHAPELESS(gumbel_max)
+SHAPELESS(exponential)
+SHAPELESS(logistic)
+SHAPELESS(normal)
 
-/* The jets of the standardized rows. Each case is compiled on its own, free of branches. */
-static void jets(const Model *model, Kind kind, double *work, const double *weight, int rows,
-                 double *jet) {
-    kind = mirrored(kind, model->family.outer * model->family.inner);
-    if (model->family.base == EXPONENTIAL) {
-        if (kind == LOGPDF) chain(model, EXPONENTIAL, LOGPDF, work, weight, rows, jet);
-        else chain(model, EXPONENTIAL, kind, work, weight, rows, jet);
-    } else if (kind == LOGPDF) chain(model, GUMBEL_MIN, LOGPDF, work, weight, rows, jet);
-    else if (kind == LOGSF) chain(model, GUMBEL_MIN, LOGSF, work, weight, rows, jet);
-    else chain(model, GUMBEL_MIN, LOGCDF, work, weight, rows, jet);
-}
+#include "modifiers.h"
 
-/* The weighted jets of log P(lower < U <= upper) in (u at the lower end, xi, s, width). */
-static void interval(const Model *model, double *work, const double *weight, const double *ones,
-                     int rows, double *jet) {
-    double *cdf[2] = {JETS(1), JETS(2)}, *sf[2] = {JETS(3), JETS(4)};
-    for (int end = 0; end < 2; end++) {
-        standardize(model, work, WORK(end ? AT_UPPER : AT_U), rows);
-        jets(model, LOGCDF, work, ones, rows, cdf[end]);
-        jets(model, LOGSF, work, ones, rows, sf[end]);
-    }
-    const int predictors = model->scaled ? S + 1 : XI + 1;
-    EACH(i, rows) {
-        /* Subtract in the tail where the probabilities are small. */
-        bits upper = IS(AT(sf[0], i) < AT(cdf[1], i));
-#define TAIL(end, entry) \
-    pick(upper, AT(sf[end] + (entry) * STRIDE, i), AT(cdf[end] + (entry) * STRIDE, i))
-#define END(end, entry) unless(IS(share[end] == 0), TAIL(end, entry))
-        vec large = pick(upper, TAIL(0, VALUE), TAIL(1, VALUE)), w = AT(weight, i);
-        vec gap = pick(upper, TAIL(1, VALUE), TAIL(0, VALUE)) - large;
-        gap = pick(IS(large == -INFINITY), large, gap);
-        vec lesser = -vexp(gap) / one_less_exp(gap);
-        vec share[2] = {pick(upper, 1 - lesser, lesser), pick(upper, lesser, 1 - lesser)};
-        vec both = share[0] * share[1], apart[PREDICTORS], top = END(1, SLOPE(U));
-        AT(jet + VALUE * STRIDE, i) = unless(IS(w == 0), w * (large + log1mexp(gap)));
-        for (int a = 0; a < predictors; a++) {
-            vec low = END(0, SLOPE(a)), high = END(1, SLOPE(a));
-            apart[a] = low - high;
-            AT(jet + SLOPE(a) * STRIDE, i) = w * (share[0] * low + share[1] * high);
-            for (int b = 0; b <= a; b++) {
-                vec own = share[0] * END(0, CURVE(a, b)) + share[1] * END(1, CURVE(a, b));
-                AT(jet + CURVE(a, b) * STRIDE, i) = w * (own + both * apart[a] * apart[b]);
-            }
-            AT(jet + CURVE(WIDTH, a) * STRIDE, i) =
-                w * (share[1] * END(1, CURVE(a, U)) - both * apart[a] * top);
-        }
-        AT(jet + SLOPE(WIDTH) * STRIDE, i) = w * share[1] * top;
-        AT(jet + CURVE(WIDTH, WIDTH) * STRIDE, i) =
-            w * (share[1] * END(1, CURVE(U, U)) + both * top * top);
-#undef END
-#undef TAIL
-    }
-}
+#include "incomplete.h"
+
+static const Entry table[] = {
+    {"gumbel_min", gumbel_min_jets, 0, -1, -1},
+    {"gumbel_max", gumbel_max_jets, 0, -1, -1},
+    {"exponential", exponential_jets, 0, -1, -1},
+    {"logistic", logistic_jets, 0, -1, -1},
+    {"normal", normal_jets, 0, -1, -1},
+    {"prentice", prentice, 1, -1, -1},
+    {"log_gamma", gamma_of_log, 1, -1, -1},
+    {"beta_gumbel", beta_gumbel, 2, -1, -1},
+    {"stretched", stretched, -1, 0, MOST_SHAPES},
+    {"deformed", deformed, 1, 0, 1},
+    {"limited", limited, 1, 0, 0},
+    {"by_logit", by_logit, 1, 1, 1},
+    {NULL, NULL, 0, 0, 0},
+};

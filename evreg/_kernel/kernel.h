@@ -21,8 +21,6 @@ enum {
     WIDEST = 4,
 };
 
-/* ---- The likelihood: the twin of _likelihood/terms.py ---- */
-
 /* An array (series, columns, rows) with strides in doubles, 0 along an axis that is shared. */
 typedef struct {
     const double *data;
@@ -33,14 +31,69 @@ INLINE double item(View view, ptrdiff_t series, ptrdiff_t column, ptrdiff_t row)
     return view.data[series * view.series + column * view.column + row * view.row];
 }
 
-typedef enum { LOGPDF, LOGCDF, LOGSF, INTERVAL } Kind;
-typedef enum { GUMBEL_MIN, EXPONENTIAL } Base;
-typedef enum { NO_PENALTY, MARTINS_STEDINGER, COLES_DIXON } Penalty;
+/* Lets Python stop a loop. Once `stopped`, every likelihood is NaN at once. */
+typedef struct Watch {
+    void (*look)(struct Watch *);
+    ptrdiff_t rows;
+    bool stopped;
+} Watch;
 
-/* Z = outer (exp(xi L) - 1) / xi, or outer L if not deformed, where inner L follows the base. */
+/* Count work in rows, and say whether to go on. */
+INLINE bool may_go_on(Watch *watch, ptrdiff_t rows) {
+    if ((watch->rows += rows) > 1 << 14) watch->rows = 0, watch->look(watch);
+    return !watch->stopped;
+}
+
+/* ---- Families: the twin of _families ---- */
+
+typedef enum { LOGPDF, LOGCDF, LOGSF, INTERVAL } Kind;
+
+/* A jet is arrays, STRIDE apart: the value, and then for each variable its slope and its
+   curvatures with itself and those before it. A family's variables are z and its shapes. */
+#define VALUE 0
+#define ENTRIES(variables) (((variables) + 1) * ((variables) + 2) / 2)
+#define SLOPE(i) ENTRIES(i)
+#define CURVE(i, j) (SLOPE(i) + 1 + (j))
+enum { Z, SHAPE, SHAPE2, MOST_SHAPES = 2 };
+
+/* Where a family is evaluated. The rows are padded to a multiple of WIDEST. */
 typedef struct {
-    int base, inner, deformed, outer;
+    const double *z, *shapes[MOST_SHAPES];
+    int rows;
+} Inputs;
+
+/* A family is a list of stages, such as stretched, deformed, Gumbel. Each stage but the last calls
+   the next, and hands it the scratch arrays after its own. */
+typedef struct Stage {
+    void (*jets)(const struct Stage *, Kind, const Inputs *, double *jet, double *work);
+    int shapes;
+    double rates[2];
+} Stage;
+
+enum { MOST_STAGES = 6, STAGE_SCRATCH = 12, FAMILY_SCRATCH = MOST_STAGES * STAGE_SCRATCH };
+
+typedef struct {
+    Stage stages[MOST_STAGES];
+    /* If the support ends where 1 + end shape z = 0, that factor; else 0. */
+    double end;
 } Family;
+
+/* A row of the table of stages. */
+typedef struct {
+    const char *name;
+    void (*jets)(const Stage *, Kind, const Inputs *, double *jet, double *work);
+    /* Its shapes, or -1 for as many as the next stage has. */
+    int shapes;
+    /* The fewest and the most shapes that the next stage may have; -1 if this one is the last. */
+    int fewest, most;
+} Entry;
+
+/* Functions of shapes alone, from special.c. Each fills `out` as its definition says. */
+void log_gamma(double x, double *out);
+void prentice_constants(double q, double unused, double *out);
+void beta_constants(double log_a, double log_b, double *out);
+
+/* ---- The likelihood: the twin of _likelihood/terms.py ---- */
 
 /* A linear predictor. Without a design, its coefficient multiplies 1. */
 typedef struct {
@@ -48,20 +101,33 @@ typedef struct {
     double constant;
 } Part;
 
-/* The ends of an interval differ only in their last column and their offset. */
+/* The blocks of theta, in order. With u, s and g from the first three, z = u exp(-s), where u has
+   y divided by exp(g). The shapes follow. */
+enum { LINEAR, SCALE, GROWTH, SHAPES, PARTS = SHAPES + MOST_SHAPES };
+
+/* The upper end of an interval differs from the lower in its last column and its offset only. */
 typedef struct {
     Kind kind;
     ptrdiff_t rows;
-    Part ends[2], scale, xi;
-    View weight;
+    Part parts[PARTS], upper;
+    View weight, origin;
 } Term;
 
-/* theta is `linear` coefficients of u, then `scales` of s, then those of xi; z = u exp(-s). */
+/* The fields of compiled.Prior: a function of one coordinate x, with d = x - low, e = high - x,
+   constant + slope x - precision x^2 / 2 + rise log d + fall log e - pole max(x, 0) / e. */
+typedef struct {
+    double low, high, constant, slope, precision, rise, fall, pole;
+} Prior;
+
 typedef struct {
     Family family;
-    int size, linear, scales, scaled, penalty;
-    /* The place of tau, which is the last of the linear coefficients, or -1. */
-    int tau;
+    /* Block k of theta is from edges[k] to edges[k + 1]. */
+    int size, edges[PARTS + 1];
+    /* The variable of each block in a row's jet, or -1. The last variable is an interval's width. */
+    int variables[PARTS], width;
+    /* The place of tau, which is the last of the linear coefficients, and the prior's; or -1. */
+    int tau, prior_at;
+    Prior prior;
     View densities;
     Term *terms;
     ptrdiff_t count;
@@ -72,16 +138,10 @@ typedef struct {
     double value, theta[MOST], grad[MOST], hess[MOST * MOST];
 } Point;
 
-/* The predictors on which a row depends; WIDTH is an interval's upper u less its lower. */
-enum { U, XI, S, WIDTH, PREDICTORS };
-/* The arrays of a jet: the value, the slopes, and the lower triangle of the curvatures. */
-#define VALUE 0
-#define SLOPE(i) (1 + (i))
-#define CURVE(i, j) (1 + PREDICTORS + (i) * ((i) + 1) / 2 + (j))
-enum { JET = CURVE(WIDTH, WIDTH) + 1 };
-
-/* A block has a column for each parameter, and then these. */
-enum { WIDTHS, U_OFFSET, WIDTH_OFFSET, S_OFFSET, XI_OFFSET, WEIGHT, ONES, EXTRA_COLUMNS };
+/* A block has a column for each parameter, and then these. Under a scaling, the columns of y and
+   of the widths are computed in each pass from their plain values. */
+enum { WIDTHS, ONES, WEIGHT, WIDTH_OFFSET, PLAIN_Y, PLAIN_WIDTHS, ORIGIN, OFFSETS };
+enum { EXTRA_COLUMNS = OFFSETS + PARTS };
 
 /* Rows of one term and one series, contiguous, without those of weight 0. */
 typedef struct {
@@ -95,13 +155,17 @@ typedef struct {
     int jet, left, right;
 } Product;
 
-enum { MOST_PRODUCTS = (MOST + 2) * (MOST + 3) / 2 + 8 };
-/* Arrays that a pass works in: 16 for predictors, and five jets for an interval and its tails. */
-enum { SCRATCH = 16 + 5 * JET };
+enum { MOST_PRODUCTS = (MOST + 2) * (MOST + 3) / 2 + MOST + 8 };
+/* After a row's jet comes the part of its slope in g that is proportional to tau. */
+enum { BY_TAU = ENTRIES(PARTS + 1), ROW_ARRAYS };
+/* A pass works in a row's jet, arrays for predictors, an interval's four tails, and the family's. */
+enum { PASS_ARRAYS = 16, TAIL_ARRAYS = ENTRIES(1 + MOST_SHAPES) };
+enum { SCRATCH = ROW_ARRAYS + PASS_ARRAYS + 4 * TAIL_ARRAYS + FAMILY_SCRATCH };
 
 /* One series of a model, with the memory in which its passes run. */
 typedef struct {
     const Model *model;
+    Watch *watch;
     ptrdiff_t index;
     /* A short series is packed once into `kept` blocks; a long one streams through the first. */
     bool streams;
@@ -119,20 +183,25 @@ typedef struct {
     int block;
 } Cursor;
 
-Series *series_new(const Model *model);
+Series *series_new(const Model *model, Watch *watch);
 void series_free(Series *series);
 void series_select(Series *series, ptrdiff_t index);
 /* The next block, or NULL after the last. A cursor starts as zeros. */
 const Block *series_next(Series *series, Cursor *cursor);
 /* The log-likelihood at point->theta; `series` is a Series. */
 void likelihood(void *series, Point *point);
+/* The same without the derivatives, which are left undefined. */
+void likelihood_value(Series *series, Point *point);
 /* Spread the sums of the products over a point's value, gradient and Hessian. */
 void unfold(const Series *series, const double *sums, Point *point);
 
 /* The vectorized loops, compiled once for each instruction set. */
 typedef struct {
     const char *name;
+    /* It ends with an entry without a name. */
+    const Entry *table;
     void (*pass)(Series *series, const Block *block, const double *theta, double *sums);
+    double (*value)(Series *series, const Block *block, const double *theta);
     void (*aim)(Series *series, const Block *block, const double *from, const double *change,
                 const double *to, double *sums);
 } Loops;
@@ -212,43 +281,5 @@ typedef struct {
 
 void march(Series *series, const double *start, const double *grid, int points, int first,
            const Rules *rules, const Pace *pace, Profile out);
-
-/* ---- Likelihood-ratio limits, for _inference/direct.py ---- */
-
-typedef enum { QUANTILE, PROBABILITY, RATIO } Asked;
-/* The rows of a question: xi, and u and s at a place and then at its baseline. */
-enum { ROW_XI, ROW_U, ROW_S = ROW_U + 2, ROWS = ROW_S + 2 };
-
-typedef struct {
-    const Model *model;
-    int kind;
-    /* The level of a quantile; for the others, the value w that the stand-in is about. */
-    double level;
-    /* The coefficients of theta, and then a constant. */
-    double rows[ROWS][MOST + 1];
-} Question;
-
-/* A quantile; the level of a probability; or the log of a ratio, which is NaN for 0 / 0. */
-double answer(const Question *question, const double *theta);
-/* A quantile itself, or a smooth function that is positive where the answer is above w. Only the
-   lower triangle of its Hessian is set. */
-void stand_in(const Question *question, const double *theta, Point *out);
-
-/* The maximum, a root of its covariance, and the floor z^2 / 2 below it. The sign of z says which
-   limit is wanted. With `has_xi`, the last coordinate is a constant xi. */
-typedef struct {
-    double z, floor, theta[MOST], root[MOST * MOST], lower[MOST], upper[MOST];
-    int has_xi;
-} Region;
-
-/* The fields of direct.Effort. */
-typedef struct {
-    double rounds, maxiter, halvings, loose, miss, near, spring, leap, stride, highest_xi,
-        first_stage, stage, last_gap, first_level, last_level;
-} Effort;
-
-/* The limit of the answer, or NaN if it is in doubt; `theta` takes the point where it lies. */
-double limit(Series *series, Question *question, const Region *region, const Rules *rules,
-             const Effort *effort, double *theta);
 
 #endif

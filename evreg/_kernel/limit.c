@@ -4,11 +4,11 @@
    augmented Lagrangian  pull asinh(x) + c - spring c^2 / 2  is climbed, and Newton's method moves
    `pull` until the top is at c = 0. Whatever is in doubt is left to the general code, as NaN. */
 
-#include "kernel.h"
+#include "program.h"
 
 typedef struct {
-    Series *series;
-    Question *question;
+    Surface *surface;
+    Program *program;
     const Region *region;
     const Effort *effort;
     Climb climb;
@@ -26,13 +26,13 @@ static void lagrangian(void *context, Point *point) {
     const int n = walk->climb.size, which = point != walk->ascent.points;
     double *rise = walk->parts[which].rise, *outward = walk->parts[which].outward;
     Point psi;
-    likelihood(walk->series, point);
+    surface_at(walk->surface, point);
     const double c = walk->parts[which].height = point->value - walk->region->floor;
     if (!isfinite(c)) {
         point->value = -INFINITY;
         return;
     }
-    stand_in(walk->question, point->theta, &psi);
+    answer(walk->program, point->theta, &psi);
     const double x = (psi.value - walk->centre) / walk->unit, length = sqrt(1 + x * x);
     const double slope = 1 / (length * walk->unit), bend = walk->pull * x / length;
     const double weight = 1 - walk->spring * c;
@@ -53,7 +53,7 @@ static bool measure(Walk *walk, double *tangent) {
     const int n = walk->climb.size;
     double lever[MOST], variance = 0;
     Point psi;
-    stand_in(walk->question, region->theta, &psi);
+    answer(walk->program, region->theta, &psi);
     for (int j = 0; j < n; j++) {
         lever[j] = 0;
         for (int i = 0; i < n; i++) lever[j] += region->root[i * n + j] * psi.grad[i];
@@ -86,25 +86,24 @@ static bool set_out(Walk *walk, const double *from, const double *step) {
 /* Toward xi = -1 lies a corner that traps whatever touches it. So the least xi is lowered by
    stages, each only once the limit is seen to lie beyond it. */
 static bool lower_xi(Walk *walk, double xi) {
-    const int last = walk->climb.size - 1;
-    const double least = walk->region->lower[last], before = walk->climb.lower[last];
+    const int at = walk->region->xi;
+    const double least = walk->region->limits.lower[at], before = walk->climb.lower[at];
     const double gap = (1 + xi) * walk->effort->stage;
-    walk->climb.lower[last] = gap < walk->effort->last_gap ? least : fmax(gap - 1, least);
-    return walk->climb.lower[last] != before;
+    walk->climb.lower[at] = gap < walk->effort->last_gap ? least : fmax(gap - 1, least);
+    return walk->climb.lower[at] != before;
 }
 
-/* From the ascent that has begun, to the limit of the stand-in, which is left in walk->theta. */
+/* From the ascent that has begun, to the limit, whose point is left in walk->theta. */
 static bool converge(Walk *walk) {
     const Effort *effort = walk->effort;
     Climb *climb = &walk->climb;
-    const int n = climb->size, last = n - 1;
+    const int n = climb->size, xi = walk->region->xi;
     for (int round = 0; round < effort->rounds; round++) {
         const Stop stop = ascend(climb, &walk->ascent);
         const Point *at = walk->ascent.at;
         const int which = at != walk->ascent.points;
         const double *rise = walk->parts[which].rise, c = walk->parts[which].height;
-        if (stop != MAXIMUM || (walk->region->has_xi && at->theta[last] > effort->highest_xi))
-            return false;
+        if (stop != MAXIMUM || (xi >= 0 && at->theta[xi] > effort->highest_xi)) return false;
         int free[MOST];
         double from[MOST], step[MOST], miss = c, fall = 0;
         const int count = free_coordinates(climb, at, free);
@@ -116,8 +115,8 @@ static bool converge(Walk *walk) {
             from[i] = at->theta[i], step[i] = walk->ascent.step[i] + (pull - walk->pull) * step[i];
         walk->pull = pull;
         const double level = 1 / walk->spring;
-        const bool released = walk->region->has_xi && count < n && miss > -effort->near * level &&
-                              from[last] <= climb->lower[last] && lower_xi(walk, from[last]);
+        const bool released = xi >= 0 && count < n && miss > -effort->near * level &&
+                              from[xi] <= climb->lower[xi] && lower_xi(walk, from[xi]);
         if (!released && pull == wanted && fabs(c) < effort->miss * level &&
             walk->ascent.gain < effort->miss * effort->miss * level) {
             for (int i = 0; i < n; i++) walk->theta[i] = clipped(climb, i, from[i] + step[i]);
@@ -128,56 +127,28 @@ static bool converge(Walk *walk) {
     return false;
 }
 
-/* A probability or a ratio can be infinite in a part of the region, and has no slope there. Its
-   stand-in at w is smooth, and positive where the answer is above w. So the stand-in is taken to
-   its limit, and w to the answer there, until the two agree (Dinkelbach's method). */
-static double iterate(Walk *walk) {
-    const Effort *effort = walk->effort;
-    const double way = copysign(1, walk->region->z);
-    double *w = &walk->question->level, from[MOST], still[MOST] = {0}, tangent[MOST];
-    bool seen = isfinite(answer(walk->question, walk->region->theta));
-    for (int round = 0; round < effort->rounds && converge(walk); round++) {
-        const double found = answer(walk->question, walk->theta);
-        if (found == way * INFINITY || (isnan(found) && way * *w > 0)) return way * INFINITY;
-        if (isfinite(found)) {
-            if (fabs(found - *w) < effort->miss * (1 + fabs(found))) return found;
-            *w = found, seen = true;
-        } else if (seen) return NAN;
-        else if (fabs(*w) >= effort->last_level) return -way * INFINITY;
-        else *w *= effort->leap;
-        memcpy(from, walk->theta, walk->climb.size * sizeof(double));
-        if (!measure(walk, tangent) || !set_out(walk, from, still)) return NAN;
-    }
-    return NAN;
-}
-
-double limit(Series *series, Question *question, const Region *region, const Rules *rules,
-             const Effort *effort, double *theta) {
-    const int n = series->model->size;
-    const double z = fabs(region->z), way = copysign(1, region->z);
+void limit(Surface *surface, Program *program, const Region *region, const Effort *effort,
+           double *theta, Found *found) {
+    const int n = surface->size, xi = region->xi;
+    const double z = fabs(region->z);
+    const bool warm = found->pull > 0;
+    double step[MOST], from[MOST];
     Walk walk;
-    walk.series = series, walk.question = question, walk.region = region, walk.effort = effort;
-    walk.pull = z * sqrt(1 + z * z), walk.spring = effort->spring / (z * z);
-    climb_init(&walk.climb, lagrangian, &walk, n, rules);
+    walk.surface = surface, walk.program = program, walk.region = region, walk.effort = effort;
+    walk.pull = warm ? found->pull : z * sqrt(1 + z * z), walk.spring = effort->spring / (z * z);
+    walk.climb = region->limits, walk.climb.evaluate = lagrangian, walk.climb.context = &walk;
     walk.climb.maxiter = (int)effort->maxiter, walk.climb.enough = effort->loose * z * z;
-    memcpy(walk.climb.lower, region->lower, n * sizeof(double));
-    memcpy(walk.climb.upper, region->upper, n * sizeof(double));
-    if (region->has_xi) {
-        walk.climb.stride[n - 1] = effort->stride;
-        lower_xi(&walk, fmin(region->theta[n - 1], effort->first_stage));
+    for (int i = 0; i < n; i++) {
+        if (walk.climb.stride[i] < INFINITY) walk.climb.stride[i] = effort->stride;
+        from[i] = warm ? theta[i] : region->theta[i];
     }
-    if (question->kind != QUANTILE) {
-        const double estimate = answer(question, region->theta);
-        if (estimate == way * INFINITY) return estimate;
-        question->level = isfinite(estimate) ? estimate : -way * effort->first_level;
-    }
-    double step[MOST];
-    if (!measure(&walk, step)) return NAN;
-    for (int i = 0; i < n; i++) step[i] *= z;
-    if (!set_out(&walk, region->theta, step)) return NAN;
-    double found = NAN;
-    if (question->kind != QUANTILE) found = iterate(&walk);
-    else if (converge(&walk)) found = answer(question, walk.theta);
+    if (xi >= 0) lower_xi(&walk, fmin(from[xi], effort->first_stage));
+    *found = (Found){NAN, NAN, NAN};
+    if (!measure(&walk, step)) return;
+    for (int i = 0; i < n; i++) step[i] *= warm ? 0 : z;
+    if (!set_out(&walk, from, step) || !converge(&walk)) return;
+    Point psi;
+    answer(program, walk.theta, &psi);
     memcpy(theta, walk.theta, n * sizeof(double));
-    return found;
+    *found = (Found){psi.value, fabs(walk.unit), walk.pull};
 }

@@ -1,20 +1,21 @@
-/* The functions that Python calls. Each loops over a batch without the interpreter's lock,
-   and writes into arrays that the caller has made. */
+/* The functions that Python calls. Each takes a checkpoint, what it works on and the size of the
+   batch, loops without the interpreter's lock, and writes into arrays that the caller has made. */
 
 #include "arguments.h"
 
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
+
 /* Raised with every change to the arguments, so that a stale build is not used. */
-enum { INTERFACE = 2, MOST_POINTS = 1024 };
+enum { INTERFACE = 3, MOST_POINTS = 1024 };
 
 const Loops *loops = &baseline_loops;
 
+#define EACH_SERIES(i) for (Py_ssize_t i = 0; i < batch && !call.watch.stopped; i++)
+
 static void read_row(View view, ptrdiff_t series, int size, double *row) {
     for (int i = 0; view.data && i < size; i++) row[i] = item(view, series, i, 0);
-}
-
-static void read_table(View view, ptrdiff_t series, int rows, int size, int apart, double *table) {
-    for (int i = 0; i < rows; i++)
-        for (int j = 0; j < size; j++) table[i * apart + j] = item(view, series, i, j);
 }
 
 /* The arrays that take a batch of points. */
@@ -22,8 +23,7 @@ typedef struct {
     double *value, *grad, *hess;
 } Points;
 
-static bool read_points(Call *call, PyObject **arrays, Py_ssize_t batch, Points *out) {
-    const int size = call->model.size;
+static bool read_points(Call *call, PyObject **arrays, Py_ssize_t batch, int size, Points *out) {
     return (out->value = read_output(call, arrays[0], batch, false)) &&
            (out->grad = read_output(call, arrays[1], batch * size, false)) &&
            (out->hess = read_output(call, arrays[2], batch * size * size, false));
@@ -35,33 +35,104 @@ static void write_point(const Point *point, int size, ptrdiff_t series, Points o
     memcpy(out.hess + series * size * size, point->hess, size * size * sizeof(double));
 }
 
-static PyObject *py_evaluate(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *model, *points, *arrays[3];
+/* A surface or a program, at one theta for each series. */
+static PyObject *at_points(PyObject *args, bool of_program) {
+    PyObject *subject, *points, *arrays[3];
     Py_ssize_t batch;
     Call call = {0};
     View theta;
     Points out;
-    if (!PyArg_ParseTuple(args, "OnOOOO", &model, &batch, &points, arrays, arrays + 1, arrays + 2) ||
-        !read_model(&call, model, batch) ||
-        !read_view(&call, points, batch, call.model.size, NO_AXIS, false, &theta) ||
-        !read_points(&call, arrays, batch, &out))
+    if (!PyArg_ParseTuple(args, "OOnOOOO", &call.checkpoint, &subject, &batch, &points, arrays,
+                          arrays + 1, arrays + 2) ||
+        !(of_program ? read_program : read_surface)(&call, subject, batch))
         return release(&call);
-    Py_BEGIN_ALLOW_THREADS
+    const int size = of_program ? call.program.size : call.surface.size;
+    if (!read_view(&call, points, batch, size, NO_AXIS, false, &theta) ||
+        !read_points(&call, arrays, batch, size, &out))
+        return release(&call);
+    unlock(&call);
     Point point;
-    for (Py_ssize_t i = 0; i < batch; i++) {
-        series_select(call.series, i);
-        read_row(theta, i, call.model.size, point.theta);
-        likelihood(call.series, &point);
-        write_point(&point, call.model.size, i, out);
+    EACH_SERIES(i) {
+        read_row(theta, i, size, point.theta);
+        if (of_program) program_select(&call.program, i), answer(&call.program, point.theta, &point);
+        else surface_select(&call.surface, i), surface_at(&call.surface, &point);
+        write_point(&point, size, i, out);
     }
-    Py_END_ALLOW_THREADS
+    return release(&call);
+}
+
+static PyObject *py_evaluate(PyObject *Py_UNUSED(module), PyObject *args) {
+    return at_points(args, false);
+}
+
+static PyObject *py_answer(PyObject *Py_UNUSED(module), PyObject *args) {
+    return at_points(args, true);
+}
+
+static PyObject *py_jets(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *stages, *points, *jets;
+    Py_ssize_t count;
+    int kind;
+    Call call = {0};
+    Family family = {0};
+    View given;
+    double *out, *memory;
+    if (!PyArg_ParseTuple(args, "OOniOO", &call.checkpoint, &stages, &count, &kind, &points, &jets) ||
+        !read_family(stages, &family))
+        return release(&call);
+    const int variables = 1 + family.stages->shapes, entries = ENTRIES(variables);
+    if (!((kind >= LOGPDF && kind < INTERVAL) || refuse("a known kind of rows")) || !possible(count) ||
+        !read_view(&call, points, NO_AXIS, variables, count, false, &given) ||
+        !(out = read_output(&call, jets, entries * count, false)) ||
+        !(memory = reserve(&call, CALL_ARRAYS * STRIDE, sizeof(double))))
+        return release(&call);
+    unlock(&call);
+    for (Py_ssize_t start = 0; start < count && may_go_on(&call.watch, BLOCK); start += BLOCK) {
+        const int rows = count - start < BLOCK ? (int)(count - start) : BLOCK;
+        for (int a = 0; a < variables; a++)
+            for (int i = 0; i < rows; i++) memory[a * STRIDE + i] = item(given, 0, a, start + i);
+        call_family(&family, kind, rows, memory);
+        for (int k = 0; k < entries; k++)
+            memcpy(out + k * count + start, memory + (JET_ARRAY + k) * STRIDE, rows * sizeof(double));
+    }
+    return release(&call);
+}
+
+static bool single(const Call *call) {
+    return (call->surface.count == 1 && !call->surface.constant.data) || refuse("one likelihood");
+}
+
+static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *surface, *points, *values;
+    Py_ssize_t batch;
+    int each;
+    Call call = {0};
+    View theta;
+    double *out;
+    if (!PyArg_ParseTuple(args, "OOniOO", &call.checkpoint, &surface, &batch, &each, &points, &values) ||
+        !read_surface(&call, surface, batch) || !single(&call) ||
+        !((each >= 0 && each <= 1 << 20) || refuse("a possible number of points")) ||
+        !read_view(&call, points, batch, each, call.surface.size, false, &theta) ||
+        !(out = read_output(&call, values, batch * each, false)))
+        return release(&call);
+    unlock(&call);
+    Point point = {0};
+    EACH_SERIES(i) {
+        surface_select(&call.surface, i);
+        for (int k = 0; k < each; k++) {
+            for (int j = 0; j < call.surface.size; j++) point.theta[j] = item(theta, i, k, j);
+            likelihood_value(call.surface.series[0], &point);
+            *out++ = point.value;
+        }
+    }
     return release(&call);
 }
 
 /* The lower bounds, upper bounds and strides of a batch of climbs; each may be None. */
-static bool read_limits(Call *call, PyObject **arrays, Py_ssize_t batch, int size, View *limits) {
+static bool read_limits(Call *call, PyObject **arrays, Py_ssize_t batch, View *limits) {
     for (int i = 0; i < 3; i++)
-        if (!read_view(call, arrays[i], batch, size, NO_AXIS, true, limits + i)) return false;
+        if (!read_view(call, arrays[i], batch, call->surface.size, NO_AXIS, true, limits + i))
+            return false;
     return true;
 }
 
@@ -72,7 +143,7 @@ static void set_limits(const View *limits, ptrdiff_t series, Climb *climb) {
 }
 
 static PyObject *py_maximize(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *model, *tolerances, *given[3], *points, *arrays[3], *stops, *counts;
+    PyObject *surface, *tolerances, *given[3], *points, *arrays[3], *stops, *counts;
     Py_ssize_t batch;
     int maxiter;
     double enough, *theta;
@@ -81,24 +152,24 @@ static PyObject *py_maximize(PyObject *Py_UNUSED(module), PyObject *args) {
     Rules rules;
     View limits[3];
     Points out;
-    if (!PyArg_ParseTuple(args, "OnOidOOOOOOOOO", &model, &batch, &tolerances, &maxiter, &enough,
-                          given, given + 1, given + 2, &points, arrays, arrays + 1, arrays + 2,
-                          &stops, &counts) ||
-        !read_model(&call, model, batch) || !read_numbers(tolerances, sizeof rules, &rules) ||
-        !read_limits(&call, given, batch, call.model.size, limits) ||
-        !(theta = read_output(&call, points, batch * call.model.size, false)) ||
-        !read_points(&call, arrays, batch, &out) ||
+    if (!PyArg_ParseTuple(args, "OOnOidOOOOOOOOO", &call.checkpoint, &surface, &batch, &tolerances,
+                          &maxiter, &enough, given, given + 1, given + 2, &points, arrays,
+                          arrays + 1, arrays + 2, &stops, &counts) ||
+        !read_surface(&call, surface, batch) || !read_numbers(tolerances, sizeof rules, &rules) ||
+        !read_limits(&call, given, batch, limits) ||
+        !(theta = read_output(&call, points, batch * call.surface.size, false)) ||
+        !read_points(&call, arrays, batch, call.surface.size, &out) ||
         !(stop = read_output(&call, stops, batch, true)) ||
         !(iterations = read_output(&call, counts, batch, true)))
         return release(&call);
-    Py_BEGIN_ALLOW_THREADS
-    const int size = call.model.size;
+    unlock(&call);
+    const int size = call.surface.size;
     Climb climb;
     Ascent ascent;
-    climb_init(&climb, likelihood, call.series, size, &rules);
+    climb_init(&climb, surface_at, &call.surface, size, &rules);
     climb.maxiter = maxiter, climb.enough = enough;
-    for (Py_ssize_t i = 0; i < batch; i++) {
-        series_select(call.series, i);
+    EACH_SERIES(i) {
+        surface_select(&call.surface, i);
         set_limits(limits, i, &climb);
         begin(&climb, theta + i * size, &ascent);
         stop[i] = ascend(&climb, &ascent), iterations[i] = ascent.iterations;
@@ -106,20 +177,19 @@ static PyObject *py_maximize(PyObject *Py_UNUSED(module), PyObject *args) {
         memcpy(theta + i * size, ascent.at->theta, size * sizeof(double));
         write_point(ascent.at, size, i, out);
     }
-    Py_END_ALLOW_THREADS
     return release(&call);
 }
 
 /* A march scales the linear coefficients, tau among them, and holds the one coefficient of xi. */
 static bool can_march(const Model *model, int points, int first) {
-    if (model->tau < 0 || model->size != model->linear + model->scales + 1)
+    if (model->tau < 0 || !model->family.end || model->size != model->edges[SHAPES] + 1)
         return refuse("a free level of sigma and a constant xi for a profile");
     return (first >= 0 && first < points && points <= MOST_POINTS) ||
            refuse("a first point within a short grid");
 }
 
 static PyObject *py_profile(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *model, *tolerances, *paces, *starts, *values, *arrays[4];
+    PyObject *surface, *tolerances, *paces, *starts, *values, *arrays[4];
     Py_ssize_t batch;
     int points, first;
     Call call = {0};
@@ -127,91 +197,101 @@ static PyObject *py_profile(PyObject *Py_UNUSED(module), PyObject *args) {
     Pace pace;
     View start, places;
     Profile out;
-    if (!PyArg_ParseTuple(args, "OnOOOOiiOOOO", &model, &batch, &tolerances, &paces, &starts,
-                          &values, &points, &first, arrays, arrays + 1, arrays + 2, arrays + 3) ||
-        !read_model(&call, model, batch) || !can_march(&call.model, points, first) ||
-        !read_numbers(tolerances, sizeof rules, &rules) ||
+    if (!PyArg_ParseTuple(args, "OOnOOOOiiOOOO", &call.checkpoint, &surface, &batch, &tolerances,
+                          &paces, &starts, &values, &points, &first, arrays, arrays + 1, arrays + 2,
+                          arrays + 3) ||
+        !read_surface(&call, surface, batch) || !single(&call) ||
+        !can_march(call.models, points, first) || !read_numbers(tolerances, sizeof rules, &rules) ||
         !read_numbers(paces, sizeof pace, &pace) ||
-        !read_view(&call, starts, batch, call.model.size, NO_AXIS, false, &start) ||
+        !read_view(&call, starts, batch, call.surface.size, NO_AXIS, false, &start) ||
         !read_view(&call, values, NO_AXIS, points, NO_AXIS, false, &places) ||
-        !(out.theta = read_output(&call, arrays[0], batch * points * call.model.size, false)) ||
+        !(out.theta = read_output(&call, arrays[0], batch * points * call.surface.size, false)) ||
         !(out.value = read_output(&call, arrays[1], batch * points, false)) ||
         !(out.slope = read_output(&call, arrays[2], batch * points, false)) ||
         !(out.curve = read_output(&call, arrays[3], batch * points, false)))
         return release(&call);
-    Py_BEGIN_ALLOW_THREADS
+    unlock(&call);
     double grid[MOST_POINTS], theta[MOST];
     read_row(places, 0, points, grid);
-    for (Py_ssize_t i = 0; i < batch; i++) {
-        series_select(call.series, i);
-        read_row(start, i, call.model.size, theta);
-        march(call.series, theta, grid, points, first, &rules, &pace, out);
-        out.theta += points * call.model.size;
+    EACH_SERIES(i) {
+        surface_select(&call.surface, i);
+        read_row(start, i, call.surface.size, theta);
+        march(call.surface.series[0], theta, grid, points, first, &rules, &pace, out);
+        out.theta += points * call.surface.size;
         out.value += points, out.slope += points, out.curve += points;
     }
-    Py_END_ALLOW_THREADS
     return release(&call);
 }
 
 static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *model, *tolerances, *efforts, *given[7], *points, *answers;
+    PyObject *surface, *program, *tolerances, *efforts, *given[7], *points, *results;
     Py_ssize_t batch;
     Call call = {0};
     Rules rules;
     Effort effort;
     Region region;
-    Question question = {.model = &call.model};
-    View rows, level, z, top, root, lower, upper;
-    double *theta, *psi;
-    if (!PyArg_ParseTuple(args, "OnOOipOOOOOOOOO", &model, &batch, &tolerances, &efforts,
-                          &question.kind, &region.has_xi, given, given + 1, given + 2, given + 3,
-                          given + 4, given + 5, given + 6, &points, &answers) ||
-        !read_model(&call, model, batch))
+    View limits[3], home, top, root, z;
+    double *theta;
+    Found *found;
+    if (!PyArg_ParseTuple(args, "OOnOOOiOOOOOOOOO", &call.checkpoint, &surface, &batch, &program,
+                          &tolerances, &efforts, &region.xi, given, given + 1, given + 2, given + 3,
+                          given + 4, given + 5, given + 6, &points, &results) ||
+        !read_surface(&call, surface, batch) || !read_program(&call, program, batch))
         return release(&call);
-    const int size = call.model.size;
-    if (!((question.kind >= QUANTILE && question.kind <= RATIO) || refuse("a known question")) ||
+    const int size = call.surface.size;
+    if (!((size == call.program.size && region.xi < size) || refuse("an answer of this theta")) ||
         !read_numbers(tolerances, sizeof rules, &rules) ||
         !read_numbers(efforts, sizeof effort, &effort) ||
-        !read_view(&call, given[0], batch, ROWS, size + 1, false, &rows) ||
-        !read_view(&call, given[1], batch, NO_AXIS, NO_AXIS, false, &level) ||
-        !read_view(&call, given[2], batch, NO_AXIS, NO_AXIS, false, &z) ||
-        !read_view(&call, given[3], batch, NO_AXIS, NO_AXIS, false, &top) ||
-        !read_view(&call, given[4], batch, size, size, false, &root) ||
-        !read_view(&call, given[5], batch, size, NO_AXIS, false, &lower) ||
-        !read_view(&call, given[6], batch, size, NO_AXIS, false, &upper) ||
+        !read_view(&call, given[0], batch, size, NO_AXIS, false, &home) ||
+        !read_view(&call, given[1], batch, NO_AXIS, NO_AXIS, false, &top) ||
+        !read_view(&call, given[2], batch, size, size, false, &root) ||
+        !read_view(&call, given[3], batch, NO_AXIS, NO_AXIS, false, &z) ||
+        !read_limits(&call, given + 4, batch, limits) ||
         !(theta = read_output(&call, points, batch * size, false)) ||
-        !(psi = read_output(&call, answers, batch, false)))
+        !(found = read_output(&call, results, batch * (sizeof *found / sizeof(double)), false)))
         return release(&call);
-    Py_BEGIN_ALLOW_THREADS
-    for (Py_ssize_t i = 0; i < batch; i++, theta += size) {
-        series_select(call.series, i);
-        read_table(rows, i, ROWS, size + 1, MOST + 1, (double *)question.rows);
-        read_table(root, i, size, size, size, region.root);
-        read_row(lower, i, size, region.lower), read_row(upper, i, size, region.upper);
-        memcpy(region.theta, theta, size * sizeof(double));
-        question.level = item(level, i, 0, 0), region.z = item(z, i, 0, 0);
-        region.floor = item(top, i, 0, 0) - region.z * region.z / 2;
-        psi[i] = limit(call.series, &question, &region, &rules, &effort, theta);
+    unlock(&call);
+    climb_init(&region.limits, NULL, NULL, size, &rules);
+    EACH_SERIES(i) {
+        surface_select(&call.surface, i), program_select(&call.program, i);
+        set_limits(limits, i, &region.limits);
+        read_row(home, i, size, region.theta);
+        for (int j = 0; j < size * size; j++) region.root[j] = item(root, i, j / size, j % size);
+        region.z = item(z, i, 0, 0), region.floor = item(top, i, 0, 0) - region.z * region.z / 2;
+        limit(&call.surface, &call.program, &region, &effort, theta + i * size, found + i);
     }
-    Py_END_ALLOW_THREADS
     return release(&call);
 }
+
+#ifdef __x86_64__
+/* Asked of the processor and the system directly, since not every toolchain's runtime can tell. */
+static bool has_avx2(void) {
+    const unsigned needed = bit_FMA | bit_OSXSAVE | bit_AVX, saved_registers = 6;
+    unsigned a, b, c, d;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & needed) != needed) return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & saved_registers) == saved_registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) &&
+           (b & bit_AVX2);
+}
+#endif
 
 static PyObject *py_choose(PyObject *Py_UNUSED(module), PyObject *wide) {
     const int wanted = PyObject_IsTrue(wide);
     if (wanted < 0) return NULL;
     loops = &baseline_loops;
 #ifdef __x86_64__
-    if (wanted && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        loops = &avx2_loops;
+    if (wanted && has_avx2()) loops = &avx2_loops;
 #endif
     return PyUnicode_FromString(loops->name);
 }
 
 static PyMethodDef methods[] = {
+    {"jets", py_jets, METH_VARARGS, "A family's log density or tail, with two derivatives."},
     {"evaluate", py_evaluate, METH_VARARGS, "The log-likelihood with two derivatives."},
+    {"values", py_values, METH_VARARGS, "The log-likelihood alone, at many points."},
     {"maximize", py_maximize, METH_VARARGS, "Newton's method within bounds."},
     {"profile", py_profile, METH_VARARGS, "The profile likelihood on a grid of xi."},
+    {"answer", py_answer, METH_VARARGS, "An answer with two derivatives."},
     {"limits", py_limits, METH_VARARGS, "Likelihood-ratio limits of answers."},
     {"choose", py_choose, METH_O, "Use the widest vectors, or the baseline; give their name."},
     {NULL, NULL, 0, NULL},
@@ -222,7 +302,10 @@ static struct PyModuleDef definition = {
 
 PyMODINIT_FUNC PyInit__loops(void) {
     PyObject *module = PyModule_Create(&definition);
-    if (module && (PyModule_AddIntMacro(module, INTERFACE) || PyModule_AddIntMacro(module, MOST)))
+    if (module && (PyModule_AddIntMacro(module, INTERFACE) || PyModule_AddIntMacro(module, MOST) ||
+                   PyModule_AddIntMacro(module, MOST_STAGES) ||
+                   PyModule_AddIntMacro(module, MOST_PREDICTORS) ||
+                   PyModule_AddIntMacro(module, MOST_LANES)))
         Py_CLEAR(module);
     return module;
 }

@@ -19,5 +19,5 @@
 #pragma clang attribute pop
 #endif
 
-const Loops avx2_loops = {"AVX2", pass, aim};
+const Loops avx2_loops = {"AVX2", table, pass, value, aim};
 #endif

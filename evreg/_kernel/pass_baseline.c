@@ -6,4 +6,4 @@
 #define ANY(mask) (((mask)[0] | (mask)[1]) != 0)
 #include "pass.h"
 
-const Loops baseline_loops = {"baseline", pass, aim};
+const Loops baseline_loops = {"baseline", table, pass, value, aim};

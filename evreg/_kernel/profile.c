@@ -24,7 +24,7 @@ static void survey(const Model *model, const Ascent *ascent, bool peaked, const 
     station->slope = at->grad[last], station->curve = at->hess[size * size - 1];
     for (int i = 0; i < last; i++) {
         /* This share of the gradient vanishes at the maximum, and would swamp the rest short of it. */
-        cross[i] = at->hess[last * size + i] - (i < model->linear ? at->grad[i] * by_xi : 0);
+        cross[i] = at->hess[last * size + i] - (i < model->edges[SCALE] ? at->grad[i] * by_xi : 0);
         const double step = peaked ? ascent->step[i] : 0;
         station->inside[i] = at->theta[i], station->theta[i] = at->theta[i] + step;
         station->slope += cross[i] * step;
@@ -62,14 +62,14 @@ static void aim(Series *series, const Station *from, double step, double *start)
     for (const Block *block; (block = series_next(series, &cursor));)
         loops->aim(series, block, from->theta, change, start, sums);
     unfold(series, sums, &fit);
-    if (solve(model->size, fit.hess, model->linear, EVERY, fit.grad, linear))
-        memcpy(start, linear, model->linear * sizeof(double));
+    if (solve(model->size, fit.hess, model->edges[SCALE], EVERY, fit.grad, linear))
+        memcpy(start, linear, model->edges[SCALE] * sizeof(double));
 }
 
 /* Begin an ascent at `xi` from the neighbouring station, as near to the maximum as can be told. */
 static bool depart(Climb *climb, Ascent *ascent, const Station *from, double xi, const Pace *pace) {
     Series *series = climb->context;
-    const int linear = series->model->linear, last = climb->size - 1;
+    const int linear = series->model->edges[SCALE], last = climb->size - 1;
     const double before = from->theta[last], step = xi - before;
     double start[MOST];
     for (int i = 0; i < last; i++) start[i] = from->theta[i] + step * from->tangent[i];

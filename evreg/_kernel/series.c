@@ -7,24 +7,35 @@
 /* A series of more blocks would leave the second cache, and gain nothing from being kept. */
 enum { MOST_KEPT = 32, CACHE_LINE = 64 };
 
-static int predictor_of(const Model *model, int column) {
-    if (column == model->size + WIDTHS) return WIDTH;
-    return column < model->linear ? U : column < model->linear + model->scales ? S : XI;
+static int part_of(const Model *model, int column) {
+    int part = 0;
+    while (column >= model->edges[part + 1]) part++;
+    return part;
+}
+
+static int variable_of(const Model *model, int column) {
+    return column == model->size + WIDTHS ? model->width : model->variables[part_of(model, column)];
 }
 
 /* List the products of a column with itself and those before it, in the order of `unfold`. */
 static int list_products(Series *series, int n, int i) {
     const Model *model = series->model;
-    const int a = predictor_of(model, i), ones = (model->size + ONES) * STRIDE;
+    const int a = variable_of(model, i), ones = (model->size + ONES) * STRIDE;
     series->products[n++] = (Product){SLOPE(a) * STRIDE, i * STRIDE, ones};
     for (int j = 0; j <= i; j++) {
-        int b = predictor_of(model, j), curve = a > b ? CURVE(a, b) : CURVE(b, a);
+        int b = variable_of(model, j), curve = a > b ? CURVE(a, b) : CURVE(b, a);
         series->products[n++] = (Product){curve * STRIDE, i * STRIDE, j * STRIDE};
     }
     return n;
 }
 
-Series *series_new(const Model *model) {
+/* Products are summed in fours; the sums of those that fill a four are not read. */
+static int fill_four(Series *series, int n) {
+    for (; n % 4; n++) series->products[n] = series->products[0];
+    return n;
+}
+
+Series *series_new(const Model *model, Watch *watch) {
     ptrdiff_t blocks = 0;
     bool intervals = false;
     for (ptrdiff_t t = 0; t < model->count; t++) {
@@ -37,12 +48,13 @@ Series *series_new(const Model *model) {
     Series *series = calloc(1, sizeof(Series));
     if (!series) return NULL;
     series->blocks = calloc(room, sizeof(Block));
-    series->memory = calloc(doubles * sizeof(double) + CACHE_LINE, 1);
+    /* Most of the scratch memory is never touched, so it is not cleared. */
+    series->memory = malloc(doubles * sizeof(double) + CACHE_LINE);
     if (!series->blocks || !series->memory) {
         series_free(series);
         return NULL;
     }
-    series->model = model, series->streams = streams;
+    series->model = model, series->watch = watch, series->streams = streams;
     series->scratch = (double *)((char *)series->memory + -(uintptr_t)series->memory % CACHE_LINE);
     for (size_t b = 0; b < room; b++) {
         double *own = series->blocks[b].columns = series->scratch + (SCRATCH + b * columns) * STRIDE;
@@ -52,10 +64,11 @@ Series *series_new(const Model *model) {
     int n = 0;
     series->products[n++] = (Product){VALUE * STRIDE, ones, ones};
     for (int i = 0; i < model->size; i++) n = list_products(series, n, i);
-    /* Products are summed in fours; the sums of those that fill a four are not read. */
-    series->plain = series->all = (n + 3) / 4 * 4;
-    if (intervals && model->linear)
-        series->all = (list_products(series, series->plain, model->size + WIDTHS) + 3) / 4 * 4;
+    for (int j = model->edges[GROWTH]; j < model->edges[GROWTH + 1]; j++)
+        series->products[n++] = (Product){BY_TAU * STRIDE, j * STRIDE, ones};
+    series->plain = series->all = fill_four(series, n);
+    if (intervals && model->edges[SCALE])
+        series->all = fill_four(series, list_products(series, series->plain, model->size + WIDTHS));
     return series;
 }
 
@@ -99,27 +112,32 @@ static ptrdiff_t pack(const Series *series, const Term *term, ptrdiff_t row, Blo
     block->term = term, block->rows = rows.padded = (count + WIDEST - 1) / WIDEST * WIDEST;
     if (!count) return row;
 
-    double *x = block->columns, *extra = x + model->size * STRIDE;
-    const int linear = model->linear, shapes = linear + model->scales;
-    for (int j = 0; j < model->size; j++) {
-        if (j < linear) gather(term->ends[0].design, j, &rows, x + j * STRIDE);
-        else if (j < shapes) gather(term->scale.design, j - linear, &rows, x + j * STRIDE);
-        else gather(term->xi.design, j - shapes, &rows, x + j * STRIDE);
+#define COLUMN(j) (block->columns + (j) * STRIDE)
+#define EXTRA(name) COLUMN(model->size + (name))
+    for (int k = 0; k < PARTS; k++) {
+        const Part *part = term->parts + k;
+        for (int j = model->edges[k]; j < model->edges[k + 1]; j++)
+            gather(part->design, j - model->edges[k], &rows, COLUMN(j));
+        if (part->offset.data) gather(part->offset, 0, &rows, EXTRA(OFFSETS + k));
     }
-    const View lower = term->ends[0].offset, upper = term->ends[1].offset;
-    if (lower.data) gather(lower, 0, &rows, extra + U_OFFSET * STRIDE);
-    if (term->scale.offset.data) gather(term->scale.offset, 0, &rows, extra + S_OFFSET * STRIDE);
-    if (term->xi.offset.data) gather(term->xi.offset, 0, &rows, extra + XI_OFFSET * STRIDE);
-    gather(term->weight, 0, &rows, extra + WEIGHT * STRIDE);
-    for (int i = count; i < rows.padded; i++) extra[WEIGHT * STRIDE + i] = 0;
+    gather(term->weight, 0, &rows, EXTRA(WEIGHT));
+    for (int i = count; i < rows.padded; i++) EXTRA(WEIGHT)[i] = 0;
+    const int last = model->edges[SCALE] - 1;
+    double *widths = EXTRA(WIDTHS), *known = EXTRA(WIDTH_OFFSET), *offset = EXTRA(OFFSETS + LINEAR);
     if (term->kind == INTERVAL) {
-        double *widths = extra + WIDTHS * STRIDE, *known = extra + WIDTH_OFFSET * STRIDE;
-        if (linear) gather(term->ends[1].design, linear - 1, &rows, widths);
-        if (upper.data) gather(upper, 0, &rows, known);
+        const bool lower = term->parts[LINEAR].offset.data, upper = term->upper.offset.data;
+        if (last >= 0) gather(term->upper.design, last, &rows, widths);
+        if (upper) gather(term->upper.offset, 0, &rows, known);
         for (int i = 0; i < rows.padded; i++) {
-            widths[i] = linear ? widths[i] - x[(linear - 1) * STRIDE + i] : 0;
-            known[i] = (upper.data ? known[i] : 0) - (lower.data ? extra[U_OFFSET * STRIDE + i] : 0);
+            widths[i] = last >= 0 ? widths[i] - COLUMN(last)[i] : 0;
+            known[i] = (upper ? known[i] : 0) - (lower ? offset[i] : 0);
         }
+    }
+    if (model->variables[GROWTH] >= 0) {
+        const size_t bytes = rows.padded * sizeof(double);
+        gather(term->origin, 0, &rows, EXTRA(ORIGIN));
+        memcpy(EXTRA(PLAIN_Y), model->tau < 0 ? offset : COLUMN(last), bytes);
+        if (term->kind == INTERVAL) memcpy(EXTRA(PLAIN_WIDTHS), model->tau < 0 ? known : widths, bytes);
     }
     return row;
 }
@@ -148,7 +166,8 @@ const Block *series_next(Series *series, Cursor *cursor) {
 }
 
 void unfold(const Series *series, const double *sums, Point *point) {
-    const int size = series->model->size, last = series->model->linear - 1;
+    const Model *model = series->model;
+    const int size = model->size, last = model->edges[SCALE] - 1;
     const double *next = sums;
     point->value = *next++;
     for (int i = 0; i < size; i++) {
@@ -164,40 +183,69 @@ void unfold(const Series *series, const double *sums, Point *point) {
     point->hess[last * size + last] += *next;
 }
 
-/* The twins of _likelihood/penalties.py. */
-static void penalize(Penalty penalty, double xi, double *value, double *slope, double *curve) {
-    if (penalty == MARTINS_STEDINGER) {
-        const double a = 0.5 + xi, b = 0.5 - xi, by_beta = 18018; /* 1 / B(9, 6) */
-        if (a <= 0 || b <= 0) *value = -INFINITY;
-        else {
-            *value += 8 * log(a) + 5 * log(b) + log(by_beta);
-            *slope += 8 / a - 5 / b, *curve -= 8 / (a * a) + 5 / (b * b);
-        }
-    } else if (xi >= 1) *value = -INFINITY;
-    else if (xi > 0) {
-        const double by_rest = 1 / (1 - xi);
-        *value -= xi * by_rest, *slope -= by_rest * by_rest;
-        *curve -= 2 * by_rest * by_rest * by_rest;
+static void add_prior(const Prior *prior, double x, double *value, double *slope, double *curve) {
+    const double d = x - prior->low, e = prior->high - x;
+    if (d <= 0 || e <= 0) {
+        *value = -INFINITY;
+        return;
+    }
+    *value += prior->constant + x * (prior->slope - prior->precision * x / 2);
+    *slope += prior->slope - prior->precision * x, *curve -= prior->precision;
+    if (prior->rise)
+        *value += prior->rise * log(d), *slope += prior->rise / d, *curve -= prior->rise / (d * d);
+    if (prior->fall)
+        *value += prior->fall * log(e), *slope -= prior->fall / e, *curve -= prior->fall / (e * e);
+    if (prior->pole && x > 0) {
+        const double pull = prior->pole * prior->high / (e * e);
+        *value -= prior->pole * x / e, *slope -= pull, *curve -= 2 * pull / e;
     }
 }
 
-void likelihood(void *context, Point *point) {
-    Series *series = context;
+/* Add what is no sum over rows: the densities' factor tau, and the prior. */
+static void complete(const Series *series, Point *point) {
     const Model *model = series->model;
-    const int size = model->size, at = model->tau;
-    double sums[MOST_PRODUCTS];
-    memset(sums, 0, series->all * sizeof(double));
-    Cursor cursor = {0};
-    for (const Block *block; (block = series_next(series, &cursor));)
-        loops->pass(series, block, point->theta, sums);
-    unfold(series, sums, point);
+    const int size = model->size;
+    int at = model->tau;
     if (at >= 0) {
         const double tau = point->theta[at], count = item(model->densities, series->index, 0, 0);
         point->value += count * log(tau);
         point->grad[at] += count / tau;
         point->hess[at * size + at] -= count / (tau * tau);
     }
-    if (model->penalty)
-        penalize(model->penalty, point->theta[size - 1], &point->value, point->grad + size - 1,
-                 point->hess + size * size - 1);
+    if ((at = model->prior_at) >= 0)
+        add_prior(&model->prior, point->theta[at], &point->value, point->grad + at,
+                  point->hess + at * size + at);
+    if (series->watch->stopped) point->value = NAN;
+}
+
+/* The next block, unless Python has asked to stop. */
+INLINE const Block *watched_next(Series *series, Cursor *cursor) {
+    const Block *block = series_next(series, cursor);
+    return block && may_go_on(series->watch, block->rows) ? block : NULL;
+}
+
+void likelihood(void *context, Point *point) {
+    Series *series = context;
+    const Model *model = series->model;
+    const int size = model->size, tau = model->tau;
+    double sums[MOST_PRODUCTS];
+    memset(sums, 0, series->all * sizeof(double));
+    Cursor cursor = {0};
+    for (const Block *block; (block = watched_next(series, &cursor));)
+        loops->pass(series, block, point->theta, sums);
+    unfold(series, sums, point);
+    /* Tau multiplies the shrunk y, so each end's slope in g is proportional to it. */
+    for (int j = model->edges[GROWTH]; tau >= 0 && j < model->edges[GROWTH + 1]; j++) {
+        const double cross = sums[ENTRIES(size) + j - model->edges[GROWTH]] / point->theta[tau];
+        point->hess[tau * size + j] += cross, point->hess[j * size + tau] += cross;
+    }
+    complete(series, point);
+}
+
+void likelihood_value(Series *series, Point *point) {
+    Cursor cursor = {0};
+    point->value = 0;
+    for (const Block *block; (block = watched_next(series, &cursor));)
+        point->value += loops->value(series, block, point->theta);
+    complete(series, point);
 }

@@ -18,6 +18,11 @@ INLINE vec pick(bits mask, vec yes, vec no) {
 }
 INLINE vec unless(bits mask, vec x) { return (vec)(~mask & (bits)x); }
 INLINE vec magnitude(vec x) { return (vec)((bits)x & (UINT64_MAX >> 1)); }
+INLINE vec sign_of(vec x) { return (vec)(((bits)x & ~(UINT64_MAX >> 1)) | (bits)all(1)); }
+INLINE vec vsqrt(vec x) {
+    for (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
+    return x;
+}
 INLINE vec power_of_two(vec whole) { return (vec)((bits)(whole + (ROUNDER + 1023)) << 52); }
 
 /* exp(x) - 1 for |x| <= log(2) / 2, by Taylor's series to the power 13, in Estrin's order. */
@@ -45,6 +50,13 @@ INLINE vec vexp(vec x) {
     x = pick(IS(x > 710), all(710), pick(IS(x < -746), all(-746), x));
     vec rest = small_expm1(reduce(x, &whole)), half = (whole * 0.5 + ROUNDER) - ROUNDER;
     return (1 + rest) * power_of_two(half) * power_of_two(whole - half);
+}
+
+INLINE vec vexpm1(vec x) {
+    vec whole, rest = small_expm1(reduce(x, &whole)), power = power_of_two(whole);
+    vec result = (power - 1) + power * rest;
+    bits far = IS(magnitude(x) > 700);
+    return ANY(far) ? pick(far, vexp(x) - 1, result) : result;
 }
 
 /* 1 - exp(x) for x <= 0. */

@@ -1,82 +1,160 @@
-"""Families, penalties and terms in the kernel's words; the numbers are those of kernel.h."""
+"""Families, priors and terms as the tuples that the kernel reads; see structures.c."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from .. import _families as families
 from .. import _kernel
 from .._common import Array
-from .._families import Exponential, Family, Generalized, GumbelMax, GumbelMin, Reflected
 from .chart import Layout
-from .penalties import ColesDixon, MartinsStedinger
+from .penalties import ColesDixon, LogDensity, MartinsStedinger, Penalty
 
-KINDS = {"logpdf": 0, "logcdf": 1, "logsf": 2, "interval": 3}
-PENALTIES: dict[type, int] = {type(None): 0, MartinsStedinger: 1, ColesDixon: 2}
-_BASES: dict[type, int] = {GumbelMin: 0, Exponential: 1}
+Stages = tuple[tuple[Any, ...], ...]
+
+
+def _last(name: str) -> Callable[[Any], tuple[Stages, None]]:
+    return lambda _: (((name,),), None)
+
+
+#: For each type, its own stages from the table in families.h, and the family that they call.
+#: Types must match exactly: a subclass may have other formulas.
+_STAGES: dict[type, Callable[[Any], tuple[Stages, families.Family | None]]] = {
+    families.GumbelMin: _last("gumbel_min"),
+    families.GumbelMax: _last("gumbel_max"),
+    families.Exponential: _last("exponential"),
+    families.Logistic: _last("logistic"),
+    families.Normal: _last("normal"),
+    families.Prentice: _last("prentice"),
+    families.LogGamma: _last("log_gamma"),
+    families.BetaGumbel: _last("beta_gumbel"),
+    families.Reflected: lambda own: ((("stretched", -1.0, 1.0),), own.base),
+    families.Generalized: lambda own: ((("deformed",),), own.base),
+    families.GeneralizedLogistic: lambda own: ((("deformed",),), own.base),
+    families.Limited: lambda own: ((("limited",),), own.base),
+    families.LogitLimited: lambda own: ((("by_logit",), ("limited",)), own.base),
+    families.Pearson: lambda own: (
+        (("stretched", 1 / own.spread, 0.5), ("deformed",), ("prentice",)),
+        None,
+    ),
+}
+
+
+def stages_of(family: families.Family | None) -> Stages | None:
+    """A family as the kernel's stages, or None if it has other formulas."""
+    stages: Stages = ()
+    while family is not None:
+        if type(family) not in _STAGES:
+            return None
+        own, family = _STAGES[type(family)](family)
+        stages += own
+    return stages if _kernel.loops and len(stages) <= _kernel.loops.MOST_STAGES else None
+
+
+class Prior(NamedTuple):
+    """The log density that kernel.h spells out, with its fields in this order."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    constant: float = 0.0
+    slope: float = 0.0
+    precision: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+    pole: float = 0.0
+
+
+_NAMED: dict[type, Prior] = {
+    MartinsStedinger: Prior(-0.5, 0.5, -float(special.betaln(9, 6)), rise=8.0, fall=5.0),
+    ColesDixon: Prior(high=1.0, pole=1.0),
+}
+PENALTIES: dict[type, Any] = {type(None): 0, **{kind: kind() for kind in _NAMED}}
+
+
+def prior_of(penalty: Penalty) -> Prior | None:
+    """The penalty in the kernel's form, if it has that form."""
+    if type(penalty) is LogDensity:
+        return None if penalty.form is None else Prior(*penalty.support, *penalty.form)
+    return _NAMED.get(type(penalty))
+
+
+class Model(NamedTuple):
+    stages: Stages
+    #: The coefficients of u, log sigma, the scaling and two shapes; -1 for no such predictor.
+    sizes: tuple[int, ...]
+    tau: int
+    densities: Array
+    terms: tuple[tuple[Any, ...], ...]
+    prior_at: int = -1
+    prior: Prior | None = None
 
 
 class Compiled(NamedTuple):
-    """A likelihood as the kernel reads it."""
+    """A sum of log-likelihoods, each in its own stretch of theta, and of a constant."""
 
-    family: tuple[int, int, bool, int]
+    models: tuple[Model, ...]
     size: int
-    linear: int
-    scales: int
-    scaled: bool
-    tau: int
-    penalty: int
-    densities: Array
-    terms: tuple[tuple[Any, ...], ...]
+    constant: Array | None = None
 
     def run(self, loop: str, count: int, *arguments: Any) -> None:
-        """Call one of the kernel's loops on a batch of `count` series."""
-        getattr(_kernel.loops, loop)(self, count, *arguments)
+        _kernel.run(loop, self, count, *arguments)
+
+    def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        found = blank(*theta.shape)
+        _kernel.run("evaluate", self, len(theta), np.asarray(theta, float), *found)
+        return found
 
     def blank(self, count: int) -> tuple[Array, Array, Array]:
-        """Arrays for the kernel's values, gradients and Hessians."""
-        size = self.size
-        return np.empty(count), np.empty((count, size)), np.empty((count, size, size))
+        return blank(count, self.size)
+
+    def beside(self, other: Compiled | None, constant: Array) -> Compiled | None:
+        """This plus a function of further coordinates."""
+        assert _kernel.loops is not None
+        if other is None or self.size + other.size > _kernel.loops.MOST:
+            return None
+        return Compiled(self.models + other.models, self.size + other.size, constant)
 
 
-def _unreflected(family: Any) -> tuple[Any, int]:
-    sign = 1
-    while type(family) in (Reflected, GumbelMax):
-        family, sign = family.base, -sign
-    return family, sign
-
-
-@lru_cache(maxsize=32)
-def _code(family: Family) -> tuple[int, int, bool, int] | None:
-    """The base, its sign, whether xi deforms it, and the sign after that.
-
-    Types must match exactly: a subclass may have other formulas.
-    """
-    base, outer = _unreflected(family)
-    deformed = type(base) is Generalized
-    base, inner = _unreflected(base.base) if deformed else (base, 1)
-    return (_BASES[type(base)], inner, deformed, outer) if type(base) in _BASES else None
+def blank(count: int, size: int) -> tuple[Array, Array, Array]:
+    """Arrays for the kernel's values, gradients and Hessians."""
+    return np.empty(count), np.empty((count, size)), np.empty((count, size, size))
 
 
 def translate(
-    family: Family, layout: Layout, terms: Sequence[Any], densities: Array, penalty: int
+    family: families.Family,
+    layout: Layout,
+    terms: Sequence[Any],
+    densities: Array,
+    penalty: Penalty | None = None,
 ) -> Compiled | None:
     """The likelihood of these terms, or None if the kernel is absent or cannot take it."""
-    loops, size, linear = _kernel.loops, layout.size, layout.linear.stop
-    if loops is None or not terms or not 0 < size <= loops.MOST:
+    loops, size = _kernel.loops, layout.size
+    if (
+        loops is None
+        or not terms
+        or not 0 < size <= loops.MOST
+        or not (stages := stages_of(family))
+    ):
         return None
-    code = _code(family) if isinstance(family, Hashable) else None
-    if code is None or terms[0].growth is not None:
+    if not penalty:
+        prior: tuple[Any, ...] = ()
+    elif (prior := (layout.at("xi"), prior_of(penalty)))[1] is None:
         return None
     rows = []
-    for kind, ends, scale, shapes, weight, *_ in terms:
+    for kind, ends, scale, shapes, weight, _, growth in terms:
         if weight is not None and weight.dtype != float:
             weight = weight.astype(float)
-        xi = shapes[0] if shapes else None
-        rows.append((KINDS[kind], ends[0].design.shape[2], ends[0], ends[-1], scale, xi, weight))
-    scales, scaled = layout.sigma.stop - linear, terms[0].scale is not None
+        part, origin = growth or (None, None)
+        parts = ends[0], scale, part, *shapes
+        rows.append(
+            (_kernel.KINDS[kind], ends[0].design.shape[2], weight, origin, ends[-1], *parts)
+        )
+    sizes = [-1 if part is None else part.where.stop - part.where.start for part in parts]
     tau = -1 if layout.tau is None else layout.tau
-    return Compiled(code, size, linear, scales, scaled, tau, penalty, densities, tuple(rows))
+    return Compiled(
+        (Model(stages, (*sizes, -1, -1)[:5], tau, densities, tuple(rows), *prior),), size
+    )

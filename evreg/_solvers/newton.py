@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
+from .._kernel import checkpoint
 from .._likelihood.arrays import apply, eliminate, take
-from .._likelihood.compiled import Compiled
-from .._likelihood.terms import Likelihood
+from .._likelihood.compiled import Compiled, blank
 
 #: A dataclass, so that `take` can drop finished series, that maps theta to (value, grad, hess).
 Objective = Callable[[Array], tuple[Array, Array, Array]]
@@ -121,7 +121,7 @@ def maximize(
         if compiled is None:
             return _in_numpy(own, theta, limits, maxiter, enough, path, stride)
         count = len(theta)
-        ascent = Ascent(theta, *compiled.blank(count), *np.empty((2, count), np.int64))
+        ascent = Ascent(theta, *blank(*theta.shape), *np.empty((2, count), np.int64))
         lower, upper = limits or (None, None)
         settings = RULES, maxiter, enough, lower, upper, stride
         compiled.run("maximize", count, *settings, *vars(ascent).values())
@@ -134,8 +134,9 @@ def maximize(
 
 
 def compiled_form(objective: Objective) -> Compiled | None:
-    """The objective for the kernel, if it is a likelihood that the kernel can take whole."""
-    return objective.compiled() if type(objective) is Likelihood else None
+    """The objective for the kernel, if its own class has a `compiled` form that holds it whole."""
+    method = vars(type(objective)).get("compiled")
+    return None if method is None else method(objective)
 
 
 def _settle_kink(
@@ -183,6 +184,7 @@ def _in_numpy(
     previous, active = np.full(count, np.inf), np.arange(count)
     out: Ascent | None = None
     for iteration in range(maxiter + 1):
+        checkpoint()
         if path is not None and (not path or (path[-1] != theta[0]).any()):
             path.append(theta[0].copy())
         step, definite = _direction(theta, grad, hess, bounds)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._common import Array
+from .._kernel import checkpoint, tracing
 
 
 def increasing_root(
@@ -16,6 +17,8 @@ def increasing_root(
 
     A root that no bracket reaches is infinite; `tol` is in units of `step`.
     """
+    if tracing.symbolic(guess, step):
+        return tracing.root(function, guess, step)
     near = np.array(guess, dtype=float)
     f_near = function(near)
     stride = np.where(f_near > 0, -1.0, 1.0) * step
@@ -30,6 +33,7 @@ def increasing_root(
         stride = stride * 2
     missed = f_near * f_far > 0
     for _ in range(100):
+        checkpoint()
         wide = ~missed & (np.abs(far - near) > tol * np.abs(step)) & (np.abs(f_far) > 1e-14)
         if not wide.any():
             break

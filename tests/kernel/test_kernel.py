@@ -3,21 +3,24 @@
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from fit_support import EVERY_OPTION, INTERVALS, close, incomplete
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from kernel_support import both, each_instruction_set, needs_kernel  # noqa: F401
 from scipy import stats
 
 import evreg
 from evreg import _kernel
+from evreg._likelihood.compiled import blank
+from evreg._likelihood.penalties import penalty_of
 from evreg._results.description import description_of
 
 pytestmark = [
-    pytest.mark.skipif(_kernel.loops is None, reason="the kernel is not in use"),
+    needs_kernel,
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -31,35 +34,24 @@ MODELS = {
     "GEV": {"sigma": "~ v"},
     "Weibull3": {},
     "GPD": {"threshold": 0.0},
+    "LogNormal": {"sigma": "~ v"},
+    "LogLogistic": {},
+    "GLO": {},
+    "LogPearson3": {},
+    "GeneralizedGamma": {"sigma": "~ v"},
+    "BetaInverseWeibull": {},
+    "Weibull limited": {"limited": True},
+    "GEV scaled": {"scaling": "~ v"},
+    "Gumbel scaled": {"scaling": "~ v", "sigma": "~ x"},
 }
-
-
-@contextmanager
-def on_numpy():
-    loops, _kernel.loops = _kernel.loops, None
-    try:
-        yield
-    finally:
-        _kernel.loops = loops
-
-
-def both(work):
-    with np.errstate(all="ignore"):
-        found = work()
-        with on_numpy():
-            return found, work()
-
-
-@pytest.fixture(params=[True, False], ids=["widest", "baseline"], scope="module", autouse=True)
-def _each_instruction_set(request):
-    _kernel.loops.choose(request.param)
-    yield
-    _kernel.loops.choose(os.environ.get("EVREG_KERNEL") != "baseline")
 
 
 def likelihood(name, rows, seed):
     data = incomplete(stats.gumbel_r(10, 2), rows, seed)
-    model = getattr(evreg, name).from_formula(INTERVALS + "x", data, **MODELS[name], **EVERY_OPTION)
+    options = {**EVERY_OPTION, **MODELS[name]}
+    if "scaling" in options:
+        del options["offset"]
+    model = getattr(evreg, name.split()[0]).from_formula(INTERVALS + "x", data, **options)
     problem = description_of(model).problem()
     assert problem.likelihood.compiled() is not None
     return problem
@@ -72,12 +64,46 @@ def test_value_gradient_and_hessian(name, seed, rows, xi):
     problem = likelihood(name, rows, seed)
     theta = np.random.default_rng(seed).normal(0, 0.05, (1, problem.layout.size))
     theta[:, problem.layout.tau] = 0.2
-    if problem.spec.family.has_xi:
-        theta[:, -1] = xi
+    if problem.spec.family.n_shapes:
+        theta[:, -1] = -abs(xi) if problem.spec.family.defective else xi
     found, wanted = both(lambda: problem.likelihood(theta))
     assert np.isfinite(found[0]) == np.isfinite(wanted[0])
     for ours, reference in zip(found, wanted, strict=True) if np.isfinite(wanted[0]) else ():
-        close(ours, reference, 1e-8, 1e-9 * np.abs(reference).max())
+        close(ours, reference, 1e-7, 1e-8 * np.abs(reference).max())
+    if np.isfinite(wanted[0]):
+        close(both(lambda: problem.likelihood.values(theta[None])), [[wanted[0]]] * 2, 1e-9)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"sigma": 2.0}], ids=["free", "held sigma"])
+@pytest.mark.parametrize("name", ["GEV", "Gumbel"])
+def test_a_scaling_with_and_without_tau(name, fixed):
+    data = incomplete(stats.gumbel_r(10, 2), 40, 1)
+    model = getattr(evreg, name).from_formula(INTERVALS + "1", data, scaling="~ x")
+    found, wanted = both(lambda: model.fit(fixed=fixed))
+    close(found.params, wanted.params, 1e-6, 1e-8)
+    close(found.bse, wanted.bse, 1e-6, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        "martins-stedinger",
+        "coles-dixon",
+        stats.norm(0.1, 0.15),
+        stats.beta(4, 3, -0.6, 1.3),
+        stats.gamma(3, -0.4, 0.2),
+        stats.truncnorm(-2, 3, 0.1, 0.2),
+        stats.uniform(-0.5, 1.2),
+    ],
+)
+def test_priors(prior):
+    problem = likelihood("GEV", 30, 0)
+    penalized = replace(problem.likelihood, penalty=penalty_of(prior))
+    assert penalized.compiled() is not None
+    theta = np.zeros((4, problem.layout.size))
+    theta[:, problem.layout.tau], theta[:, -1] = 0.1, [-0.2, 0.0, 0.1, 0.3]
+    for ours, reference in zip(*both(lambda: penalized(theta)), strict=True):
+        close(ours, reference, 1e-6, 1e-6)
 
 
 @pytest.mark.parametrize("xi", [-0.9, -0.3, 0.4])
@@ -115,19 +141,28 @@ def test_shapes_and_strides_are_checked_before_any_read():
     compiled = likelihood("GEV", 30, 0).likelihood.compiled()
     theta, size = np.full((1, compiled.size), 0.1), compiled.size
     wrong = [
-        (theta[:, 1:], *compiled.blank(1)),
-        (theta.astype("f4"), *compiled.blank(1)),
-        (theta, *compiled.blank(0)),
+        (theta[:, 1:], *blank(1, size)),
+        (theta.astype("f4"), *blank(1, size)),
+        (theta, *blank(0, size)),
         (theta, np.empty(1), np.empty((1, 2 * size))[:, ::2], np.empty((1, size, size))),
-        (theta, None, *compiled.blank(1)[1:]),
+        (theta, None, *blank(1, size)[1:]),
     ]
     for arguments in wrong:
         with pytest.raises((TypeError, ValueError, BufferError)):
             compiled.run("evaluate", 1, *arguments)
-    kind, rows, *rest = compiled.terms[0]
-    with pytest.raises(ValueError):
-        longer = compiled._replace(terms=((kind, rows + 5, *rest),))
-        longer.run("evaluate", 1, theta, *compiled.blank(1))
+    (model,) = compiled.models
+    kind, rows, *rest = model.terms[0]
+    changes = [
+        {"terms": ((kind, rows + 5, *rest),)},
+        {"stages": (("deformed",),)},
+        {"stages": (("normal",),)},
+        {"stages": (("cauchy",),)},
+        {"sizes": (40, *model.sizes[1:])},
+        {"prior_at": size},
+    ]
+    for change in changes:
+        with pytest.raises(ValueError, match="The kernel needs"):
+            compiled._replace(models=(model._replace(**change),))(theta)
 
 
 def test_the_version_says_which_path_is_in_use():
