@@ -49,6 +49,7 @@ class Fits:
 
     def __init__(self, series: Series, plan: Plan, found: dict[str, Array] | None = None) -> None:
         about = series.template
+        about.refuse_if_mixed("fit_many")
         choose("method for fit_many", plan.method, ["auto", *about.declaration.estimators])
         self.series, self.plan = series, plan
         self.spec = replace(
