@@ -9,9 +9,11 @@ import numpy as np
 
 from .._common import DataError
 from .._inference.rate import Rate, Window
+from .._input.additive import Additive
 from .._likelihood.basis import Collinear
 from .._likelihood.sample import Sample
 from .._records import sizes
+from . import mixed
 from .description import Description
 
 #: The number of events in a list is Poisson, which is binomial in this many instants for each.
@@ -61,6 +63,8 @@ def regressed(about: Description, frequency: Frequency) -> Rate:
     assert terms is not None and design is not None
     total = terms["total"] * frequency.instants
     try:
+        if isinstance(design, Additive):
+            return mixed.rate_of(design, terms["count"], total, terms["matrix"])
         return Rate.of(terms["count"][None], total[None], terms["matrix"][None])
     except Collinear as error:
         raise DataError(
