@@ -64,7 +64,7 @@ def fit_many(
     progress : bool
         Whether to show a bar when the work takes long.
     method : str
-        "auto", or an estimator such as "lmoments", which gives no standard errors or bounds.
+        "auto", or an estimator such as "lmoments", whose only bounds are the bootstrap's.
     xi_prior : str or frozen distribution, optional
         As in ``fit``.
     **options
@@ -82,9 +82,11 @@ def fit_many(
           ``design_life`` also ``risk``;
         - ``risks`` with ``design_life``, a number of blocks or their covariates: ``design_level``.
 
-        ``answers`` keeps only those that it names. ``at`` holds their covariates, in one or
-        several rows, and ``at_threshold`` and ``at_offset`` go with it. ``interval`` is the
-        method, "lr" by default; ``alpha`` and ``side`` are as for a single fit.
+        ``answers`` names the variables instead, and may name any answer of a single fit, such as
+        "expected_shortfall" at ``quantiles`` or "layer" at ``levels``. ``tail`` and ``per_year``
+        go to the answers if the model has none. ``at`` holds their covariates, in one or several
+        rows, and ``at_threshold`` and ``at_offset`` go with it. ``interval`` is the method,
+        "lr" by default; ``alpha`` and ``side`` are as for a single fit.
 
     Returns
     -------

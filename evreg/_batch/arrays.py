@@ -63,6 +63,9 @@ def template_for(
     dated = marked or options.get("time") is not None and options["time"] is not False
     y, table = np.arange(1.0, rows + 1) * (-1 if own.get("tail") == "min" else 1), None
     y = np.abs(y) if "threshold" not in own else y
+    bare = exog is None or isinstance(exog, Mapping) and not exog
+    if bare and (formula is None or formulas.sides(formula) == ("", "1")):
+        formula = exog = None
     if formula is not None or any(_is_formula(own.get(name)) for name in kind.formulas):
         left, right = formulas.sides(formula or "1")
         if left or exog is None:

@@ -69,20 +69,19 @@ def read(
     """`given` has the columns, with the steps last. The doubts of all series are reported once."""
     lower = given["lower"]
     upper, shape = given.get("upper", lower), lower.shape[:-1]
-    doubts, settings = Doubts(int(np.prod(shape))), dict(template.settings)
+    doubts = Doubts(int(np.prod(shape)))
     doubt_codes(checks.measured(lower, upper), "data", doubts)
-    settings.pop("period_doubt", None)
+    # What the template says of its rows is about a stand-in.
+    settings = {n: x for n, x in template.settings.items() if n not in ("extremes", "period_doubt")}
     known, state, strict = sizes.Sizes(), None, False
     if "threshold" in given:
         watch = Watch.of({**options, "tail": template.tail}, template.varies)
         own, carried = sizes.given(options, shape, labels), marks.of_peaks(steps.carried)
         own, state, strict = _examined(template, given, watch, own, steps, carried, doubts)
         yearly = watch.measured or bool(carried)
-        varied = {name for name in sizes.NAMES if np.ndim(options.get(name)) or yearly}
-        varied |= {name for name in sizes.NAMES if isinstance(options.get(name), Mapping)}
         asked = {name: own[name] for name in sizes.NAMES if options.get(name) is not None}
         known = {**asked, **sizes.known(own, yearly and not asked)}
-        known = {name: x for name, x in known.items() if name in varied}
+        known = {n: x for n, x in known.items() if yearly or template.settings[n] is None}
         if not (yearly or asked.keys() & {"years", "per_year"}):
             settings["period_doubt"] = origin.doubt_of_dates(steps.dates, peaks=True)
     elif steps.carried or steps.dates is not None:
@@ -145,7 +144,6 @@ def applied(columns: dict[str, Array], state: Array) -> dict[str, Array]:
     """The columns of some series, with each step as its `state` says."""
     level = columns["threshold" if "threshold" in columns else "level"]
     # An infinite value is one that every model refuses.
-    return {
-        name: np.choose(state, (x, level, np.nan, np.inf)) if name in ("lower", "upper") else x
-        for name, x in columns.items()
-    }
+    others = level, np.array(np.nan), np.array(np.inf)
+    bounds = columns.keys() & {"lower", "upper"}
+    return {**columns, **{name: np.choose(state, (columns[name], *others)) for name in bounds}}

@@ -73,9 +73,8 @@ def screen(
     if "freq_weights" in columns:
         watched &= columns["freq_weights"] != 0
     use = watched & ~absent
-    found = [
-        (bad & use, *rest) for bad, *rest in _faults(columns, names, log, open_zero) if bad.any()
-    ]
+    rules = _faults(columns, names, log, open_zero)
+    found: list[Fault] = [(bad & use, a, b, c) for bad, a, b, c in rules if bad.any()]
     over = under = None
     if "threshold" in columns or "level" in columns:
         units = columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0))
@@ -87,7 +86,7 @@ def screen(
         over, under = units * ~low, units * low
         # A point process keeps its quiet rows, since each is time in which it was watched.
         use = use & ~low if "threshold" in columns else use
-    return Screened(use, absent, [(a, b, c, d) for a, b, c, d in found if a.any()], over, under)
+    return Screened(use, absent, [fault for fault in found if fault[0].any()], over, under)
 
 
 def observed(
@@ -181,7 +180,7 @@ def raise_faults(screened: Screened, columns: Mapping[str, Array], name: str, la
     values = measured(columns["lower"], columns["upper"])
     coded = describe_codes(values if rows.all() else values[rows], name)
     for bad, problem, remedy, shown in screened.faults:
-        negative = np.unique(shown[bad]) if shown is not None and "positive" in problem else []
+        negative: Any = np.unique(shown[bad]) if shown is not None and "positive" in problem else []
         if len(negative) and all(map(resembles_code, negative)):
             remedy = coded or _CODE  # another family is no remedy for a code
         reject(bad, problem, remedy, labels, shown)

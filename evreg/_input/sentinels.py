@@ -123,7 +123,8 @@ def doubt_codes(values: Array, name: str, doubts: Doubts) -> None:
     if not values.size:
         return
     ends = np.array([np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)], float)
-    ends, codes, said = ends.reshape(2, -1), set(), ""
+    ends, said = ends.reshape(2, -1), ""
+    codes: set[float] = set()
     for series in np.flatnonzero(may_be_code(ends).any(axis=0))[:_MOST_LOOKED_AT]:
         own = values[np.unravel_index(series, values.shape[:-1])]
         codes.update(find_codes(own))

@@ -105,8 +105,9 @@ class GPD(Model):
     0.686
     >>> days = pd.date_range("2001", "2020-12-31")
     >>> rain = pd.Series(np.random.default_rng(0).exponential(10, len(days)), days)
-    >>> round(evreg.GPD(rain, threshold=40, time=True, run="2D").fit().years, 1)
-    20.0
+    >>> res = evreg.GPD(rain, threshold=40, time=True, run="2D").fit()
+    >>> res.return_level(100).attrs["unit"]
+    'years'
     """
 
     _declaration = replace(

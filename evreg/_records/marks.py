@@ -131,7 +131,7 @@ def read_marks(
         )
         extent.years[stale] = np.where(kept, years[stale], anew.years)
         extent.observations[stale] = np.where(kept, np.nan, anew.observations)
-        partial[stale] = kept & ~(seen & ~peak).any(axis=1)[stale]
+        partial[stale] = kept & ~(seen & ~peak)[stale].any(axis=1)
     return Marked(values, extent, partial)
 
 
@@ -197,7 +197,7 @@ def tail_of(values: Array, carried: Mapping[str, Array]) -> str | None:
 
 def range_of(name: str, flag: Any) -> dict[str, Any]:
     """The range that a grid's flag states, as two further marks."""
-    ends = np.ravel(getattr(flag, "attrs", {}).get(RANGE, [])) if name in TAILS else []
+    ends: Any = np.ravel(getattr(flag, "attrs", {}).get(RANGE, [])) if name in TAILS else []
     return {f"({name} {k})": flag.copy(data=np.full(flag.shape, x)) for k, x in enumerate(ends)}
 
 

@@ -146,7 +146,7 @@ def doubt_length(extent: Extent, needed: Any, doubts: Doubts) -> None:
     )
 
 
-def doubt_thinning(exposure: Exposure | None, observed: Array, doubts: Doubts) -> None:
+def doubt_thinning(exposure: Exposure | None, observed: Any, doubts: Doubts) -> None:
     if exposure and exposure.thinning:
         doubts.add("thinning", observed, exposure.thinning)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from fit_support import close
-from series_support import DAYS, U, grid
+from scipy import stats
+from series_support import DAYS, U, grid, gumbel_level
 
 import evreg
 from evreg import GPD, DataError, Gumbel, block_maxima, fit_many, peaks_over_threshold
@@ -108,3 +109,17 @@ def test_the_projection_and_the_bounds_reach_the_file(tmp_path, decode, route):
     assert written["x"].attrs.get("bounds") == ("x_bnds" if bounded else None)
     assert ("crs" in written, "x_bnds" in written) == (mapped, bounded)
     assert "time" not in written.dims
+
+
+def test_a_formula_of_the_intercept_needs_no_covariates():
+    wanted = fit_many(Gumbel, VALUES).params
+    close(fit_many(Gumbel, VALUES, formula="~ 1").params, wanted)
+    close(fit_many(Gumbel, ANNUAL.drop_vars("year"), dim="year", formula="~ 1")["params"], wanted)
+
+
+def test_a_grid_leaves_to_its_answers_the_options_that_the_model_lacks():
+    low = fit_many(evreg.LogNormal, ANNUAL, dim="year", tail="min", return_periods=10)
+    logs = np.log(VALUES)
+    close(low["return_level"][:, 0], np.exp(stats.norm.ppf(0.1, logs.mean(1), logs.std(1))))
+    monthly = fit_many(Gumbel, ANNUAL, dim="year", per_year=12, return_periods=100)
+    close(monthly["return_level"][:, 0], [gumbel_level(y, 1 / 1200) for y in VALUES])
