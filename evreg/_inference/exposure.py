@@ -14,18 +14,22 @@ from .._common import Array
 from .._families import log1mexp
 from .._solvers.roots import increasing_root
 from . import quantities
+from .averaged import Averaged, log_all
 from .laws import Law, Laws, pooled, shifted
 from .targets import Target
 
 
-def _merged(laws: Laws, lengths: Array) -> tuple[Laws, Array]:
+def _merged(laws: Laws, lengths: Array, trials: Array) -> tuple[Laws, Array, Array]:
+    if laws.averaged:
+        # All the trials share a new group's effect, so none can be taken out of the average.
+        lengths, trials = lengths * np.ravel(trials)[0], np.ones(())
     _, first, back = np.unique(laws.place.keys(), axis=0, return_index=True, return_inverse=True)
-    return laws.select(first), np.bincount(back.ravel(), lengths)
+    return laws.select(first), np.bincount(back.ravel(), lengths), trials
 
 
 def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:
     """log(-log P(the level is never passed))."""
-    return np.log(-law.log_tail(level, -side) @ counts)
+    return np.log(-log_all(law, level, -side, counts))
 
 
 def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
@@ -33,8 +37,10 @@ def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
 
     The worst place bears at most all of that hazard, and at least its even share.
     """
+    # That holds of a new group only roughly, so its bracket must not be empty.
+    own = counts * 0.9 if isinstance(law, Averaged) else counts
     low, high = (
-        (side * law.level(-np.exp(w) / n, -side)).max(axis=-1) for n in (counts, counts.sum())
+        (side * law.level(-np.exp(w) / n, -side)).max(axis=-1) for n in (own, counts.sum())
     )
 
     def miss(x: Array) -> Array:
@@ -48,8 +54,8 @@ def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
 
 def risk(laws: Laws, lengths: Array, trials: Array, y: Array, side: int) -> Target:
     """The chance of passing each of the levels `y` on `side`."""
-    laws, lengths = _merged(laws, lengths)
-    if len(lengths) == 1:
+    laws, lengths, trials = _merged(laws, lengths, trials)
+    if len(lengths) == 1 and not laws.averaged:
         # A function of one probability, whose pivot then serves.
         once = quantities.probability(laws.select(np.zeros(y.shape[-1], int)), y, side)
         count = lengths[0] * trials
@@ -73,12 +79,12 @@ def risk(laws: Laws, lengths: Array, trials: Array, y: Array, side: int) -> Targ
 
 def design_level(laws: Laws, lengths: Array, trials: Array, chance: Array, side: int) -> Target:
     """The level that is passed on `side` with each `chance`."""
-    laws, lengths = _merged(laws, lengths)
+    laws, lengths, trials = _merged(laws, lengths, trials)
     log_never = np.log1p(-chance) / trials
     # The law at the highest threshold knows the way back to the data's scale.
     known = laws.place.keys()[:, -laws.place.rows.shape[1]]
     top = laws.select(np.full(chance.shape[-1], (side * known).argmax()))
-    if len(lengths) == 1:
+    if len(lengths) == 1 and not laws.averaged:
         return quantities.passed(top, log1mexp(log_never / lengths[0]), side)
     target = pooled(lambda law, w: _level(law, w, lengths, side), laws, None, np.log(-log_never))
     return replace(target, back=top.response)

@@ -115,6 +115,8 @@ class Laws(NamedTuple):
     family: Family | None = None
     plain: bool = False
     pole: Pole | None = None
+    #: How many of the last predictors are the sd of an effect over which the laws are averaged.
+    averaged: int = 0
 
     @classmethod
     def of(cls, spec: Spec, place: Predictors, pole: Pole | None = None) -> Laws:

@@ -14,6 +14,7 @@ from scipy import special
 
 from .._common import Array
 from .._families import log1mexp
+from .averaged import Averaged
 from .laws import Law, Laws, located, pointwise, shifted
 from .quantities import with_pole
 from .targets import Target
@@ -169,6 +170,13 @@ def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
 
 def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
     """E[value(min(Y, stop)) | Y > start]; NaN if the distribution ends before `start`."""
+    if isinstance(law, Averaged):
+        ends = [x[..., None] for x in np.broadcast_arrays(start, stop)]
+
+        def at_nodes(y: Array) -> Array:
+            return np.moveaxis(value(np.moveaxis(y, -1, 0)), 0, -1)
+
+        return law.expected(lambda inner: _expected(inner, *ends, at_nodes), start, stop)
     reached = log_reached(law, start)
     total = sum(_first(law, k, start, stop, value) for k in range(len(law.modes)))
     outlived = np.exp(law.log_tail(stop) - reached)

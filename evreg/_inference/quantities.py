@@ -14,6 +14,7 @@ import numpy as np
 from .._common import Array
 from .._families import Family, GumbelMax, GumbelMin, Normal, log1mexp
 from .._likelihood.problem import Spec
+from .averaged import Averaged
 from .laws import Law, Laws, located, pointwise, shifted
 from .predictors import Predictors, columns
 from .targets import Target, linear
@@ -123,6 +124,8 @@ def mean(laws: Laws) -> Target:
         return family.log_mgf(sigma, *shapes) if laws.log else sigma * family.mean(*shapes)
 
     def scaled(law: Any) -> Array:
+        if isinstance(law, Averaged):
+            return law.mean(scaled(law.inner), laws.log)
         return law.location + spread(law.log_sigma, *law.shapes)
 
     if not laws.plain:

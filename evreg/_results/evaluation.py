@@ -14,11 +14,12 @@ from .._inference import automatic, methods, wald
 from .._inference.estimands import ARGUMENTS, At
 from .._inference.fit import Fit
 from .._inference.laws import Laws
+from .._inference.mixed_fit import MixedFit
 from .._inference.posterior import Posterior
 from .._inference.rate import Rate, Window
 from .._inference.source import Source
 from .._inference.targets import Target
-from .._likelihood.arrays import take
+from .._likelihood.arrays import blocks, take
 from .frequency import Frequency
 from .question import Question
 from .recurrence import doubts_of_rate, timing
@@ -160,9 +161,12 @@ class _Setting(NamedTuple):
             laws = laws.select(targets) if self.lengths is None else laws
             return self.recast(laws if shift is None else laws.moved(shift[series]), series)
 
-        baseline = question.baseline and prepared(question.baseline)
+        every = [prepared(laws) for laws in (question.laws, question.baseline) if laws]
+        if isinstance(fit := self.subject.fit, MixedFit):
+            every = fit.resolved(every)
+        baseline = question.baseline and every[1]
         trials = self.trials[series, None] if np.ndim(self.trials) else self.trials
-        at = At(prepared(question.laws), question.clock.side, trials, baseline, self.lengths)
+        at = At(every[0], question.clock.side, trials, baseline, self.lengths)
         values = {
             name: (x[series] if x.ndim > 1 else x)[..., targets]
             for name, x in question.values.items()
@@ -223,10 +227,24 @@ def _solve(setting: _Setting, answer: Answer, table: Array, short: Array) -> Non
         keys = np.column_stack([keys, np.unique(own, axis=1, return_inverse=True)[1].ravel()])
     for series, targets in _groups(wanted):
         first, back = _distinct(keys[targets])
-        found = _interval(setting, series, targets[first], answer)
-        if question.predictive:
-            found = np.dstack([found, _predictive(setting, series, targets[first], answer)])
-        table[np.ix_(series, targets)] = found[:, back]
+        parts = _conditioned(setting, targets[first])
+        columns = [_interval, *[_predictive] * bool(question.predictive)]
+        found = [
+            np.dstack([find(own, series, some, answer) for find in columns]) for own, some in parts
+        ]
+        table[np.ix_(series, targets)] = np.hstack(found)[:, back]
+
+
+def _conditioned(setting: _Setting, targets: Array) -> Iterator[tuple[_Setting, Array]]:
+    """The targets in turn, each with a fit that has the effects of their groups as coefficients."""
+    subject, question = setting.subject, setting.question
+    if not isinstance(fit := subject.fit, MixedFit):
+        yield setting, targets
+        return
+    for some in (targets[part] for part in blocks(len(targets), 1, 128)):
+        every = [laws for laws in (question.laws, question.baseline) if laws]
+        own = fit.at(every if setting.lengths is not None else [x.select(some) for x in every])
+        yield setting._replace(subject=subject._replace(fit=own)), some
 
 
 def _distinct(keys: Array) -> tuple[Array, Array]:
@@ -321,7 +339,7 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
 def _predictive(setting: _Setting, series: Array, targets: Array, answer: Answer) -> Array:
     """The fourth column of some series and targets."""
     (fit, source, record, *_), estimand = setting.subject, setting.question.estimand
-    if not fit.has_likelihood:
+    if not (fit.draws if isinstance(fit, MixedFit) else fit.has_likelihood):
         raise ValueError(
             f"predictive=True averages over the likelihood. Fit by that, not by {source.estimator}."
             if source.estimator
@@ -330,7 +348,8 @@ def _predictive(setting: _Setting, series: Array, targets: Array, answer: Answer
         )
     assert estimand.predictive is not None
     at, values = setting.at(series, targets)
-    posterior = Posterior.of(take(fit, series) if len(series) < len(fit.cause) else fit)
+    fit = take(fit, series) if len(series) < len(fit.cause) else fit
+    posterior = fit.posterior() if isinstance(fit, MixedFit) else Posterior.of(fit)
     found = estimand.predictive(posterior, at, **values)
     notes = [*found.notes, *[_INDEPENDENT.format(source.robust)] * bool(source.robust)]
     if record is not None and (short := at.side * found.values == -np.inf).any():

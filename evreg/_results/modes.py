@@ -24,6 +24,7 @@ def check_modes(modes: Mapping[Any, Fitted]) -> None:
         about = fitted.about
         if "years" in about.settings or about.declaration.terms is not None:
             raise ValueError(f"The mode {name!r} is a {about.name}, which is no model of a life.")
+        about.refuse_if_mixed(f"competing, with the mode {name!r},")
         if not fitted.by_likelihood:
             raise ValueError(f"The mode {name!r} is fitted by {fitted.method}. Use the likelihood.")
         if fitted.cause not in (Cause.NONE, *WALLS):

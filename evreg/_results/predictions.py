@@ -14,6 +14,7 @@ from .._common import Array, choose, quiet
 from .._inference import wald
 from .._inference.estimands import ESTIMANDS, At, Estimand
 from .._inference.intervals import check_alpha, standard_error
+from .._inference.mixed_fit import MixedFit
 from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
@@ -44,7 +45,9 @@ def _question(
         return Question(ESTIMANDS["quantile"], about, laws, {"p": p.repeat(len(place.rows))})
 
     def predictor(at: At) -> Target:
-        own = at.laws.place
+        # In a new group, a predictor is that of the typical one, whose effect is 0.
+        size = at.laws.place.rows.shape[1] - at.laws.averaged
+        own = Predictors(at.laws.place.rows[:, :size], at.laws.place.offset[..., :size])
         if which != "linear":
             return _predictor(about, 1 + list(slots).index(which), slots[which].target, own)
         main = 0 if about.outline.designs[0].names else 1
@@ -53,8 +56,9 @@ def _question(
     return Question(Estimand(predictor, which, "1"), about, laws)
 
 
-def _target(question: Question) -> Target:
-    return question.estimand.formula(At(question.laws), **question.values)
+def _target(question: Question, fit: Any) -> Target:
+    laws = fit.resolved([question.laws])[0] if isinstance(fit, MixedFit) else question.laws
+    return question.estimand.formula(At(laws), **question.values)
 
 
 def _predictor(
@@ -75,11 +79,15 @@ def predict_at(
     fit: Any = None,
 ) -> pd.Series:
     """Point predictions at these coefficients; with a `fit`, what runs away is infinite."""
-    rows, labels = locate(about, exog, options, each_row=True)
+    if fit is None and about.parameters.deviations:
+        about.refuse_if_mixed("Predicting from the parameters alone")
+    rows, labels = locate(about.coded, exog, options, each_row=True)
     for name in options.keys() - {"p", "transform"}:
         raise TypeError(f"predict has no option {name!r} for this model.")
     question = partial(_question, about, which, options)
-    return pd.Series(_evaluate(rows, coefficients, lambda x: _target(question(x)), fit), labels)
+    return pd.Series(
+        _evaluate(rows, coefficients, lambda x: _target(question(x), fit), fit), labels
+    )
 
 
 def _evaluate(
@@ -121,10 +129,15 @@ class Prediction:
 
     def __init__(self, fitted: Fitted, question: Question, labels: pd.Index) -> None:
         self._fitted, self._question, self.row_labels = fitted, question, labels
-        target = _target(question)
-        estimate = wald.linearize(fitted.fit.normal, target)[0][0]
-        self.predicted = self.predicted_mean = target.back(estimate)
-        self.se = self.se_mean = standard_error(fitted.fit, target)[0]
+        self.predicted, self.se = np.empty((2, question.size))
+        for some in blocks(question.size, 1, 128 if fitted.about.mixed else question.size):
+            values = {name: x[some] for name, x in question.values.items()}
+            own = replace(question, laws=question.laws.select(np.r_[some]), values=values)
+            fit = fitted.fit.at([own.laws]) if isinstance(fitted.fit, MixedFit) else fitted.fit
+            target = _target(own, fit)
+            self.predicted[some] = target.back(wald.linearize(fit.normal, target)[0][0])
+            self.se[some] = standard_error(fit, target)[0]
+        self.predicted_mean, self.se_mean = self.predicted, self.se
 
     @quiet
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
@@ -195,7 +208,7 @@ class Predictions(Base):
         speaker = (
             self._fitted.speaker() if which in ("mean", "median", "quantile") else self._fitted
         )
-        rows, labels = locate(speaker.about, exog, options, each_row=True)
+        rows, labels = locate(speaker.about.coded, exog, options, each_row=True)
         for name in options.keys() - {"p", "transform"}:
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."

@@ -56,7 +56,7 @@ class OneFit(Answers, Base):
         fitted = self._fitted.speaker()
         given["method"] = given["method"] or default_method(fitted)
         if fitted is self._fitted:
-            return of_one(subject_of(fitted), pose([fitted.about], estimand, given, options))
+            return of_one(subject_of(fitted), pose([fitted.about.coded], estimand, given, options))
         plain, columns = for_limit(self._fitted.about, given)
         frame = of_one(subject_of(fitted), pose([fitted.about], estimand, plain, options))
         question = pose([self._fitted.about], estimand, given, options)
