@@ -1,95 +1,113 @@
-"""The most accurate interval that applies at a reasonable cost: exact, else r*, else lr."""
+"""The automatic interval: the most accurate method that applies, and those that stand behind it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
 from .._solvers.estimate import Cause
-from . import exact, held_shape, lr, rstar
+from . import exact, held_shape, lr, no_failures, posterior, robust, rstar
 from .fit import Fit
-from .intervals import Interval, Method, interval, on_link
+from .intervals import Interval, Method, on_link
+from .source import Source
 from .targets import Target
 
+#: For each first method, those that give the bounds which it lacks, in order.
+CHAINS = {
+    "rstar": ("lr", "posterior"),
+    "lr": ("posterior",),
+    "robust rstar": ("robust lr",),
+    "success run": (),
+}
 # Past these sizes a method takes over a second or so, and the next one agrees with it closely.
 _MOST_CONDITIONAL_ROWS = 20_000
 #: Units times parameters, where each of the simulated pivots is a fit.
 _MOST_PIVOT_WORK = 600
-#: Rows times the square of the parameters.
 _MOST_RSTAR_WORK = 2_000_000
+# A bound with more than this beyond it is central, and may lie on either side of the estimate.
+_CENTRAL = 0.2
+_ANY_SIGMA = (
+    "Without a failure, these are the bounds that hold whatever sigma is. For sharper ones, hold "
+    "the shape at a value known from other data."
+)
 
 
-def choice(fit: Fit, target: Target) -> Array:
-    """The name of the method for each series."""
-    assert fit.maximum is not None
+def choice(fit: Fit, target: Target, source: Source) -> Array:
+    """The name of the first method for each series."""
+    names = np.full(len(fit.cause), "wald" if fit.modes or source.estimator else "reparam", object)
+    if not fit.has_likelihood or source.robust and fit.modes:
+        return names
+    regular = np.all([own.cause == Cause.NONE for own in fit.modes or (fit,)], axis=0)
+    corrected = regular & (rstar.work(fit) <= _MOST_RSTAR_WORK)
+    if source.robust:
+        names[corrected] = "robust rstar"
+        return names
+    names[:] = "lr"
+    names[corrected] = "rstar"
+    if fit.maximum is None:
+        return names
     problem = fit.maximum.problem
-    sample, size = problem.sample, problem.layout.size
-    names = np.full(len(fit.cause), "lr", object)
-    regular = fit.cause == Cause.NONE
-    if sample.rows * size**2 <= _MOST_RSTAR_WORK and not rstar.refusal(fit):
-        names[regular] = "rstar"
-    cheap = sample.rows <= _MOST_CONDITIONAL_ROWS
+    cheap = problem.sample.rows <= _MOST_CONDITIONAL_ROWS
     if exact.simulates(problem):
-        cheap = sample.units[0] * size <= _MOST_PIVOT_WORK
+        cheap = problem.sample.units[0] * problem.layout.size <= _MOST_PIVOT_WORK
     if cheap:
         names[regular & exact.applies(fit, target)] = "exact"
-    names[held_shape.one_sided(fit)] = "exact"
+    if not regular.all():
+        names[no_failures.applies(fit)] = "success run"
+        names[held_shape.one_sided(fit)] = "exact"
     return names
 
 
 def joined(names: Iterable[str]) -> str:
     """One name for the methods behind several bounds, such as "rstar+lr"."""
     used = {part for name in names for part in name.split("+") if part}
-    return "+".join(sorted(used, key=lambda name: (name == "lr", name)))
+    return "+".join(sorted(used, key=lambda name: ("posterior" in name, "lr" in name, name)))
 
 
-def completed(fit: Fit, target: Target, found: Interval, alpha: float, side: str) -> Interval:
-    """An r* interval, with the likelihood ratio's bounds where it has none."""
-    # A ratio of 0 or infinity has no root to correct.
-    endless = (target.pair is not None) & np.isinf(found.estimate)
-    lost = np.isnan(found.bounds) | endless
-    if not len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
-        return found
-    second = on_link(take(fit, again), target.of_series(again), lr.limits, alpha, side)
-    kept = (~lost if side == "two-sided" else ~lost[int(side == "upper")]).any()
-    lost = lost[:, again] & ~np.isnan(second.bounds)
-    for whole, part in ((found.bounds, second.bounds), (found.edge, second.edge)):
-        whole[:, again] = np.where(lost, part, whole[:, again])
-    return found._replace(method="rstar+lr" if kept else "lr") if lost.any() else found
-
-
-def best(
-    fit: Fit, target: Target, alpha: float, side: str, pivots: exact.Pivots | None = None
-) -> tuple[Interval, int]:
-    """The interval of each series, and the number of bounds that lr gave because r* had none."""
-    names, shape = choice(fit, target), (len(fit.cause), len(target))
-    estimate, bounds = np.empty(shape), np.empty((2, *shape))
-    edge, used, replaced = np.zeros(bounds.shape, bool), [], 0
+def interval(
+    fit: Fit, target: Target, source: Source, first: str, alpha: float, side: str
+) -> tuple[Interval, list[str]]:
+    """The interval by the method `first` and its chain, on the link scale, and the notes on it."""
+    said: list[str] = []
     methods: dict[str, Method] = {
-        "exact": lambda fit, target, z: exact.limits(fit, target, z, pivots or exact.Pivots()),
         "rstar": rstar.limits,
         "lr": lr.limits,
+        "robust rstar": partial(robust.limits, rstar.limits, source.freedom),
+        "robust lr": partial(robust.limits, lr.limits, source.freedom),
+        "posterior": partial(posterior.limits, said=said),
+        "success run": no_failures.limits,
     }
-    for name, method in methods.items():
-        if not len(some := np.flatnonzero(names == name)):
-            continue
-        found = interval(take(fit, some), target.of_series(some), method, alpha, side)
-        estimate[some], bounds[:, some], edge[:, some] = found.estimate, found.bounds, found.edge
-        # A ratio of 0 or infinity has no root to correct.
-        endless = (target.pair is not None) & np.isin(found.estimate, (0, np.inf))
-        lost = (np.isnan(found.bounds) | endless) & (name == "rstar")
-        if len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
-            own = some[again]
-            second = interval(take(fit, own), target.of_series(own), lr.limits, alpha, side)
-            lost = lost[:, again] & ~np.isnan(second.bounds)
-            for whole, part in ((bounds, second.bounds), (edge, second.edge)):
-                whole[:, some[again]] = np.where(lost, part, whole[:, some[again]])
-            replaced += int(lost.sum())
-            used += ["lr"] * bool(lost.any())
-        wanted = np.where(endless, np.nan, found.bounds)
-        wanted = wanted if side == "two-sided" else wanted[int(side == "upper")]
-        used += [name] * (not replaced or name != "rstar" or not np.isnan(wanted).all())
-    return Interval(estimate, bounds, edge, joined(used)), replaced
+    found = on_link(fit, target, methods[first], alpha, side)
+    asked = np.reshape([side != "upper", side != "lower"], (2, 1, 1))
+    asked = asked & ~np.isnan(target.rows).any(axis=(1, 2))
+    lost = asked & np.isnan(found.bounds)
+    used = [first] * bool((asked & ~lost).any())
+    notes = [_ANY_SIGMA] * (first == "success run")
+    for name in CHAINS[first]:
+        if not len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
+            break
+        own = (target.alone() if name == "posterior" else target).of_series(again)
+        second = on_link(take(fit, again), own, methods[name], alpha, side)
+        if name == "posterior":
+            second = containing_estimate(second, own, alpha, side)
+        filled = lost[:, again] & ~np.isnan(second.bounds)
+        for whole, part in ((found.bounds, second.bounds), (found.edge, second.edge)):
+            whole[:, again] = np.where(filled, part, whole[:, again])
+        if filled.any():
+            failed = "The likelihood" if name == "posterior" else "r*"
+            notes += [f"{failed} has no solution for some bounds, so {name!r} gives them.", *said]
+            used, lost = [*used, name], lost & np.isnan(found.bounds)
+    return found._replace(method=joined(used) or first), notes
+
+
+def containing_estimate(found: Interval, target: Target, alpha: float, side: str) -> Interval:
+    """Bounds that do not come from the estimate, widened to it where they leave it out."""
+    if alpha / (2 if side == "two-sided" else 1) > _CENTRAL:
+        return found
+    sign = np.array([-1.0, 1.0])[:, None, None] * np.where(target.falling, -1, 1)
+    short = (sign * found.bounds < sign * found.estimate) & np.isfinite(found.estimate)
+    return found._replace(bounds=np.where(short, found.estimate, found.bounds))

@@ -7,15 +7,18 @@ changes, which enters as a discrete response does (Davison, Fraser and Reid, 200
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._common import Array
+from .._likelihood.arrays import apply, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood, count_densities
+from .._likelihood.terms import Likelihood, Term, count_densities
 from .distribution import Distribution
-from .fit import widen
+from .fit import Maximum, widen
+from .processes import expected, level_of
 
 _STEP, _MOVE, _RARE = 1e-5, 1e-6, 1e-12
 
@@ -55,56 +58,137 @@ def _windows(problem: Problem) -> tuple[Array, Array, Array]:
     return start, stop, moves
 
 
-@dataclass(frozen=True)
+def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
+    """The slope of the log-likelihood as independent rows move with a `step` in theta."""
+    data, family = problem.data, problem.spec.family
+    truncation = window = data.limits() if data.truncated else None
+    moves: Array | bool = True
+    if data.lower is not data.upper:
+        start, stop, moves = _windows(problem)
+        window = start, stop
+    here, up, down = (
+        Distribution(family, *problem.predictors(x), window)
+        for x in (theta, theta + step, theta - step)
+    )
+    tails = here.tails(data.typical())
+    way = _velocity(up.quantile(*tails), down.quantile(*tails)) * moves
+    terms = _differences(problem, way, data.weights * moves)
+    if np.all(moves):
+        return terms
+
+    def chances(law: Distribution) -> Array:
+        """Of being left censored, seen and right censored."""
+        whole = law._replace(limits=truncation)
+        early, late = np.exp(whole.tails(start)[0]), np.exp(whole.tails(stop)[1])
+        return np.array([early, 1 - early - late, late])
+
+    # A series in which every row moves has the chances 0, 1 and 0 at any theta.
+    change = np.where(chances(here) > _RARE, (chances(up) - chances(down)) / (2 * _STEP), 0.0)
+    ends = np.broadcast_arrays(-np.inf, start, stop, np.inf)
+    for lower, upper, weight in zip(ends, ends[1:], change * data.weights, strict=False):
+        terms += problem.terms(lower, upper, weight)
+    return terms
+
+
+def _moved_points(problem: Problem, theta: Array, step: Array) -> list[Term]:
+    """The same for the points of a process, each of which keeps its mean number of points beyond.
+
+    Above a threshold that number is a share of the threshold's own.
+    """
+    data, sample, family = problem.data, problem.sample, problem.spec.family
+    here, *others = (
+        Distribution(family, *problem.predictors(x)) for x in (theta, theta + step, theta - step)
+    )
+    growth: list[Array | float] = [1.0, 1.0]
+    if sample.level is not None:
+        level = data.typical() + (sample.level - sample.typical()) / problem.unit
+        growth = [expected(law, level) / expected(here, level) for law in others]
+
+    def way(y: Array) -> Array:
+        count = expected(here, y)
+        return _velocity(*(level_of(x, count * g) for x, g in zip(others, growth, strict=True)))
+
+    limits = [None if limit is None else way(limit) for limit in (data.below, data.above)]
+    return _differences(problem, way(data.typical()), data.weights * data.exact, *limits)
+
+
+def _velocity(up: Array, down: Array) -> Array:
+    return np.nan_to_num((up - down) / (2 * _STEP), posinf=0.0, neginf=0.0)
+
+
+def _differences(
+    problem: Problem,
+    way: Array,
+    weight: Array,
+    below: Array | None = None,
+    above: Array | None = None,
+) -> list[Term]:
+    """A central difference of the log-likelihood, as the rows and their limits go these ways."""
+    data, terms = problem.data, []
+    for move in (_MOVE, -_MOVE):
+        lower = data.lower + move * way
+        upper = lower if data.upper is data.lower else data.upper + move * way
+        moved = replace(
+            data,
+            below=data.below if below is None else data.below + move * below,
+            above=data.above if above is None else data.above + move * above,
+        )
+        terms += replace(problem, data=moved).terms(lower, upper, weight / (2 * move))
+    return terms
+
+
+def _likelihood(problem: Problem, terms: list[Term]) -> Likelihood:
+    return Likelihood(problem.spec.family, problem.rows.layout, terms, count_densities(terms))
+
+
 class Canonical:
-    """Each coordinate of phi is a log-likelihood with signed weights."""
+    """Each coordinate of phi is a log-likelihood with signed weights; one batch holds them all."""
 
-    coordinates: list[Likelihood]
+    def __init__(self, problem: Problem, theta: Array) -> None:
+        self.size = size = problem.layout.size
+        theta, data = theta[:, :size], problem.data
+        each, step = np.repeat(np.arange(len(theta)), size), _STEP * np.eye(size)
+        moved = _moved_points if problem.sample.process else _moved_terms
+        terms = moved(take(problem, each), theta[each], np.tile(step, (len(theta), 1)))
+        self.coordinates, self.watch = _likelihood(problem, terms), None
+        if problem.sample.level is not None:
+            time = data.weights * ~data.exact
+            self.watch = _likelihood(problem, problem.terms(data.lower, data.upper, time))
+            self.rises = [-scores for _, scores in self.watch.by_row(theta)]
 
-    @classmethod
-    def of(cls, problem: Problem, theta: Array) -> Canonical:
-        data, family = problem.data, problem.spec.family
-        truncation = window = data.limits() if data.truncated else None
-        moves: Array | bool = True
-        if data.lower is not data.upper:
-            start, stop, moves = _windows(problem)
-            window = start, stop
+    def __call__(self, owner: Array, theta: Array) -> tuple[Array, Array]:
+        """phi and its Jacobian for the series `owner`.
 
-        def law(point: Array, limits: tuple[Array, Array] | None = window) -> Distribution:
-            return Distribution(family, *problem.predictors(point), limits)
-
-        def chances(point: Array) -> Array:
-            """Of being left censored, seen and right censored."""
-            whole = law(point, truncation)
-            early, late = np.exp(whole.tails(start)[0]), np.exp(whole.tails(stop)[1])
-            return np.array([early, 1 - early - late, late])
-
-        tails, coordinates = law(theta).tails(data.typical()), []
-        possible = None if np.all(moves) else chances(theta) > _RARE
-        for step in _STEP * np.eye(theta.shape[1]):
-            way = law(theta + step).quantile(*tails) - law(theta - step).quantile(*tails)
-            way = np.nan_to_num(way * _MOVE / (2 * _STEP), posinf=0.0, neginf=0.0) * moves
-            terms = []
-            for sign in (1, -1):
-                lower = data.lower + sign * way
-                upper = lower if data.upper is data.lower else data.upper + sign * way
-                terms += problem.terms(lower, upper, data.weights * moves * sign / (2 * _MOVE))
-            if possible is not None:
-                # A series in which every row moves has the chances 0, 1 and 0 at any theta.
-                change = (chances(theta + step) - chances(theta - step)) / (2 * _STEP)
-                change = np.where(possible, change, 0.0) * data.weights
-                ends = np.broadcast_arrays(-np.inf, start, stop, np.inf)
-                for lower, upper, weight in zip(ends, ends[1:], change, strict=False):
-                    terms += problem.terms(lower, upper, weight)
-            coordinates.append(Likelihood(family, problem.layout, terms, count_densities(terms)))
-        return cls(coordinates)
-
-    def __call__(self, theta: Array) -> tuple[Array, Array]:
-        """phi and its Jacobian. A coordinate beyond the problem's is a logit, itself canonical."""
-        size = len(self.coordinates)
-        found = [coordinate(theta[:, :size]) for coordinate in self.coordinates]
-        phi, jacobian = (np.stack([one[i] for one in found], axis=1) for i in (0, 1))
+        A coordinate beyond the problem's is a logit, itself canonical.
+        """
+        size, own = self.size, theta[:, : self.size]
+        coordinates = take(self.coordinates, (owner[:, None] * size + np.arange(size)).ravel())
+        value, grad, _ = coordinates(np.repeat(own, size, axis=0))
+        phi, jacobian = value.reshape(-1, size), grad.reshape(-1, size, size)
+        if self.watch is not None:
+            # The count in each stretch of time is Poisson, with the log of its mean canonical.
+            rows = take(self.watch, owner).by_row(own)
+            for (value, scores), rise in zip(rows, take(self.rises, owner), strict=True):
+                mean = np.where(value < 0, -value, 1.0)
+                phi += apply(rise, np.log(mean))
+                jacobian -= rise @ (scores / mean[:, None]).transpose(0, 2, 1)
         if theta.shape[1] > size:
             rate = np.eye(theta.shape[1] - size)[None]
             return np.column_stack([phi, theta[:, size:]]), widen(jacobian, rate)
+        return phi, jacobian
+
+
+class JointCanonical:
+    """That of competing modes, side by side and in their eta."""
+
+    def __init__(self, maxima: Sequence[Maximum]) -> None:
+        self.parts = [(m.chart.layout, Canonical(m.problem, m.theta)) for m in maxima]
+
+    def __call__(self, owner: Array, eta: Array) -> tuple[Array, Array]:
+        phi, jacobian, start = np.zeros(eta.shape), np.zeros((*eta.shape, eta.shape[1])), 0
+        for layout, canonical in self.parts:
+            own = slice(start, start := start + layout.size)
+            theta = layout.theta(eta[:, own])
+            phi[:, own], slopes = canonical(owner, theta)
+            jacobian[:, own, own] = slopes @ np.linalg.inv(layout.jacobian(theta))
         return phi, jacobian

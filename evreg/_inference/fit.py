@@ -94,6 +94,11 @@ class Fit:
     def has_likelihood(self) -> bool:
         return all(fit.maximum is not None for fit in self.modes or (self,))
 
+    @property
+    def maxima(self) -> list[Maximum]:
+        """The fit's maximum, or those of its modes."""
+        return [fit.maximum for fit in self.modes or (self,) if fit.maximum is not None]
+
     def beside(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum

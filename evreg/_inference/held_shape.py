@@ -77,6 +77,18 @@ def limits(fit: Fit, target: Target, z: Array, at_failures: Array) -> Limits:
     return _between(problem, target, z, np.stack(np.broadcast_arrays(*ends), axis=1))
 
 
+def nearest_location(problem: Problem, way: Array, drop: Array, tau: Array | None = None) -> Array:
+    """Where a log-likelihood that rises to 0 as the location goes this `way` is at -`drop`."""
+    rest = np.empty((len(way), 0)) if tau is None else tau
+
+    def miss(x: Array) -> Array:
+        value = problem.likelihood(np.column_stack([way * x, rest]))[0]
+        return np.log(drop) - np.log(np.nan_to_num(-value, nan=1e300) + 1e-300)
+
+    start = (way[:, None] * problem.data.typical()).max(axis=1) * rest.prod(axis=1)
+    return way * increasing_root(miss, start, 1.0)
+
+
 def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
     """The limits of `one_sided` fits: exact, or by the likelihood ratio."""
     assert fit.maximum is not None
@@ -85,14 +97,8 @@ def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
     way = np.where(fit.cause == Cause.NO_FAILURES, 1.0, -1.0)
     # How far the log-likelihood lies below its supremum of 0 at the limit.
     drop = -special.log_ndtr(-np.abs(z)) if exact else z * z / 2
-    drop, likelihood = np.broadcast_to(drop[:, None], shape), take(problem.likelihood, owner)
-
-    def miss(x: Array) -> Array:
-        value = likelihood((way[owner] * x)[:, None])[0]
-        return np.log(drop.ravel()) - np.log(np.nan_to_num(-value, nan=1e300) + 1e-300)
-
-    start = (way[:, None] * problem.data.typical()).max(axis=1)[owner]
-    near = way[:, None] * increasing_root(miss, start, 1.0).reshape(shape)
+    drop = np.broadcast_to(drop[:, None], shape).ravel()
+    near = nearest_location(take(problem, owner), way[owner], drop).reshape(shape)
     ends = np.sort(np.stack([near, way[:, None] * np.full(shape, np.inf)], axis=1), axis=1)
     return _between(problem, target, z, ends)
 

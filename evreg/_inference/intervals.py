@@ -9,21 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._common import Array, IntervalWarning, choose, warn
+from .._common import Array, IntervalWarning, warn
 from .._likelihood.arrays import every, take
 from .._solvers.roots import increasing_root
-from . import direct, lr, reparam, rstar, wald
+from . import wald
 from .fit import Fit
 from .targets import Limits, Target
 
 Method = Callable[[Fit, Target, Array], Limits]
-#: The methods that take no options, and so serve a batch as they serve one fit.
-PLAIN: dict[str, Method] = {
-    "wald": lambda fit, target, z: wald.limits(fit.normal, target, z),
-    "reparam": lambda fit, target, z: reparam.limits(fit.normal, target, z),
-    "lr": lr.limits,
-    "rstar": rstar.limits,
-}
 #: Probabilities on their link scale, between which an inversion looks for its crossing.
 _LINKS = np.array([-200, -50, -15, -6, -4, -2, 0, 2, 4, 6, 15, 50, 200.0])
 
@@ -64,24 +57,21 @@ def _check_range(alpha: float) -> None:
         raise ValueError(f"alpha lies between 0 and 1: 0.05 gives a 95% interval. It is {alpha!r}.")
 
 
-def interval(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
-    return on_link(fit, target, method, alpha, side).shown(target)
-
-
 def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
     """A "two-sided" interval, or one with only a "lower" or only an "upper" bound.
 
     It is on the link scale, but in the user's order: a falling target has its larger bound first.
     """
     _check_range(alpha)
-    choose("side", side, ("two-sided", "lower", "upper"))
     wanted = [0, 1] if side == "two-sided" else [int(side == "upper")]
     sign = np.array([[-1.0], [1.0]]) * np.where(target.falling, -1.0, np.ones(len(target)))
     z = sign[wanted] * -special.ndtri(alpha / len(wanted))
     found = method(fit, target, z)
     if target.inverse is not None:
         for i, level in enumerate(z):
-            _mend(fit, target, method, level, Limits(found.values[i], found.edge[i]))
+            _invert_missing_bounds(
+                fit, target, method, level, Limits(found.values[i], found.edge[i])
+            )
     if target.pole is not None:
         # A limit is infinite where the pole's own limit, on the same side, reaches 0.
         infinite = method(fit, target.pole, target.pole_side * z).values >= 0
@@ -93,29 +83,20 @@ def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -
     return Interval(estimate, values, edge)
 
 
-def _mend(fit: Fit, target: Target, method: Method, z: Array, found: Limits) -> None:
-    """Find the limits (series, targets) again that are missing, or that their inverses contradict.
-
-    Near an end of the support a probability's path can stop short, and a quantile's does not.
-    """
-    assert target.inverse is not None
-    values, doubtful = found.values, np.isnan(found.values)
-    followed = method in (lr.limits, rstar.limits)
-    if followed and fit.maximum is not None and not direct.serves(fit.maximum, target):
-        inverse = target.inverse(np.arange(len(target)), np.where(np.isfinite(values), values, 0.0))
-        gap = method(fit, inverse, -z[None]).values[0]
-        doubtful |= np.isfinite(values) & (
-            np.abs(gap) > 2e-3 * wald.linearize(fit.normal, inverse)[1]
-        )
-    doubtful &= every(np.isfinite(fit.normal.root))[:, None] & ~np.isnan(target.rows).any(
+def _invert_missing_bounds(
+    fit: Fit, target: Target, method: Method, z: Array, found: Limits
+) -> None:
+    """Find the limits (series, targets) that are missing from those of the target's inverse."""
+    values, missing = found.values, np.isnan(found.values)
+    missing &= every(np.isfinite(fit.normal.root))[:, None] & ~np.isnan(target.rows).any(
         axis=(1, 2)
     )
-    if doubtful.any():
-        series, j = (np.flatnonzero(doubtful.any(axis=axis)) for axis in (1, 0))
+    if missing.any():
+        series, j = (np.flatnonzero(missing.any(axis=axis)) for axis in (1, 0))
         cells = np.ix_(series, j)
         limits = _invert(take(fit, series), target.of_series(series), method, j, z[j])
-        values[cells] = np.where(doubtful[cells], limits, values[cells])
-        found.edge[doubtful] = np.isinf(values[doubtful])
+        values[cells] = np.where(missing[cells], limits, values[cells])
+        found.edge[missing] = np.isinf(values[missing])
 
 
 def _invert(fit: Fit, target: Target, method: Method, j: Array, z: Array) -> Array:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from .._common import Array
 from .._families import log1mexp
-from .._likelihood.arrays import take
 from .._solvers.newton import unbounded
 from .._solvers.roots import increasing_root
 from .fit import Approximation, Fit, Maximum, guide
 from .laws import Law, Laws
 from .predictors import Predictors
-from .profile_search import Paths, shape_walls
-from .targets import Limits, bind
+from .region import Surface
+from .shape_range import ShapeRange
+from .targets import Quantity, Target, bind
 
 
 class _Exponentiated(NamedTuple):
@@ -124,27 +124,20 @@ class _Sum:
         return total, grad, hess
 
 
-def limits(*given: Any) -> Limits:
-    """Likelihood-ratio limits from the joint likelihood of the modes of a fit."""
-    fit, target, z = given[-3:]
-    maxima = [mode.maximum for mode in fit.modes]
+def surface(fit: Fit, target: Target) -> tuple[Surface, Quantity, Array]:
+    """The joint likelihood of the modes of a fit, with the targets on it and their origins."""
+    maxima = fit.maxima
     eta = np.concatenate([m.chart.layout.eta(m.theta) for m in maxima], axis=1)
-    # At a wall the curvature is no covariance, and only scales the first step.
-    roots = [(m.chart.layout.jacobian(m.theta) @ guide(m, np.ones(1)))[0] for m in maxima]
+    pairs = zip(maxima, fit.modes, strict=True)
+    roots = [(m.chart.layout.jacobian(m.theta) @ guide(m, mode.cause))[0] for m, mode in pairs]
     root = linalg.block_diag(*roots)[None]
     matrix = linalg.block_diag(*(m.chart.matrix[0] for m in maxima))[None]
     shift = np.concatenate([m.chart.shift for m in maxima], axis=1)
-    quantity, origin = bind(target, shift, matrix, matrix @ root)
-    (lower, upper), last = unbounded(z.size, eta.shape[1]), -1
+    bounds = []
     for maximum in maxima:
-        last, shapes = last + maximum.theta.shape[1], maximum.problem.rows.shapes
-        if shapes and shapes[-1].free and shapes[-1].design is None:
-            walls = shape_walls(maximum.problem, maximum.theta)
-            lower[:, last], upper[:, last] = (-np.inf, np.inf) if walls is None else walls[0]
-    items, top = np.tile(np.arange(len(target)), len(z)), np.sum([m.value for m in maxima], axis=0)
-    eta = np.repeat(eta, z.size, axis=0)
-    paths = Paths(_Sum(maxima), take(quantity, items), eta, top, root, z.ravel(), (lower, upper))
-    end = paths.follow()
-    paths.improve(end, np.isnan(end.psi))
-    shape = (len(z), 1, len(target))
-    return Limits((end.psi + origin[items]).reshape(shape), end.edge.reshape(shape))
+        shape, size = ShapeRange.of(maximum.problem, maximum.theta), maximum.theta.shape[1]
+        bounds.append(unbounded(1, size) if shape is None else shape.bounds(size))
+    lower, upper = np.concatenate(bounds, axis=2)
+    top = np.sum([m.value for m in maxima], axis=0)
+    whole = Surface(_Sum(maxima), eta, top, root, (lower, upper))
+    return whole, *bind(target, shift, matrix, matrix @ root)

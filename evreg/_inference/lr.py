@@ -1,8 +1,14 @@
-"""Likelihood-ratio limits: where the profile log-likelihood has fallen by z^2 / 2."""
+"""Likelihood-ratio bounds: where the profile log-likelihood has fallen by z^2 / 2.
+
+The `WAYS` are tried in order until `Region.accepts` a bound. Where the region may have several
+lobes, later ways are tried too, and the farthest accepted bound is kept.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,80 +16,211 @@ from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._solvers import auto
 from .._solvers.estimate import WALLS, Cause
-from . import direct
+from .._solvers.support_end import Walled
+from . import barrier, direct, joint, lagrange, scan
 from .fit import Fit, Maximum, guide
-from .profile_path import End
-from .profile_search import Paths, search
+from .region import End, Region, Surface
+from .shape_range import ShapeRange
 from .targets import Limits, Quantity, Target, bind
 
 #: The fits whose likelihood can be profiled.
 PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
+# A longer step in a shape that moves the end of the support could cross a valley to a spike.
+_STRIDE = 0.3
+# In simulation, no second lobe had a farther bound where every standard error was below this.
+_LOOSE = 0.2
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """A batch of maxima, and one item for each of its (series, targets)."""
+    """A batch of fits, and one item for each of its (series, targets)."""
 
-    maximum: Maximum
-    root: Array
+    surface: Surface
+    target: Target
     quantity: Quantity
     origin: Array
     owner: Array
-    #: The items for the kernel, if it takes them, and whether its failures are to stay NaN.
+    #: For each series, how many of the ways are tried even though a bound has been accepted.
+    compared: Array
+    #: None for competing modes.
+    maximum: Maximum | None = None
+    shape: ShapeRange | None = None
     questions: direct.Questions | None = None
-    invertible: bool = False
 
     @classmethod
     def of(cls, fit: Fit, target: Target) -> Profiles:
+        owner = np.repeat(np.arange(len(fit.cause)), len(target))
+        if fit.modes:
+            surface, quantity, origin = joint.surface(fit, target)
+            return cls(surface, target, quantity, origin, owner, np.zeros(1, int))
         maximum = fit.maximum
         assert maximum is not None
         root, chart = guide(maximum, fit.cause), maximum.chart
-        root[~np.isin(fit.cause, PROFILED)] = np.nan
+        if fit.cause.any():
+            root[~np.isin(fit.cause, PROFILED)] = np.nan
         spread = chart.jacobian(maximum.theta) @ root
         quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
-        owner = np.repeat(np.arange(len(root)), len(target))
         steps = quantity.steps * fit.normal.fineness[owner] / quantity.sizes(maximum.theta[owner])
-        quantity = replace(quantity, steps=steps)
+        quantity, shape = (
+            replace(quantity, steps=steps),
+            ShapeRange.of(maximum.problem, maximum.theta),
+        )
         questions = direct.Questions.of(maximum, target) if direct.serves(maximum, target) else None
-        return cls(maximum, root, quantity, origin, owner, questions, target.inverse is not None)
+        surface, compared = _surface(maximum, root, shape), _compared(maximum, root, shape)
+        return cls(surface, target, quantity, origin, owner, compared, maximum, shape, questions)
 
-    def reach(self, items: Array, z: Array) -> End:
-        """The ends of these items' paths at the signed roots `z`, in blocks of bounded memory."""
-        size = self.root.shape[1]
-        cost = size * max(min(self.maximum.problem.data.rows, 8192), 4 * size)
-        ends = [self._reach(items[part], z[part]) for part in blocks(len(z), cost, 1 << 19)]
-        return End(*map(np.concatenate, zip(*ends, strict=True)))
+    @cached_property
+    def constant(self) -> Array:
+        """The items that depend on held coefficients alone."""
+        return ~self.quantity.matrix.any(axis=(1, 2))
 
-    def _reach(self, items: Array, z: Array) -> End:
-        owner = self.owner[items]
-        paths = Paths.of(self.maximum, self.root, owner, take(self.quantity, items), z)
-        if self.questions is None:
-            return search(self.maximum, owner, paths)
-        end = take(self.questions, items).solve(self.maximum, owner, paths)
-        # A probability that the kernel misses is best found from the limits of its quantiles.
-        lost = np.isnan(end.psi) & np.isfinite(paths.root).all(axis=(1, 2)) & (not self.invertible)
-        if len(index := np.flatnonzero(lost)):
-            again = search(self.maximum, owner[index], take(paths, index))
-            for whole, part in zip(end, again, strict=True):
-                whole[index] = part
+    def on_wall(self, items: Array, theta: Array) -> Array:
+        if self.surface.bounds is None:
+            return np.zeros(len(items), bool)
+        lower, upper = take(self.surface.bounds, self.owner[items])
+        return ((theta <= lower) | (theta >= upper)).any(axis=1)
+
+    def region(self, items: Array, z: Array, start: Array | None = None) -> Region:
+        return Region.of(
+            take(self.surface, self.owner[items]), take(self.quantity, items), z, start
+        )
+
+    def finite_starts(self, fit: Fit, items: Array, z: Array) -> Array | None:
+        """Under an infinite estimate, the points of the region that lie farthest from the pole."""
+        if (pole := self.target.pole) is None:
+            return None
+        region = self.region(items, z)
+        if not len(index := np.flatnonzero(z * region.quantity.value(region.theta) == -np.inf)):
+            return None
+        start = np.full(region.theta.shape, np.nan)
+        start[index] = Profiles.of(fit, pole).ends(items[index], -0.999 * np.abs(z[index])).theta
+        return start
+
+    def ends(self, items: Array, z: Array, start: Array | None = None, local: bool = False) -> End:
+        """The bounds of these items at the signed roots `z`; if `local`, the first accepted."""
+        size = self.surface.theta.shape[1]
+        rows = 8192 if self.maximum is None else min(self.maximum.problem.data.rows, 8192)
+        ends = [
+            self._search(items[part], z[part], take(start, part), local)
+            for part in blocks(len(z), size * max(rows, 4 * size), 1 << 19)
+        ]
+        return ends[0] if len(ends) == 1 else End(*map(np.concatenate, zip(*ends, strict=True)))
+
+    def _search(self, items: Array, z: Array, start: Array | None, local: bool) -> End:
+        region, owner = self.region(items, z, start), self.owner[items]
+        end, compared = region.nowhere(), self.compared[owner] * (not local)
+        sound = np.isfinite(self.surface.root[owner]).all(axis=(1, 2))
+        for rank, way in enumerate(WAYS):
+            wanted = np.isnan(end.psi) | (rank < compared) & ~(z * end.psi == np.inf)
+            if way is _by_scan and self.target.inverse is not None and wanted.any():
+                # Where psi has no slope at the estimate, the bounds of its inverse are surer.
+                sound &= np.isfinite(region.quantity.value(region.theta))
+            if not len(index := np.flatnonzero(wanted & sound)):
+                break
+            own = region if len(index) == len(z) else take(region, index)
+            if (found := way(self, items[index], own)) is None:
+                continue
+            found.psi[~own.accepts(found)] = np.nan
+            if self.maximum and self.shape:
+                take(self.shape, owner[index]).extend(self.maximum.problem, own, found)
+            end.keep_farther(index, found, z)
+            before = np.nan if region.start is None else region.start
+            region = replace(region, start=np.where(np.isnan(end.psi)[:, None], before, end.theta))
+        end.edge[:] &= ~self.constant[items]
         return end
 
 
-def limits(fit: Fit, target: Target, z: Array) -> Limits:
-    """The limits at the normal quantiles `z`, (levels, targets)."""
-    profiles = Profiles.of(fit, target)
-    levels = np.broadcast_to(z[:, None], (len(z), len(fit.cause), len(target)))
+def _surface(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Surface:
+    problem, size = maximum.problem, maximum.theta.shape[1]
+    family, parts = problem.spec.family, problem.rows.shapes
+    surface = Surface(maximum.objective, maximum.theta, maximum.value, root)
+    if family.has_xi and parts[0].free and parts[0].design is not None:
+        return surface._replace(objective=Walled(maximum.objective, problem.spec, parts[0]))
+    if shape is None:
+        return surface
+    longest = _STRIDE * family.end_unit if family.has_end else np.inf
+    stride = np.where(np.arange(size) == shape.at, longest, np.inf)[None]
+    return surface._replace(bounds=shape.bounds(size), stride=stride)
+
+
+def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
+    """A loose shape can give a second lobe. So can truncation, or the kinks between inspections."""
+    problem, family = maximum.problem, maximum.problem.spec.family
+    compared, se = np.zeros(len(root), int), np.sqrt((root * root).sum(axis=2))
+    if shape is not None and not family.has_xi:
+        reach = np.abs(maximum.theta[:, shape.at]) + 3 * se[:, shape.at]
+        compared[reach > (family.end_unit if family.has_end else 2)] = _THROUGH_SCAN
+    rough = problem.sample.truncated | bool(family.n_shapes) & (problem.likelihood.densities == 0)
+    if rough.any():
+        if (at := problem.layout.tau) is not None:
+            se[:, at] /= maximum.theta[:, at]
+        se[:, problem.layout.location] /= 2.5
+        compared[rough & ~(se[:, : problem.layout.size] < _LOOSE).all(axis=1)] = len(WAYS)
+    return compared
+
+
+def _in_kernel(profiles: Profiles, items: Array, region: Region) -> End | None:
+    if profiles.questions is None or profiles.maximum is None:
+        return None
+    return take(profiles.questions, items).solve(profiles.maximum, profiles.owner[items], region)
+
+
+def _by_newton(profiles: Profiles, items: Array, region: Region) -> End:
+    end = lagrange.solve(region)
+    if profiles.shape is not None:
+        # A corner traps the steps, though the bound may lie at another shape.
+        trapped = take(profiles.shape, profiles.owner[items]).beyond(end.theta) != 0
+        end.psi[trapped & ~end.edge] = np.nan
+    return end
+
+
+def _by_scan(profiles: Profiles, items: Array, region: Region) -> End | None:
+    if profiles.maximum is None:
+        return None
+    return scan.solve(profiles.maximum.problem, profiles.shape, region, profiles.owner[items])
+
+
+def _by_barrier(profiles: Profiles, items: Array, region: Region) -> End:
+    """From the estimate, and from the best point so far."""
+    if region.start is None:
+        return barrier.solve(region)
+    count, again = len(items), np.flatnonzero(np.isfinite(region.start).all(axis=1))
+    index, homes = np.r_[:count, again], np.concatenate([region.theta, region.start[again]])
+    both = barrier.solve(replace(take(region, index), theta=homes, z=region.z[index]))
+    end = End(*(part[:count] for part in both))
+    end.keep_farther(again, End(*(part[count:] for part in both)), region.z)
+    return end
+
+
+def _at_limiting_models(profiles: Profiles, items: Array, region: Region) -> End | None:
+    """A coefficient is unbounded if it diverges toward a limit of the family within the region."""
+    if profiles.maximum is None or profiles.target.function is not None:
+        return None
+    end, rows = region.nowhere(), profiles.target.rows[items % len(profiles.target), 0]
+    series, position = np.unique(profiles.owner[items], return_inverse=True)
+    problem = take(profiles.maximum.problem, series)
+    for value, trend in auto.limiting_models(problem):
+        toward = np.where(rows != 0, rows * trend[position], 0.0).sum(axis=1)
+        endless = (value[position] > region.cutoff) & (toward * region.z == np.inf)
+        end.psi[endless], end.edge[endless] = toward[endless], True
+    return end
+
+
+#: The ways to a bound, cheapest first. One that does not apply returns None.
+WAYS: tuple[Callable[[Profiles, Array, Region], End | None], ...] = (
+    _in_kernel,
+    _by_newton,
+    _by_scan,
+    _by_barrier,
+    _at_limiting_models,
+)
+_THROUGH_SCAN = WAYS.index(_by_scan) + 1
+
+
+def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -> Limits:
+    """The limits at the normal quantiles `z`, (levels, targets), each times its `inflation`."""
+    profiles, shape = Profiles.of(fit, target), (len(z), len(fit.cause), len(target))
     items = np.tile(np.arange(len(profiles.owner)), len(z))
-    end = profiles.reach(items, levels.ravel())
-    values = (end.psi + profiles.origin[items]).reshape(levels.shape)
-    edge, maximum = end.edge.reshape(levels.shape), profiles.maximum
-    lost = np.isnan(values) & (fit.cause == Cause.NONE)[:, None]
-    if target.function is None and lost.any():
-        # A path toward a limit of the family runs out of digits, but the limit's own fit tells.
-        rows = target.rows[:, 0]
-        for value, trend in auto.search_of(maximum.problem).ways_out(maximum.problem):
-            toward = np.where(rows != 0, rows * trend[:, None], 0.0).sum(axis=2)
-            inside = 2 * (maximum.value - value)[:, None] < levels**2
-            endless = lost & inside & (toward * levels == np.inf)
-            values[endless], edge[endless] = (levels * np.inf)[endless], True
-    return Limits(values, edge)
+    roots = np.broadcast_to(z[:, None] * inflation, shape).ravel()
+    end = profiles.ends(items, roots, profiles.finite_starts(fit, items, roots))
+    return Limits((end.psi + profiles.origin[items]).reshape(shape), end.edge.reshape(shape))

@@ -4,33 +4,61 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import Array, choose, suggest
+from .._common import choose, suggest
 from .._likelihood.arrays import take
 from .._solvers.estimate import Cause, status
-from . import automatic, bootstrap, exact, held_shape, intervals, joint, rstar
+from . import (
+    automatic,
+    bootstrap,
+    exact,
+    held_shape,
+    intervals,
+    lr,
+    posterior,
+    reparam,
+    rstar,
+    wald,
+)
 from .fit import Fit
 from .intervals import Interval, Method
 from .source import Source
 from .targets import Target
 
-NAMES = ("wald", "reparam", "lr", "exact", "rstar", "bootstrap", "auto")
+NAMES = ("wald", "reparam", "lr", "exact", "rstar", "bootstrap", "posterior", "auto")
 OPTIONS = ("nrep", "seed", "resample")
-_PERCENTILES = (
-    "A fit by {} has only the percentile bootstrap, which in a small sample is often too short "
-    "toward the extremes. For intervals that hold, fit by likelihood."
-)
+_FOR_MODES = ("auto", "lr", "rstar", "posterior", "wald")
 _COUNTS = re.compile(r"^\d+ of \d+")
-_NO_RSTAR = "r* has no solution for some bounds, so 'lr' gives them."
 _RIDGE = (
     "The two shapes trade off along a curved ridge, so the 'reparam' intervals can be far too "
     "wide. Use 'lr'."
 )
+_PERCENTILES = (
+    "The likelihood has no bounds here, so these are the percentile bootstrap's, which in a small "
+    "sample is often too short toward the extremes."
+)
+_FAR_FROM_MAXIMUM = (
+    "The estimate by {} lies outside the interval of the likelihood, which is widened to reach it. "
+    "Check the fit of the model, and look for outliers."
+)
+
+
+class _Request(NamedTuple):
+    method: str
+    alpha: float
+    side: str
+    options: Mapping[str, Any]
+
+
+def check_request(method: str, side: str, options: Mapping[str, Any]) -> None:
+    for name in options.keys() - OPTIONS:
+        raise TypeError(f"There is no option {name!r}. {suggest(name, ('side', *OPTIONS))}")
+    choose("interval method", method, NAMES)
+    choose("side", side, ("two-sided", "lower", "upper"))
 
 
 def confidence(
@@ -47,30 +75,43 @@ def confidence(
     `options` are those of resampling. Without a `source`, the fits are maxima of the likelihood
     with the plain covariance. A method that does not apply raises a ValueError that says why.
     """
-    options, source = options or {}, source or Source()
-    for name in options.keys() - OPTIONS:
-        raise TypeError(f"There is no option {name!r}. {suggest(name, ('side', *OPTIONS))}")
-    choose("interval method", method, NAMES)
+    request, source = _Request(method, alpha, side, options or {}), source or Source()
+    check_request(method, side, request.options)
     if fit.modes:
-        choose("interval method for competing modes", method, ("auto", "lr", "wald"))
-    found, notes = _on_link(fit, target, source, method, alpha, side, options)
+        choose("interval method for competing modes", method, _FOR_MODES)
+    borrowed = method == "auto" and source.estimator and source.sample is not None
+    found, notes = (_of_likelihood if borrowed else _on_link)(fit, target, source, request)
     return found.shown(target), notes
 
 
-def _on_link(
-    fit: Fit,
-    target: Target,
-    source: Source,
-    method: str,
-    alpha: float,
-    side: str,
-    options: Mapping[str, Any],
+def _of_likelihood(
+    fit: Fit, target: Target, source: Source, request: _Request
 ) -> tuple[Interval, list[str]]:
+    """An estimate by moments or spacings, with the bounds of the same data's likelihood."""
+    maximum = source.maximum()
+    maximum = maximum if fit.rate is None else maximum.beside(fit.rate)
+    found, notes = _on_link(maximum, target, Source(kept=source.kept), request)
+    found = found._replace(estimate=wald.linearize(fit.normal, target)[0])
+    if np.isnan(found.bounds).all(axis=(1, 2)).any() and not fit.cause.any():
+        found, notes = _on_link(fit, target, source, request._replace(method="bootstrap"))
+        return found, [*notes, _PERCENTILES]
+    wider = automatic.containing_estimate(found, target, request.alpha, request.side)
+    if not np.array_equal(wider.bounds, found.bounds, equal_nan=True):
+        notes.append(_FAR_FROM_MAXIMUM.format(source.estimator))
+    names = (f"{name} of the likelihood fit" for name in found.method.split("+"))
+    return wider._replace(method="+".join(names)), notes
+
+
+def _on_link(
+    fit: Fit, target: Target, source: Source, request: _Request
+) -> tuple[Interval, list[str]]:
+    method, alpha, side, options = request
     shape = (len(fit.cause), len(target))
     estimate, bounds = np.empty(shape), np.empty((2, *shape))
     edge, used, notes = np.zeros(bounds.shape, bool), [], []
-    names, unfailed = _names(fit, target, method, source), held_shape.one_sided(fit)
-    for name, none_failed in sorted(set(zip(names, unfailed, strict=True))):
+    unfailed = held_shape.one_sided(fit)
+    names = automatic.choice(fit, target, source) if method == "auto" else np.full(shape[0], method)
+    for name, none_failed in sorted(set(zip(names.tolist(), unfailed.tolist(), strict=True))):
         some = np.flatnonzero((names == name) & (unfailed == none_failed))
         own = (fit, target, source)
         if len(some) < len(names):
@@ -78,13 +119,14 @@ def _on_link(
         if none_failed:
             found, more = _without_failures(*own[:2], name, alpha, side)
         elif name == "bootstrap" and len(some) > 1:
-            found, more = _one_by_one(*own, method, alpha, side, options)
+            found, more = _one_by_one(*own, request)
+        elif name in automatic.CHAINS and method == "auto":
+            found, more = automatic.interval(*own, name, alpha, side)
+            more += _cautions(*own, found, method)
         else:
             find, more = solver(*own, name, options)
-            found = intervals.on_link(*own[:2], find, alpha, side)._replace(method=name)
-            if method == "auto" and name == "rstar":
-                found = automatic.completed(*own[:2], found, alpha, side)
-                more += [_NO_RSTAR] * (found.method != name)
+            asked = own[1].alone() if name == "posterior" else own[1]
+            found = intervals.on_link(own[0], asked, find, alpha, side)._replace(method=name)
             more += _cautions(*own, found, method)
         estimate[some], bounds[:, some], edge[:, some] = found[:3]
         used.append(found.method)
@@ -93,29 +135,17 @@ def _on_link(
 
 
 def _one_by_one(
-    fit: Fit, target: Target, source: Source, *request: Any
+    fit: Fit, target: Target, source: Source, request: _Request
 ) -> tuple[Interval, list[str]]:
     """The bootstrap of a batch. Each series draws from the same seed, as it would alone."""
     each, notes = [], []
     for one in np.arange(len(fit.cause))[:, None]:
         own = take(fit, one), target.of_series(one)
-        found, more = _on_link(*own, source.of_series(one), *request)
+        found, more = _on_link(*own, source.of_series(one), request)
         each.append(found[:3])
         notes += [_COUNTS.sub("Some", x).replace("This fit has", "Some series have") for x in more]
     estimate, bounds, edge = (np.concatenate(part, axis=-2) for part in zip(*each, strict=True))
     return Interval(estimate, bounds, edge, "bootstrap"), list(dict.fromkeys(notes))
-
-
-def _names(fit: Fit, target: Target, method: str, source: Source) -> Array:
-    """The method of each series."""
-    if method == "auto" and fit.modes:
-        method = "lr" if fit.has_likelihood and not source.robust else "wald"
-    if method == "auto" and source.estimator:
-        method = "bootstrap" if source.sample is not None else "wald"
-    if method == "auto" and (source.robust or not fit.has_likelihood):
-        method = "reparam"
-    names = automatic.choice(fit, target) if method == "auto" else np.full(len(fit.cause), method)
-    return names.astype(object)
 
 
 def solver(
@@ -125,11 +155,13 @@ def solver(
     if source.estimator and method not in ("wald", "bootstrap"):
         raise ValueError(
             f"A fit by {source.estimator} is not a maximum of the likelihood, so it has no "
-            f"{method!r} intervals. Use 'bootstrap' or 'wald'."
+            f"{method!r} intervals. Use 'auto', 'bootstrap' or 'wald'."
         )
-    if method in ("wald", "reparam"):
-        ridge = method == "reparam" and _on_ridge(fit, target, source)
-        return intervals.PLAIN[method], [_RIDGE] * ridge
+    if method == "wald":
+        return lambda fit, target, z: wald.limits(fit.normal, target, z), []
+    if method == "reparam":
+        notes = [_RIDGE] * _on_ridge(fit, target, source)
+        return lambda fit, target, z: reparam.limits(fit.normal, target, z), notes
     if not fit.has_likelihood and source.sample is None:
         raise ValueError("This needs the data, which remove_data() has removed. Use 'wald'.")
     if method == "bootstrap":
@@ -137,16 +169,16 @@ def solver(
             return intervals.nothing, []
         replicates, note = source.replicates(fit, options)
         return partial(bootstrap.limits, replicates=replicates), [note] * bool(note)
-    if fit.modes:
-        return joint.limits, []
-    assert fit.maximum is not None
+    if method == "posterior":
+        said: list[str] = []
+        return partial(posterior.limits, said=said), said
     if method == "exact":
-        if reason := exact.refusal(fit.maximum.problem, target):
+        if reason := exact.refusal(fit.maxima[0].problem, target):
             raise ValueError(f"There is no exact interval here: {reason}. Use method='rstar'.")
         return partial(exact.limits, pivots=source.pivots(options)), []
     if method == "rstar" and (reason := rstar.refusal(fit)):
         raise ValueError(reason)
-    return intervals.PLAIN[method], []
+    return rstar.limits if method == "rstar" else lr.limits, []
 
 
 def _on_ridge(fit: Fit, target: Target, source: Source) -> bool:
@@ -165,7 +197,7 @@ def _without_failures(
     if method in ("exact", "lr"):
         find = partial(held_shape.without_failures, exact=method == "exact")
         notes = ["Without a failure the 'lr' bound is too hopeful. Use method='exact'."]
-    found = intervals.on_link(fit, replace(target, inverse=None), find, alpha, side)
+    found = intervals.on_link(fit, target.alone(), find, alpha, side)
     found = found._replace(estimate=held_shape.estimate(fit, target), method=method)
     return found, notes * (method != "exact")
 
@@ -173,8 +205,6 @@ def _without_failures(
 def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: str) -> list[str]:
     """What is missing from an interval, and what it takes for granted."""
     notes, method = [], found.method
-    if asked == "auto" and method == "bootstrap" and source.spec and source.spec.family.n_shapes:
-        notes.append(_PERCENTILES.format(source.estimator))
     if asked == "auto" and not (fit.has_likelihood or source.sample or source.robust):
         notes.append(f"The data were removed, so these are only {method!r} intervals.")
     lacking = np.isnan(found.bounds).any(axis=0)
@@ -194,9 +224,9 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
             f"The 'bootstrap' resamples are of independent units, and only the standard error that "
             f"scales them is {source.robust}. 'wald' and 'reparam' use that covariance alone."
         )
-    elif source.robust and method not in ("wald", "reparam"):
+    elif source.robust and asked not in ("wald", "reparam", "auto"):
         notes.append(
             f"The {method!r} intervals assume independent units and do not use the "
-            f"{source.robust} covariance; 'wald' and 'reparam' do."
+            f"{source.robust} covariance; 'auto', 'reparam' and 'wald' do."
         )
     return notes

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import compact, take
-from . import wald
+from . import barrier, lagrange, wald
 from .fit import Approximation
-from .profile_path import follow
+from .region import Region, Surface
 from .targets import Limits, Quantity, Target, bind
 
 
@@ -59,8 +59,10 @@ def limits(normal: Approximation, target: Target, z: Array) -> Limits:
     items = take(items, np.tile(np.arange(len(origin)), len(z)))
     size = matrix.shape[2]
     levels = np.broadcast_to(z[:, None], (len(z), *value.shape))
-    end = follow(
-        _Ball(), items, np.zeros((1, size)), np.zeros(1), np.eye(size)[None], levels.ravel()
-    )
+    ball = Surface(_Ball(), np.zeros((1, size)), np.zeros(1), np.eye(size)[None])
+    region = Region.of(ball, items, levels.ravel())
+    end = lagrange.solve(region)
+    if len(lost := np.flatnonzero(np.isnan(end.psi) & np.isfinite(se + levels).ravel())):
+        end.keep_farther(lost, barrier.solve(take(region, lost)), region.z)
     values = end.psi.reshape(levels.shape) + origin.reshape(value.shape)
     return Limits(np.where(np.isnan(se), np.nan, values), end.edge.reshape(levels.shape))

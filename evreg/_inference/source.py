@@ -11,10 +11,11 @@ import numpy as np
 
 from .._common import Array, choose
 from .._likelihood.arrays import take
-from .._likelihood.problem import Spec, sizes
+from .._likelihood.problem import Spec, build, sizes
 from .._likelihood.sample import Sample
+from .._solvers import auto
 from . import bootstrap, exact
-from .fit import Fit
+from .fit import Fit, conclude
 
 _MOST_RESAMPLES = 10_000_000
 
@@ -32,6 +33,8 @@ class Source:
     solve: Callable[[Spec, Sample, Array | None], Any] | None = None
     #: The name of a robust covariance.
     robust: str = ""
+    #: The degrees of freedom of that covariance.
+    freedom: float = np.inf
     #: The settings of the bootstrap that gave the covariance, which are then the defaults.
     resampling: Mapping[str, Any] = field(default_factory=dict)
     #: The last simulation of each kind, with its settings: a report asks for it several times.
@@ -45,6 +48,16 @@ class Source:
         if self.kept.get(kind, [None])[0] != key:
             self.kept[kind] = key, make()
         return self.kept[kind][1]
+
+    def maximum(self) -> Fit:
+        """The fit of the same series by maximum likelihood."""
+
+        def make() -> Fit:
+            assert self.spec is not None and self.sample is not None
+            problem = build(self.spec, self.sample)
+            return conclude(problem, auto.solve(problem))
+
+        return self._keep("maximum", 0, None, make)
 
     def pivots(self, options: Mapping[str, Any]) -> exact.Pivots:
         nrep, seed = checked_nrep(options.get("nrep", exact.NREP)), options.get("seed", 0)

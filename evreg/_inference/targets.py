@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,10 @@ class Target:
         plain = replace(chosen, back=_same, falling=False, natural=False)
         return replace(plain, inverse=None, pair=None, pole=None)
 
+    def alone(self) -> Target:
+        """Without the targets from which missing and infinite limits are worked out."""
+        return replace(self, inverse=None, pole=None)
+
     def of_series(self, index: Array) -> Target:
         """The targets of some of the series."""
         pole = None if self.pole is None else self.pole.of_series(index)
@@ -110,31 +114,6 @@ def linear(rows: Array, offset: Array | float = 0.0, power: Array | float = 0.0)
 
     shifts = np.zeros(len(rows)) + offset
     return Target(rows[:, None], shifts[:, None], back=back, falling=np.asarray(power) < 0)
-
-
-def combine(first: Target, second: Target, join: Callable[[Array, Array], Array] | None) -> Target:
-    """`join` of the two psi; or their difference, from which a far origin drops out."""
-    start = int(join is None)
-    sizes = [first.rows.shape[1] - start, second.rows.shape[1] - start, len(first.args)]
-    rows = start * (first.rows[:, :1] - second.rows[:, :1])
-    offset = start * (first.offset[:, :1] - second.offset[:, :1])
-    own = [(x.rows[:, start:], x.offset[:, start:], *x.args) for x in (first, second)]
-    if start and all(map(np.array_equal, *own)):
-        # Two quantiles that differ in their location alone: the rest cancels.
-        return Target(rows, offset)
-
-    def function(*values: Array) -> Array:
-        rest = iter(values)
-        mine, theirs, args = ([next(rest) for _ in range(size)] for size in sizes)
-        psi: list[Any] = []
-        for target, v, known in ((first, mine, args), (second, theirs, list(rest))):
-            inner = 0.0 if target.function is None else target.function(*v[1 - start :], *known)
-            psi.append(inner if start else v[0] + inner)
-        return (join or np.subtract)(*psi)
-
-    rows = np.concatenate([rows, own[0][0], own[1][0]], axis=1)
-    offset = np.concatenate([offset, own[0][1], own[1][1]], axis=1)
-    return Target(rows, offset, function, (*first.args, *second.args)).lean()
 
 
 class Limits(NamedTuple):

@@ -39,7 +39,7 @@ def is_small(fitted: Fitted) -> bool:
     failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
     first = linear(np.eye(1, len(fitted.shown)))
     few = failures <= max(_FEW, _FEW_EACH * fitted.free)
-    return bool(few and automatic.choice(fitted.fit, first)[0] != "lr")
+    return bool(few and automatic.choice(fitted.fit, first, source_of(fitted))[0] != "lr")
 
 
 def say(notes: list[str]) -> None:

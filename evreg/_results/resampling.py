@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._inference.fit import Fit
 from .._inference.source import Source, unsolved_note
 from .._likelihood.sample import Sample
@@ -23,9 +25,16 @@ def source_of(fitted: Fitted) -> Source:
         fitted.method if solve else "",
         solve,
         fitted.cov_type if fitted.robust else "",
+        _freedom(fitted) if fitted.robust else np.inf,
         fitted.cov_kwds if resampled else {},
         fitted.resamples,
     )
+
+
+def _freedom(fitted: Fitted) -> float:
+    """Those of a sandwich. Under Bartlett's weights they are 3 n / 2 over the bandwidth."""
+    lags = fitted.cov_kwds.get("maxlags", 0)
+    return max(min(fitted.df_tests, 1.5 * fitted.nobs / (lags + 1)), 1.0)
 
 
 def _with_data(fitted: Fitted) -> Source:

@@ -8,7 +8,6 @@ is too low. Samples without a maximum are left out; they and the missing bounds 
 
 import sys
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,14 @@ from scipy import optimize, stats
 from support import in_parallel, print_table, samples
 
 import evreg
-from evreg._inference import exact, intervals, quantities
+from evreg._inference import methods, quantities
 from evreg._inference.fit import conclude
 from evreg._likelihood.problem import build
 from evreg._results.covariates import locate
 from evreg._results.description import description_of
 from evreg._solvers import auto
 
+PLAIN = ("wald", "reparam", "lr", "rstar")
 METHODS = ("wald", "reparam", "lr", "rstar", "exact", "bootstrap")
 RESAMPLES, BLOCK = 399, 250
 DESIGN = np.column_stack([np.ones(20), np.linspace(-1, 1, 20), np.arange(20) % 2])
@@ -105,21 +105,16 @@ def batched(cell, values, failed, rng):
     place = quantities.Predictors.of(
         locate(description_of(model), None if cell.exog is None else AT, {})[0]
     )
-    targets = [
-        quantities.quantile(
-            description_of(model).spec, place, np.log([cell.p]), np.log1p([-cell.p])
-        )
-    ]
+    laws = quantities.Laws.of(description_of(model).spec, place)
+    targets = [quantities.quantile(laws, np.log([cell.p]), np.log1p([-cell.p]))]
     if chosen := [model.exog_names.index(name) for name in list(cell.truth)[:-1]]:
         targets.insert(0, description_of(model).parameters.target(np.array(chosen)))
-    methods = dict(intervals.PLAIN)
-    if cell.exact:
-        methods["exact"] = partial(exact.limits, pivots=exact.Pivots(seed=rng))
+    options = {"seed": int(rng.integers(2**31))}
     found = {
         name: np.concatenate(
-            [intervals.interval(fit, t, method, 0.05, "two-sided").bounds for t in targets], axis=2
+            [methods.confidence(fit, t, name, options=options)[0].bounds for t in targets], axis=2
         )
-        for name, method in methods.items()
+        for name in [*PLAIN, *["exact"] * cell.exact]
     }
     if chosen:
         # Wald's interval for sigma is symmetric in sigma, not in its log.
@@ -135,7 +130,7 @@ def block(name, number, count):
     good, bounds = batched(cell, values, failed, rng)
     bounds = {method: found[:, good] for method, found in bounds.items()}
     kept = list(zip(values[good], failed[good], strict=True))
-    for method in intervals.PLAIN:
+    for method in PLAIN:
         np.testing.assert_allclose(bounds[method][:, 0], single(cell, *kept[0], method), 5e-3, 1e-3)
     drawn = [
         single(cell, *own, "bootstrap", nrep=RESAMPLES, seed=int(rng.integers(2**31)))
