@@ -9,7 +9,6 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
-from .._solvers.estimate import Cause
 from . import exact, held_shape, lr, no_failures, posterior, robust, rstar
 from .fit import Fit
 from .intervals import Interval, Method, on_link
@@ -28,8 +27,6 @@ _MOST_CONDITIONAL_ROWS = 20_000
 #: Units times parameters, where each of the simulated pivots is a fit.
 _MOST_PIVOT_WORK = 600
 _MOST_RSTAR_WORK = 2_000_000
-# A bound with more than this beyond it is central, and may lie on either side of the estimate.
-_CENTRAL = 0.2
 _ANY_SIGMA = (
     "Without a failure, these are the bounds that hold whatever sigma is. For sharper ones, hold "
     "the shape at a value known from other data."
@@ -41,7 +38,7 @@ def choice(fit: Fit, target: Target, source: Source) -> Array:
     names = np.full(len(fit.cause), "wald" if fit.modes or source.estimator else "reparam", object)
     if not fit.has_likelihood or source.robust and fit.modes:
         return names
-    regular = np.all([own.cause == Cause.NONE for own in fit.modes or (fit,)], axis=0)
+    regular = rstar.applies(fit)
     corrected = regular & (rstar.work(fit) <= _MOST_RSTAR_WORK)
     if source.robust:
         names[corrected] = "robust rstar"
@@ -81,10 +78,12 @@ def interval(
         "posterior": partial(posterior.limits, said=said),
         "success run": no_failures.limits,
     }
-    found = on_link(fit, target, methods[first], alpha, side)
+    ratio = target.pair is not None and first.endswith("rstar")
+    found = on_link(fit, target, methods[first], alpha, side, invert=not ratio)
     asked = np.reshape([side != "upper", side != "lower"], (2, 1, 1))
     asked = asked & ~np.isnan(target.rows).any(axis=(1, 2))
-    lost = asked & np.isnan(found.bounds)
+    # A ratio of 0 or infinity has no root to correct.
+    lost = asked & (np.isnan(found.bounds) | ratio & ~np.isfinite(found.estimate))
     used = [first] * bool((asked & ~lost).any())
     notes = [_ANY_SIGMA] * (first == "success run")
     for name in CHAINS[first]:
@@ -93,7 +92,7 @@ def interval(
         own = (target.alone() if name == "posterior" else target).of_series(again)
         second = on_link(take(fit, again), own, methods[name], alpha, side)
         if name == "posterior":
-            second = containing_estimate(second, own, alpha, side)
+            second = second.containing_estimate(own, alpha, side)
         filled = lost[:, again] & ~np.isnan(second.bounds)
         for whole, part in ((found.bounds, second.bounds), (found.edge, second.edge)):
             whole[:, again] = np.where(filled, part, whole[:, again])
@@ -102,12 +101,3 @@ def interval(
             notes += [f"{failed} has no solution for some bounds, so {name!r} gives them.", *said]
             used, lost = [*used, name], lost & np.isnan(found.bounds)
     return found._replace(method=joined(used) or first), notes
-
-
-def containing_estimate(found: Interval, target: Target, alpha: float, side: str) -> Interval:
-    """Bounds that do not come from the estimate, widened to it where they leave it out."""
-    if alpha / (2 if side == "two-sided" else 1) > _CENTRAL:
-        return found
-    sign = np.array([-1.0, 1.0])[:, None, None] * np.where(target.falling, -1, 1)
-    short = (sign * found.bounds < sign * found.estimate) & np.isfinite(found.estimate)
-    return found._replace(bounds=np.where(short, found.estimate, found.bounds))

@@ -1,7 +1,7 @@
 """Likelihood-ratio limits of any target whose formula the kernel can run.
 
 It solves for the limit itself, without following the profile there. What it is not sure of comes
-back as NaN, and is left to the general search. See limit.c.
+back as NaN, and is left to the next way. See limit.c.
 """
 
 from __future__ import annotations
@@ -15,12 +15,11 @@ from .._common import Array
 from .._likelihood.arrays import Unbatched, take
 from .._solvers.newton import RULES, compiled_form
 from .fit import Maximum
-from .profile_path import End
-from .profile_search import HIGHEST_XI, Paths
 from .program import compiled_quantity, nodes_of
+from .region import End, Region
+from .shape_range import HIGHEST_XI
 from .targets import Quantity, Target, bind
 
-_ROWS_EACH = 6
 # Where a probability's estimate is 0 or 1: the first level on its link scale at which to look for
 # a limit, the factor to the next, and the last.
 _FIRST_LEVEL, _LEAP, _LAST_LEVEL = 3.0, 4.0, 150.0
@@ -59,13 +58,7 @@ EFFORTS = Effort(), Effort(spring=2.0, stride=0.1, maxiter=1000, loose=0.3, stag
 
 def serves(maximum: Maximum, target: Target) -> bool:
     problem = maximum.problem
-    if problem.sample.truncated:
-        return False
     if problem.spec.family.has_end and problem.rows.shapes[0].design is not None:
-        return False
-    # With covariates and so few rows, the region has several lobes.
-    few = problem.data.rows < _ROWS_EACH * problem.layout.size and problem.layout.size > 3
-    if few and problem.spec.family.has_end:
         return False
     nodes = nodes_of(target.function, target.rows.shape[1] - 1, len(target.args))
     return nodes is not None and compiled_form(maximum.objective) is not None
@@ -78,19 +71,26 @@ class _Found(NamedTuple):
     state: Array
 
     @classmethod
-    def blank(cls, paths: Paths) -> _Found:
-        return cls(np.array(paths.theta, order="C"), np.full((len(paths.z), 3), np.nan))
+    def blank(cls, region: Region) -> _Found:
+        return cls(np.array(region.theta, order="C"), np.full((len(region.z), 3), np.nan))
 
 
-def _limits(maximum: Maximum, paths: Paths, quantity: Quantity, z: Array, found: _Found) -> None:
+def _limits(maximum: Maximum, region: Region, quantity: Quantity, z: Array, found: _Found) -> None:
     """Fill `found` with the limits of `quantity`, starting from what it holds."""
     problem, count = maximum.problem, len(z)
-    cornered = paths.bounds is not None and problem.spec.family.has_xi
+    cornered = region.bounds is not None and problem.spec.family.has_xi
     xi = problem.layout.shape if cornered else -1
-    given = paths.theta, paths.top, paths.root, z, *(paths.bounds or (None, None)), paths.stride
-    index = np.flatnonzero(np.isfinite(paths.root).all(axis=(1, 2)) & (np.abs(z) > 1e-3))
+    given = (
+        region.theta,
+        region.top,
+        region.root,
+        z,
+        *(region.bounds or (None, None)),
+        region.stride,
+    )
+    index = np.flatnonzero(np.isfinite(region.root).all(axis=(1, 2)) & (np.abs(z) > 1e-3))
     for effort in EFFORTS[: 1 + cornered]:
-        own = paths.objective, quantity, *given
+        own = region.objective, quantity, *given
         objective, asked, *rest = own if len(index) == count else take(own, index)
         compiled, program = compiled_form(objective), compiled_quantity(asked)
         if not len(index) or compiled is None or program is None:
@@ -119,39 +119,32 @@ class Questions:
     def of(cls, maximum: Maximum, target: Target) -> Questions:
         return cls(_Shared(target), np.tile(np.arange(len(target)), len(maximum.theta)))
 
-    def solve(self, maximum: Maximum, owner: Array, paths: Paths) -> End:
-        """The ends of `paths`, which start at the maxima of the series `owner`."""
-        problem, found = maximum.problem, _Found.blank(paths)
+    def solve(self, maximum: Maximum, owner: Array, region: Region) -> End:
+        """The bound of each item of `region`, whose maximum is that of the series `owner`."""
+        problem, found = maximum.problem, _Found.blank(region)
         family, theta = problem.spec.family, found.theta
         if self.shared.target.inverse is None:
-            _limits(maximum, paths, paths.quantity, paths.z, found)
+            _limits(maximum, region, region.quantity, region.z, found)
             psi = found.state[:, 0]
         else:
-            psi = self._through_inverse(maximum, owner, paths, found)
-        if paths.bounds is not None:
-            lower, upper = paths.bounds
-            resting = (theta <= lower) | (theta >= upper)
-            if paths.quantity.function is not None and (family.has_xi or family.defective):
-                # A wall of these is a plain limit of the region. But a climb to the highest xi
-                # may have crossed the valley that lies before the spike.
-                resting = (theta >= upper) & (upper >= HIGHEST_XI)
-            psi[resting.any(axis=1) & (np.isfinite(psi) | family.has_xi)] = np.nan
-        # Without an exact value the profile has kinks, and so branches.
-        rugged = take(problem.likelihood.densities, owner) * family.n_shapes < family.n_shapes
-        psi[rugged & np.ones(len(psi), bool)] = np.nan
+            psi = self._through_inverse(maximum, owner, region, found)
+        if region.bounds is not None and family.has_xi:
+            # A climb to the highest xi may have crossed the valley that lies before the spike.
+            upper = region.bounds[1]
+            psi[((theta >= upper) & (upper >= HIGHEST_XI)).any(axis=1)] = np.nan
         return End(psi, theta, np.isinf(psi))
 
     def _through_inverse(
-        self, maximum: Maximum, owner: Array, paths: Paths, found: _Found
+        self, maximum: Maximum, owner: Array, region: Region, found: _Found
     ) -> Array:
         """Limits of a target that is infinite in a part of the region, and has no slope there.
 
         Its inverse at w is smooth. That is taken to its limit, and w to the target's value at that
         point, until the two agree (Dinkelbach's method).
         """
-        way, count = np.sign(paths.z), len(paths.z)
-        origin = paths.quantity.offset[:, 0] + np.zeros(count)
-        w = paths.quantity.value(paths.theta) + origin
+        way, count = np.sign(region.z), len(region.z)
+        origin = region.quantity.offset[:, 0] + np.zeros(count)
+        w = region.quantity.value(region.theta) + origin
         seen, psi = np.isfinite(w), np.where(w == way * np.inf, w, np.nan)
         # Only a probability has a scale of its own, on which to search from afar.
         live = np.flatnonzero(np.isnan(psi) & (seen | (not maximum.problem.spec.family.defective)))
@@ -159,7 +152,7 @@ class Questions:
         for _ in range(_ROUNDS):
             if not len(live):
                 break
-            own = paths if len(live) == count else take(paths, live)
+            own = region if len(live) == count else take(region, live)
             now = _Found(found.theta[live], found.state[live])
             inverse = self._inverse(maximum, owner, live, w[live])
             _limits(maximum, own, inverse, -own.z, now)

@@ -9,11 +9,12 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import apply, inverse_root, project, take
 from .._likelihood.chart import Chart, Layout
+from .._likelihood.compiled import Compiled
 from .._likelihood.problem import Problem, sizes
 from .._likelihood.sample import Sample
 from .._likelihood.scaling import CentredLayout
 from .._solvers.estimate import WALLS, Cause, Estimate
-from .._solvers.newton import Objective, hold
+from .._solvers.newton import Objective, compiled_form, hold
 from .rate import Binomial, Rate
 
 
@@ -65,6 +66,10 @@ class _Rated:
         value, grad, hess = self.inner(theta[:, :split])
         added, slope, curve = self.rate(theta[:, split:])
         return value + (added - self.top), np.column_stack([grad, slope]), widen(hess, curve)
+
+    def compiled(self) -> Compiled | None:
+        inner = compiled_form(self.inner)
+        return inner and inner.beside(self.rate.as_terms(), -self.top)
 
 
 @dataclass(frozen=True)

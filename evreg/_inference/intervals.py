@@ -17,6 +17,8 @@ from .fit import Fit
 from .targets import Limits, Target
 
 Method = Callable[[Fit, Target, Array], Limits]
+# A bound with more than this beyond it is central, and may lie on either side of the estimate.
+_CENTRAL = 0.25
 #: Probabilities on their link scale, between which an inversion looks for its crossing.
 _LINKS = np.array([-200, -50, -15, -6, -4, -2, 0, 2, 4, 6, 15, 50, 200.0])
 
@@ -40,6 +42,14 @@ class Interval(NamedTuple):
         """From the link scale to the user's."""
         return self._replace(estimate=target.back(self.estimate), bounds=target.back(self.bounds))
 
+    def containing_estimate(self, target: Target, alpha: float, side: str) -> Interval:
+        """For bounds on the link scale that do not come from the estimate: widened to reach it."""
+        if alpha / (2 if side == "two-sided" else 1) > _CENTRAL:
+            return self
+        sign = np.array([-1.0, 1.0])[:, None, None] * np.where(target.falling, -1, 1)
+        short = (sign * self.bounds < sign * self.estimate) & np.isfinite(self.estimate)
+        return self._replace(bounds=np.where(short, self.estimate, self.bounds))
+
 
 def check_alpha(alpha: float) -> None:
     """For an alpha that the user gave: call it once in each public method."""
@@ -57,7 +67,9 @@ def _check_range(alpha: float) -> None:
         raise ValueError(f"alpha lies between 0 and 1: 0.05 gives a 95% interval. It is {alpha!r}.")
 
 
-def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -> Interval:
+def on_link(
+    fit: Fit, target: Target, method: Method, alpha: float, side: str, invert: bool = True
+) -> Interval:
     """A "two-sided" interval, or one with only a "lower" or only an "upper" bound.
 
     It is on the link scale, but in the user's order: a falling target has its larger bound first.
@@ -67,7 +79,7 @@ def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -
     sign = np.array([[-1.0], [1.0]]) * np.where(target.falling, -1.0, np.ones(len(target)))
     z = sign[wanted] * -special.ndtri(alpha / len(wanted))
     found = method(fit, target, z)
-    if target.inverse is not None:
+    if invert and target.inverse is not None:
         for i, level in enumerate(z):
             _invert_missing_bounds(
                 fit, target, method, level, Limits(found.values[i], found.edge[i])
@@ -86,48 +98,48 @@ def on_link(fit: Fit, target: Target, method: Method, alpha: float, side: str) -
 def _invert_missing_bounds(
     fit: Fit, target: Target, method: Method, z: Array, found: Limits
 ) -> None:
-    """Find the limits (series, targets) that are missing from those of the target's inverse."""
-    values, missing = found.values, np.isnan(found.values)
-    missing &= every(np.isfinite(fit.normal.root))[:, None] & ~np.isnan(target.rows).any(
-        axis=(1, 2)
-    )
-    if missing.any():
-        series, j = (np.flatnonzero(missing.any(axis=axis)) for axis in (1, 0))
-        cells = np.ix_(series, j)
-        limits = _invert(take(fit, series), target.of_series(series), method, j, z[j])
-        values[cells] = np.where(missing[cells], limits, values[cells])
-        found.edge[missing] = np.isinf(values[missing])
+    """Find the missing limits (series, targets) as the w at which an inverse has its limit at 0.
 
-
-def _invert(fit: Fit, target: Target, method: Method, j: Array, z: Array) -> Array:
-    """Limits for probabilities, as those whose quantiles have their opposite limits at y.
-
-    This serves beyond the estimated end of the support, where a probability has no slope.
+    A probability has no slope beyond the estimated end of the support, but its quantile has.
     """
-    count, steps = len(fit.cause), len(_LINKS)
+    missing = np.isnan(found.values) & ~np.isnan(target.rows).any(axis=(1, 2))
+    missing &= every(np.isfinite(fit.normal.root))[:, None]
+    if not missing.any():
+        return
 
-    def gap(items: Array, w: Array) -> Array:
-        assert target.inverse is not None
-        return method(fit, target.inverse(j[items], w), -z[None, items]).values[0]
+    def gaps(wanted: Array, w: Array) -> Array:
+        """At w (series, targets, values), in the series and targets that have a wanted cell."""
+        series, j = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
+        cells, inverse, each = (
+            np.ix_(series, j),
+            target.of_series(series).inverse,
+            j.repeat(w.shape[2]),
+        )
+        assert inverse is not None
+        own = method(
+            take(fit, series), inverse(each, w[cells].reshape(len(series), -1)), -z[None, each]
+        )
+        result = np.zeros(w.shape)
+        result[cells] = own.values.reshape(len(series), len(j), -1)
+        return np.where(wanted[:, :, None], result, 0.0)
 
-    items = np.arange(len(j))
-    gaps = gap(items.repeat(steps), np.tile(_LINKS, (count, len(j)))).reshape(count, len(j), steps)
     # The crossing on the estimate's side: far out, a quantile's limit need not be monotone.
-    above, below = np.where(gaps > 0, _LINKS, np.inf), np.where(gaps <= 0, _LINKS, -np.inf)
+    grid = gaps(missing, np.tile(_LINKS, (*missing.shape, 1)))
+    above, below = np.where(grid > 0, _LINKS, np.inf), np.where(grid <= 0, _LINKS, -np.inf)
     first, last = above.min(axis=2, keepdims=True), below.max(axis=2, keepdims=True)
     low = np.where(z > 0, np.where(below < first, below, -np.inf).max(axis=2), last[:, :, 0])
     high = np.where(z > 0, first[:, :, 0], np.where(above > last, above, np.inf).min(axis=2))
-    inside = np.isfinite(low + high)
-    if not inside.any():
-        return low + high
+    inside, limits = missing & np.isfinite(low + high), low + high
+    tried, misses = np.full(missing.shape, np.nan), np.zeros(missing.shape)
 
     def miss(w: Array) -> Array:
-        return np.where(inside, gap(items, w), 0.0)
+        if (moved := inside & (w != tried)).any():
+            tried[moved], misses[moved] = w[moved], gaps(moved, w[:, :, None])[moved, 0]
+        return misses.copy()
 
-    root = increasing_root(
-        miss, np.where(inside, low, 0.0), np.where(inside, high - low, 1.0), 1e-6
-    )
-    return np.where(inside, root, low + high)
+    start, width = np.where(inside, low, 0.0), np.where(inside, high - low, 1.0)
+    limits[inside] = increasing_root(miss, start, width, 1e-5)[inside]
+    found.values[missing], found.edge[missing] = limits[missing], np.isinf(limits[missing])
 
 
 def standard_error(fit: Fit, target: Target) -> Array:

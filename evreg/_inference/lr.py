@@ -29,6 +29,8 @@ PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
 _STRIDE = 0.3
 # In simulation, no second lobe had a farther bound where every standard error was below this.
 _LOOSE = 0.2
+# With covariates and fewer units than this for each parameter, the end of the support gives lobes.
+_UNITS_EACH = 6
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,10 @@ def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
     if shape is not None and not family.has_xi:
         reach = np.abs(maximum.theta[:, shape.at]) + 3 * se[:, shape.at]
         compared[reach > (family.end_unit if family.has_end else 2)] = _THROUGH_SCAN
+    if family.has_end and problem.layout.size > 3:
+        compared = np.where(
+            problem.data.units < _UNITS_EACH * problem.layout.size, _THROUGH_SCAN, compared
+        )
     rough = problem.sample.truncated | bool(family.n_shapes) & (problem.likelihood.densities == 0)
     if rough.any():
         if (at := problem.layout.tau) is not None:

@@ -26,6 +26,7 @@ from . import (
 )
 from .fit import Fit
 from .intervals import Interval, Method
+from .mixed_fit import MixedFit
 from .source import Source
 from .targets import Target
 
@@ -77,6 +78,8 @@ def confidence(
     """
     request, source = _Request(method, alpha, side, options or {}), source or Source()
     check_request(method, side, request.options)
+    if isinstance(fit, MixedFit):
+        return fit.confidence(target, method, alpha, side)
     if fit.modes:
         choose("interval method for competing modes", method, _FOR_MODES)
     borrowed = method == "auto" and source.estimator and source.sample is not None
@@ -95,7 +98,7 @@ def _of_likelihood(
     if np.isnan(found.bounds).all(axis=(1, 2)).any() and not fit.cause.any():
         found, notes = _on_link(fit, target, source, request._replace(method="bootstrap"))
         return found, [*notes, _PERCENTILES]
-    wider = automatic.containing_estimate(found, target, request.alpha, request.side)
+    wider = found.containing_estimate(target, request.alpha, request.side)
     if not np.array_equal(wider.bounds, found.bounds, equal_nan=True):
         notes.append(_FAR_FROM_MAXIMUM.format(source.estimator))
     names = (f"{name} of the likelihood fit" for name in found.method.split("+"))
@@ -158,10 +161,9 @@ def solver(
             f"{method!r} intervals. Use 'auto', 'bootstrap' or 'wald'."
         )
     if method == "wald":
-        return lambda fit, target, z: wald.limits(fit.normal, target, z), []
+        return wald.limits, []
     if method == "reparam":
-        notes = [_RIDGE] * _on_ridge(fit, target, source)
-        return lambda fit, target, z: reparam.limits(fit.normal, target, z), notes
+        return reparam.limits, [_RIDGE] * _on_ridge(fit, target, source)
     if not fit.has_likelihood and source.sample is None:
         raise ValueError("This needs the data, which remove_data() has removed. Use 'wald'.")
     if method == "bootstrap":

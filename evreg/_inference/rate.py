@@ -9,9 +9,12 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .._families import Family
+from .._families import Family, Logistic
 from .._likelihood.arrays import blocks, gram, inverse_root, predict, project, row_sums
 from .._likelihood.basis import orthonormalize
+from .._likelihood.chart import Layout
+from .._likelihood.compiled import Compiled, translate
+from .._likelihood.terms import Part, Term
 from .._solvers.newton import maximize
 from .distribution import Distribution
 
@@ -55,6 +58,14 @@ class Binomial:
         pull = _RIDGE * theta
         value = value - row_sums(pull * theta) / 2
         return value, grad - pull, hess - _RIDGE * np.eye(theta.shape[1])
+
+    def as_terms(self) -> Compiled | None:
+        """For the kernel, without the ridge: the two tails of a logistic variable."""
+        layout = Layout(self.columns.shape[1], False, [0])
+        ends = [Part(layout.linear, self.columns, None)]
+        weights = {"logcdf": self.count, "logsf": self.total - self.count}
+        terms = [Term(kind, ends, None, [], weight, None) for kind, weight in weights.items()]
+        return translate(Logistic(), layout, terms, np.zeros(1))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import compact, take
 from . import barrier, lagrange, wald
-from .fit import Approximation
+from .fit import Fit
 from .region import Region, Surface
 from .targets import Limits, Quantity, Target, bind
 
@@ -22,12 +22,13 @@ class _Ball:
         return -0.5 * (u * u).sum(axis=1), -u, np.zeros((len(u), 1, 1)) - np.eye(u.shape[1])
 
 
-def limits(normal: Approximation, target: Target, z: Array) -> Limits:
+def limits(fit: Fit, target: Target, z: Array) -> Limits:
     """The range of each target over the ellipsoid of radius |z|.
 
     Where sigma has covariates, its geometric mean over the sample divides b - b_hat. Under a
     scaling, b and sigma are those at the mean of its covariates.
     """
+    normal = fit.normal
     value, se = wald.linearize(normal, target)
     (each, predictors, _), scaled = target.rows.shape, normal.growth is not None
     quantity, origin = bind(target, normal.coefficients, np.nan_to_num(normal.root), normal.root)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, eliminate, take
+from .._likelihood.arrays import blocks, eliminate, inverse, take
 from .._solvers.estimate import Cause
 from .canonical import Canonical, JointCanonical
 from .fit import Fit
@@ -20,6 +20,8 @@ _MISS = 1e-2
 _STEPS = 12
 # Where r* rises this slowly with r, its correction is no longer a small term.
 _LEAST_RATE = 0.4
+# The largest standard error of a shape.
+_LOOSEST = 10.0
 _MOST_WORK = 20_000_000
 
 
@@ -33,6 +35,19 @@ def refusal(fit: Fit) -> str | None:
     if work(fit) > _MOST_WORK:
         return "r* would take very long at this size, where it equals method='lr'; use that."
     return None
+
+
+def applies(fit: Fit) -> Array:
+    """The series with a regular maximum. Where a shape is all but open, r* is rounding error."""
+    regular = np.ones(len(fit.cause), bool)
+    for own in fit.modes or (fit,):
+        regular &= own.cause == Cause.NONE
+        maximum = own.maxima[0]
+        layout = maximum.problem.layout
+        if layout.size > layout.sigma.stop:
+            variance = np.einsum("bii->bi", inverse(-maximum.hess))
+            regular &= (variance[:, layout.sigma.stop : layout.size] < _LOOSEST**2).all(axis=1)
+    return regular
 
 
 class _Corrector:
@@ -111,7 +126,7 @@ def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -
     # The secant method on the root, within the bracket that is known so far.
     root, before = wanted.copy(), np.full((2, len(items)), np.nan)
     low, high = np.full(len(items), -np.inf), np.full(len(items), np.inf)
-    live = np.flatnonzero(fit.cause[owner] == Cause.NONE)
+    live = np.flatnonzero(applies(fit)[owner])
     start = profiles.finite_starts(fit, items[live], root[live])
     for step in range(_STEPS):
         if not len(live):

@@ -12,6 +12,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import apply, take
 from .._likelihood.chart import Layout
+from .program import compiled_quantity
 
 
 def _same(values: Array) -> Array:
@@ -164,6 +165,8 @@ class Quantity:
         return v[:, 0] + self.function(*(v + self.offset).T[1:], *self.args)
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        if (compiled := compiled_quantity(self)) is not None:
+            return compiled(theta)
         v = apply(self.matrix, theta if self.layout is None else self.layout.eta(theta))
         value, grad, hess = v[:, 0], self.matrix[:, 0] + np.zeros((len(v), 1)), None
         if self.function is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import every
-from .fit import Approximation
+from .fit import Approximation, Fit
 from .targets import Limits, Target, bind
 
 
@@ -37,9 +37,9 @@ def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
     return value.reshape(shape), np.where(sound, se.reshape(shape), np.nan)
 
 
-def limits(normal: Approximation, target: Target, z: Array) -> Limits:
+def limits(fit: Fit, target: Target, z: Array) -> Limits:
     """The limits at the normal quantiles `z`, (levels, targets)."""
-    value, se = linearize(normal, target)
+    value, se = linearize(fit.normal, target)
     reach = z[:, None] * se
     values = value + np.where(target.natural, np.log1p(np.maximum(reach, -1.0)), reach)
     return Limits(values, np.zeros(values.shape, bool))

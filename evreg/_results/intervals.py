@@ -23,6 +23,8 @@ _FEW, _FEW_EACH = 50, 20
 
 
 def default_method(fitted: Fitted) -> str:
+    if fitted.about.mixed:
+        return "auto"
     return "lr" if fitted.by_likelihood else "bootstrap"
 
 
@@ -80,6 +82,9 @@ def for_parameters(
         for i, other in enumerate(("upper", "lower")):
             if side != other:
                 found.bounds[i, 0] = fitted.params[chosen] + (2 * i - 1) * z * se
+        parameters = fitted.about.parameters
+        is_sd = np.isin(np.array(parameters.position)[chosen], parameters.deviations)
+        found.bounds[0, 0, is_sd] = np.maximum(found.bounds[0, 0, is_sd], 0.0)
     elif found.method == "reparam":
         found.bounds[:, 0, np.isnan(se)] = np.nan
     return found, notes
@@ -102,4 +107,5 @@ def solver(
     fitted: Fitted, method: str, target: Target, options: dict[str, Any]
 ) -> tuple[Method, list[str]]:
     """What finds the limits by `method`; raises if it does not apply."""
+    fitted.about.refuse_if_mixed("A profile of the likelihood")
     return methods.solver(fitted.fit, target, source_of(fitted), method, options)

@@ -39,6 +39,7 @@ def _freedom(fitted: Fitted) -> float:
 
 def _with_data(fitted: Fitted) -> Source:
     """Raises if the data were removed."""
+    fitted.about.refuse_if_mixed("Resampling")
     return replace(source_of(fitted), sample=fitted.about.sample)
 
 

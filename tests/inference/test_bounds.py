@@ -76,8 +76,8 @@ def test_a_bound_in_a_second_lobe():
 @pytest.mark.parametrize("rows", [np.arange(16), np.lexsort((MIXED, ~SEEN)), np.argsort(MIXED)])
 def test_where_rstar_breaks_down_auto_is_lr_in_any_order_of_rows(rows):
     res = evreg.GeneralizedGamma(evreg.Surv(MIXED[rows], SEEN[rows])).fit()
-    with pytest.warns(evreg.IntervalWarning, match="so 'lr' gives them"):
-        found = res.quantile(0.5, method="auto")
+    found = res.quantile(0.5, method="auto")
+    assert found.attrs["method"] == "lr"
     close(found, res.quantile(0.5, method="lr"), 1e-4)
     assert found["lower"].item() < found["estimate"].item() < found["upper"].item()
 

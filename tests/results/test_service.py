@@ -175,13 +175,13 @@ class TestCompeting:
         wanted = [sf(300), optimize.brentq(lambda t: sf(t) - 0.9, 1, 500)]
         wanted += [integrate.quad(sf, 0, 5000)[0], by_shock]
         close([x["estimate"].item() for x in answers], wanted, 1e-5)
-        close(unit.without("shock").sf(300), unit.modes["wear"].sf(300), 1e-4)
+        close(unit.without("shock").sf(300), unit.modes["wear"].sf(300, method="rstar"), 1e-4)
         assert "independent" in str(unit.summary())
 
     def test_two_exponential_modes_have_the_bounds_of_one(self):
         unit, pooled = self.unit(*[evreg.Exponential] * 2), evreg.Exponential(self.TIME).fit()
-        close(unit.sf(300), pooled.sf(300, method="lr"), 1e-4)
-        close(unit.forecast(50, [10.0] * 80), pooled.forecast(50, [10.0] * 80, method="lr"), 1e-6)
+        close(unit.sf(300, method="lr"), pooled.sf(300, method="lr"), 1e-4)
+        close(*(res.forecast(50, [10.0] * 80, method="lr") for res in (unit, pooled)), 1e-6)
 
     def test_a_unit_that_a_removed_mode_failed_is_out_of_service(self):
         time, early = np.minimum(self.TIME, 350), self.TIME < 350
