@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 import evreg
@@ -15,8 +16,7 @@ U = 15.1
 
 
 def grid():
-    import xarray as xr
-
+    xr = pytest.importorskip("xarray")
     return xr.DataArray(RAIN.copy(), {"time": DAYS, "x": [10, 20]}, ("time", "x"), "rain")
 
 

@@ -210,8 +210,8 @@ def fit(
     sizes = {"parameter": len(template.parameters.names), **maps.sizes}
     outputs = xr.apply_ufunc(
         chunk,
-        data,
-        *(values for *_, values in arrays),
+        # Older xarray drops the attributes of the caller's own coordinates.
+        *(x.copy(deep=False) for x in (data, *(values for *_, values in arrays))),
         input_core_dims=[[dim], *([dim] * along for *_, along in roles)],
         output_core_dims=list(variables.values()),
         dask="parallelized",

@@ -56,8 +56,6 @@ def check(args: Namespace) -> None:
         raise UsageError("--how is for --window.")
     if args.maxima and args.per_year:
         raise UsageError("--maxima sets the blocks in a year, so leave out --per-year.")
-    for name in given(args, ("per_year", "n_observations")) if args.time and peaks else ():
-        raise UsageError(f"--time measures the record, so leave out {flag(name)}; or give --years.")
 
 
 @quiet

@@ -192,7 +192,8 @@ def _apply(
 
     found = xr.apply_ufunc(
         on_chunk,
-        *arrays,
+        # Older xarray drops the attributes of the caller's own coordinates.
+        *(values.copy(deep=False) for values in arrays),
         input_core_dims=[[dim]] * len(arrays),
         output_core_dims=[dims for dims, _ in outputs.values()],
         dask="parallelized",

@@ -80,9 +80,9 @@ def step_of_a_grid(trip, step, sign, folder):
         return trip._replace(data=data / 25.4, scale=trip.scale / 25.4)
     if step in ("netcdf", "zarr"):
         path, engine = Path(tempfile.mkdtemp(dir=folder)) / "grid", step.replace("netcdf", "scipy")
-        options = {"engine": "scipy"} if step == "netcdf" else {"zarr_format": 2}
+        options = {"engine": "scipy"} if step == "netcdf" else {"consolidated": False}
         getattr(data.drop_encoding().to_dataset(name="value"), f"to_{step}")(path, **options)
-        return trip._replace(data=xr.load_dataset(path, engine=engine)["value"])
+        return trip._replace(data=xr.load_dataset(path, **{"engine": engine, **options})["value"])
     parts = [data.sel({dim: year > 2008}), data.sel({dim: year <= 2008})]
     steps = {
         "join": lambda: xr.concat(parts, dim, coords="different", compat="equals"),
