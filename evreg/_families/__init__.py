@@ -11,6 +11,7 @@ from .logistic import GeneralizedLogistic, Logistic
 from .normal import Normal
 from .pearson import Pearson
 from .prentice import Prentice
+from .softened import Shifted, Softened, base_of
 
 __all__ = [
     "BetaGumbel",
@@ -29,5 +30,8 @@ __all__ = [
     "Pearson",
     "Prentice",
     "Reflected",
+    "Shifted",
+    "Softened",
+    "base_of",
     "log1mexp",
 ]

@@ -11,8 +11,9 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._common import Array
 from .._likelihood.problem import Problem, sizes
-from .._solvers import auto, boundary, continuation, em, fixed_point, spacings, starts
+from .._solvers import auto, boundary, climbs, continuation, em, fixed_point, spacings, starts
 from .._solvers.estimate import Cause, Estimate
+from .._solvers.search import search_of
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
 OPTIMIZERS: dict[str, dict[str, Any]] = {
@@ -34,7 +35,7 @@ _Run = Callable[[Problem, Array | None, int], tuple[Array, dict[str, Any]]]
 def _newton(problem: Problem, start: Array | None, maxiter: int) -> tuple[Array, dict[str, Any]]:
     path: list[Array] = []
     start = auto.first_guess(problem) if start is None else start
-    top = boundary.ascend(problem, start, maxiter, path=path)
+    top = climbs.ascend(problem, search_of(problem), start, maxiter, stops=False, path=path)
     return top.theta, {"iterations": int(top.iterations[0]), "path": np.array(path)}
 
 

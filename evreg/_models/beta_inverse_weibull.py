@@ -15,7 +15,7 @@ from .._input.dataset import NO_LOCATION, Request
 from .._input.design import INTERCEPT
 from .._results.description import Declaration, Description, Lines
 from .._results.parameters import Slot
-from .._solvers.beta_search import BETA, LIMITS
+from .._solvers.beta import BETA, LIMITS
 from .._solvers.estimate import Cause
 from .base import Model
 from .distributions import betainvweibull

@@ -10,7 +10,8 @@ import numpy as np
 from .._families import Exponential, Prentice, Reflected
 from .._results.description import Declaration, Description, declaration_of
 from .._results.parameters import Slot
-from .._solvers.gamma_search import AT_LIMIT, GAMMA, LIMITS
+from .._solvers.estimate import Cause
+from .._solvers.searches import GAMMA, GAMMA_LIMIT
 from .base import Model
 from .distributions import prentice
 from .estimators import SPACINGS
@@ -26,13 +27,13 @@ class PowerLimit(Model):
         declaration_of(ExponentialTail),
         families={"max": _SHIFTED, "min": Reflected(_SHIFTED)},
         log=True,
-        search=AT_LIMIT,
+        search=GAMMA_LIMIT,
         public=False,
     )
 
 
-def _limit(side: int, about: Description) -> Description:
-    return about.recast(PowerLimit, [0, 1], tail="min" if side > 0 else "max")
+def _limit(tail: str, about: Description) -> Description:
+    return about.recast(PowerLimit, [0, 1], tail=tail)
 
 
 class GeneralizedGamma(Model):
@@ -66,7 +67,7 @@ class GeneralizedGamma(Model):
             "LogNormal": (0.0,),
             "Frechet": (-1.0,),
         },
-        limits={cause: partial(_limit, side) for side, cause in LIMITS.items()},
+        limits={Cause.Q_UP: partial(_limit, "min"), Cause.Q_DOWN: partial(_limit, "max")},
         describe=lambda about, mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q},
         freeze=lambda about, mu, sigma, q: prentice(sigma, q, scale=np.exp(mu)),
     )

@@ -13,14 +13,13 @@ from scipy import stats
 from .._common import Array
 from .._families import Exponential, Reflected
 from .._input.dataset import NO_LOCATION, constant
-from .._likelihood.problem import Problem
 from .._results.description import Declaration, Description
 from .._results.parameters import Slot
-from .._solvers import pareto_tail, xi_search
-from .._solvers.beta_search import BETA, LIMITS
-from .._solvers.boundary import tail_design
-from .._solvers.estimate import Cause, Estimate
-from .._solvers.search import Search
+from .._solvers import pareto_tail
+from .._solvers.beta import AT_CORNER, LIMITS, LOG_GAMMA
+from .._solvers.estimate import Cause
+from .._solvers.limits import TAIL_CAUSES, tail_design
+from .._solvers.searches import XI
 from .base import Model
 from .distributions import gpd_min
 
@@ -58,7 +57,7 @@ class ParetoTail(Model):
 
     _declaration = Declaration(
         families={"max": pareto_tail.FAMILIES[1], "min": pareto_tail.FAMILIES[-1]},
-        search=pareto_tail.XI,
+        search=XI,
         slots=(Slot("sigma"), Slot("xi", 0)),
         mean_pole=(-1.0, 0.0, 1.0),
         public=False,
@@ -84,7 +83,7 @@ class GammaLimit(Model):
     _declaration = Declaration(
         families={"min": LIMITS[Cause.GAMMA][0], "max": LIMITS[Cause.INVERSE_GAMMA][0]},
         log=True,
-        search=BETA,
+        search=LOG_GAMMA,
         slots=(Slot("sigma"), Slot("k")),
         public=False,
         describe=_gamma_terms,
@@ -101,21 +100,13 @@ def _power(about: Description, *predictors: Array) -> Any:
     return (stats.pareto if about.tail == "min" else stats.powerlaw)(shape, scale=end)
 
 
-class _AtCorner(Search):
-    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
-        return xi_search.at_corner(problem)
-
-    def doubts(self, problem: Problem, estimate: Estimate) -> Array:
-        return np.zeros(problem.batch, bool)
-
-
 class PowerLaw(Model):
     """log T is a GEV at xi = -1: a Pareto for `tail` "min", a power function for "max"."""
 
     _declaration = Declaration(
         families={"min": LIMITS[Cause.PARETO][0], "max": LIMITS[Cause.POWER][0]},
         log=True,
-        search=_AtCorner(),
+        search=AT_CORNER,
         slots=(Slot("sigma"), Slot("xi", 0)),
         public=False,
         describe=_power_terms,
@@ -145,6 +136,5 @@ def _far_tail(side: int, about: Description) -> Description:
 
 #: For a declaration's `limits`: truncated rows may be no more than the far tail of the family.
 FAR_TAILS: dict[Cause, Callable[[Description], Description]] = {
-    Cause.TAIL_BELOW: partial(_far_tail, 1),
-    Cause.TAIL_ABOVE: partial(_far_tail, -1),
+    cause: partial(_far_tail, side) for side, cause in TAIL_CAUSES.items()
 }

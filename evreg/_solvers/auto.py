@@ -1,4 +1,10 @@
-"""The default road: the right maximum, or the reason why there is none."""
+"""The one routine that runs every `Search`: the right maximum, or the reason why there is none.
+
+1. Climb from the first start. A regular maximum ends the search.
+2. Otherwise take the best point of the profile on the grid, if there is one.
+3. Where the likelihood may have hills that those cannot see, climb from the rivals' starts.
+4. Name the cause if the best point is no maximum, and set it against the family's limits.
+"""
 
 from __future__ import annotations
 
@@ -8,40 +14,216 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import take
+from .._likelihood.arrays import blocks, eliminate, take
 from .._likelihood.problem import Problem
-from . import boundary, challenge, starts
-from .estimate import Cause, Estimate
-from .newton import holding, maximize
-from .search import CONCAVE, Search
+from . import boundary, climbs, edges, profile, starts, support_end
+from .estimate import CORNERS, TIE, Cause, Estimate, series, tending
+from .limits import Limit
+from .newton import Ascent, Stop, holding, maximize
+from .search import Search, search_of, weak
 
-# A named algorithm has reached the maximum within this much log-likelihood, which leaves its
-# estimates within a thousandth of a standard error.
-_SLACK = 1e-7
+# The passes of the first climb: where a profile follows, for a resample, and otherwise.
+_BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
+# A block of rivals holds about this many rows; a series has about 30 of them.
+_BUDGET, _RIVALS = 1 << 19, 30
+# With these causes, the fit of a limit is a distribution that can answer for it.
+_FITTED = (Cause.NONE, Cause.KINK, Cause.Q_UP, Cause.Q_DOWN, *CORNERS)
 
 
 def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -> Estimate:
-    """Maximize every series. `start` is a hint, which changes the time taken and nothing else.
+    """Maximize every series.
 
-    Without `thorough`, an interior maximum near `start` is accepted unchallenged and a missing one
-    may go unexplained, as suits the resamples of a fit that has been searched.
+    Without `thorough`, an interior maximum near `start` is accepted and a missing one may go
+    unexplained, as suits the resamples of a fit that has been searched. With it, `start` is unused.
     """
-    estimate, search = boundary.screen(problem), search_of(problem)
+    estimate = boundary.screen(problem)
     if estimate is None:
-        return challenge.solve(problem, search, start, thorough)
+        return _run(problem, start, thorough)
     if len(index := np.flatnonzero(estimate.cause == Cause.FAILED)):
-        problem, start = take((problem, start), index)
-        estimate.put(index, challenge.solve(problem, search, start, thorough))
+        estimate.put(index, _run(*take((problem, start), index), thorough))
     return estimate
 
 
-def search_of(problem: Problem) -> Search:
-    return problem.spec.search or CONCAVE
+def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
+    search, parts = search_of(problem), problem.rows.shapes
+    if search.direct is not None:
+        return search.direct(problem)
+    profiled = bool(search.grid) and all(x.free and x.design is None for x in parts)
+    if thorough and parts and not parts[0].free:
+        _check_held(problem, search)
+    if thorough or start is None:
+        start = search.first and search.first(problem)
+    if start is None:
+        top = Ascent.blank(problem.batch, problem.layout.size)
+    else:
+        passes = _BEFORE_PROFILE if profiled else _PASSES if thorough else _RESAMPLE
+        top = climbs.ascend(problem, search, start, passes, stops=False)
+
+    level, settled = None, _settled(problem, search, top, thorough)
+    if not settled.all():
+        level = np.full(problem.batch, -np.inf)
+        if profiled:
+            index = np.flatnonzero(~settled)
+            best, first = top.pick(index), (top.theta if start is None else start)[index]
+            level[index] = profile.improve(series(problem, index), search, best, first)
+            top.put(index, best)
+    doubtful = _doubtful(problem, search, top, settled, profiled, thorough)
+    if problem.layout.size and doubtful.any():
+        level = np.full(problem.batch, -np.inf) if level is None else level
+        chosen = np.flatnonzero(doubtful)
+        for some in blocks(len(chosen), _RIVALS * problem.data.rows, _BUDGET):
+            best = top.pick(index := chosen[some])
+            found = _challenge(series(problem, index), search, best, thorough or not profiled)
+            level[index] = np.maximum(level[index], found)
+            top.put(index, best)
+
+    estimate = boundary.diagnose(problem, search, top, thorough)
+    if level is not None and search.ridge is not None:
+        ridge = (np.abs(level - estimate.value) < TIE) & (estimate.cause != Cause.COLLAPSE)
+        if ridge.any():
+            trend = tending(problem)[ridge]
+            estimate.mark_divergent(ridge, search.ridge, estimate.value[ridge], trend)
+    boundary.check_ridges(problem, estimate)
+    if thorough or search.first is None and level is not None:
+        _compare_with_limits(problem, search, estimate)
+    return estimate
+
+
+def _check_held(problem: Problem, search: Search) -> None:
+    part, family = problem.rows.shapes[0], problem.spec.family
+    held, name = starts.held_value(part), "xi" if "xi" in family.shape_names else "skew"
+    for side, edge in search.sides() if part.design is None else ():
+        beyond = edge.corner is not None and side * held >= side * edge.corner
+        if beyond and not support_end.bounded(problem, side).all():
+            raise ValueError(
+                f"{name} cannot be fixed at {held:g}: with these exact values, no likelihood has a "
+                f"regular maximum at {name} {'<>'[side > 0]}= {edge.corner:g}. Give rounded values "
+                "as intervals, or use fit('spacings')."
+            )
+
+
+def _inside(problem: Problem, top: Ascent, lowest: float, highest: float) -> Array:
+    """The verified maxima whose first shape, if it is free, lies between these in every row."""
+    peaked, parts = top.stop == Stop.MAXIMUM, problem.rows.shapes
+    if not parts or not parts[0].free:
+        return peaked
+    shape = parts[0].value(top.theta)
+    return peaked & ((shape > lowest) & (shape < highest)).all(axis=1)
+
+
+def _settled(problem: Problem, search: Search, top: Ascent, thorough: bool) -> Array:
+    """The first climbs that need no profile; docs/methods.md gives the rule."""
+    if not thorough:
+        walls = [edge.stop if edge.closed else side * np.inf for side, edge in search.sides()]
+        return _inside(problem, top, *(walls or [-np.inf, np.inf]))
+    settled = _inside(problem, top, *search.regular[:2])
+    if not search.grid or not problem.rows.shapes[0].free or not settled.any():
+        return settled
+    unit = np.zeros((*top.theta.shape, 1))
+    unit[:, problem.layout.shape] = 1.0
+    variance = eliminate(-top.hess, unit)[0][:, problem.layout.shape, 0]
+    informed = profile.has_many_values(problem)
+    if not (densities := problem.likelihood.densities).all():
+        informed = informed | (densities == 0) & ~weak(problem, top)
+    return settled & (variance < search.regular.se**2) & informed
+
+
+def _doubtful(
+    problem: Problem, search: Search, top: Ascent, settled: Array, profiled: bool, thorough: bool
+) -> Array:
+    """The series that need rivals. This runs in every fit, so the usual answer must be cheap."""
+    sample, family, layout = problem.sample, problem.spec.family, problem.layout
+    censored, densities = sample.lower is not sample.upper, problem.likelihood.densities
+    if search.first is None and not profiled:
+        return ~settled
+    # Free shapes that no profile has seen.
+    unseen = not profiled and any(part.free for part in problem.rows.shapes)
+    scaled = censored and problem.rows.growth is not None
+    rugged = sample.truncated or unseen or scaled or censored and family.has_end
+    if not (rugged and thorough) and not top.stop.any():
+        return top.stop != Stop.MAXIMUM
+    lost = (top.stop == Stop.STALLED) | (top.stop == Stop.EXHAUSTED)
+    if not thorough:
+        return lost & (unseen or profiled and censored)
+    if not profiled and (family.n_shapes or layout.size > layout.linear.stop):
+        lost = top.stop != Stop.MAXIMUM
+    irregular = ~_inside(problem, top, *search.regular[:2])
+    for side, edge in search.sides():
+        if edge.corner is not None:
+            lost |= irregular & support_end.covered(problem, side)
+    if scaled:
+        # A scaling is never concave, and censored rows give it a poor start.
+        lost |= densities < problem.data.units / 2
+    wide = (sample.truncated or unseen or scaled) | family.has_end & (densities == 0)
+    if wide.any():
+        lost |= wide & (irregular | weak(problem, top)) | unseen & ~settled
+    # Probabilities that are all 1 cannot be beaten.
+    return lost & ~((densities == 0) & (top.value > -TIE) & (top.stop != Stop.MAXIMUM))
+
+
+def _challenge(problem: Problem, search: Search, top: Ascent, rivals: bool) -> Array:
+    """Put the best climb in `top`, and return the plateau. Without `rivals`, it only goes on."""
+    if not rivals:
+        return climbs.race(problem, search, top, top.theta[:, None])[0]
+    points = search.rival_starts(problem, search.rival_shapes(problem))
+    level, ends = climbs.race(problem, search, top, points)
+    if search.last_starts is None or problem.likelihood.densities.all():
+        return level
+    loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
+    for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
+        own, best = series(problem, one), top.pick(one)
+        if len(points := search.last_starts(own, search, best, ends[one[0]])):
+            climbs.race(own, search, best, points[None], rough=False)
+            top.put(one, best)
+    return level
+
+
+def _fit_limit(problem: Problem, limit: Limit) -> tuple[Array, Estimate, Array] | None:
+    """The series that can tend to a limit, its verdict on them, and the cause of its own fit."""
+    if (reached := limit.reached(problem)) is False or not np.any(reached):
+        return None
+    index = np.flatnonzero(np.broadcast_to(reached, problem.batch))
+    model = limit.model(own := series(problem, index))
+    fit = _run(model, None, thorough=model.spec.family.n_shapes > 0)
+    value = np.where(np.isfinite(fit.value), fit.value + model.constant - own.constant, -np.inf)
+    verdict = Estimate.blank(own)
+    cause, trend = limit.verdict(own, model, fit)
+    verdict.mark_divergent(slice(None), cause, value, trend)
+    return index, verdict, fit.cause
+
+
+def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -> None:
+    """Where a limit of the family does as well, it is the verdict; of equal limits, the first."""
+    margin = np.full(problem.batch, -TIE)
+    for limit in search.limits:
+        if not limit.competes or (found := _fit_limit(problem, limit)) is None:
+            continue
+        index, verdict, own = found
+        cause, value = estimate.cause[index], estimate.value[index]
+        # A limit without a maximum of its own still shows a height that the family approaches.
+        fitted = np.isin(own, _FITTED)
+        verdict.cause[~fitted], verdict.trend[~fitted] = search.otherwise or Cause.RUNAWAY, np.nan
+        wins = ~(verdict.value <= value + np.where(fitted, margin[index], TIE))
+        # As within the family, a maximum comes before a spike and before a corner.
+        wins |= (own == Cause.NONE) & (cause == Cause.XI_UP) & (value == np.inf)
+        wins &= ~(np.isin(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
+        wins &= (verdict.value > -np.inf) & (cause != Cause.COLLAPSE)
+        if len(chosen := np.flatnonzero(wins)):
+            estimate.put(index[chosen], take(verdict, chosen))
+            margin[index[wins & fitted]] = TIE
 
 
 def limiting_models(problem: Problem) -> Iterator[tuple[Array, Array]]:
     """For each way to infinity: the log-likelihood at its end, and where the coefficients go."""
-    return search_of(problem).ways_out(problem)
+    search = search_of(problem)
+    for side, edge in search.sides():
+        if edge.limit is not None and edges.reaches_limits(problem):
+            yield edges.toward_limit(problem, side).value, edges.limit_trend(problem, side)
+    for limit in search.limits:
+        if (found := _fit_limit(problem, limit)) is not None:
+            value, trend = np.full(problem.batch, -np.inf), tending(problem)
+            value[found[0]], trend[found[0]] = found[1].value, found[1].trend
+            yield value, trend
 
 
 def first_guess(problem: Problem) -> Array:
@@ -49,18 +231,12 @@ def first_guess(problem: Problem) -> Array:
     family = problem.spec.family
     if not family.n_shapes:
         return starts.plain(problem)
-    level = 0.0 if family.has_xi else getattr(family, "usual_shape", 0.7)
-    held = [
-        np.full((1, 1), level if part.free else np.mean(part.value(np.empty(0))))
-        for part in problem.rows.shapes
-    ]
-    start = starts.at_shapes(problem, *held)[:, 0]
-    shapes = slice(problem.layout.sigma.stop, problem.layout.size)
-    start[:, shapes] = level
-    return maximize(problem.likelihood, start, holding(start, shapes)).theta
+    held = (family.usual_shape if x.free else starts.held_value(x) for x in problem.rows.shapes)
+    start = starts.at_shapes(problem, *(np.full((1, 1), x) for x in held))[:, 0]
+    return maximize(problem.likelihood, start, holding(start, starts.shapes_of(problem))).theta
 
 
-def judge(problem: Problem, truth: Estimate, theta: Array, slack: float = _SLACK) -> Estimate:
+def judge(problem: Problem, truth: Estimate, theta: Array, slack: float = TIE) -> Estimate:
     """The verdict on the point that a named algorithm reached in one sample, given `solve`'s.
 
     The algorithm keeps its own answer if that is the maximum, within `slack` of log-likelihood.

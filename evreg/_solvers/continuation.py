@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import eliminate, project, take
+from .._likelihood.arrays import eliminate, take
 from .._likelihood.problem import Problem
 from . import starts
 from .newton import Stop, holding, maximize
@@ -32,13 +32,10 @@ def applies(problem: Problem) -> bool:
 
 def beside_gumbel(problem: Problem, gumbel: Array) -> Array:
     """The paper's start: the Gumbel fit with k = 0.01, nearer to 0 if the support needs it."""
-    part = problem.rows.shapes[0]
     location, scale, _ = problem.predictors(gumbel)
     reach = np.abs((problem.data.typical() - location) / scale).max(axis=1, keepdims=True)
-    xi = -np.minimum(0.01, 0.5 / reach) + np.zeros((1, problem.data.rows))
-    start = gumbel.copy()
-    start[:, part.where] = project(xi, part.design) / problem.data.rows
-    return start
+    xi = -np.minimum(0.01, 0.5 / reach)
+    return starts.set_shapes(problem, gumbel[:, None].copy(), xi)[:, 0]
 
 
 def elsewhere(problem: Problem) -> Iterator[Array]:
@@ -46,8 +43,6 @@ def elsewhere(problem: Problem) -> Iterator[Array]:
     part = problem.rows.shapes[0]
     for xi in (-0.5, 0.8, -0.85, 1.5, 2.2, 3.0, 4.0, 5.0):
         start = starts.at_shapes(problem, np.full((1, 1), xi))[:, 0]
-        start[:, part.where] = project(np.full((1, problem.data.rows), xi), part.design)
-        start[:, part.where] /= problem.data.rows
         yield maximize(problem.likelihood, start, holding(start, part.where)).theta
 
 

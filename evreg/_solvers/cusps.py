@@ -11,6 +11,7 @@ from scipy import optimize
 from .._common import Array
 from .._likelihood.problem import Problem
 from . import boundary, rivals
+from .newton import Ascent
 from .search import Search
 
 # The size of the population, and its generations. It stops early once its heights agree so well.
@@ -21,11 +22,15 @@ _PARENTS, _SCATTER = 24, 0.4
 _FAR = 1e4
 
 
-def highest(problem: Problem, search: Search, points: Array) -> Array:
-    """Differential evolution in one series, from `points` in order of merit; a batch of one."""
-    lower, upper = (np.clip(bound[0], -_FAR, _FAR) for bound in search.allowed(problem))
-    near = ~boundary.far(points) & ~boundary.spread_out(problem, points)
-    points = (points[near] if near.any() else points[:1])[:_PARENTS]
+def highest(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array:
+    """If `top` is on a kink, the best point of a differential evolution from it and `ends`."""
+    bounds = search.bounds(problem)
+    varies = problem.rows.shapes[0].design is not None
+    if bounds is None or varies or not boundary.on_kink(problem, search, top)[0]:
+        return ends[:0]
+    lower, upper = (np.clip(bound[0], -_FAR, _FAR) for bound in bounds)
+    points = np.r_[top.theta, ends]
+    points = points[~boundary.far(points) & ~boundary.spread_out(problem, points)][:_PARENTS]
     rng = np.random.default_rng(0)
     members = points[np.arange(_MEMBERS) % len(points)]
     scatter = _SCATTER * (1 + np.abs(members)) * rng.standard_normal(members.shape)

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from .._common import Array
+from .._likelihood.arrays import take
 from .._likelihood.problem import Problem, sizes
 from .newton import Ascent, Stop
 
@@ -52,12 +53,18 @@ class Cause(IntEnum):
 WALLS = (Cause.GUMBEL, Cause.ALL_FAIL)
 #: The edges at which the end of the support rests on a value; the likelihood is unbounded beyond.
 CORNERS = (Cause.CORNER, Cause.END_CORNER)
-# A log-likelihood of probabilities that is this near to 0 has them all at 1.
-_CERTAIN = -1e-9
+#: Log-likelihoods this close are equal: it is above what a verified climb leaves ungained.
+#: A tie goes to a limit of the family, and then to a verified maximum.
+TIE = 1e-7
 
 
 def status(cause: Array) -> Array:
     return np.array(["converged", "failed", "boundary"])[np.minimum(cause, 2)]
+
+
+def series(problem: Problem, index: Array) -> Problem:
+    """These series of a problem; a batch of one serves any number of points as it is."""
+    return problem if problem.batch == 1 else take(problem, index)
 
 
 @dataclass
@@ -81,11 +88,9 @@ class Estimate:
 
     @classmethod
     def blank(cls, problem: Problem) -> Estimate:
-        count, size = problem.batch, problem.layout.size
-        theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
-        stop = np.full(count, Stop.STALLED)
-        nothing = Ascent(theta, np.full(count, np.nan), theta, hess, stop, np.zeros(count, int))
-        return cls.of(problem, nothing)
+        estimate = cls.of(problem, Ascent.blank(problem.batch, problem.layout.size))
+        estimate.value[:] = np.nan
+        return estimate
 
     def put(self, index: Array, other: Estimate) -> None:
         for name, values in vars(self).items():
@@ -93,7 +98,7 @@ class Estimate:
 
     def proven(self) -> Array:
         """The verdicts that follow from the rows alone, so that no climb could refute them."""
-        certain = (self.cause == Cause.COLLAPSE) & (self.value > _CERTAIN)
+        certain = (self.cause == Cause.COLLAPSE) & (self.value > -TIE)
         return certain | (self.cause == Cause.NO_FAILURES) | (self.cause == Cause.ALL_LEFT)
 
     def llf(self, problem: Problem) -> Array:
@@ -106,7 +111,9 @@ class Estimate:
         plain = np.where(self.proven() | np.isinf(self.value), self.value, self.value - penalty)
         return plain + problem.constant
 
-    def leave(self, index: Array, cause: Cause, value: Array | float, trend: Array) -> None:
+    def mark_divergent(
+        self, index: Array | slice, cause: Array | Cause, value: Array | float, trend: Array
+    ) -> None:
         """Record that these series' likelihoods rise out of the family."""
         self.theta[index], self.hess[index] = np.nan, np.nan
         self.cause[index], self.value[index], self.trend[index] = cause, value, trend

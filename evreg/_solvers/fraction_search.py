@@ -1,4 +1,4 @@
-"""The maximum where only a fraction of the units can fail; its log is the last shape.
+"""The search where only a fraction of the units can fail.
 
 The data may be the whole life of a few weak units, or the early life of them all. Each reading
 can have its own hill, so climbs start from both, at fractions from the share that failed up to 1.
@@ -9,137 +9,101 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._common import Array
-from .._likelihood.arrays import blocks, row_sums, take
+from .._likelihood.arrays import blocks, predict, project, row_sums
 from .._likelihood.problem import Problem
 from .._likelihood.terms import count_densities
 from . import boundary, rivals, starts
-from .estimate import Cause, Estimate, tending
-from .newton import Ascent, Bounds, Stop, holding, maximize, unbounded
-from .search import FIRST_STRETCH, LAST_STRETCH, Search, weak
+from .estimate import Cause
+from .newton import Ascent
+from .search import Edge, Search
 
-# Shares of the log of the share that failed.
-_LEVELS = np.array([1.0, 0.8, 0.55, 0.3, 0.1, 0.0])
-# The fractions of the starts that are nearly steps.
-_STEP_FRACTIONS = np.array([0.3, 0.6, 0.95])
-# Log-likelihoods this close are equal.
-_TIE = 1e-8
-# A climb that has not come to rest with sigma this far below the spread of the rows is collapsing.
-_COLLAPSED = 1e4
-# Where profile paths stop: one unit in a billion billion.
-_LEAST = -41.0
+# Starts have the share that failed raised to these powers; fewer for a logit with covariates.
+_POWERS, _LOGIT_POWERS = np.array([1.0, 0.8, 0.55, 0.3, 0.1, 0.0]), (1.0, 0.5, 0.1)
+# Other starts tilt the logit by this much for each standard deviation of one covariate, or make
+# it a step of this slope.
+_TILT, _MOST_TILTED, _STEEP = 2.0, 6, 10.0
+# How many steep curves are drawn and kept, their values of tau, and their fractions.
+_CURVES, _KEPT, _STEEPNESS, _FRACTIONS = 2000, 60, (3.0, 10.0, 30.0), (0.3, 0.6, 0.95)
 
 
-def _bounds(problem: Problem, count: int) -> Bounds:
-    lower, upper = unbounded(count, problem.layout.size)
-    if problem.layout.tau is not None:
-        lower[:, problem.layout.tau] = boundary.LEAST_TAU
-    if problem.rows.shapes[0].free:
-        upper[:, -1] = 0.0
-    return lower, upper
-
-
-def _readings(problem: Problem) -> list[Array]:
-    """The fits in which every unit fails: of all rows, and of the failures alone."""
-    data, part = problem.data, problem.rows.shapes[0]
-    whole = part._replace(offset=None if part.free else 0.0)
-    problem = replace(problem, rows=problem.rows._replace(shapes=[whole]))
-    fits = []
+def _readings(problem: Problem, shapes: Array, certain: float) -> Array:
+    """Starts at each of `shapes`, (batch, points, coefficients), from two fits: of all rows, and
+    of the failures alone. In those a free shape is `certain`, at which every unit fails.
+    """
+    data, part, fits = problem.data, problem.rows.shapes[0], []
+    if part.free:
+        rows = problem.rows._replace(shapes=[part._replace(offset=certain)])
+        problem = replace(problem, rows=rows)
     for weight in (data.weights, data.weights * (data.upper < np.inf)):
-        own = replace(problem, data=replace(data, weight=weight))
-        terms = own.terms(data.lower, data.upper, weight)
+        terms = problem.terms(data.lower, data.upper, weight)
         likelihood = replace(problem.likelihood, terms=terms, densities=count_densities(terms))
-        start = starts.plain(own)
-        held = holding(start, slice(problem.layout.linear.stop, None))
-        top = maximize(likelihood, start, held, maxiter=15, enough=1e-2)
-        fits.append(np.where((top.stop == Stop.MAXIMUM)[:, None], top.theta, start))
-    return fits
+        start = starts.plain(replace(problem, data=replace(data, weight=weight)))
+        fit = starts.rough_fit(likelihood, start, slice(problem.layout.linear.stop, None))
+        fits.append(np.where(boundary.far(fit - start, 10.0)[:, None], start, fit))
+    points = np.repeat(np.stack(fits, axis=1), shapes.shape[1], axis=1)
+    points[:, :, part.where] = np.tile(shapes, (1, 2, 1))
+    return points
 
 
-def _climb_all(problem: Problem) -> tuple[Ascent, Array]:
-    """The best climb of each series, and the profile at the fractions from which they started."""
-    count, data, free = problem.batch, problem.data, problem.rows.shapes[0].free
-    levels = _LEVELS if free else _LEVELS[:1]
-    points = np.repeat(np.stack(_readings(problem), axis=1), len(levels), axis=1)
-    if free:
-        failed = row_sums(data.weights * (data.upper < np.inf)) / data.units
-        points[:, :, -1] = np.minimum(np.log(failed), -0.05)[:, None] * np.tile(levels, 2)
-    points = np.concatenate([points, rivals.exiled(problem, points[:, [len(levels) - 1, -1]])], 1)
-    each = take(problem, np.repeat(np.arange(count), points.shape[1]))
-    theta = points.reshape(-1, points.shape[2])
-    lower, upper = _bounds(problem, len(theta))
-    if free:
-        lower[:, -1] = upper[:, -1] = theta[:, -1]
-    held = maximize(each.likelihood, theta, (lower, upper), maxiter=FIRST_STRETCH)
-    tops = maximize(each.likelihood, held.theta, _bounds(problem, len(theta)), maxiter=LAST_STRETCH)
-    peaked = tops.stop == Stop.MAXIMUM
-    # A maximum beats a spike, and a climb that it equals.
-    merit = np.where(~peaked & _spiked(each, tops.theta), -1e300, tops.value + _TIE * peaked)
-    best = np.nan_to_num(merit, nan=-np.inf).reshape(count, -1).argmax(axis=1)
-    best += points.shape[1] * np.arange(count)
-    profile = np.fmax.reduce(
-        held.value.reshape(count, -1)[:, : 2 * len(levels)].reshape(count, 2, -1), axis=1
-    )
-    return Ascent(*(part[best] for part in vars(tops).values())), profile
+def _failures(problem: Problem) -> tuple[Array, Array]:
+    """The weights of the rows that failed, and their share of each series as a column."""
+    data = problem.data
+    failed = data.weights * (data.upper < np.inf)
+    return failed, np.clip(row_sums(failed) / data.units, 1e-12, 0.95)[:, None]
 
 
-def _spiked(problem: Problem, theta: Array) -> Array:
-    at = problem.layout.tau
-    shrunk = np.zeros(len(theta), bool) if at is None else theta[:, at] > _COLLAPSED
-    return shrunk & (problem.likelihood.densities > 0) | boundary.collapsing(problem, theta)
+def _log_starts(problem: Problem, levels: Array) -> Array:
+    shapes = np.log(_failures(problem)[1])[:, :, None] * _POWERS[:, None]
+    points = _readings(problem, shapes if problem.rows.shapes[0].free else shapes[:, :1, :0], 0.0)
+    bases = points[:, [points.shape[1] // 2 - 1, -1]]
+    return np.concatenate([points, rivals.tail_shifted_starts(problem, bases)], axis=1)
 
 
-class _FractionSearch(Search):
-    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
-        estimate = Estimate.blank(problem)
-        for part in blocks(problem.batch, 2 * len(_LEVELS) * problem.data.rows, 1 << 19):
-            index = np.arange(part.start, part.stop)
-            own = take(problem, index)
-            top, profile = _climb_all(own)
-            self._try_steps(own, top)
-            found = self.name(own, top)
-            ridge = (np.abs(profile - top.value[:, None]) < _TIE).sum(axis=1) > 1
-            found.leave(ridge, Cause.FRACTION_RIDGE, top.value[ridge], tending(own)[ridge])
-            estimate.put(index, found)
-        return estimate
-
-    def _try_steps(self, problem: Problem, top: Ascent) -> None:
-        """Between inspections, each way to part the units by a step is a hill of its own."""
-        if problem.layout.location.stop < 2:
-            return
-        loose = (top.stop != Stop.MAXIMUM) | weak(problem, Estimate.of(problem, top))
-        for i in np.flatnonzero(loose & (problem.likelihood.densities == 0)):
-            own = take(problem, np.array([i]))
-            start = rivals.steps(own, np.log(_STEP_FRACTIONS))
-            each = take(own, np.zeros(len(start), int))
-            ends = maximize(each.likelihood, start, _bounds(own, len(start)), maxiter=FIRST_STRETCH)
-            start = ends.theta[None, np.nan_to_num(ends.value, nan=-np.inf).argmax()]
-            end = maximize(own.likelihood, start, _bounds(own, 1), maxiter=LAST_STRETCH)
-            if end.value[0] - rivals.rounding(own, end.theta)[0] > top.value[i] + _TIE:
-                top.put(np.array([i]), end)
-
-    def name(self, problem: Problem, top: Ascent) -> Estimate:
-        lost, at = top.stop != Stop.MAXIMUM, problem.layout.tau
-        estimate = super().name(problem, top)
-        if problem.rows.shapes[0].free:
-            estimate.cause[~lost & (top.theta[:, -1] >= 0)] = Cause.ALL_FAIL
-        if at is not None:
-            spread = top.theta[:, at] <= 10 * boundary.LEAST_TAU
-            trend = tending(problem, log_sigma=np.inf)
-            estimate.leave(spread, Cause.SPREAD, top.value[spread], trend[spread])
-        spiked = lost & _spiked(problem, top.theta)
-        rows = spiked & boundary.collapsing(problem, top.theta)
-        trend = tending(problem, log_sigma=-np.inf)
-        estimate.leave(spiked, Cause.COLLAPSE, np.inf, trend[spiked])
-        estimate.leave(rows, Cause.ROWS_COLLAPSE, np.inf, tending(problem)[rows])
-        return estimate
-
-    def doubts(self, problem: Problem, estimate: Estimate) -> Array:
-        return np.zeros(problem.batch, bool)
-
-    def walls(self, problem: Problem) -> tuple[Array, Array]:
-        return np.tile([_LEAST, 0.0], (problem.batch, 1)), np.tile([-np.inf, 0], (problem.batch, 1))
+def _logit_starts(problem: Problem, levels: Array) -> Array:
+    """Few failures can mean a small fraction or a long life, and that differs by group."""
+    data, part, (failed, share) = problem.data, problem.rows.shapes[0], _failures(problem)
+    columns = np.ones((1, 1, data.rows)) if part.design is None else part.design
+    level = project(np.ones((1, data.rows)), columns) / data.rows
+    # One step of a logistic regression of the failures.
+    slopes = project(failed - share * data.weights, columns) / data.units[:, None]
+    slopes = np.clip(slopes / (share * (1 - share)), -_TILT, _TILT)
+    logits = [special.logit(share**power) * level + slopes for power in _LOGIT_POWERS]
+    tilts = _TILT * np.eye(level.shape[1])[-_MOST_TILTED:, None]
+    logits += [logits[1] - slopes + tilt for tilt in [*tilts, *-tilts]]
+    for way in [slopes - level * row_sums(slopes * level)[:, None], *tilts, *-tilts]:
+        # A step that takes every unit beyond the outermost failure for one that cannot fail.
+        edge = np.where(failed > 0, predict(way, columns), np.inf).min(axis=1, keepdims=True)
+        logits.append(np.nan_to_num(_STEEP * (way - edge * level) + 3 * level))
+    shapes = np.stack(logits, axis=1)
+    return _readings(problem, shapes if part.free else shapes[:, :1, :0], 40.0)
 
 
-FRACTION = _FractionSearch()
+def _steep_starts(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array:
+    """Between inspections, each way to part the units by a step in time is a hill of its own."""
+    layout, rng = problem.layout, np.random.default_rng(0)
+    if layout.location.stop < 2:
+        return ends[:0]
+    theta = np.zeros((_CURVES, layout.size))
+    theta[:, layout.location] = rng.standard_normal((_CURVES, layout.location.stop))
+    if layout.tau is not None:
+        theta[:, layout.tau] = 1.0
+        theta[:, layout.linear] *= rng.choice(_STEEPNESS, (_CURVES, 1))
+    theta[:, layout.block("fraction")] = np.log(rng.choice(_FRACTIONS, (_CURVES, 1)))
+    parts = blocks(_CURVES, problem.data.rows)
+    value = np.concatenate([problem.likelihood(theta[part])[0] for part in parts])
+    return theta[np.argsort(-np.nan_to_num(value, nan=-np.inf))[:_KEPT]]
+
+
+#: For a constant fraction, whose log is the shape. The lower edge is one unit in 10^18.
+FRACTION = Search(
+    first=None,
+    edges=(Edge(-41.0, Cause.RUNAWAY), Edge(0.0, Cause.ALL_FAIL, closed=True)),
+    rival_starts=_log_starts,
+    last_starts=_steep_starts,
+    ridge=Cause.FRACTION_RIDGE,
+)
+#: For covariates on the logit of the fraction.
+LOGIT_FRACTION = Search(first=None, rival_starts=_logit_starts)

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._families import Exponential, Family, Generalized, GumbelMax, Jet, Reflected
+from .._families import Exponential, Family, Generalized, GumbelMax, Reflected, Shifted
 from .._likelihood.arrays import take
-from .._likelihood.problem import Problem, Spec, build, sizes
+from .._likelihood.problem import Problem, Spec, build, positions
 from .._likelihood.sample import Sample
-from . import boundary, challenge
 from .estimate import Cause, Estimate, tending
+from .limits import TAIL_CAUSES, Limit, tail_sample
 from .newton import Stop, holding, maximize
-from .xi_verdicts import XiSearch
+from .search import Search
+from .support_end import LEAST_XI
 
 #: The tail's family, by the side of the extremes.
 FAMILIES: dict[int, Family] = {1: Generalized(Exponential())}
@@ -55,109 +56,60 @@ def has_model(spec: Spec, sample: Sample) -> bool:
     return not spec.family.has_xi or scale_design(spec, sample)[0]
 
 
-def compare(problem: Problem, estimate: Estimate) -> None:
-    """Where the tail alone does as well as the GEV, it is the answer."""
+def _sees_tail(problem: Problem) -> Array | bool:
     sample, spec, side = problem.sample, problem.spec, problem.spec.family.tail
-    if not problem.shifts or spec.fixed:
-        return
-    start = threshold(sample, side)
-    index = np.flatnonzero(np.isfinite(start[:, 0]) & (estimate.cause != Cause.COLLAPSE))
-    if not len(index):
-        return
-    own = take(problem, index)
-    modelled, part = scale_design(spec, own.sample)
+    if not sample.truncated or not problem.shifts or spec.fixed:
+        return False
+    constant = all(design is None for design in sample.designs[1:3]) and sample.stretch is None
+    return np.isfinite(threshold(sample, side)[:, 0]) & (constant or has_model(spec, sample))
+
+
+def _tail(problem: Problem) -> Problem:
+    """The tail's own model; for a scale that is linear in the covariates, the GEV far out."""
+    sample, spec, side = problem.sample, problem.spec, problem.spec.family.tail
+    modelled, part = scale_design(spec, sample)
     if modelled:
-        found, value, trend = _fit_tail(own, start[index], part)
-    elif all(design is None for design in sample.designs[1:3]) and sample.stretch is None:
-        found, value, trend = _fit_far_out(own)
-    else:
-        return
-    # As within the family, a corner does not outrank an interior maximum.
-    peaked = estimate.cause[index] == Cause.NONE
-    wins = (found == Cause.NONE) | (found == Cause.KINK) | ((found == Cause.CORNER) & ~peaked)
-    wins &= ~(value < estimate.value[index] - boundary.BELOW_CLIMB) | (
-        estimate.value[index] == np.inf
-    ) & (found == Cause.NONE)
-    cause = Cause.TAIL_BELOW if side > 0 else Cause.TAIL_ABOVE
-    estimate.leave(index[wins], cause, value[wins], trend[wins])
+        rows = tail_sample(sample, side, threshold(sample, side), part)
+        return build(replace(spec, family=FAMILIES[side]), rows)
+    seen = replace(problem.likelihood, family=_FAR_OUT[side])
+    return replace(problem, spec=replace(spec, search=Search(direct=_fit_far_out)), likelihood=seen)
 
 
-def _fit_tail(problem: Problem, start: Array, part: int | None) -> tuple[Array, Array, Array]:
-    """The cause of the tail's own fit, its log-likelihood, and where the GEV's coefficients go."""
-    sample, side = problem.sample, problem.spec.family.tail
-    designs = (np.empty((1, 0, sample.rows)), None if part is None else sample.designs[part], None)
-    rows = replace(sample, designs=designs, offset=start + np.zeros(sample.rows))
-    tail = build(replace(problem.spec, family=FAMILIES[side]), rows)
-    top = challenge.solve(tail, XI, None, True)
-    coefficients = tail.chart.coefficients(top.theta)
-    xi = coefficients[:, -1]
-    end = start[:, 0] - side * np.exp(coefficients[:, 0]) / xi if part is None else np.nan
-    return top.cause, top.value + tail.constant - problem.constant, _trend(problem, xi, end)
-
-
-def _fit_far_out(problem: Problem) -> tuple[Array, Array, Array]:
-    """The same for a scale that is linear in the covariates: the GEV, seen from far in its tail."""
-    side, layout, (lowest, highest) = (
-        problem.spec.family.tail,
-        problem.layout,
-        problem.spec.xi_allowed,
-    )
+def _fit_far_out(problem: Problem) -> Estimate:
+    layout, (lowest, highest) = problem.layout, problem.spec.xi_allowed
     levels = _LEVELS[(lowest < _LEVELS) & (highest > _LEVELS)]
     levels = levels if len(levels) else np.array([(max(lowest, -1) + min(highest, 1)) / 2])
-    owner = np.repeat(np.arange(problem.batch), len(levels))
+    owner, at = np.repeat(np.arange(problem.batch), len(levels)), layout.shape
     y = np.where(problem.data.weights > 0, np.abs(problem.data.typical()), 0.0)
     start = np.zeros((len(owner), layout.size))
-    start[:, -1] = np.tile(levels, problem.batch)
-    start[:, layout.tau] = 0.5 / np.maximum(np.abs(start[:, -1]) * y.max(axis=1)[owner], 0.5)
+    start[:, at] = np.tile(levels, problem.batch)
+    start[:, layout.tau] = 0.5 / np.maximum(np.abs(start[:, at]) * y.max(axis=1)[owner], 0.5)
     # The tail does not tell where the bulk is, so one coordinate is spare.
     lower, upper = holding(start, layout.location.stop)
-    lower[:, -1], upper[:, -1] = (bound[0, -1] for bound in boundary.xi_bounds(problem))
-    family: Family = Generalized(_FarOut())
-    seen = replace(problem.likelihood, family=family if side > 0 else Reflected(family))
-    tops = maximize(take(seen, owner), start, (lower, upper), maxiter=_PASSES)
-    xi = tops.theta[:, -1]
-    peaked = (tops.stop == Stop.MAXIMUM) & (xi > lower[:, -1]) & (xi < upper[:, -1])
-    value = np.where(peaked, tops.value, -np.inf).reshape(problem.batch, -1)
-    xi = xi[value.argmax(axis=1) + len(levels) * np.arange(problem.batch)]
-    found = np.where(np.isfinite(value).any(axis=1), Cause.NONE, Cause.FAILED)
-    return found, value.max(axis=1), _trend(problem, xi, np.nan)
+    lower[:, at], upper[:, at] = max(lowest, LEAST_XI), highest
+    tops = maximize(take(problem.likelihood, owner), start, (lower, upper), maxiter=_PASSES)
+    inside = (tops.theta[:, at] > lower[:, at]) & (tops.theta[:, at] < upper[:, at])
+    tops.stop[~inside] = Stop.ESCAPED
+    # With exact values, a climb to the corner is on a spike.
+    spiked = (tops.stop != Stop.MAXIMUM) & (take(problem.likelihood.densities, owner) > 0)
+    tops.value[spiked | np.isnan(tops.value)] = -np.inf
+    best = tops.value.reshape(problem.batch, -1).argmax(axis=1)
+    return Estimate.of(problem, tops.pick(best + len(levels) * np.arange(problem.batch)))
 
 
-def _trend(problem: Problem, xi: Array, end: Array | float) -> Array:
+def _verdict(problem: Problem, tail: Problem, fit: Estimate) -> tuple[Cause, Array]:
     """A heavy tail shrinks onto the end of its support; a short one recedes."""
-    location = np.where(xi > 0, end, -problem.spec.family.tail * np.inf)
+    sample, family, xi = problem.sample, problem.spec.family, fit.theta[:, tail.layout.shape]
+    end: Array | float = np.nan
+    if scale_design(problem.spec, sample) == (True, None):
+        scale = np.exp(tail.chart.coefficients(fit.theta)[:, 0])
+        end = threshold(sample, family.tail)[:, 0] - family.tail * scale / xi
+    location = np.where(xi > 0, end, -family.tail * np.inf)
     trend = tending(problem, location, np.where(xi > 0, -np.inf, np.inf))
-    trend[:, sum(sizes(problem.sample)[:2])] = xi
-    return trend
+    trend[:, positions(family, sample)["xi"]] = xi[:, None]
+    return TAIL_CAUSES[family.tail], trend
 
 
-class _FarOut(Family):
-    """A Gumbel variable less `_DEPTH`, which is exponential wherever a search goes."""
-
-    def logpdf(self, z: Array, *shapes: Array) -> Jet:
-        return GumbelMax().logpdf(z + _DEPTH)
-
-    def logcdf(self, z: Array, *shapes: Array) -> Jet:
-        return GumbelMax().logcdf(z + _DEPTH)
-
-    def logsf(self, z: Array, *shapes: Array) -> Jet:
-        return GumbelMax().logsf(z + _DEPTH)
-
-    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
-        return GumbelMax().quantile(log_cdf, log_sf) - _DEPTH
-
-
-class _WithTail(XiSearch):
-    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
-        estimate = super().solve(problem, start, thorough)
-        if thorough:
-            self.set_against_limits(problem, estimate)
-        return estimate
-
-    def set_against_limits(self, problem: Problem, estimate: Estimate) -> None:
-        if problem.sample.truncated:
-            compare(problem, estimate)
-
-
-#: The search of a family with an extreme value index.
-XI = _WithTail()
+_FAR_OUT: dict[int, Family] = {1: Generalized(Shifted(GumbelMax(), _DEPTH))}
+_FAR_OUT[-1] = Reflected(_FAR_OUT[1])
+LIMIT = Limit(_sees_tail, _tail, _verdict)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, project, take
+from .._likelihood.arrays import project, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood
-from .newton import holding, maximize
+from .starts import rough_fit, set_shapes, shapes_of, widen
 
 # The shares of a truncated population that a start takes to have been seen.
 _SEEN = (1.0, 0.3, 0.01)
@@ -18,21 +18,28 @@ _SEEN = (1.0, 0.3, 0.01)
 # group far in the tail while it shows the bulk of another.
 _THROWS = (1.0, -1.0, 4.0, -4.0)
 # How far whole groups are moved, in units of sigma, and along how many columns at most.
-_EXILES, _MOST_EXILED = (12.0, 200.0), 3
+_SHIFTS, _MOST_COLUMNS = (12.0, 200.0), 3
 # The logs of the factors by which a scaling is moved.
 _GROWTHS = (0.05, -0.05, 0.5, -0.5)
-# How many steep curves are drawn and kept, and their values of 1 / sigma in standardized rows.
-_CURVES, _KEPT, _STEEPNESS = 2000, 60, (3.0, 10.0, 30.0)
-# A start is only a place to climb from, so the fits that make it are rough.
-_PASSES, _ENOUGH = 12, 1e-2
-# A start outside the support is widened this often, by half each time.
-_WIDENINGS = 12
 # The relative error of a sum of log probabilities: a few dozen roundings.
 _ROUNDING = 1e-14
+# With an error this large the tails are so steep that the rounding of z adds far more.
+_NO_DIGITS = 1e-2
 
 
-def starts(problem: Problem, shapes: Array) -> Array:
-    """Starts (batch, points, parameters), some at each row of `shapes`, (levels, shapes)."""
+def usual_starts(problem: Problem, shapes: Array) -> Array:
+    """Starts (batch, points, parameters) of every kind, at `shapes`, (levels, shapes)."""
+    points = probability_plot_starts(problem, shapes)
+    # Of the shapes nearest to 0 on each side, one has the tail that is needed.
+    size = points[0, :, shapes_of(problem)].sum(axis=1)
+    nearest = [np.where(side * size >= 0, side * size, np.inf).argmin() for side in (-1, 1)]
+    bases = points[:, np.unique(nearest)]
+    others = tail_shifted_starts(problem, bases), scaling_starts(problem, bases)
+    return np.concatenate([points, *others], axis=1)
+
+
+def probability_plot_starts(problem: Problem, shapes: Array) -> Array:
+    """Lines through probability plots at each row of `shapes`, with several slopes and shares."""
     layout, truncated = problem.layout, problem.sample.truncated
     slopes = slice(int(problem.shifts), layout.location.stop)
     count = slopes.stop - slopes.start
@@ -52,7 +59,7 @@ def starts(problem: Problem, shapes: Array) -> Array:
     level, kind = np.array(pairs).T
     seen, nested, throw, refitted = (np.array(column)[kind] for column in zip(*kinds, strict=True))
 
-    theta = _on_paper(problem, shapes[level], seen)
+    theta = _plot_lines(problem, shapes[level], seen)
     if count:
         tau = 1.0 if layout.tau is None else theta[:, :, layout.tau, None]
         theta[:, :, slopes] -= nested[:, None] * tau * _fitted_slopes(problem)[:, None, slopes]
@@ -61,34 +68,32 @@ def starts(problem: Problem, shapes: Array) -> Array:
         theta[:, :, slopes] += throw[:, None] * ways / np.linalg.norm(ways, axis=1, keepdims=True)
     flat, owner = theta.reshape(-1, layout.size), np.repeat(np.arange(problem.batch), len(kind))
     if problem.spec.family.n_shapes:
-        _widen(problem, flat, owner)
+        widen(problem, flat, owner)
     if len(index := np.flatnonzero(np.tile(refitted, problem.batch))):
-        held = holding(flat[index], slice(layout.sigma.stop, None))
         plain = take(_untruncated(problem), owner[index])
-        flat[index] = maximize(plain, flat[index], held, maxiter=_PASSES, enough=_ENOUGH).theta
+        flat[index] = rough_fit(plain, flat[index], shapes_of(problem))
     return flat.reshape(theta.shape)
 
 
-def regrown(problem: Problem, bases: Array) -> Array:
+def scaling_starts(problem: Problem, bases: Array) -> Array:
     """From each of `bases`: fits with the coefficients of the scaling held at other values."""
     if problem.rows.growth is None:
         return bases[:, :0]
     layout, where = problem.layout, problem.rows.growth.part.where
-    axes = np.eye(where.stop - where.start)[:_MOST_EXILED]
+    axes = np.eye(where.stop - where.start)[:_MOST_COLUMNS]
     axes = np.unique(np.vstack([axes, axes.sum(axis=0)]), axis=0)
     steps = np.concatenate([size * axes for size in _GROWTHS])
     theta = np.repeat(bases[:, :, None], len(steps), axis=2)
     theta[..., where] += steps
     flat = theta.reshape(-1, layout.size)
     owner = np.repeat(np.arange(problem.batch), len(flat) // problem.batch)
-    _widen(problem, flat, owner)
-    held = holding(flat, slice(where.start, None))
-    top = maximize(take(problem.likelihood, owner), flat, held, maxiter=_PASSES, enough=_ENOUGH)
-    return top.theta.reshape(problem.batch, -1, layout.size)
+    widen(problem, flat, owner)
+    flat = rough_fit(take(problem.likelihood, owner), flat, slice(where.start, None))
+    return flat.reshape(problem.batch, -1, layout.size)
 
 
-def exiled(problem: Problem, bases: Array) -> Array:
-    """From each of `bases`, (batch, points, parameters): starts with some rows far out of sight.
+def tail_shifted_starts(problem: Problem, bases: Array) -> Array:
+    """From each of `bases`: starts with some rows deep in a hidden tail.
 
     Under truncation such rows cost only the fit of the family's far tail, and free the others.
     """
@@ -99,7 +104,9 @@ def exiled(problem: Problem, bases: Array) -> Array:
     columns = design[:, np.ptp(design, axis=2).any(axis=0)]
     # The sum picks out the first level of a factor, which has no column.
     if columns.shape[1] > 1:
-        columns = np.concatenate([columns[:, :_MOST_EXILED], columns.sum(1, keepdims=True)], axis=1)
+        columns = np.concatenate(
+            [columns[:, :_MOST_COLUMNS], columns.sum(1, keepdims=True)], axis=1
+        )
     low, high = columns.min(axis=2, keepdims=True), columns.max(axis=2, keepdims=True)
     middle = np.quantile(columns, 0.5, axis=2, method="lower", keepdims=True)
     turns = np.where((low < middle) & (middle < high), columns - middle, 0.0)
@@ -107,26 +114,11 @@ def exiled(problem: Problem, bases: Array) -> Array:
     moves = np.concatenate([columns - low, high - columns, turns, -turns], axis=1)
     moves = np.nan_to_num(moves / np.abs(moves).max(axis=2, keepdims=True))
     sides = [-1.0] * (sample.below is not None) + [1.0] * (sample.above is not None)
-    moves = np.concatenate([side * size * moves for side in sides for size in _EXILES], axis=1)
+    moves = np.concatenate([side * size * moves for side in sides for size in _SHIFTS], axis=1)
     steps = moves @ np.linalg.pinv(problem.rows.location)
     theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
     theta[..., problem.layout.location] += steps[:, None]
     return theta.reshape(problem.batch, -1, problem.layout.size)
-
-
-def steps(problem: Problem, shapes: Array) -> Array:
-    """For one series, the likeliest of many steep curves in seeded places, at these last shapes."""
-    layout, rng = problem.layout, np.random.default_rng(0)
-    theta = np.zeros((_CURVES, layout.size))
-    theta[:, layout.location] = rng.standard_normal((_CURVES, layout.location.stop))
-    if layout.tau is not None:
-        theta[:, layout.tau] = 1.0
-        theta[:, layout.linear] *= rng.choice(_STEEPNESS, (_CURVES, 1))
-    if problem.rows.shapes[-1].free:
-        theta[:, -1] = rng.choice(shapes, _CURVES)
-    parts = blocks(_CURVES, problem.data.rows)
-    value = np.concatenate([problem.likelihood(theta[part])[0] for part in parts])
-    return theta[np.argsort(-np.nan_to_num(value, nan=-np.inf))[:_KEPT]]
 
 
 def _positions(problem: Problem) -> tuple[Array, Array, Array]:
@@ -143,7 +135,7 @@ def _positions(problem: Problem) -> tuple[Array, Array, Array]:
     return y, (before + 0.5) / (weight.sum(axis=1, keepdims=True) + 1), weight > 0
 
 
-def _on_paper(problem: Problem, shapes: Array, seen: Array) -> Array:
+def _plot_lines(problem: Problem, shapes: Array, seen: Array) -> Array:
     """The line through each probability plot, on which a row counts once whatever its weight."""
     layout, (y, p, live) = problem.layout, (x[:, None] for x in _positions(problem))
     below, above = problem.sample.below is not None, problem.sample.above is not None
@@ -160,10 +152,7 @@ def _on_paper(problem: Problem, shapes: Array, seen: Array) -> Array:
         theta[:, :, layout.tau] = tau[:, :, 0]
     if problem.shifts:
         theta[:, :, 0] = (tau * mean(y) - mean(z))[:, :, 0]
-    for part, values in zip(problem.rows.shapes, shapes.T, strict=True):
-        if part.free:
-            theta[:, :, part.where.start] = values
-    return theta
+    return set_shapes(problem, theta, *shapes.T)
 
 
 def _fitted_slopes(problem: Problem) -> Array:
@@ -172,16 +161,6 @@ def _fitted_slopes(problem: Problem) -> Array:
     raw = rows.typical() if rows.offset is None else rows.typical() - rows.offset
     taken = raw / problem.unit - problem.data.typical()
     return project(taken, problem.rows.location) / rows.rows
-
-
-def _widen(problem: Problem, theta: Array, owner: Array) -> None:
-    """Raise sigma in the starts whose support misses a row."""
-    index = np.arange(len(theta))
-    for _ in range(_WIDENINGS):
-        index = index[~np.isfinite(take(problem.likelihood, owner[index])(theta[index])[0])]
-        if not len(index):
-            return
-        theta[index, problem.layout.linear] /= 2
 
 
 def _untruncated(problem: Problem) -> Likelihood:
@@ -200,12 +179,5 @@ def rounding(problem: Problem, theta: Array) -> Array:
         if (term.weight is not None and (term.weight < 0).any())
     ]
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
-    return _ROUNDING * np.abs(alone(theta)[0])
-
-
-def leaders(merit: Array, count: int, same: float) -> Array:
-    """For each series, its highest climbs; one within `same` of a higher one comes last."""
-    order = np.argsort(-merit, axis=1, kind="stable")
-    heights = np.take_along_axis(merit, order, 1)
-    repeats = ~(np.diff(heights, axis=1, prepend=np.inf) < -same)
-    return np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), 1)[:, :count]
+    error = _ROUNDING * np.abs(alone(theta)[0])
+    return np.where(error < _NO_DIGITS, error, np.inf)

@@ -76,24 +76,6 @@ def march(compiled: Compiled, start: Array, grid: Array, first: int) -> Profile:
     return found
 
 
-def survey(objective: Objective, starts: Array, at: int) -> Profile:
-    """The profile, (batch, points), with each point climbed from a start of its own."""
-    count, points, size = starts.shape
-    owner = np.repeat(np.arange(count), points)
-    grid = profile(take(objective, owner), starts.reshape(-1, size), at)
-    return Profile(*(part.reshape(count, points, *part.shape[1:]) for part in grid))
-
-
-def scan(objective: Objective, starts: Array, at: int) -> tuple[Ascent, Profile]:
-    """The highest local maximum of each series between the ends of its grid, and the profile.
-
-    `starts` is (batch, points, parameters), rising in coordinate `at`. A series without a local
-    maximum has the value -inf.
-    """
-    grid = survey(objective, starts, at)
-    return highest_peak(objective, grid, at, open_cells(grid, at)), grid
-
-
 def _peaks(left: Profile, right: Profile) -> Array:
     return (left.slope > 0) & (right.slope <= 0)
 
@@ -135,9 +117,7 @@ def highest_peak(objective: Objective, grid: Profile, at: int, cells: Array) -> 
         middle = profile(take(objective, owner), start, at)
         left, right, owner = _join([left, middle]), _join([middle, right]), np.tile(owner, 2)
 
-    theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
-    stop, steps = np.full(count, Stop.STALLED), np.zeros(count, int)
-    best = Ascent(theta, np.full(count, -np.inf), theta.copy(), hess, stop, steps)
+    best = Ascent.blank(count, size)
     if len(owner := np.concatenate(owners)):
         left, right, own = _join(lefts), _join(rights), take(objective, owner)
         lower, upper = unbounded(len(owner), size)
@@ -146,7 +126,7 @@ def highest_peak(objective: Objective, grid: Profile, at: int, cells: Array) -> 
         _release(own, peaks, at, lower, upper, grid.theta[owner, :, at][:, [0, -1]])
         order = np.lexsort((-peaks.value, owner))
         first = order[np.unique(owner[order], return_index=True)[1]]
-        best.put(owner[first], Ascent(*(part[first] for part in vars(peaks).values())))
+        best.put(owner[first], peaks.pick(first))
     return best
 
 

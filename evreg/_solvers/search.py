@@ -1,142 +1,184 @@
-"""What a model names as its way to the maximum."""
+"""What a family declares about the way to its maximum; `auto.solve` runs it."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import inverse
+from .._likelihood.arrays import Unbatched, inverse
 from .._likelihood.problem import Problem
-from . import boundary, starts
-from .estimate import CORNERS, Cause, Estimate
-from .newton import Ascent, Bounds, Stop, holding, maximize, unbounded
+from . import rivals, starts
+from .estimate import Cause, Estimate
+from .limits import EXPONENTIAL_TAILS, Limit
+from .newton import Ascent, Bounds, unbounded
+from .support_end import SHORT, bounded, passable
 
-# From this many rows on, a fit to a part of them is a cheaper start than the first iterations.
-_MANY_ROWS = 100_000
-#: Newton's passes for all the rivals of a verdict, and then for the best of them. A curved ridge
-#: toward a limit takes hundreds.
-FIRST_STRETCH, LAST_STRETCH = 40, 400
-#: The Newton decrement at which the first stretch has ranked a rival well enough.
-ROUGHLY = 1e-5
-# Rivals start at these values of a shape that has no better ones named.
-_SHAPES = (-1.5, -0.4, 0.4, 1.5)
+#: The floor under tau where it may go to 0: all rows then have nearly the same z.
+LEAST_TAU = 1e-9
 # A maximum is weak where a standard error exceeds these: that of a location in units of sigma,
 # of log sigma, and of a shape. No rival has beaten a sharper one in simulation.
 _WEAK_LOCATION, _WEAK_SIGMA, _WEAK_SHAPE = 0.5, 0.2, 0.17
 
 
-class Search:
-    """The search for a log-concave density without shapes; other families derive their own.
+class Edge(NamedTuple):
+    """One end of the range of a shape."""
 
-    `solve` gives the first verdicts. The methods after `walls` tell `challenge` how to test
-    them, and their defaults serve any family.
-    """
+    #: Where climbs stop, and the verdict on one that ends there.
+    stop: float
+    cause: Cause
+    #: Whether the family includes that value, so that a maximum can rest on it.
+    closed: bool = False
+    #: The shape beyond which the density is infinite at the end of the support.
+    corner: float | None = None
+    #: The shape beyond which exact values let the likelihood rise without bound.
+    spike: float | None = None
+    #: The verdict on the limit that the family has as the shape and 1 / sigma grow together.
+    limit: Cause | None = None
 
-    def solve(self, problem: Problem, start: Array | None, thorough: bool) -> Estimate:
-        """Maximize every series; the arguments are those of `auto.solve`."""
-        if not thorough:
-            return Estimate.of(problem, boundary.ascend(problem, starts.plain(problem), 60))
-        start, sigma = starts.plain(problem), problem.layout.sigma
-        if problem.data.rows >= _MANY_ROWS:
-            start = _from_a_part(problem, start)
-        if sigma.stop > sigma.start:
-            # Concavity needs a constant sigma, so that fit comes first.
-            held = holding(start, sigma)
-            start = maximize(problem.likelihood, start, held, maxiter=15, enough=1e-2).theta
-        return boundary.climb(problem, start)
 
-    def ways_out(self, problem: Problem) -> Iterator[tuple[Array, Array]]:
-        """For each way to infinity: the log-likelihood at its end, and where coefficients go."""
-        return iter(())
+class Regular(NamedTuple):
+    """A maximum has no higher rival if its shape is in this range, with a smaller error."""
 
-    def limiting_models(self, problem: Problem) -> Iterator[tuple[Array, Array]]:
-        return self.ways_out(problem)
+    lowest: float = -np.inf
+    highest: float = np.inf
+    se: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Search(Unbatched):
+    """A family's search. The defaults suit a log-concave density without shapes."""
+
+    #: The start of the first climb; None if no single climb is ever trusted.
+    first: Callable[[Problem], Array] | None = starts.nested_fit
+    regular: Regular = Regular()
+    #: The lower and the upper edge of each shape.
+    edges: tuple[Edge, ...] = ()
+    #: The points of the profile likelihood, and the starts there, (batch, points, parameters).
+    grid: tuple[float, ...] = ()
+    grid_starts: Callable[[Problem, Array], Array] = starts.at_shapes
+    #: Whether that profile is along tau, and not along the shape.
+    along_tau: bool = False
+    #: The shapes at which rivals start, and their starts given `rival_shapes`.
+    levels: tuple[float, ...] = (-1.5, -0.4, 0.4, 1.5)
+    rival_starts: Callable[[Problem, Array], Array] = rivals.usual_starts
+    #: How many of the rivals go on with their shapes free; None for all.
+    freed: int | None = None
+    #: More starts for one series without exact values, given its best climb and the others' ends.
+    last_starts: Callable[[Problem, Search, Ascent, Array], Array] | None = None
+    #: The other models that the family tends to.
+    limits: tuple[Limit, ...] = EXPONENTIAL_TAILS
+    #: The verdict where several shapes fit equally well, and on a climb that nothing explains.
+    ridge: Cause | None = None
+    otherwise: Cause | None = None
+    #: Other searches, of which the first whose condition holds is used instead.
+    variants: tuple[tuple[Callable[[Problem], bool], Search], ...] = ()
+    #: The whole solver of a likelihood that has no derivatives at its maximum.
+    direct: Callable[[Problem], Estimate] | None = None
+
+    def sides(self) -> Iterator[tuple[int, Edge]]:
+        return zip((-1, 1), self.edges, strict=False)
+
+    def bounds(self, problem: Problem, stops: bool = True) -> Bounds | None:
+        """The range of theta. A constant shape passes a corner only where a maximum may lie.
+
+        Without `stops` it has no end on the side of a spike, where a maximum can lie far out.
+        """
+        layout, sample = problem.layout, problem.sample
+        exact = not sample.truncated and problem.likelihood.densities.all()
+        floor = layout.tau is not None and not exact
+        shapes = [part.where for part in problem.rows.shapes if part.free and part.design is None]
+        if not floor and not (shapes and self.edges):
+            return None
+        ends = [
+            _stop(problem, edge, edge.stop if stops or not edge.spike else side * np.inf, passable)
+            for side, edge in self.sides()
+        ]
+        bounds = unbounded(max(map(np.size, ends), default=1), layout.size)
+        if floor:
+            bounds[0][:, layout.tau] = LEAST_TAU
+        for where, (bound, end) in itertools.product(shapes, zip(bounds, ends, strict=False)):
+            bound[:, where.start] = end
+        return bounds
 
     def walls(self, problem: Problem) -> tuple[Array, Array] | None:
-        """For a free last shape: where profile paths stop, and what a limit there stands for.
+        """Where paths along the profile of one shape stop, and what a bound there stands for.
 
-        Each is (batch, 2), for the lower and the upper wall.
+        Each is (batch, 2), for the lower and the upper edge.
         """
-        return None
-
-    def doubts(self, problem: Problem, estimate: Estimate) -> Array:
-        """Which verdicts to challenge. It runs in every fit, so the usual answer must be cheap."""
-        layout, cause = problem.layout, estimate.cause
-        if problem.sample.truncated:
-            return ((cause != Cause.NONE) | weak(problem, estimate)) & ~estimate.proven()
-        if layout.size == layout.linear.stop or not cause.any():
-            # Without shapes or covariates on sigma the likelihood is concave.
-            return cause == Cause.FAILED
-        complete = problem.sample.lower is problem.sample.upper and problem.spec.family.n_shapes
-        return cause == Cause.FAILED if complete else (cause != Cause.NONE) & ~estimate.proven()
+        if not self.edges or problem.spec.family.n_shapes > 1:
+            return None
+        stops, ends = np.empty((2, problem.batch, 2))
+        for i, (side, edge) in enumerate(self.sides()):
+            stops[:, i] = _stop(problem, edge, edge.stop, bounded)
+            end = edge.stop if edge.closed else side * np.inf
+            ends[:, i] = np.where(stops[:, i] == edge.stop, end, edge.corner or end)
+        return stops, ends
 
     def rival_shapes(self, problem: Problem) -> Array:
         """The shapes at which rivals start, (levels, shapes)."""
-        axes = [
-            _SHAPES if part.free else (float(np.mean(part.value(np.empty((1, 0))))),)
-            for part in problem.rows.shapes
-        ]
+        axes, bounds = [], self.bounds(problem)
+        for part in problem.rows.shapes:
+            low, high = self.regular[:2]
+            if part.free and part.design is None:
+                low, high = -np.inf, np.inf
+                if bounds is not None:
+                    low, high = bounds[0][:, part.where].min(), bounds[1][:, part.where].max()
+            levels = [x for x in self.levels if low < x < high] or [(low + high) / 2]
+            axes.append(levels if part.free else [starts.held_value(part)])
         return np.array(list(itertools.product(*axes)))
-
-    def allowed(self, problem: Problem) -> Bounds:
-        """The range of theta in which rivals climb, for each series."""
-        return unbounded(problem.batch, problem.layout.size)
-
-    def set_out(self, problem: Problem, start: Array) -> Ascent:
-        """A short climb of every rival, which ranks them."""
-        return boundary.ascend(problem, start, FIRST_STRETCH)
-
-    def finish(self, problem: Problem, start: Array) -> Ascent:
-        """The climb of the best rivals to their end."""
-        return boundary.ascend(problem, start, LAST_STRETCH)
-
-    def near_spike(self, problem: Problem, theta: Array) -> Array:
-        """Whether a climb that found no maximum may be rising without bound at these points."""
-        if problem.spec.family.n_shapes:
-            return (problem.likelihood.densities > 0) & np.ones(len(theta), bool)
-        return boundary.collapsing(problem, theta)
-
-    def on_spike(self, problem: Problem, estimate: Estimate) -> Array:
-        """The verdicts that say "unbounded, and no local maximum"."""
-        return (estimate.value == np.inf) | np.isin(estimate.cause, CORNERS)
-
-    def cut_short(self, problem: Problem, estimate: Estimate) -> Array:
-        """The verdicts that name an edge where the search stops and the likelihood goes on."""
-        return np.zeros(problem.batch, bool)
-
-    def name(self, problem: Problem, top: Ascent) -> Estimate:
-        """The verdict at the end of the best rival."""
-        return boundary.name(problem, top)
-
-    def name_spike(self, problem: Problem, top: Ascent, failed: Estimate) -> Estimate:
-        """The verdict where the best rival ends on a spike; `failed` where it has no name."""
-        return failed
-
-    def set_against_limits(self, problem: Problem, estimate: Estimate) -> None:
-        """Replace each verdict that the fit of a limit of the family does as well as."""
-        if problem.sample.truncated and not problem.spec.family.n_shapes:
-            boundary.compare_with_tails(problem, estimate)
-
-
-def weak(problem: Problem, estimate: Estimate) -> Array:
-    """Whether the data hold a maximum so loosely that a higher one may lie elsewhere."""
-    layout = problem.layout
-    se = np.sqrt(np.einsum("bii->bi", inverse(-estimate.hess)))
-    if layout.tau is not None:
-        se[:, layout.tau] /= estimate.theta[:, layout.tau]
-    allowed = np.full(layout.size, _WEAK_SIGMA)
-    allowed[layout.location], allowed[layout.sigma.stop :] = _WEAK_LOCATION, _WEAK_SHAPE
-    return ~(se < allowed).all(axis=1)
 
 
 CONCAVE = Search()
 
 
-def _from_a_part(problem: Problem, start: Array) -> Array:
-    """The maximum over a sixteenth of the rows, where that is a sound start."""
-    rough = maximize(problem.likelihood.thinned(16), start, maxiter=20, enough=1e-2)
-    good = (rough.stop == Stop.MAXIMUM) & (np.abs(rough.theta - start).max(axis=1) < 10)
-    return np.where(good[:, None], rough.theta, start)
+def _stop(
+    problem: Problem, edge: Edge, end: float, passes: Callable[[Problem, float], Array]
+) -> Array | float:
+    """`end` for the series that pass the edge's corner, and just short of that for the others."""
+    if edge.corner is None:
+        return end
+    return np.where(passes(problem, edge.corner), end, SHORT * edge.corner)
+
+
+def search_of(problem: Problem) -> Search:
+    """The search that applies, within the range of xi that the model and its prior allow."""
+    spec = problem.spec
+    search = spec.search or CONCAVE
+    search = next((other for applies, other in search.variants if applies(problem)), search)
+    return _within(search, spec.xi_range, spec.xi_allowed) if search.grid else search
+
+
+@lru_cache(maxsize=64)
+def _within(search: Search, whole: tuple[float, float], allowed: tuple[float, float]) -> Search:
+    """`search` with a closed edge at each end of `allowed` that cuts its grid short."""
+    if allowed == (-1.0, np.inf):
+        return search
+    edges, ends = list(search.edges), [search.grid[0], search.grid[-1]]
+    for i, wall in enumerate(allowed):
+        if search.grid[0] < wall < search.grid[-1]:
+            ends[i] = wall
+            edges[i] = Edge(wall, Cause.GUMBEL if wall in whole else Cause.XI_WALL, closed=True)
+    low, high = np.clip(search.regular[:2], *ends).tolist()
+    return replace(
+        search,
+        edges=tuple(edges),
+        grid=tuple(np.unique(np.clip(search.grid, *ends)).tolist()),
+        regular=Regular(low, high, search.regular.se),
+    )
+
+
+def weak(problem: Problem, top: Estimate | Ascent) -> Array:
+    """Whether the data hold a maximum so loosely that a higher one may lie elsewhere."""
+    layout = problem.layout
+    se = np.sqrt(np.einsum("bii->bi", inverse(-top.hess)))
+    if layout.tau is not None:
+        se[:, layout.tau] /= top.theta[:, layout.tau]
+    allowed = np.full(layout.size, _WEAK_SIGMA)
+    allowed[layout.location], allowed[starts.shapes_of(problem)] = _WEAK_LOCATION, _WEAK_SHAPE
+    return ~(se < allowed).all(axis=1)

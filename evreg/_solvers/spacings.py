@@ -13,13 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
+from .._families import base_of
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
 from .._likelihood.terms import Likelihood, count_densities
-from . import auto, boundary, rivals, support_end
+from . import boundary, rivals
 from .moments import Solution
 from .newton import Ascent, Stop, holding, maximize, unbounded
+from .search import search_of
 
 # A spacing is its width times the density at its middle if it is narrower than the first of these
 # in standard units, and than the second beside its distance from the ends of the sample, near
@@ -139,7 +141,7 @@ def _verified(problem: Problem, top: Ascent) -> Array:
 
 def _from_shapes(problem: Problem) -> tuple[Array, Array]:
     """The highest peak that climbs from many shapes find, or NaN; and its steps."""
-    points = rivals.starts(problem, auto.search_of(problem).rival_shapes(problem))
+    points = rivals.probability_plot_starts(problem, search_of(problem).rival_shapes(problem))
     count, each, size = points.shape
     every, start = take(problem, np.repeat(np.arange(count), each)), points.reshape(-1, size)
     if problem.layout.sigma.stop < size:
@@ -186,7 +188,7 @@ def _at_gaps(problem: Problem, side: int, log_gaps: Array) -> tuple[Array, Array
     family, count, each = problem.spec.family, problem.batch, log_gaps.shape[1]
     sample = replace(problem.sample, designs=problem.sample.designs[:2])
     owner = np.repeat(np.arange(count), each)
-    inner, data = take((build(Spec(support_end.base_of(family)), sample), problem.data), owner)
+    inner, data = take((build(Spec(base_of(family)), sample), problem.data), owner)
     gap = np.exp(log_gaps + np.zeros((count, 1))).reshape(-1, 1)
     near = np.where(data.weights > 0, data.lower if side > 0 else -data.upper, -np.inf)
     last = near.max(axis=1, keepdims=True)

@@ -5,9 +5,75 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import row_sums
+from .._likelihood.arrays import project, row_sums, take
 from .._likelihood.problem import Problem
+from .._likelihood.terms import Likelihood, Part
 from .lmoments import gev_parameters, sample_lmoments
+from .newton import Stop, holding, maximize
+
+# A fit that only starts another stops after these passes, or at this Newton decrement.
+_PASSES, _ENOUGH = 15, 1e-2
+# From this many rows on, a fit to a sixteenth of them is a cheaper start than the first passes.
+_MANY_ROWS = 100_000
+# A start outside the support is widened this often, by half each time.
+_WIDENINGS = 12
+
+
+def shapes_of(problem: Problem) -> slice:
+    """The coordinates of all the shapes."""
+    blocks = problem.layout.shapes
+    return slice(blocks[0].start, blocks[-1].stop) if blocks else slice(0, 0)
+
+
+def held_value(part: Part) -> float:
+    return float(np.mean(part.value(np.empty((1, 0)))))
+
+
+def set_shapes(problem: Problem, theta: Array, *shapes: Array) -> Array:
+    """Give the free shapes of `theta`, (batch, points, parameters), these values in every row."""
+    for part, values in zip(problem.rows.shapes, shapes, strict=True):
+        if part.free and part.design is None:
+            theta[:, :, part.where.start] = values
+        elif part.free:
+            ones = np.ones((1, problem.data.rows))
+            known = 0.0 if part.offset is None else part.offset
+            unit, offset = (project(x * ones, part.design)[:, None] for x in (1.0, known))
+            theta[:, :, part.where] = (values[..., None] * unit - offset) / ones.size
+    return theta
+
+
+def rough_fit(likelihood: Likelihood, start: Array, held: slice) -> Array:
+    """Near the maximum with the coordinates `held`."""
+    top = maximize(likelihood, start, holding(start, held), maxiter=_PASSES, enough=_ENOUGH)
+    return top.theta
+
+
+def widen(problem: Problem, theta: Array, owner: Array) -> None:
+    """Raise sigma in the starts whose support misses a row; `owner` has the series of each."""
+    index = np.arange(len(theta))
+    for _ in range(_WIDENINGS):
+        index = index[~np.isfinite(take(problem.likelihood, owner[index])(theta[index])[0])]
+        if not len(index):
+            return
+        theta[index, problem.layout.linear] /= 2
+
+
+def nested_fit(problem: Problem) -> Array:
+    """A rough fit with a constant sigma and the free shapes at 0, where concavity holds."""
+    layout, parts = problem.layout, problem.rows.shapes
+    if not all(part.free for part in parts):
+        shapes = (np.full((1, 1), 0.0 if part.free else held_value(part)) for part in parts)
+        start = at_shapes(problem, *shapes)[:, 0]
+        widen(problem, start, np.arange(len(start)))
+        return start
+    start = plain(problem)
+    if problem.data.rows >= _MANY_ROWS and not parts:
+        top = maximize(problem.likelihood.thinned(16), start, maxiter=20, enough=_ENOUGH)
+        good = (top.stop == Stop.MAXIMUM) & (np.abs(top.theta - start).max(axis=1) < 10)
+        start = np.where(good[:, None], top.theta, start)
+    if layout.size > layout.linear.stop:
+        start = rough_fit(problem.likelihood, start, slice(layout.linear.stop, None))
+    return start
 
 
 def _stretch(problem: Problem) -> Array | float:
@@ -48,8 +114,12 @@ def plain(problem: Problem) -> Array:
 
 
 def by_lmoments(problem: Problem) -> Array:
-    """For a free, constant xi: the L-moment fit of the rows, drawn inside the support."""
+    """The L-moment fit of a GEV or GPD, drawn inside the support; `nested_fit` if it has none."""
     layout, data, family = problem.layout, problem.data, problem.spec.family
+    part = problem.rows.shapes[0]
+    usual = problem.shifts if family.steep_side else layout.location.stop == 0
+    if not usual or layout.tau is None or not part.free or part.design is not None:
+        return nested_fit(problem)
     y = data.typical() * family.tail
     first, second, third = sample_lmoments(y, data.weight)
     lowest, highest = problem.spec.xi_range
@@ -63,14 +133,14 @@ def by_lmoments(problem: Problem) -> Array:
     reach = (np.where(xi > 0, location - low, high - location) / sigma) * np.abs(xi)
     theta = np.zeros((problem.batch, layout.size))
     theta[:, layout.tau] = 1 / sigma
-    theta[:, -1] = xi / np.maximum(reach / 0.85, 1.0)
+    theta[:, layout.shape] = xi / np.maximum(reach / 0.85, 1.0)
     if problem.shifts:
         theta[:, 0] = family.tail * location / sigma
     return theta
 
 
 def at_shapes(problem: Problem, *shapes: Array) -> Array:
-    """Starts (batch, points, parameters) at each of several constant shapes, which stay zero.
+    """Starts (batch, points, parameters) at each of several constant shapes.
 
     The bulk gives tau. The row nearest to the family's short end goes to its expected quantile.
     """
@@ -100,4 +170,4 @@ def at_shapes(problem: Problem, *shapes: Array) -> Array:
         room = tau[:, :, None] * y[:, None] - anchor * np.atleast_2d(stretch)[:, None]
         weight = None if data.weight is None else data.weight[:, None]
         theta[:, :, 0] = np.where(from_below, *_extremes(room, weight))
-    return theta
+    return set_shapes(problem, theta, *shapes)

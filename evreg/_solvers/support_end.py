@@ -1,52 +1,63 @@
-"""The end of the support of a family with an extreme value index, and the rows that meet it.
+"""The end of a support that moves with the shape, and the rows that meet it.
 
-For xi < -1 the density is infinite at that end, so the likelihood is unbounded if the end can
-rest on an exact value. Where it cannot, nothing special happens at xi = -1.
+Beyond a corner of the shape, such as xi = -1, the density is infinite at that end, so the
+likelihood is unbounded if the end can rest on an exact value. Where it cannot, nothing special
+happens at the corner.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from .._common import Array
-from .._families import Family, Reflected
 from .._likelihood.arrays import gram, project, row_sums
 from .._likelihood.problem import Problem, Spec
-from .._likelihood.sample import Sample
 from .._likelihood.terms import Part
 from .newton import Objective
 
-#: Just short of the corner xi = -1, so that the likelihood still has derivatives.
-LEAST_XI = -0.999
+#: Climbs stop at this share of a corner, where the likelihood still has derivatives.
+SHORT = 0.999
+LEAST_XI = -SHORT
 #: The search ends at this size of xi. There a tenth of the mass lies within 1e-6 sigma of the end
 #: of the support, and not much farther 1 + xi z has no digits left.
 FARTHEST_XI = 6.0
+# The end of the support rests on a value where 1 + xi z is below this.
+_TOUCHING = 1e-2
 
 
-def base_of(family: Family) -> Family:
-    """The family at xi = 0."""
-    inner: Any = family
-    return inner.base if family.tail > 0 else Reflected(inner.base.base)
+def _end_side(problem: Problem, shape: float) -> int:
+    """+1 if the support ends above at a shape of this sign, and -1 if below."""
+    return problem.spec.family.tail * (1 if shape < 0 else -1)
 
 
-def covered(sample: Sample, side: int) -> Array:
-    """For each series, whether some censored row is known to lie beyond every exact value."""
+def covered(problem: Problem, shape: float) -> Array:
+    """For each series, whether a censored row lies nearer to the end than every exact value."""
+    sample, side = problem.sample, _end_side(problem, shape)
     if sample.lower is sample.upper:
-        return np.zeros(sample.batch, bool)
+        return np.zeros(1, bool)
     inner = sample.lower if side > 0 else -sample.upper
     inner = inner if sample.offset is None else inner - side * sample.offset
     inner = np.where(sample.weights > 0, inner, -np.inf)
     return inner.max(axis=1) > np.where(sample.exact, inner, -np.inf).max(axis=1)
 
 
-def bounded(problem: Problem) -> Array:
-    """For each series, whether the likelihood is sure to stay finite for xi below -1."""
+def bounded(problem: Problem, shape: float) -> Array:
+    """For each series, whether the likelihood surely stays finite at shapes of this sign."""
     sample = problem.sample
     alike = sample.stretch is None and all(d is None or not d.shape[1] for d in sample.designs)
-    return (problem.likelihood.densities == 0) | alike & covered(sample, problem.spec.family.tail)
+    return (problem.likelihood.densities == 0) | alike & covered(problem, shape)
+
+
+def passable(problem: Problem, shape: float) -> Array:
+    """Whether censoring or truncation can hold the end away from the exact values.
+
+    A maximum may then lie beyond the corner, even if the likelihood is unbounded elsewhere.
+    """
+    sample = problem.sample
+    hidden = (sample.above if _end_side(problem, shape) > 0 else sample.below) is not None
+    return covered(problem, shape) | (problem.likelihood.densities == 0) | hidden
 
 
 def least_xi(problem: Problem, xi: Array | float = 0.0) -> Array:
@@ -54,7 +65,7 @@ def least_xi(problem: Problem, xi: Array | float = 0.0) -> Array:
     lowest = problem.spec.xi_allowed[0]
     if lowest > -1:
         return np.full(problem.batch, lowest)
-    return np.where(bounded(problem) | (xi < LEAST_XI), -FARTHEST_XI, LEAST_XI)
+    return np.where(bounded(problem, -1) | (xi < LEAST_XI), -FARTHEST_XI, LEAST_XI)
 
 
 def widened(problem: Problem) -> Spec:
@@ -65,21 +76,16 @@ def widened(problem: Problem) -> Spec:
     return replace(problem.spec, xi_range=(-FARTHEST_XI, highest))
 
 
-def room(problem: Problem, theta: Array, values: Array) -> Array:
-    """1 + xi z at standardized `values`: 0 at the end of the support, and negative beyond."""
-    location, scale, (xi,) = problem.predictors(theta)
-    family = problem.spec.family
-    return 1 + family.tail / family.end_unit * xi * (values - location) / scale
-
-
-def nearest(problem: Problem, theta: Array, exact: bool) -> Array:
-    """For each series, the least size of `room` at an exact value, or at a bound or a limit."""
-    data = problem.data
+def touches(problem: Problem, theta: Array, exact: bool) -> Array:
+    """Whether the end rests on an exact value, or else on a bound or a truncation limit."""
+    data, family = problem.data, problem.spec.family
+    location, scale, (shape,) = problem.predictors(theta)
+    slope = family.tail / family.end_unit * shape / scale
     counts = (data.weights > 0) & (data.exact == exact)
     ends = [(data.lower, counts), (data.upper, counts)]
     ends += [] if exact else [(limit, data.weights > 0) for limit in data.limits()]
-    gaps = [np.where(used, np.abs(room(problem, theta, y)), np.inf) for y, used in ends]
-    return np.fmin.reduce(np.concatenate(gaps, axis=1), axis=1)
+    near = [used & (np.abs(1 + slope * (y - location)) < _TOUCHING) for y, used in ends]
+    return np.any(near, axis=(0, 2))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ class TestFixed:
     def test_xi_at_zero_is_the_gumbel(self):
         res, gumbel = wind(fixed={"xi": 0}), wind(evreg.Gumbel)
         close([*res.params, res.llf, res.aic], [*gumbel.params, 0, gumbel.llf, gumbel.aic])
-        close(res.bse, [*gumbel.bse, np.nan])
+        close(res.bse, [*gumbel.bse, np.nan], equal_nan=True)
         close(res.return_level(100), gumbel.return_level(100))
         assert res.fixed == {"xi": 0} and "fixed" in str(res.summary())
 

@@ -20,6 +20,16 @@ from verdicts import PROCESSES, TOLERANCE, draw, draw_process, model_of
 
 TABLE = Path(__file__).with_name("corpus.csv.gz")
 BOUNDS = ["last_lower", "last_upper", "median_lower", "median_upper"]
+#: The frozen results that are wrong. The first is "converged" where every probability tends to 1;
+#: in the others, llf is an error of rounding, far out in a truncated tail.
+WRONG = [
+    ("Gumbel, scaling", 18),
+    ("Gumbel, scaling", 31),
+    ("Gumbel", 78),
+    ("Frechet", 18),
+    ("Frechet", 66),
+    ("Frechet3", 7),
+]
 #: The families whose samples are slow, and how many each has.
 FEWER = {
     **dict.fromkeys(["Weibull, limited", "LogNormal, limited"], 100),
@@ -77,6 +87,8 @@ def changes(old, bounds):
     if abs(new["sample"] - old.sample) > 1e-5:
         return "", "another sample"
     told = f"{old.status} at {old.llf:.4f} is now {new['status']} at {new['llf']:.4f}"
+    if (old.family, old.number) in WRONG:
+        return told * (new["status"] == "failed" or 1e3 < new["llf"] < np.inf), ""
     if old.status == "failed":
         return "", told * (new["status"] != "failed")
     if new["status"] == "failed" or old.status == "converged" and new["llf"] == np.inf:

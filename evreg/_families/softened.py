@@ -1,28 +1,22 @@
-"""Climbing a likelihood of probabilities whose support ends, as if the end were blurred.
-
-Such a likelihood has a kink wherever the end passes a bound of an interval; for xi < -1 each is a
-cusp, on which Newton's method stalls. A blurred end smooths them, and admits every start.
-"""
+"""Families that only a search uses: one whose support has a blurred end, and a shifted one."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._common import Array
-from .._families import Family, Jet
-from .._likelihood.terms import Likelihood
-from .newton import Ascent, maximize
-from .support_end import base_of
+from .base import Family, Jet, Reflected
 
-#: The widths of the blur, in 1 + xi z. The value at a cusp converges as a small power of the
-#: width, so they fall ever faster.
-WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
 # The closed forms below lose eps / xi^3, which is harmless from this size of xi on.
 _LEAST_SIZE = 1e-3
-# Each stage only starts the next, so it is left at this Newton decrement or after these passes.
-_ENOUGH, _PASSES = 1e-5, 40
+
+
+def base_of(family: Family) -> Family:
+    """The family of log(1 + xi z) / xi, in one whose support ends."""
+    inner: Any = family
+    return inner.base if family.tail > 0 else Reflected(inner.base.base)
 
 
 class Softened(Family):
@@ -70,12 +64,20 @@ class Softened(Family):
         return self.family.quantile(log_cdf, log_sf, *shapes)
 
 
-def ascend(
-    likelihood: Likelihood, start: Array, bounds: tuple[Array, Array], widths: tuple[float, ...]
-) -> Ascent:
-    """Climb the likelihood blurred by each of `widths` in turn."""
-    for width in widths:
-        blurred = replace(likelihood, family=Softened(likelihood.family, width))
-        top = maximize(blurred, start, bounds, maxiter=_PASSES, enough=_ENOUGH)
-        start = top.theta
-    return top
+class Shifted(Family):
+    """A variable of the family `base`, less `depth`."""
+
+    def __init__(self, base: Family, depth: float) -> None:
+        self.base, self.depth = base, depth
+
+    def logpdf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logpdf(z + self.depth)
+
+    def logcdf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logcdf(z + self.depth)
+
+    def logsf(self, z: Array, *shapes: Array) -> Jet:
+        return self.base.logsf(z + self.depth)
+
+    def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
+        return self.base.quantile(log_cdf, log_sf) - self.depth

@@ -1,0 +1,237 @@
+"""Newton's method within a search's bounds, from one start or from many rivals.
+
+The highest climb wins, unless it is rising up a spike, on which the likelihood is unbounded.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common import Array
+from .._families import Softened
+from .._likelihood.problem import Problem
+from . import along_end, edges, rivals, starts, support_end
+from .estimate import TIE, series
+from .newton import Ascent, Bounds, Objective, Stop, maximize, unbounded
+from .search import Search
+
+# The passes with the shapes held, and then those that rank the rivals, to this Newton decrement.
+_HELD, _RANKING, _RANKED = 20, 40, 1e-5
+# Climbs that are this close after either are on their way to the same point.
+_SAME = 1e-4
+# So many of a series' rivals go on, in these stretches; a curved ridge takes hundreds of passes.
+_FINALISTS, _STRETCHES = 4, (40, 120, 240, 600)
+# The widths of a blur, in 1 + xi z. The value at a cusp converges as a small power of the width,
+# so they fall ever faster.
+_WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
+# The rank of a climb up a spike: below every other, and above none at all.
+_SPIKED = -1e300
+
+
+def _objective(problem: Problem) -> Objective:
+    """The likelihood, within the range of a xi that has covariates."""
+    if _xi_varies(problem):
+        xi = problem.rows.shapes[0]
+        return support_end.Walled(problem.likelihood, support_end.widened(problem), xi)
+    return problem.likelihood
+
+
+def _xi_varies(problem: Problem) -> bool:
+    parts = problem.rows.shapes
+    return problem.spec.family.has_xi and parts[0].free and parts[0].design is not None
+
+
+def ascend(
+    problem: Problem,
+    search: Search,
+    start: Array,
+    passes: int = 200,
+    enough: float = 0.0,
+    stops: bool = True,
+    path: list[Array] | None = None,
+) -> Ascent:
+    """One climb from each start. On a bound it has ESCAPED, unless that is a closed edge."""
+    if (bounds := search.bounds(problem, stops)) is not None:
+        start = np.minimum(np.maximum(start, bounds[0]), bounds[1])
+    top = maximize(_objective(problem), start, bounds, maxiter=passes, enough=enough, path=path)
+    if bounds is not None and (rests := (top.theta <= bounds[0]) | (top.theta >= bounds[1])).any():
+        rests &= ~np.isin(top.theta, [edge.stop for edge in search.edges if edge.closed])
+        top.stop[rests.any(axis=1) & (top.stop == Stop.MAXIMUM)] = Stop.ESCAPED
+    return top
+
+
+def plateau(search: Search, shapes: Array, heights: Array) -> Array:
+    """The height that each series reaches at two of its regular shapes, (batch, points)."""
+    regular = (shapes >= search.regular.lowest) & (shapes <= search.regular.highest)
+    heights = np.where(regular & np.isfinite(heights), heights, -np.inf)
+    best = np.take_along_axis(shapes + np.zeros_like(heights), heights.argmax(axis=1)[:, None], 1)
+    return np.where(shapes == best, -np.inf, heights).max(axis=1)
+
+
+def race(
+    problem: Problem, search: Search, top: Ascent, points: Array, rough: bool = True
+) -> tuple[Array, Array]:
+    """Put in `top` the best of it and of the climbs from `points`, (batch, points, parameters).
+
+    Starts that are not `rough` are climbed as they are.
+    Returns the `plateau` of the starts, and the rivals' ends in order of merit.
+    """
+    count, _, size = points.shape
+    # The best point so far runs too: it may only have needed more time.
+    own = np.where(np.isfinite(top.theta).all(axis=1, keepdims=True), top.theta, points[:, 0])
+    theta = np.concatenate([points, own[:, None]], axis=1).reshape(-1, size)
+    owner, level = np.arange(count).repeat(len(theta) // count), np.full(count, -np.inf)
+    start = theta
+    if rough and (shapes := starts.shapes_of(problem)).stop > shapes.start:
+        # Each settles at its own shapes first, or all would slide down the same slope.
+        each = series(problem, owner)
+        held = maximize(
+            each.likelihood, *_held(each, search, theta), maxiter=_HELD, enough=TIE / 10
+        )
+        heights = _sure(each, held).reshape(count, -1)
+        theta = held.theta
+        level = plateau(search, theta[:, shapes.start].reshape(count, -1)[:, :-1], heights[:, :-1])
+        if search.freed:
+            # Toward a limit the likelihood is level, and its starts would crowd out a narrow hill.
+            chosen = _leaders(heights, search.freed, 100 * _SAME)[0].ravel()
+            start, theta, owner = start[chosen], theta[chosen], owner[chosen]
+    each = series(problem, owner)
+    tops = ascend(each, search, theta, _RANKING, _RANKED)
+    if rough:
+        _pass_kinks(each, search, tops, start, theta)
+
+    merit = _merit(each, search, tops).reshape(count, -1)
+    ends = np.take_along_axis(
+        tops.theta.reshape(count, -1, size), np.argsort(-merit, axis=1)[:, :, None], 1
+    )
+    chosen, distinct = _leaders(merit, _FINALISTS, _SAME)
+    # The leaders may all turn out to be on spikes, so the highest peak goes on too.
+    peaks = np.where(tops.stop.reshape(count, -1) == Stop.MAXIMUM, merit, -np.inf)
+    chosen = np.union1d(chosen[distinct], _leaders(peaks, 1, _SAME)[0][peaks.max(axis=1) > -np.inf])
+    _keep_best(problem, search, top, tops.pick(chosen), owner[chosen])
+    for side, edge in search.sides():
+        if edge.limit is not None and edges.reaches_limits(problem):
+            size = side * top.theta[:, problem.layout.shape]
+            asked = (size > side * search.regular[side > 0]) & (size <= side * edge.stop)
+            edges.try_limit(problem, top, side, asked & (top.stop != Stop.MAXIMUM), top.theta)
+    return level, ends
+
+
+def _held(problem: Problem, search: Search, theta: Array) -> tuple[Array, Bounds]:
+    """`theta` within the search's bounds, and those bounds with the shapes held."""
+    bounds, shapes = search.bounds(problem) or unbounded(1, 1), starts.shapes_of(problem)
+    lower, upper = (bound + np.zeros_like(theta) for bound in bounds)
+    theta = np.clip(theta, lower, upper)
+    lower[:, shapes] = upper[:, shapes] = theta[:, shapes]
+    return theta, (lower, upper)
+
+
+def _blurs(problem: Problem) -> Array:
+    """The series whose likelihood is all probabilities, with a kink at each bound."""
+    applies = problem.spec.family.has_end and not _xi_varies(problem)
+    return (problem.likelihood.densities == 0) & applies
+
+
+def _blurred(
+    problem: Problem, theta: Array, bounds: Bounds | None, widths: tuple[float, ...]
+) -> Array:
+    """Climb with the end of the support blurred by each of `widths`, which smooths the kinks."""
+    for width in widths:
+        blurred = replace(problem.likelihood, family=Softened(problem.spec.family, width))
+        theta = maximize(blurred, theta, bounds, maxiter=_RANKING, enough=_RANKED).theta
+    return theta
+
+
+def _pass_kinks(problem: Problem, search: Search, tops: Ascent, start: Array, held: Array) -> None:
+    """Climb again on a smoothed likelihood, where kinks or the range of xi stop Newton's method.
+
+    A blur can also invent units beyond the end of the support, so the higher end is kept.
+    """
+    varies = _xi_varies(problem)
+    if not len(index := np.flatnonzero(_blurs(problem) | varies & (tops.stop > Stop.FLAT))):
+        return
+    own = series(problem, index)
+    if isinstance(walled := _objective(own), support_end.Walled):
+        theta = held[index]
+        for weight in 10.0 ** -np.arange(9):
+            theta = maximize(replace(walled, weight=weight), theta, maxiter=_RANKING).theta
+    else:
+        theta, bounds = _held(own, search, start[index])
+        theta = _blurred(own, theta, bounds, _WIDTHS[:1])
+        theta = _blurred(own, theta, search.bounds(own), _WIDTHS[1:3])
+    other = ascend(own, search, theta, _HELD, _RANKED)
+    better = _sure(own, other) > _sure(own, tops.pick(index))
+    tops.put(index[better], other.pick(better))
+
+
+def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owner: Array) -> None:
+    """Finish the climbs `tops` of the series `owner`, and put in `top` those that beat it."""
+    each = series(problem, owner)
+    if (sharpened := _blurs(each) & np.ones(len(owner), bool)).any():
+        sharpened &= support_end.touches(each, tops.theta, exact=False)
+    if len(index := np.flatnonzero(sharpened)):
+        own = series(each, index)
+        theta = _blurred(own, tops.theta[index], search.bounds(own), _WIDTHS[2:])
+        higher = own.likelihood(theta)[0] >= tops.value[index]
+        tops.theta[index[higher]] = theta[higher]
+
+    # The point so far counts only if it is final. On a spike it keeps its height until a
+    # maximum is found: that at the corner, or infinity.
+    final = (top.stop <= Stop.FLAT) | (top.stop == Stop.ESCAPED)
+    standing = np.where(final, np.where(top.value == np.inf, np.inf, _sure(problem, top)), -np.inf)
+    spiked = edges.on_spike(problem, search, top)
+    standing[spiked & edges.collapsing(problem, top.theta)] = np.inf
+    standing += TIE * (top.stop == Stop.MAXIMUM)
+    spiked |= standing == np.inf
+
+    index, merit = np.arange(len(owner)), _sure(each, tops)
+    for passes, following in zip(_STRETCHES, (*_STRETCHES[1:], 0), strict=True):
+        own, before = series(each, index), tops.pick(index)
+        theta = before.theta
+        if passes > _STRETCHES[0] and problem.spec.family.has_end:
+            theta = along_end.ascend(own, theta, search.bounds(own))
+        after = ascend(own, search, theta, passes)
+        gain = _sure(own, after) - _sure(own, before)
+        # Far out in a tail, a climb can lose to rounding what it had reached.
+        before.stop[:], kept = Stop.STALLED, ~(gain < -_SAME)
+        before.put(kept, after.pick(kept))
+        tops.put(index, before)
+        merit[index] = _merit(own, search, before)
+        lead = np.where(spiked, -np.inf, standing)
+        np.maximum.at(lead, owner, merit)
+        hopeful = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]]
+        hopeful &= (gain > _SAME) | (following < _STRETCHES[-1])
+        unfinished = (before.stop == Stop.EXHAUSTED) | (before.stop == Stop.STALLED) & (
+            passes == _STRETCHES[0]
+        )
+        if not len(index := index[hopeful & unfinished]):
+            break
+
+    peaked = np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0
+    standing[spiked & peaked] = -np.inf
+    order = np.lexsort((-merit, owner))
+    best = order[np.unique(owner[order], return_index=True)[1]]
+    wins = merit[best] > standing + TIE / 2
+    top.put(wins, tops.pick(best[wins]))
+
+
+def _leaders(merit: Array, count: int, same: float) -> tuple[Array, Array]:
+    """The flat indices of each series' highest climbs, and which differ from all higher ones."""
+    order = np.argsort(-merit, axis=1, kind="stable")
+    repeats = ~(np.diff(np.take_along_axis(merit, order, 1), axis=1, prepend=np.inf) < -same)
+    first = np.argsort(repeats, axis=1, kind="stable")[:, :count]
+    chosen = np.take_along_axis(order, first, 1) + merit.shape[1] * np.arange(len(merit))[:, None]
+    return chosen, ~np.take_along_axis(repeats, first, 1)
+
+
+def _merit(problem: Problem, search: Search, tops: Ascent) -> Array:
+    sure = _sure(problem, tops) + TIE * (tops.stop == Stop.MAXIMUM)
+    return np.where(edges.on_spike(problem, search, tops), np.minimum(sure, _SPIKED), sure)
+
+
+def _sure(problem: Problem, tops: Ascent) -> Array:
+    """The height that each climb has reached beyond any error of rounding."""
+    sure = tops.value - rivals.rounding(problem, tops.theta)
+    return np.where(np.isfinite(sure), sure, -np.inf)

@@ -1,0 +1,119 @@
+"""The best point of a profile likelihood: its highest peak, or the edge that it rises to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array
+from .._likelihood.arrays import blocks, take
+from .._likelihood.problem import Problem
+from . import climbs, edges, support_end
+from .estimate import TIE, series
+from .newton import Ascent, Stop, compiled_form
+from .scan import Profile, highest_peak, march, open_cells, profile
+from .search import Search
+
+# Up to xi = 0 the likelihood is concave at each xi; its branches part only well above that.
+_BRANCHING = 0.45
+# At the end of the grid, each unit is short of the limit beyond it by less than this.
+_SHORTFALL = 0.02
+
+
+def has_many_values(problem: Problem) -> Array:
+    return problem.likelihood.densities >= 10 + 4 * problem.layout.size
+
+
+def improve(problem: Problem, search: Search, top: Ascent, start: Array) -> Array:
+    """Put the best point of the profile in `top`, which was climbed from `start`.
+
+    Returns the `climbs.plateau` of the profile.
+    """
+    layout, grid, marched = problem.layout, np.array(search.grid), None
+    at = layout.linear.stop - 1 if search.along_tau else layout.shape
+    plain = int(np.abs(grid).argmin())
+    if problem.spec.family.has_end and layout.tau is not None:
+        compiled = compiled_form(problem.likelihood)
+        marched = compiled and march(compiled, start, grid, plain)
+    line = _on_grid(problem, search, grid, at, marched)
+    # An unfinished first climb may be on its way up a spike.
+    top.value[top.stop != Stop.MAXIMUM] = -np.inf
+    _take_peaks(problem, top, line, at)
+    # With covariates and few rows the profile has several branches, and a march keeps to one.
+    branches = marched is not None and at > problem.shifts + 1
+    heavy = grid[grid >= _BRANCHING] if problem.spec.family.has_xi else grid
+    few = np.flatnonzero(np.broadcast_to(branches & ~has_many_values(problem), len(start)))
+    if len(few) and len(heavy) > 1:
+        own, best = series(problem, few), top.pick(few)
+        _take_peaks(own, best, _on_grid(own, search, heavy, at), at)
+        top.put(few, best)
+    for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
+        if edge.closed and len(index := np.flatnonzero(side * line.slope[:, end] >= 0)):
+            rest = climbs.ascend(series(problem, index), search, line.theta[index, end])
+            wins = ~(rest.value < top.value[index] - TIE)
+            top.put(index[wins], rest.pick(wins))
+        elif edge.limit is not None:
+            highest = line.value[:, end] + _SHORTFALL * (5 + problem.data.units)
+            edges.try_limit(problem, top, side, ~(highest < top.value), line.theta[:, end])
+    _take_highest(problem, search, top, line, plain)
+    return climbs.plateau(search, grid[None], line.value)
+
+
+def _on_grid(
+    problem: Problem, search: Search, grid: Array, at: int, marched: Profile | None = None
+) -> Profile:
+    """The profile, (batch, points), from a fresh start at each point that a march has missed."""
+    shape = (problem.batch, len(grid))
+    line = marched or Profile(
+        np.empty((*shape, problem.layout.size)), *np.full((3, *shape), np.nan)
+    )
+    lost = np.isnan(line.slope)
+    index = np.flatnonzero(lost.any(axis=1))
+    for some in blocks(len(index), len(grid) * problem.data.rows):
+        own, (owner, point) = series(problem, index[some]), np.nonzero(lost[index[some]])
+        points = search.grid_starts(own, grid[None])[owner, point]
+        fresh = profile(take(own.likelihood, owner), points, at)
+        for whole, part in zip(line, fresh, strict=True):
+            whole[index[some][owner], point] = part
+    return line
+
+
+def _take_peaks(problem: Problem, top: Ascent, line: Profile, at: int) -> None:
+    cells = open_cells(line, at, np.where(np.isfinite(top.value), top.theta[:, at], np.nan))
+    if cells.any():
+        best = highest_peak(problem.likelihood, line, at, cells)
+        best.iterations += top.iterations
+        higher = best.value > top.value + TIE
+        top.put(higher, best.pick(higher))
+
+
+def _take_highest(problem: Problem, search: Search, top: Ascent, line: Profile, plain: int) -> None:
+    """Fall back on a point of the grid: ESCAPED if that stands for an edge, and else STALLED."""
+    height = np.where(np.isnan(line.value), -np.inf, line.value)
+    point, escaped = height.argmax(axis=1), np.full(len(height), search.along_tau)
+    if not problem.spec.family.has_end:
+        index = np.flatnonzero(height.max(axis=1) > top.value + TIE)
+    else:
+        # The likelihood is unbounded beyond a corner or up a spike, so any peak comes first.
+        if not top.stop.any():
+            return
+        ends = np.full((len(height), 2), -np.inf)
+        for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
+            if edge.corner is not None:
+                rises = ~(side * line.slope[:, end] < 0) & np.isfinite(line.slope[:, plain])
+                ends[rises & ~support_end.bounded(problem, side), end] = 0.0
+                ends[:, end] += height[:, end]
+            elif edge.spike is not None:
+                rises = (side * line.slope[:, plain] > 0) & (problem.likelihood.densities > 0)
+                ends[rises, end] = height[rises, end] = np.inf
+        escaped = ends.max(axis=1) > -np.inf
+        point = np.where(escaped, -ends.argmax(axis=1), point)
+        # A peak that cannot be verified gives way, unless it may be that of a limit.
+        unverified = top.stop > Stop.FLAT
+        for limit in search.limits:
+            unverified &= ~np.asarray(limit.reached(problem))
+        index = np.flatnonzero((top.value == -np.inf) | unverified & (ends.max(1) > top.value))
+    top.theta[index], top.value[index] = (
+        line.theta[index, point[index]],
+        height[index, point[index]],
+    )
+    top.hess[index], top.stop[index] = np.nan, np.where(escaped[index], Stop.ESCAPED, Stop.STALLED)
