@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from .._common import Array, DataError, choose, quiet
 from .._inference.fit import Fit, approximation, conclude
-from .._inference.progress import tracked
+from .._inference.progress import in_threads, mention_missing_kernel
 from .._likelihood.arrays import eliminate, gram, take
 from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, build
@@ -67,19 +66,13 @@ class Fits:
         }
         if found is None:
             self.run(self._fit, "fit")
+            mention_missing_kernel(self.found["nobs"].sum())
 
     def run(self, work: Callable[[Array], None], label: str) -> None:
         """The kernel and NumPy let go of the interpreter, so threads use all cores."""
         parts, work = self.series.parts, quiet(work)
         workers = min(self.plan.workers or _cores(), len(parts))
-        pool = ThreadPoolExecutor(workers) if workers > 1 else None
-        try:
-            done = map(work, parts) if pool is None else pool.map(work, parts)
-            for _ in tracked(done, label, len(parts), self.plan.progress):
-                pass
-        finally:
-            if pool is not None:
-                pool.shutdown(cancel_futures=True)
+        in_threads(work, parts, workers, label, self.plan.progress)
 
     def _parts(self, index: Array) -> Iterator[Part]:
         """The series of a block that can be fitted; the refusals of the others are recorded."""

@@ -21,26 +21,38 @@ _SETTINGS = ("", "on", "baseline", "off")
 
 
 def _load(setting: str) -> tuple[ModuleType | None, str]:
+    """The module with the name of its instructions, or None with the reason."""
     if setting not in _SETTINGS:
         raise ValueError(f"EVREG_KERNEL is {setting!r}. Set it to 'on', 'baseline' or 'off'.")
     if setting == "off":
-        return None, "NumPy (EVREG_KERNEL=off)"
+        return None, "EVREG_KERNEL=off"
     try:
         module = importlib.import_module("._loops", __name__)
     except ImportError:
-        return None, "NumPy (the kernel is not built)"
+        return None, "the kernel is not built"
     if module.INTERFACE != _INTERFACE:
-        return None, "NumPy (the kernel is out of date; install evreg again)"
-    return module, f"the compiled kernel ({module.choose(setting != 'baseline')})"
+        return None, "the kernel is out of date"
+    return module, module.choose(setting != "baseline")
 
 
+_setting = os.environ.get("EVREG_KERNEL", "")
 #: The extension module, or None. Read it as ``_kernel.loops``, so that a test can switch it off.
-loops, _description = _load(os.environ.get("EVREG_KERNEL", ""))
+loops, _detail = _load(_setting)
+_description = f"{'the compiled kernel' if loops else 'NumPy'} ({_detail})"
+_untold = [] if loops or _setting == "off" else [_detail]
 
 
 def describe() -> str:
     """Which code runs the fits, such as "the compiled kernel (AVX2)" or "NumPy (the reason)"."""
     return _description
+
+
+def untold_absence() -> str | None:
+    """Why there is no kernel, if the user has not chosen that; but only the first time."""
+    try:
+        return _untold.pop()
+    except IndexError:
+        return None
 
 
 #: What the work in this thread calls now and then: it may show progress, or raise to end the work.
