@@ -72,7 +72,6 @@ _NAMED: dict[type, Prior] = {
     MartinsStedinger: Prior(-0.5, 0.5, -float(special.betaln(9, 6)), rise=8.0, fall=5.0),
     ColesDixon: Prior(high=1.0, pole=1.0),
 }
-PENALTIES: dict[type, Any] = {type(None): 0, **{kind: kind() for kind in _NAMED}}
 
 
 def prior_of(penalty: Penalty) -> Prior | None:
@@ -108,9 +107,6 @@ class Compiled(NamedTuple):
         _kernel.run("evaluate", self, len(theta), np.asarray(theta, float), *found)
         return found
 
-    def blank(self, count: int) -> tuple[Array, Array, Array]:
-        return blank(count, self.size)
-
     def beside(self, other: Compiled | None, constant: Array) -> Compiled | None:
         """This plus a function of further coordinates."""
         assert _kernel.loops is not None
@@ -140,7 +136,7 @@ def translate(
         or not (stages := stages_of(family))
     ):
         return None
-    if not penalty:
+    if penalty is None:
         prior: tuple[Any, ...] = ()
     elif (prior := (layout.at("xi"), prior_of(penalty)))[1] is None:
         return None

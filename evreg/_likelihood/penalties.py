@@ -17,6 +17,13 @@ _STEP = 1e-3
 _STEP_TO_END = 0.01
 _OFFSETS = np.arange(-2.0, 3.0)
 _SLOPE, _CURVE = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
+# The terms of `LogDensity.form` that each distribution has.
+_CLOSED = {
+    **dict.fromkeys(["norm", "truncnorm"], [0, 1, 2]),
+    **dict.fromkeys(["gamma", "expon"], [0, 1, 3]),
+    "beta": [0, 3, 4],
+    "uniform": [0],
+}
 
 
 class Penalty(ABC):
@@ -71,6 +78,24 @@ class LogDensity(Penalty):
         settings = [*map(str, distribution.args)]
         settings += [f"{name}={value}" for name, value in distribution.kwds.items()]
         self.name = f"{distribution.dist.name}({', '.join(settings)})"
+        self.form = self._closed_form()
+
+    def _closed_form(self) -> tuple[float, ...] | None:
+        """The weights of 1, xi, -xi^2 / 2 and the logs of the distances to the ends, or None.
+
+        They give the log density of the normal, beta, gamma and uniform, whole or truncated.
+        """
+        if self.distribution.dist.name not in _CLOSED:
+            return None
+        xi = self.distribution.ppf(np.linspace(0.02, 0.98, 9))
+        gaps = xi - self.support[0], self.support[1] - xi
+        terms = [np.ones(9), xi, -xi * xi / 2, *(np.log(np.where(x < np.inf, x, 1)) for x in gaps)]
+        used, wanted = _CLOSED[self.distribution.dist.name], self.distribution.logpdf(xi)
+        design, weights = np.column_stack(terms)[:, used], np.zeros(len(terms))
+        if not np.isfinite(design).all():
+            return None
+        weights[used] = np.linalg.lstsq(design, wanted, rcond=None)[0]
+        return tuple(weights) if np.allclose(design @ weights[used], wanted, 0, 1e-10) else None
 
     def __call__(self, xi: Array) -> tuple[Array, Array, Array]:
         room = np.minimum(xi - self.support[0], self.support[1] - xi)

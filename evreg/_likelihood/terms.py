@@ -14,9 +14,10 @@ import numpy as np
 
 from .._common import Array
 from .._families import Family, Jet, log1mexp
-from .arrays import blocks, gram, predict, project, row_sums
+from .._kernel import checkpoint
+from .arrays import blocks, gram, predict, project, row_sums, take
 from .chart import Layout
-from .compiled import PENALTIES, Compiled, translate
+from .compiled import Compiled, translate
 from .penalties import Penalty
 from .scaling import with_growth
 
@@ -105,36 +106,44 @@ class Likelihood:
 
     def compiled(self) -> Compiled | None:
         """The whole function for the kernel, if that can take it."""
-        code = PENALTIES.get(type(self.penalty))
-        return None if code is None else self._translated(code)
-
-    def _translated(self, penalty: int) -> Compiled | None:
-        return translate(self.family, self.layout, self.terms, self.densities, penalty)
+        return translate(self.family, self.layout, self.terms, self.densities, self.penalty)
 
     def penalty_at(self, xi: Array) -> Array:
         """What the penalty adds to the plain log-likelihood, at a column of values of xi."""
         return np.zeros(len(xi)) if self.penalty is None else self.penalty(xi[:, 0])[0]
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
-        code = PENALTIES.get(type(self.penalty), 0)
-        if (compiled := self._translated(code)) is None:
-            (value, grad, hess), code = self._sum(theta), 0
-        else:
-            value, grad, hess = compiled.blank(len(theta))
-            compiled.run("evaluate", len(theta), np.asarray(theta, float), value, grad, hess)
-        if self.penalty is not None and not code:
-            at = self.layout.at("xi")
-            added, slope, curve = self.penalty(theta[:, at])
-            value += added
-            grad[:, at] += slope
-            hess[:, at, at] += curve
+        if (compiled := self.compiled()) is not None:
+            return compiled(theta)
+        if self.penalty is None:
+            return self._sum(theta)
+        value, grad, hess = replace(self, penalty=None)(theta)
+        at = self.layout.at("xi")
+        added, slope, curve = self.penalty(theta[:, at])
+        value += added
+        grad[:, at] += slope
+        hess[:, at, at] += curve
         return value, grad, hess
+
+    def values(self, theta: Array) -> Array:
+        """The value alone at (series, points, size), as (series, points)."""
+        count, each, size = theta.shape
+        found = np.empty((count, each))
+        if (compiled := self.compiled()) is not None:
+            compiled.run("values", count, each, np.asarray(theta, float), found)
+            return found
+        rows = max((term.ends[0].design.shape[2] for term in self.terms), default=1)  # type: ignore[union-attr]
+        owner, points = np.arange(count).repeat(each), theta.reshape(-1, size)
+        for part in blocks(len(owner), rows * size):
+            found.flat[part] = take(self, owner[part])(points[part])[0]
+        return found
 
     def _sum(self, theta: Array) -> tuple[Array, Array, Array]:
         """The plain log-likelihood in NumPy, for any family."""
         count, size = theta.shape
         value, grad, hess = np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size))
         for term in self.terms:
+            checkpoint()
             rows, jets, shares = self._evaluate(term, theta)
             weight = term.weight
             value += row_sums(rows if weight is None else rows * weight)
