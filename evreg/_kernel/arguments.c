@@ -91,7 +91,7 @@ static void look(Watch *watch) {
     PyEval_RestoreThread(call->thread);
     PyObject *result = PyErr_CheckSignals() ? NULL : PyObject_CallNoArgs(call->checkpoint);
     watch->stopped = !result;
-    Py_XDECREF(result);
+    Py_DecRef(result);
     call->thread = PyEval_SaveThread();
 }
 

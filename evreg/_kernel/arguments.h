@@ -2,12 +2,11 @@
 #ifndef EVREG_ARGUMENTS_H
 #define EVREG_ARGUMENTS_H
 
-/* One build serves CPython 3.11 and later. */
-#ifndef Py_LIMITED_API
-#define Py_LIMITED_API 0x030B0000
-#endif
-#define PY_SSIZE_T_CLEAN
+#if defined(EVREG_NO_PYTHON_H) || !__has_include(<Python.h>)
+#include "stable_abi.h"
+#else
 #include <Python.h>
+#endif
 #include <time.h>
 
 #include "program.h"

@@ -1,4 +1,4 @@
-/* What the compiled loops share. Only arguments.c and module.c know of Python. */
+/* What the compiled loops share. Only the files that include arguments.h know of Python. */
 #ifndef EVREG_KERNEL_H
 #define EVREG_KERNEL_H
 

@@ -306,6 +306,6 @@ PyMODINIT_FUNC PyInit__loops(void) {
                    PyModule_AddIntMacro(module, MOST_STAGES) ||
                    PyModule_AddIntMacro(module, MOST_PREDICTORS) ||
                    PyModule_AddIntMacro(module, MOST_LANES)))
-        Py_CLEAR(module);
+        Py_DecRef(module), module = NULL;
     return module;
 }

@@ -156,7 +156,7 @@ static bool read_node(Call *call, PyObject *object, Py_ssize_t batch, PyObject *
     if (PyLong_Check(extra))
         return (extra = PyTuple_GetItem(args, PyLong_AsSsize_t(extra))) &&
                read_view(call, extra, batch, NO_AXIS, NO_AXIS, false, &node->given);
-    const Py_ssize_t lanes = PyObject_Length(extra);
+    const Py_ssize_t lanes = PyObject_Size(extra);
     if (lanes < 1 || lanes > MOST_LANES) return refuse("a constant of another length");
     return read_view(call, extra, NO_AXIS, NO_AXIS, node->lanes = (int)lanes, false, &node->given);
 }
