@@ -121,6 +121,8 @@ static const Entry table[] = {
     {"beta_gumbel", beta_gumbel, 2, -1, -1},
     {"stretched", stretched, -1, 0, MOST_SHAPES},
     {"deformed", deformed, 1, 0, 1},
+    {"softened", softened, 1, 0, 1},
+    {"shifted", shifted, 0, 0, 0},
     {"limited", limited, 1, 0, 0},
     {"by_logit", by_logit, 1, 1, 1},
     {NULL, NULL, 0, 0, 0},

@@ -118,3 +118,40 @@ STAGE(by_logit) {
         JET(CURVE(SHAPE, Z)) *= g, JET(SLOPE(SHAPE)) = slope * g;
     }
 }
+
+/* The next family at z plus the first rate. */
+STAGE(shifted) {
+    EACH(i, in->rows) AT(WORK(0), i) = AT(in->z, i) + stage->rates[0];
+    next(stage, kind, &(Inputs){WORK(0), {NULL, NULL}, in->rows}, jet, work);
+}
+
+/* `deformed`, with the end of the support blurred by the first rate; see families.Softened. */
+STAGE(softened) {
+    if (kind == LOGPDF) {
+        deformed(stage, kind, in, jet, work);
+        return;
+    }
+    const double span = 2 * stage->rates[0], origin = asinh(1 / span);
+    const int rows = in->rows;
+    EACH(i, rows) {
+        vec xi = AT(in->shapes[0], i);
+        xi = pick(IS(magnitude(xi) < 1e-3), 1e-3 * sign_of(xi), xi);
+        vec t = 1 + xi * AT(in->z, i), root = vsqrt(t * t + span * span);
+        AT(WORK(LEVEL), i) = (sign_of(t) * vlog((magnitude(t) + root) / span) - origin) / xi;
+        AT(WORK(INVERSE), i) = 1 / root, AT(WORK(FIRST), i) = xi;
+    }
+    next(stage, kind, &(Inputs){WORK(LEVEL), {WORK(FIRST), NULL}, rows}, jet, work);
+    EACH(i, rows) {
+        vec z = AT(in->z, i), xi = AT(WORK(FIRST), i), first = AT(WORK(INVERSE), i);
+        vec second = -(1 + xi * z) * first * first * first;
+        vec by_xi = (first * z - AT(WORK(LEVEL), i)) / xi;
+        vec g = JET(SLOPE(Z)), h = JET(CURVE(Z, Z)), slope = all(0), mixed = all(0), own = all(0);
+        if (stage[1].shapes)
+            slope = JET(SLOPE(SHAPE)), mixed = JET(CURVE(SHAPE, Z)), own = JET(CURVE(SHAPE, SHAPE));
+        JET(SLOPE(Z)) = g * first, JET(SLOPE(SHAPE)) = slope + g * by_xi;
+        JET(CURVE(Z, Z)) = h * first * first + g * second * xi;
+        JET(CURVE(SHAPE, Z)) = (h * by_xi + mixed) * first + g * second * z;
+        JET(CURVE(SHAPE, SHAPE)) =
+            (h * by_xi + 2 * mixed) * by_xi + g * (second * z * z - 2 * by_xi) / xi + own;
+    }
+}

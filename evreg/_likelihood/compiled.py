@@ -35,6 +35,7 @@ _STAGES: dict[type, Callable[[Any], tuple[Stages, families.Family | None]]] = {
     families.Reflected: lambda own: ((("stretched", -1.0, 1.0),), own.base),
     families.Generalized: lambda own: ((("deformed",),), own.base),
     families.GeneralizedLogistic: lambda own: ((("deformed",),), own.base),
+    families.Shifted: lambda own: ((("shifted", own.depth),), own.base),
     families.Limited: lambda own: ((("limited",),), own.base),
     families.LogitLimited: lambda own: ((("by_logit",), ("limited",)), own.base),
     families.Pearson: lambda own: (
@@ -47,6 +48,9 @@ _STAGES: dict[type, Callable[[Any], tuple[Stages, families.Family | None]]] = {
 def stages_of(family: families.Family | None) -> Stages | None:
     """A family as the kernel's stages, or None if it has other formulas."""
     stages: Stages = ()
+    if type(family) is families.Softened:
+        plain, blur = stages_of(family.family), ("softened", family.width)
+        return plain and tuple(blur if stage == ("deformed",) else stage for stage in plain)
     while family is not None:
         if type(family) not in _STAGES:
             return None

@@ -23,6 +23,12 @@ CASES = {
     "Prentice near the normal": (families.Prentice(), (-8, 8), (-0.06, 0.06)),
     "Prentice far out": (families.Prentice(), (-8, 8), (-60, 60)),
     "Pearson": (families.Pearson(2.3), (-9, 9), (-3, 3)),
+    "shifted": (families.Shifted(MAXIMA, 200.0), (-5, 5)),
+    "blurred GEV of minima": (
+        families.Softened(families.Reflected(families.Generalized(MAXIMA)), 1e-2),
+        *[(-5, 5), (-3, -0.5)],
+    ),
+    "blurred Pearson": (families.Softened(families.Pearson(2.3), 1e-2), (-9, 9), (1, 3)),
     "log gamma": (families.LogGamma(), (-9, 5), (-6, 5)),
     "limited": (families.Limited(families.Normal()), (-8, 8), (-3, 0)),
     "logit": (families.LogitLimited(families.GumbelMin()), (-8, 4), (-6, 6)),
