@@ -195,7 +195,9 @@ class _Places:
 
     def baseline(self, given: Any, options: dict[str, Any], laws: Laws, labels: Any) -> Laws:
         """The baseline of each of the `laws`."""
-        if not (self.vary or self.models[0].outline.rate):
+        # A batch's model has a stand-in for its offsets, which does not vary.
+        outline = self.models[0].outline
+        if not (self.vary or outline.rate or "offset" in outline.known.keys() & options.keys()):
             raise ValueError(
                 "The model has no covariates, so nothing differs between exog and the baseline. "
                 "Fit one that has, such as 'y ~ year'."
