@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import DataError
+from .._common import DataError, warn
 from .._input import formula, left_side, spelling
 from .._input.columns import Table, reject
 from .._input.events import names_censoring
@@ -31,10 +30,9 @@ def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.D
     left, right = formula.sides(args.formula)
     table = Table(frame)
     names = table[args.modes].map(label, na_action="ignore").astype(object)
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", re.escape(f"{args.modes!r} is blank")
-        )  # which is refused below
+    # The refusals below say more than these warnings, which therefore wait.
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
         response, _, columns, unknown = left_side.evaluate(left, table, {})
     # Where the mode column is the event, an empty cell is in doubt and is not merely missing.
     lost = np.isnan(response.lower + response.upper) | unknown
@@ -47,6 +45,9 @@ def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.D
     reject(blank, f"{args.modes!r} names no mode", remedy, frame.index)
     modes = sorted(names[failed].unique())
     _check(args.modes, modes, bool(failed.all()))
+    for doubt in doubts:
+        if not str(doubt.message).startswith(f"{args.modes!r} is blank"):
+            warn(str(doubt.message), doubt.category)
     time = next((name for name in columns if _holds(frame[name], response.lower)), "time")
     parts: dict[str, Any] = {time: response.lower}
     if response.entry is not None:
