@@ -119,7 +119,8 @@ def test_at_the_end_of_the_support(xi, gap, censored):
         close(found, law.logpdf(y[:4]).sum() + (law.logsf if censored else law.logpdf)(y[4]), 1e-3)
 
 
-@pytest.mark.parametrize("xi, n", [(0.3, 15), (0.0, 25), (-0.4, 40)])
+@pytest.mark.parametrize("xi", [0.3, 0.0, -0.4])
+@pytest.mark.parametrize("n", [15, *(pytest.param(n, marks=pytest.mark.slow) for n in (25, 40))])
 def test_fits_verdicts_and_limits(xi, n):
     t = np.linspace(0, 1, n)
     values = stats.genextreme.rvs(-xi, 30 + t, 2, (6, n), random_state=n)
