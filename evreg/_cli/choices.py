@@ -16,6 +16,7 @@ PLOTS = {
     "series": "The series and its extremes",
     "threshold": "Choice of the threshold",
     "covariate": "Quantiles against a covariate",
+    "terms": "Smooths and groups",
     "probability": "Probability plot",
     "return-levels": "Return levels",
     "climates": "Return levels in two climates",

@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 
 from .._common import suggest
+from .._input.additive import Additive
+from .._input.design import Design
 from .._models.base import Model
 from .._results.description import description_of
 from . import values
@@ -21,12 +23,25 @@ _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 
 def needed(model: Model) -> list[str]:
-    """The columns on which a row's distribution depends."""
+    """The columns that an answer needs. Without a grouping's, it is for a new group."""
     outline = description_of(model).outline
     designs = [*outline.designs, *filter(None, [outline.rate])]
-    names = [name for design in designs for name in design.columns]
+    names = [name for design in designs for name in _required(design)]
     names += [column for column, value in outline.known.values() if column and value is None]
     return list(dict.fromkeys(names))
+
+
+def _required(design: Design) -> list[str]:
+    if not isinstance(design, Additive):
+        return list(design.columns)
+    parts = [design.linear, *(x for smooth in design.smooths for x in smooth.covariates)]
+    return [name for part in parts for name in part.columns]
+
+
+def groupings(model: Model) -> list[str]:
+    outline = description_of(model).outline
+    designs = (x for x in (*outline.designs, outline.rate) if isinstance(x, Additive))
+    return [own.name for design in designs for own in design.groupings]
 
 
 def baseline(
@@ -45,7 +60,11 @@ def baseline(
 
 def _values(model: Model, data: Data, given: list[str], flag: str) -> dict[str, list[Any]]:
     known = description_of(model).outline.known
-    usable = [*needed(model), *(column for column, _ in known.values() if column)]
+    usable = [
+        *needed(model),
+        *groupings(model),
+        *(column for column, _ in known.values() if column),
+    ]
     found: dict[str, list[Any]] = {}
     for text in given:
         name, cells = _split(text, usable, flag)

@@ -25,6 +25,11 @@ _SCALE = 2.5
 _ACCEPTED, _MOST_LEAPS = 0.75, 12
 
 
+def _chains(rows: int) -> int:
+    """Fewer for many rows, to keep the time within seconds."""
+    return CHAINS >> (rows > 1000) + (rows > 3000)
+
+
 class Chains(NamedTuple):
     """Draws (iterations, chains, coordinates), and the share of the moves that were accepted."""
 
@@ -72,18 +77,23 @@ class Sampler:
         grad = self.linear - theta @ self.information
         return ((self.linear + grad) * theta).sum(axis=1) / 2, grad
 
-    def _placed(self, point: Array, white: Array) -> _State:
+    def _log_prior(self, point: Array, theta: Array) -> Array:
         sd = self.unit * np.sinh(point)
         precision = self.model.precision(sd)
-        factor = np.linalg.cholesky(
-            self.information + precision[:, None] * np.eye(len(self.linear))
-        )
+        value = np.log(precision[:, self.model.penalties.any(axis=0)]).sum(axis=1)
+        value = (value - (precision * theta**2).sum(axis=1)) / 2
+        value += np.log(np.cosh(point) / (1 + (sd / _SCALE) ** 2)).sum(axis=1)
+        return np.where(((point >= LEAST) & (point <= MOST)).all(axis=1), value, -np.inf)
+
+    def _placed(self, point: Array, values: Array, whitened: bool) -> _State:
+        """At other standard deviations, with these values of `white` or else of theta."""
+        precision = self.model.precision(self.unit * np.sinh(point))
+        factor = np.linalg.cholesky(self.information + precision[:, None] * np.eye(values.shape[1]))
         root = np.linalg.inv(factor).transpose(0, 2, 1)
-        level = np.log(precision[:, self.model.penalties.any(axis=0)]).sum(axis=1) / 2
-        level += np.log(np.einsum("bii->bi", root)).sum(axis=1)
-        level += np.log(np.cosh(point) / (1 + (sd / _SCALE) ** 2)).sum(axis=1)
+        level = self._log_prior(point, 0 * values) + np.log(np.einsum("bii->bi", root)).sum(axis=1)
         mean = apply(root, self.linear @ root)
-        return self._moved(_State(point, mean, root, level, *[white] * 4), white)
+        white = values if whitened else ((values - mean)[:, None] @ factor)[:, 0]
+        return self._moved(_State(point, mean, root, level, white, white, white, white), white)
 
     def _moved(self, state: _State, white: Array) -> _State:
         theta = state.mean + apply(state.root, white)
@@ -121,22 +131,32 @@ class Sampler:
         chosen = free & (self.rng.random(state.point.shape) < min(1.5 / free.sum(), 1))
         point = centre + spread * self.rng.standard_t(4, chosen.shape)
         point = np.where(chosen & (point > LEAST) & (point < MOST), point, state.point)
-        trial = self._placed(point, state.white)
+        trial = self._placed(point, state.white, True)
         old, new = (np.log1p(((x - centre) / spread) ** 2 / 4) for x in (state.point, point))
         return self._accept(state, trial, trial.value - state.value + 2.5 * (new - old).sum(axis=1))
+
+    def _given_theta(self, state: _State, free: Array) -> _State:
+        """Move the standard deviations alone. This serves where the rows pin theta down."""
+        point, value = state.point, self._log_prior(state.point, state.theta)
+        for _ in range(4):
+            trial = point + 0.4 * free * self.rng.standard_normal(point.shape) / np.sqrt(free.sum())
+            new = self._log_prior(trial, state.theta)
+            moved = np.log(self.rng.random(len(point))) < new - value
+            point, value = np.where(moved[:, None], trial, point), np.where(moved, new, value)
+        return self._placed(point, state.theta, False)
 
     def run(self, theta: Array, sd: Array, free: Array) -> Chains:
         """From a point inside the support; the standard deviations that are not `free` stay."""
         # Under the approximation a draw is cheap, and only the factorizations cost.
-        count, repeats = (CHAINS, 1) if self.exact else (CHAINS // 8, 8)
+        count, repeats = (_chains(self.model.rows.size), 1) if self.exact else (CHAINS // 8, 8)
         point = np.clip(np.arcsinh(sd / self.unit), LEAST, MOST) + np.zeros((count, 1))
-        state = self._placed(point, np.zeros((count, len(theta))))
-        state = self._moved(state, np.linalg.solve(state.root[0], (theta - state.mean).T).T)
+        state = self._placed(point, theta + np.zeros((count, 1)), False)
         centre, spread, step = np.zeros(len(theta)), np.ones(len(theta)), 0.4 if self.exact else 2.0
         middle, width, seen, kept, chances = point[0], np.ones(len(sd)), [], [], []
         for turn in range(_WARM + _KEPT):
             state, chance = self._glide(state, centre, spread, step)
             state = self._rescale(state, free, middle, width) if free.any() else state
+            state = self._given_theta(state, free) if free.any() and self.exact else state
             seen.append(np.hstack([state.point, state.white]))
             if turn >= _WARM:
                 chances.append(chance.mean())

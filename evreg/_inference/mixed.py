@@ -19,6 +19,8 @@ from .priors import Uniform
 
 # A standardized coefficient with this variance is on its way to infinity.
 _LOOSE = 1e4
+# An sd with this share of the information that its groups should give lies on a ridge.
+_RIDGE = 1e-3
 # Beyond any of these the posterior is close to normal, or too slow to sample: the coefficients
 # with the effects of the groups, the rows, and the failures.
 _MOST_COORDINATES, _MOST_ROWS, _MOST_FAILURES = 120, 20_000, 1000
@@ -97,13 +99,17 @@ def solve(structure: Structure, start: Array) -> tuple[Solution, Cause, int]:
         # The likelihood is even in the sd.
         sign = np.r_[np.ones(len(theta) - 1), -1.0]
         theta, information = theta * sign, information * sign * sign[:, None]
-    given = None if model.marginal is None else model.marginal.conditional(theta[None])
+    given, ridge = (
+        None if model.marginal is None else model.marginal.conditional(theta[None]),
+        False,
+    )
     if given is not None and free[-1]:
         # Near 0 the likelihood is quartic in the sd, and its curvature says too little.
         each = np.maximum(given.information, 0.0)
         least = np.sqrt(2 * np.sum((each / (1 + theta[-1] ** 2 * each)) ** 2))
         own = inverse_root(information[np.ix_(free, free)][None])[0, -1, -1] ** -2.0
         information[-1, -1] += max(least - np.nan_to_num(own), 0.0)
+        ridge = not own > _RIDGE * least and theta[-1] ** 2 * least > _RIDGE
         theta[-1] *= theta[-1] ** 2 * least > 1e-6
     root = np.zeros((len(theta), free.sum()))
     root[free] = inverse_root(information[np.ix_(free, free)][None])[0]
@@ -139,7 +145,7 @@ def solve(structure: Structure, start: Array) -> tuple[Solution, Cause, int]:
     cause = Cause.SHAPE_EDGE if walled.any() else Cause.NONE
     if not top.peaked or not np.isfinite(variance).all():
         cause = Cause.FAILED
-    elif (variance[precision == 0] > _LOOSE).any():
+    elif ridge or (variance[precision == 0] > _LOOSE).any():
         cause = Cause.RUNAWAY
     smoothness = top.sd[: len(structure.penalties)]
     found = Solution(coefficients, np.hstack([spread, errors]), effects, smoothness, edf, llf)

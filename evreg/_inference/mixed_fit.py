@@ -77,9 +77,12 @@ class MixedFit(Fit):
             second = sample() if sample else normal_draws(other, len(first.coefficients), 1)
 
             def effects(j: int, levels: Array) -> Array:
-                return first.effects(j, levels) if j < size else second.effects(j - size, levels)
+                if j < size:
+                    return first.effects(j, levels)
+                return second.effects(j - size, levels)[paired]
 
-            both = np.hstack([first.coefficients, second.coefficients])
+            paired = np.arange(len(first.coefficients)) % len(second.coefficients)
+            both = np.hstack([first.coefficients, second.coefficients[paired]])
             return Draws(both, effects, first.settled and second.settled)
 
         wider = self.of(self.solution.beside(other), Cause(self.cause[0]), self.draws and draws)
@@ -169,7 +172,7 @@ class MixedFit(Fit):
             raise ValueError("This needs the data, which remove_data() has removed. Use 'wald'.")
         usable = self.cause[0] not in _NO_ESTIMATE
         if self.draws is None or method == "wald" or not usable:
-            found = intervals.on_link(self, target, intervals.PLAIN["wald"], alpha, side)
+            found = intervals.on_link(self, target, wald.limits, alpha, side)
             found.bounds[0][:, is_sd] = np.maximum(found.bounds[0][:, is_sd], 0.0)
             notes += [_NO_DATA] * (method == "auto" and self.draws is None)
             if self.cause[0]:
@@ -188,11 +191,8 @@ class MixedFit(Fit):
             return Limits(values, np.zeros(values.shape, bool))
 
         found = intervals.on_link(self, replace(target, inverse=None), limits, alpha, side)
-        estimate = wald.linearize(self.normal, target)[0]
-        if alpha <= 0.5 and side == "two-sided":
-            # An estimate on an edge, such as an sd of 0, lies outside every draw.
-            order = np.where(target.falling, -1.0, 1.0) * np.array([-1, 1])[:, None, None]
-            np.copyto(found.bounds, estimate, where=order * (estimate - found.bounds) > 0)
+        # An estimate on an edge, such as an sd of 0, lies outside every draw.
+        found = found.containing_estimate(target, alpha, side)
         notes += [_UNSETTLED] * (not draws.settled)
         return found._replace(method="posterior").shown(target), notes
 

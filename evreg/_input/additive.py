@@ -194,7 +194,7 @@ class FromAdditive(FromFormula):
             group = re.fullmatch(r"\(\s*1\s*\|\s*(`[^`]+`|[\w.]+)\s*\)", text)
             if not _is_special(text, context):
                 rest.append(f"{sign} {text}")
-            elif sign == "-" or not (group or re.match(r"(s|te)\s*\(", text)):
+            elif sign == "-" or not (group or _is_call(text)):
                 _refuse(text)
             elif group:
                 name = group[1].strip("`")
@@ -233,6 +233,13 @@ class FromAdditive(FromFormula):
         fields |= {"smooths": [x for x, _ in smooths], "groupings": [x for x, _ in groupings]}
         parts = [matrix, *(part for _, part in (*smooths, *groupings))]
         return Additive(**fields), np.concatenate(parts)
+
+
+def _is_call(text: str) -> bool:
+    """Whether the text is one call of s or te, and no more."""
+    text = formula.unquoted(text)
+    depths = np.cumsum([(x == "(") - (x == ")") for x in text[text.find("(") : -1]])
+    return bool(re.match(r"(s|te)\s*\(", text) and (depths > 0).all())
 
 
 def _is_special(text: str, context: Mapping[str, Any]) -> bool:

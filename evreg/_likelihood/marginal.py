@@ -126,7 +126,10 @@ class _Groups:
             reach *= np.clip(np.nan_to_num((_REACH**2 / 2 / fall) ** (1 / power)), 0.3, 5.0)
         # The sinh keeps nodes near a sharp mode that has a long tail.
         half = np.arcsinh(np.minimum(reach, room) / (2 * scale))[:, None] / 2
-        t = half * (1 + _NODES[:, None])
+        # They crowd toward a near end of the support, where the integrand is a power.
+        crowd = np.clip(3 - room / (2 * scale), 0, 1)[:, None]
+        t = half * (1 + _NODES[:, None] + crowd * (1 - _NODES[:, None] ** 2) / 2)
+        half = half * (1 - crowd * _NODES[:, None])
         z = mode + side[:, None] * 2 * scale * np.sinh(t)
         weights = 2 * scale * np.cosh(t) * half * _WEIGHTS[:, None] / np.sqrt(2 * np.pi)
         return z.reshape(-1, z.shape[2]), np.log(weights).reshape(-1, z.shape[2])

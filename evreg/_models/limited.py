@@ -14,8 +14,7 @@ from .._input.dataset import Request
 from .._results.description import Declaration, Description
 from .._results.parameters import Slot
 from .._solvers.estimate import Cause
-from .._solvers.fraction_search import FRACTION
-from .._solvers.logit_fraction import LOGIT_FRACTION
+from .._solvers.fraction_search import FRACTION, LOGIT_FRACTION
 
 _REMARK = (
     "Only the share 'fraction' of the units can ever fail, and the other parameters describe "

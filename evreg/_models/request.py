@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._common import Array, choose, suggest
-from .._input import checks, kinds, left_side, survivors
+from .._input import additive, checks, kinds, left_side, survivors
 from .._input import formula as formulas
 from .._input.columns import Table
 from .._input.dataset import Dataset, Request, Source, prepare
@@ -52,7 +52,7 @@ def from_formula(
     texts = [left, right, *(x for x in options.values() if isinstance(x, str))]
     notes = kinds.read_dates_in(table, texts)
     response, name, read, unknown = left_side.evaluate(left, table, context)
-    main = INTERCEPT if right == "1" else FromFormula(right, table, context, read)
+    main = INTERCEPT if right == "1" else additive.source(right, table, context, read)
     chosen = None if subset is None else rows_in(subset, table)
     request = Request(response, [main], options, table, name, unknown, chosen, notes=notes)
     return _accept(cls, request._replace(groups=groups), formula, context, read)
@@ -83,7 +83,7 @@ def _accept(
         right = formulas.sides(text)[1]
         if right == "1" or request.table is None:
             return INTERCEPT
-        return FromFormula(right, request.table, context, read)
+        return additive.source(right, request.table, context, read)
 
     sources = [*request.sources, *(source(slot.name) or INTERCEPT for slot in kind.slots)]
     if (scaling := source("scaling") or INTERCEPT) is not INTERCEPT:

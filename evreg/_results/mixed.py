@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -117,5 +117,6 @@ def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Mixe
             "The regression of the rate of exceedance has no maximum. Give it fewer terms with "
             "rate=, or pool it with rate='~ 1'."
         )
-    draws: Callable[[], Draws] = cache(lambda: mixed.sample(own, solution, count.sum(), [], seed=1))
+    # A logit is near to normal with a tenth of the events that a tail needs.
+    draws = cache(lambda: mixed.sample(own, solution, 10 * count.sum(), [], seed=1))
     return MixedRate(solution.coefficients[None], solution.root[None], None, None, solution, draws)

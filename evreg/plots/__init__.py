@@ -11,6 +11,7 @@ from ._profile import profile
 from ._return_levels import climates, return_levels
 from ._series import extremes
 from ._service import forecast, hazard
+from ._terms import terms
 from ._thresholds import mean_residual_life, threshold_choice, threshold_stability
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "probability",
     "profile",
     "return_levels",
+    "terms",
     "threshold_choice",
     "threshold_stability",
     "trend",

@@ -18,7 +18,7 @@ from .._results.tabulation import checked_values
 from . import _canvas as canvas
 from . import _fits as fits
 from . import _rows as rows
-from ._reference import covariates, describe, factors, unsupplied
+from ._reference import covariates, describe, factors, groups, unsupplied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -208,6 +208,7 @@ def _against(
         raise ValueError("This model has no covariates among the columns of data.")
     choose("covariate", covariate, frame.columns)
     named = {name for design in about.outline.designs for name in factors(design)}
+    named |= groups(about).keys()
     discrete = {name: name in named or frame[name].dtype.kind not in "iufmM" for name in frame}
     held = _held(frame.drop(columns=covariate), discrete, at)
     options, method = unsupplied(about, list(frame)), fits.band_method(drawn, method)

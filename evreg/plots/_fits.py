@@ -86,6 +86,8 @@ def band_method(res: Any, method: str | None) -> str:
         return method
     if has_no_failure(fitted_of(res)):
         return "exact"
+    if fitted_of(res).about.mixed:
+        return "auto"
     best = {"nonrobust": "lr", "bootstrap": "bootstrap"}.get(res.cov_type, "wald")
     return "wald" if large(res) else best
 

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._input.additive import Additive
+from .._input.columns import Table
 from .._results.covariates import locate, table_of
 from .._results.description import Description, description_of
 from ._canvas import number
@@ -29,6 +32,10 @@ def reference(about: Description, exog: Any) -> tuple[dict[str, Any], str]:
     if exog is None:
         exog = _typical(about)
     table = table_of(about, exog)
+    if table and (absent := {g: x for g, x in groups(about).items() if g not in table}):
+        # Values can be moved only to a distribution of the family, which a new group lacks.
+        exog = pd.DataFrame({str(name): table[name] for name in table.names}, table.index)
+        table = Table(exog := exog.assign(**absent) if table.names else absent)
     options = unsupplied(about, table.names if table else [])
     row = locate(about, exog, dict(options))[0]
     if row.rows != 1:
@@ -109,7 +116,18 @@ def _typical(about: Description) -> dict[str, Any] | None:
                 choices, codes = design.coding(term)
                 counts = [np.isclose(seen.T, code).all(axis=1).sum() for code in codes]
                 levels[name] = choices[np.argmax(counts)]
-    return {**recorded, **means, **levels} or None
+    return {**recorded, **means, **levels, **groups(about)} or None
+
+
+def groups(about: Description) -> dict[str, Any]:
+    """For each column that is a grouping, the level whose effect is the nearest to 0."""
+    designs = [x for x in (*about.outline.designs, about.outline.rate) if isinstance(x, Additive)]
+    effects = [x for _, x in sorted(about.settings.get("effects", {}).items())]
+    found: dict[str, Any] = {}
+    for i, own in enumerate(own for design in designs for own in design.groupings):
+        nearest = np.abs(effects[i]).argmin() if i < len(effects) else 0
+        found.setdefault(own.name, own.levels[nearest])
+    return found
 
 
 def factors(design: Any) -> dict[str, str]:
