@@ -26,7 +26,7 @@ _FIGURES = {
     "weight": ("weight", ".3f"),
     "bic": ("BIC", ".3f"),
     "llf": ("log-likelihood", ".3f"),
-    "k": ("k", "d"),
+    "k": ("k", ".4g"),
 }
 _UNFITTED = "not fitted"
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._results.base import fitted_of
 from .._results.description import description_of
-from .covariates import needed
+from .covariates import groupings, needed
 from .messages import reword
 
 
@@ -45,7 +45,7 @@ def _headlines(res: Any, methods: list[str], options: dict[str, Any]) -> dict[st
 
 
 def _distribution(res: Any, at: pd.DataFrame | None) -> list[dict[str, Any]]:
-    if at is None and needed(res.model):
+    if not {*needed(res.model), *groupings(res.model)} <= set([] if at is None else at):
         return []
     places = [{}] if at is None else at.to_dict("records")
     found = res.distribution_params(at).to_dict("records")

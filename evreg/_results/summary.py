@@ -126,7 +126,10 @@ def _terms_notes(res: Fitted) -> list[str]:
         and terms.edf(res)[x.name] > 0.9 * len(x.places)
     ]
     if res.about.parameters.deviations:
-        notes.append("The log-likelihood is the marginal one, averaged over the groups' effects.")
+        notes.append(
+            "The log-likelihood is the marginal one. An answer at a level of a grouping is for "
+            "that group, and one without its column is for a new group."
+        )
     if names := res.record["laplace"]:
         notes.append(
             f"One grouping is integrated by quadrature, and {', '.join(names)} by Laplace's "

@@ -115,7 +115,7 @@ def _smooth(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) ->
         look = {"colors": canvas.INK, "linewidths": 0.6, "linestyles": "dashed"}
         ax.clabel(ax.contour(x, y, (upper - lower) / 2, 4, **look), fmt="±%.3g", fontsize=8)
         notes.append(f"Dashes give half the width of the {level} band.")
-    canvas.dots(ax, seen[0], seen[1], markersize=2.5, zorder=3)
+    canvas.dots(ax, seen[0], seen[1], markersize=2.5)
     canvas.caption(ax, entry.name, notes, *labels[:2])
 
 
@@ -142,7 +142,7 @@ def _effects(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) -
     level = f"{canvas.percent(1 - alpha)} interval"
     width = 1.5 if len(rank) <= 100 else 0.5
     ax.hlines(rank, lower, upper, color=canvas.BLUE, alpha=0.5, linewidth=width, label=level)
-    canvas.dots(ax, estimate, rank, "Estimate", zorder=3)
+    canvas.dots(ax, estimate, rank, "Estimate")
     name = str(table.index.name)
     if len(rank) <= _MOST_NAMED:
         ax.set_yticks(rank, list(map(str, table.index)), fontsize=8, **canvas.PLAIN)
