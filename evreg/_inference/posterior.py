@@ -64,7 +64,7 @@ class Accuracy(NamedTuple):
 
 
 #: For the area beyond a limit, whose integrand is a step.
-_TAIL_AREA = Accuracy(4096, 0.04, 0.15)
+_TAIL_AREA = Accuracy(4096, 0.025, 0.15)
 
 
 class Points(NamedTuple):
@@ -193,7 +193,8 @@ class Posterior:
         own = replace(self, centre=self.centre.copy(), root=self.root.copy())
         values, errors = np.full((len(self.flaw), items), np.nan), np.zeros((len(self.flaw), items))
         pending = np.repeat(self.flaw[:, None] < Flaw.IMPROPER, items, axis=1)
-        count, aim = self._enough(accuracy.points), accuracy.aim
+        # In three dimensions or fewer, the runs overstate the error severalfold.
+        count, aim = self._enough(accuracy.points), accuracy.aim * (2 if self.ends[-1] <= 3 else 1)
         work = cost + sum(density.rows for density in self.densities)
         most = min(self._enough(_MOST_POINTS), max(_MOST_WORK // work, 4 * count))
         while len(unsettled := np.flatnonzero(pending.any(axis=1))):

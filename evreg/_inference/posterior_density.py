@@ -15,9 +15,9 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .._likelihood.arrays import blocks, inverse_root, row_sums, take
+from .._likelihood.arrays import inverse_root, row_sums, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood, Part
+from .._likelihood.terms import Part
 from .fit import Fit
 from .posterior_mode import Flaw, find_mode, two_sided_units
 from .priors import free_shapes
@@ -132,7 +132,7 @@ class Density:
         count, each, size = theta.shape
         eta = take(layout, np.arange(count).repeat(each)).eta(theta.reshape(count * each, size))
         coefficients = eta.reshape(theta.shape) @ problem.chart.matrix.transpose(0, 2, 1)
-        value += _log_likelihood(problem.likelihood, theta, self.rows)
+        value += problem.likelihood.values(theta)
         return coefficients + problem.chart.shift[:, None], value
 
     def coordinates(self, theta: Array) -> Array:
@@ -162,15 +162,6 @@ class Density:
         if rows.scale is not None:
             slope = slope * np.exp(-_predict(rows.scale, theta))
         return (slope * (theta[:, None, :, at] * y - location)).max(axis=1, initial=0.0)
-
-
-def _log_likelihood(likelihood: Likelihood, theta: Array, rows: int) -> Array:
-    count, each, size = theta.shape
-    series, theta = np.arange(count).repeat(each), theta.reshape(count * each, size)
-    parts = blocks(len(theta), rows, 1 << 15)
-    return np.concatenate([take(likelihood, series[x])(theta[x])[0] for x in parts]).reshape(
-        -1, each
-    )
 
 
 def _predict(part: Part, theta: Array) -> Array:
