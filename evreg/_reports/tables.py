@@ -19,6 +19,7 @@ METHODS = {
     "exact": "exact",
     "rstar": "r*",
     "bootstrap": "bootstrap",
+    "posterior": "posterior",
     "auto": "automatic",
 }
 

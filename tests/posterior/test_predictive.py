@@ -30,7 +30,7 @@ def exponential():
 
 
 def gev_sf(y, level):
-    """With F = exp(-L g) the factor L integrates out, which leaves xi and the end of the support."""
+    """With F = exp(-L g) the factor L integrates out, which leaves xi and the support's end."""
     xi = ((np.arange(100) + 0.5) / 50 - 1)[:, None, None]
     room = y.std() * np.exp(np.linspace(-14, 10, 120))[:, None]
 
@@ -270,9 +270,15 @@ class TestFrontEnds:
         assert "predictive" in run(line).out and "predictive" in run(f"{line} --format csv").out
         refused(f"{WIND} --model gev --predictive", "--predictive is for answers", 2)
 
+    def test_posterior_bounds_in_reports(self):
+        assert "Posterior" in str(wind().summary(intervals=["posterior"]))
+        (answer,) = record(f"{WIND} --model gev --quantile 0.9 --intervals posterior")["answers"]
+        wanted = wind().quantile(0.9, method="posterior")["upper"]
+        close(answer["intervals"]["posterior"]["upper"], wanted)
+
     def test_the_plot(self):
         pyplot = pytest.importorskip("matplotlib.pyplot")
-        figure = evreg.plots.return_levels(wind(), predictive=True)
+        figure = evreg.plots.return_levels(wind(), method="posterior", predictive=True)
         (line,) = (x for x in figure.axes[0].lines if x.get_label() == "predictive")
         pyplot.close(figure)
         periods, levels = (x[::10] for x in line.get_data())
