@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import plots
 from .._common import require
+from ..plots._terms import names as term_names
 from .choices import PLOTS
 from .covariates import needed
 from .messages import UsageError
@@ -24,6 +25,7 @@ NEEDS = {
     "series": "--maxima or --time, and one station",
     "threshold": "--threshold auto",
     "covariate": "a model with covariates, and no --modes",
+    "terms": "a formula with s(), te() or (1 | g)",
     "return-levels": "one fit, without --modes",
     "diagnostics": "one fit, without --modes",
     "climates": "--baseline, and no --modes",
@@ -58,7 +60,7 @@ def available(asked: Questions, extremes: Extremes) -> dict[str, list[Drawing]]:
         return lambda ax: getattr(plots, name)(*given, **options, ax=ax)
 
     def against(name: str) -> Drawing:
-        others = {"at": None if exog is None else exog[[n for n in names if n != name]]}
+        others = {"at": None if exog is None else exog.drop(columns=name)}
         common = res, extremes.data.frame, name
         if args.return_period and not args.quantile:
             # Durations under a power law are straight lines on log axes.
@@ -78,6 +80,7 @@ def available(asked: Questions, extremes: Extremes) -> dict[str, list[Drawing]]:
     if not args.modes:
         found["covariate"] = list(map(against, names[:_MOST_COVARIATES]))
         curves = {**band, **timing, "predictive": args.predictive}
+        found["terms"] = [plot("terms", res, x, alpha=band["alpha"]) for x in term_names(res)]
         found["return-levels"] = [plot("return_levels", res, exog, **curves)]
         found["diagnostics"] = [plot("diagnostics", res, exog)]
     if extremes.series is not None:
