@@ -85,8 +85,8 @@ def pose(
     settings = {name: given[name] for name in estimand.settings}
     about = given.get("origin", models[0])
     timing = clock(None if modes else about, estimand, bool(settings.get("annual")), options)
-    if exog is None and (batch is not None or modes):
-        _check_placed(models, estimand.rated, options)
+    if batch is not None or modes:
+        _check_placed(models, exog, estimand.rated, options, batch is not None)
     places, before = _Places(models, estimand.rated, modes), dict(options)
     own = _baseline_options(options) if estimand.places == "baseline" else {}
     laws, labels = places.at(exog, options)
@@ -149,15 +149,20 @@ def _check_request(method: str, side: str, options: Mapping[str, Any]) -> None:
     choose("side", side, ("two-sided", "lower", "upper"))
 
 
-def _check_placed(models: Sequence[Description], rated: bool, options: Mapping[str, Any]) -> None:
+def _check_placed(
+    models: Sequence[Description], exog: Any, rated: bool, options: Mapping[str, Any], batch: bool
+) -> None:
     """Only a single fit has rows of its own to answer at."""
     for outline in (about.outline for about in models):
-        if any(design.varies for design in outline.designs) or rated and outline.rate:
+        if exog is None and (any(x.varies for x in outline.designs) or rated and outline.rate):
             raise DataError(
                 "The model has covariates. Say at which values you want the answers, with exog=."
             )
-        if outline.known.get("offset", ("", 0))[1] is None and "offset" not in options:
-            raise DataError("The model has an offset. Pass offset= for these answers.")
+        if "offset" in outline.known and "offset" not in options:
+            # The model of a batch of arrays has only a stand-in for their offsets.
+            column, value = outline.known["offset"]
+            if (batch and column is None) or (exog is None and value is None):
+                raise DataError("The model has an offset. Pass offset= for these answers.")
 
 
 def _baseline_options(options: dict[str, Any]) -> Mapping[str, Any]:

@@ -1,4 +1,4 @@
-"""Boundary series answer from their limit, and forecasts are those of single fits."""
+"""The answers of many fits where they differ most from one: limits, forecasts and offsets."""
 
 import pickle
 
@@ -48,3 +48,13 @@ def test_a_limit_keeps_the_side_of_its_family():
     ):
         close(res.return_level(5)["estimate"], res.quantile(0.2)["estimate"])
         assert (res.expected_shortfall(0.9).to_numpy() > res.quantile(0.9).to_numpy())[:, 0].all()
+
+
+@pytest.mark.parametrize("at", [None, {"x": 1.0}])
+def test_an_offset_is_never_taken_for_zero(at):
+    design = {"formula": "~ x", "exog": {"x": np.arange(12.0)}} if at else {}
+    many = evreg.fit_many(evreg.Weibull, SHARP, offset=np.full(12, 3.0), **design)
+    with pytest.raises(evreg.DataError, match="Pass offset="):
+        many.quantile(0.5, at)
+    plain = evreg.fit_many(evreg.Weibull, SHARP, **design)
+    close(many.quantile(0.5, at, offset=3), plain.quantile(0.5, at), 1e-5)
