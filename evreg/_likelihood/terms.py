@@ -116,7 +116,7 @@ class Likelihood:
         if (compiled := self.compiled()) is not None:
             return compiled(theta)
         if self.penalty is None:
-            return self._sum(theta)
+            return self.in_numpy(theta)
         value, grad, hess = replace(self, penalty=None)(theta)
         at = self.layout.at("xi")
         added, slope, curve = self.penalty(theta[:, at])
@@ -133,13 +133,15 @@ class Likelihood:
             compiled.run("values", count, each, np.asarray(theta, float), found)
             return found
         rows = max((term.ends[0].design.shape[2] for term in self.terms), default=1)  # type: ignore[union-attr]
-        owner, points = np.arange(count).repeat(each), theta.reshape(-1, size)
-        for part in blocks(len(owner), rows * size):
-            found.flat[part] = take(self, owner[part])(points[part])[0]
+        owner, points = np.arange(count).repeat(each), theta.reshape(count * each, size)
+        for part in blocks(len(owner), rows * (size if count > 1 else 4)):
+            found.flat[part] = take(self, owner[part]).in_numpy(points[part], slopes=False)[0]
+        if self.penalty is not None:
+            found += self.penalty(theta[:, :, self.layout.at("xi")])[0]
         return found
 
-    def _sum(self, theta: Array) -> tuple[Array, Array, Array]:
-        """The plain log-likelihood in NumPy, for any family."""
+    def in_numpy(self, theta: Array, slopes: bool = True) -> tuple[Array, Array, Array]:
+        """The plain log-likelihood for any family; without `slopes`, only its value is right."""
         count, size = theta.shape
         value, grad, hess = np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size))
         for term in self.terms:
@@ -147,6 +149,8 @@ class Likelihood:
             rows, jets, shares = self._evaluate(term, theta)
             weight = term.weight
             value += row_sums(rows if weight is None else rows * weight)
+            if not slopes:
+                continue
             if shares is None:
                 accumulate(grad, hess, *jets[0], weight)
                 continue
