@@ -22,8 +22,8 @@ def add_intervals(parser: argparse.ArgumentParser) -> None:
     add(
         "--intervals",
         **list_of(values.one_of(later(".._reports.tables", "METHODS")), "METHOD"),
-        help="any of wald, reparam, lr, exact, rstar, bootstrap, auto (default: the first three, "
-        "lr for answers, and auto too in a small sample)",
+        help="any of wald, reparam, lr, exact, rstar, bootstrap, posterior, auto (default: the "
+        "first three, lr for answers, and auto too in a small sample)",
     )
     add("--level", type=values.level, default=0.95, help="as 0.95 (default) or 95")
     sides = choice_of(["two-sided", "lower", "upper"])
