@@ -94,12 +94,21 @@ def probability_ratio(laws: Laws, baseline: Laws, y: Array, side: int) -> Target
     def log_ratio(now: Law, then: Law, level: Array) -> Array:
         return now.log_tail(level, side) - then.log_tail(level, side)
 
+    def needed(common: Law, rare: Law, level: Array, w: Array) -> Array:
+        """The level that is exp(w) times rarer in `rare` than `level` is in `common`.
+
+        Beyond the end of `common` it goes on as its own mirror image, and so has no kink there.
+        """
+        ends = [law.level(-np.inf + 0 * w, side) for law in (common, rare)]
+        beyond = side * (level - ends[0]) > 0
+        inside = np.where(beyond, 2 * ends[0] - level, level)
+        found = rare.level(common.log_tail(inside, side) - w, side)
+        return np.where(beyond, 2 * ends[1] - found, found)
+
     def gap(now: Law, then: Law, level: Array, w: Array) -> Array:
-        # The level that the rarer climate would need, for the ratio to be exp(w). Unlike the
-        # ratio, it is still smooth where the event is impossible in that climate.
-        above = then.level(now.log_tail(level, side) - np.abs(w), side) - level
-        below = level - now.level(then.log_tail(level, side) - np.abs(w), side)
-        return side * np.where(w >= 0, above, below)
+        # Unlike the ratio, this is still smooth where the event is impossible.
+        above = needed(now, then, level, np.abs(w)) - level
+        return side * np.where(w >= 0, above, level - needed(then, now, level, np.abs(w)))
 
     def inverse(index: Array, w: Array) -> Target:
         return pointwise(gap, [x.select(index) for x in both], [y[..., index]], w)
