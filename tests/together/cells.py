@@ -33,7 +33,10 @@ def station(seed, edge=None):
         {
             "y": y,
             "mirrored": 2 * THRESHOLD - y,
+            "wavy": y + 3 * np.cos(3 * x),
+            "grouped": y + np.array([-2, 3, 1, -3, 0, 2, -1, 4])[row // 3 % 8],
             "x": x,
+            "site": np.array(list("ABCDEFGH"))[row // 3 % 8],
             "group": np.array(["a", "b"])[row // 3 % 2],
             "block": row // 3,
             "time": np.minimum(y, 29.0),
@@ -61,7 +64,7 @@ def as_series(rows):
 
 
 class Outcome(NamedTuple):
-    #: The estimate and its bounds, or None after a refusal.
+    #: The estimate, its bounds and any predictive answer, or None after a refusal.
     values: np.ndarray | None
     #: The warnings, or the refusal.
     said: str
@@ -118,6 +121,10 @@ class Cell:
     @property
     def by_likelihood(self):
         return "method" not in self.fit_options
+
+    @property
+    def mixed(self):
+        return "s(" in self.formula or "|" in self.formula
 
     @property
     def covariates(self):
@@ -212,6 +219,10 @@ _PAIRS = [Cell(model, option) for option in OPTIONS for model in MODELS]
 LACKING = [cell for cell in _PAIRS if not cell.exists]
 AT_EDGES = [Cell(edge.model, edge.option, name) for name, edge in EDGES.items()]
 CELLS = [cell for cell in _PAIRS if cell.exists] + AT_EDGES
+#: Those that are fitted again and again. A search of the beta family takes a second, so there it
+#: has only the options that differ in kind.
+_KINDS = ("plain", "right censored", "held slope")
+REFITTED = [x for x in CELLS if x.model != "BetaInverseWeibull" or x.option in _KINDS]
 #: A life, a block maximum and a peak, each with covariates, so that they have every answer.
 TYPICAL = [Cell("Weibull", "fraction"), *(Cell(x, "covariate") for x in ("Weibull", "GEV", "GPD"))]
 

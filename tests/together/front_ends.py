@@ -74,7 +74,7 @@ def _as_arrays(cell, stack, shared=True):
         if isinstance(name, str) and name in columns:
             options[key] = cell.data[name].to_numpy() if key in ("block", "time") else columns[name]
     names = [name for name in cell.covariates if name != "known"]
-    exog = {x: cell.data[x].to_numpy() if shared or x == "group" else columns[x] for x in names}
+    exog = {x: cell.data[x].to_numpy() if shared or x != "x" else columns[x] for x in names}
     response, *second = (columns[x] for x in re.findall(r"\w+", left) if x in columns)
     if "interval2" in left:
         response = evreg.Surv(np.asarray(response), np.asarray(second[0]), type="interval2")
@@ -84,7 +84,7 @@ def _as_arrays(cell, stack, shared=True):
 
 
 @cache
-def _of_arrays(cell):
+def of_arrays(cell):
     response, options = _as_arrays(cell, np.array)
     return heard(evreg.fit_many, MODELS[cell.model], response, progress=False, **options)
 
@@ -120,7 +120,9 @@ def _together(call, translate, cell, answers, method):
     """
     packs, outcomes = [], {}
     for answer in answers:
-        own, alone = translate(cell, answer), cell.plain(answer, "wald").values is None
+        # A refusal would take the other answers with it.
+        own = translate(cell, answer)
+        alone = len(answers) > 1 and cell.plain(answer, "wald").values is None
         for options, members in [] if alone else packs:
             if options and all(options.get(key, x) == x for key, x in own.items()):
                 options.update(own)
@@ -142,11 +144,11 @@ def _together(call, translate, cell, answers, method):
 GRID = {"p": "quantiles", "period": "return_periods", "risk": "risks", "blocks": "design_life"}
 GRID |= dict.fromkeys(["x", "level", "attachment"], "levels")
 #: What acts on each of several answers that are asked at once.
-_OPTIONAL = {"given": None}, {"mean": {"upto": None}, "layer": {"annual": None}}
+_OPTIONAL = {"mean": {"upto": None}, "layer": {"annual": None}}
 
 
 def _optional(answer):
-    return {**_OPTIONAL[0], **_OPTIONAL[1].get(answer.name, {})}
+    return {"given": None, **_OPTIONAL.get(answer.name, {})}
 
 
 def _grid_options(cell, answer):
@@ -177,9 +179,8 @@ def _grid(lazy, cell, answers, method, asked):
     own, outcomes = grid.isel(cell=1), []
     for answer in answers:
         name = answer.name + "_level" * (answer.name in ("quantile", "mean"))
-        values = [
-            own[x].item() if x in own else np.nan for x in (name, f"{name}_lower", f"{name}_upper")
-        ]
+        ends = ["", "_lower", "_upper", *["_predictive"] * ("predictive" in asked)]
+        values = [own[name + end].item() if name + end in own else np.nan for end in ends]
         outcomes.append(Outcome(np.array(values), said))
     params = own["params"].to_series().to_dict()
     return Reply(outcomes, own["status"].item(), own["llf"].item(), params)
@@ -200,7 +201,7 @@ def _flags(cell, answer):
     arguments = answer.of(cell)
     flags = _optional(answer) | {
         key: arguments.pop(key)
-        for key in ("given", "upto", "annual", "baseline")
+        for key in ("given", "upto", "annual", "baseline", "predictive")
         if key in arguments
     }
     if answer.name in FLAGS:
@@ -241,8 +242,10 @@ def _command(cell, answers, method, flags):
             outcomes.append(Outcome(None, said))
             continue
         bounds = list(row["intervals"].values())[-1]
-        values = np.array([row["estimate"], bounds["lower"], bounds["upper"]], float)
-        outcomes.append(Outcome(1 - values[[0, 2, 1]] if answer.name == "cdf" else values, said))
+        lower, upper = [bounds["lower"], bounds["upper"]][:: -1 if answer.name == "cdf" else 1]
+        more = [row["predictive"]] if "predictive" in flags else []
+        values = np.array([row["estimate"], lower, upper, *more], float)
+        outcomes.append(Outcome(1 - values if answer.name == "cdf" else values, said))
     params = {name: x["estimate"] for name, x in report["parameters"].items()}
     return Reply(outcomes, report["status"], report["llf"], params)
 
@@ -250,6 +253,8 @@ def _command(cell, answers, method, flags):
 def _no_mode(cell):
     if cell.model in ("GPD", "PointProcess", "RLargest"):
         return cell.model
+    if cell.mixed:
+        return "s(), te()"
     if not cell.by_likelihood:
         return cell.fit_options["method"]
     # At these edges the fit is still a member of its family.
@@ -258,6 +263,8 @@ def _no_mode(cell):
 
 
 def _no_batch(cell):
+    if cell.mixed:
+        return "s(), te()"
     return "cov_type" if "cov_type" in cell.fit_options else None
 
 
@@ -284,7 +291,7 @@ FRONT_ENDS = {
     "saved": FrontEnd(saved),
     "saved without data": FrontEnd(partial(saved, keep_data=False), has_data=False),
     "saved competing": FrontEnd(one_mode, _no_mode, same_scales=False),
-    "arrays": FrontEnd(partial(_batch, _of_arrays), **_MANY),
+    "arrays": FrontEnd(partial(_batch, of_arrays), **_MANY),
     "saved groups": FrontEnd(partial(_batch, _of_groups), **_MANY),
     "grid": FrontEnd(partial(_together, partial(_grid, False), _grid_options), **_GRIDS),
     "lazy grid": FrontEnd(partial(_together, partial(_grid, True), _grid_options), **_GRIDS),

@@ -143,7 +143,7 @@ def _predictor(params, prefix, at):
 
 def law_of(cell, params, at):
     """The distribution that the manual gives for these parameters, at the covariates `at`."""
-    known = at["known"] * ("offset" in cell.model_options)
+    known = at["known"] * ("offset" in cell.model_options) + at.get("effect", 0)
     location = _predictor(params, "", at) + known
     sigma = params.get("sigma", 1 / params.get("beta", 1))
     sigma = sigma * np.exp(_predictor(params, "log_sigma.", at))
@@ -171,7 +171,7 @@ class Reference:
     """The methods that have the name of an answer take its arguments, and give its estimate."""
 
     def __init__(self, cell, params=None):
-        self.cell, self.side = cell, -1 if cell.minima else 1
+        self.cell, self.low, self.side = cell, cell.low, -1 if cell.minima else 1
         self.params = dict(cell.res.params) if params is None else params
         self.peaks, options = "threshold" in cell.model_options, cell.model_options
         self.per_year = 365.25 / 30 if "time" in options else options.get("per_year")
@@ -195,7 +195,17 @@ class Reference:
     @np.errstate(all="ignore")
     def loglike(self, params=None):
         cell, rows = self.cell, self.rows
-        law = self.law(rows) if params is None else law_of(cell, params, rows)
+        if "sd.site" not in self.params:
+            return self._terms(law_of(cell, params, rows) if params else self.law(rows)).sum()
+        # The marginal likelihood, by the trapezoid rule over each site's effect.
+        z, step = np.linspace(-6, 6, 241, retstep=True)
+        law = law_of(cell, self.params, {**rows, "effect": self.params["sd.site"] * z[:, None]})
+        terms = np.nan_to_num(self._terms(law), nan=-np.inf, neginf=-np.inf)
+        sites = [terms[:, rows["site"] == x].sum(axis=1) for x in np.unique(rows["site"])]
+        return special.logsumexp(sites, axis=1, b=step * stats.norm.pdf(z)).sum()
+
+    def _terms(self, law):
+        cell, rows = self.cell, self.rows
         lower, upper = rows["lower"], rows["upper"]
         within = law.sf if cell.minima else law.cdf
         terms = np.log(law.pdf(lower))
@@ -214,17 +224,19 @@ class Reference:
         if cell.model == "PointProcess":
             terms = np.where(rows["beyond"], terms - np.log(within(lower)), 0)
             terms += np.log(within(THRESHOLD)) / self.per_year
-        return terms @ rows["weight"]
+        return terms * rows["weight"]
 
     def law(self, at):
         """The distribution at some covariates, or None if the fit tends to none."""
         cell, res = self.cell, self.cell.res
         if cell.edge:
             return _limit(cell)
-        if res.limit is not None or not np.isfinite(res.params).all():
-            # The limits have their own test, on the samples of EDGES.
+        if res.limit is not None or "s(" in cell.formula:
+            # The likelihood of these distributions is held against the fit's.
             exog = {name: np.atleast_1d(at[name]) for name in NOW}
-            return res.limit and Law.of(_squeezed(res.limit.get_distribution(exog)))
+            return Law.of(_squeezed((res.limit or res).get_distribution(exog)))
+        if "sd.site" in self.params:
+            at = {**at, "effect": res.random_effects["site"]["estimate"][at["site"]]}
         return law_of(cell, self.params, at)
 
     @cached_property
@@ -245,6 +257,10 @@ class Reference:
         passed, total = rows["weight"] * (1 + gone) * rows["beyond"], rows["weight"] * (1 + gone)
         if not (names := set(cell.covariates) - {"known"}):
             return [passed.sum() / total.sum()] * 2
+        if cell.mixed:
+            # A penalized logistic regression has no counterpart in statsmodels.
+            near = (cell.res.return_period(THRESHOLD + 1e-9, x, method="wald") for x in (NOW, THEN))
+            return [1 / (self.trials * x["estimate"].item()) for x in near]
         x, *at = (
             np.asarray(own["x"]) if "x" in names else np.asarray(own["group"]) == "b"
             for own in (rows, NOW, THEN)
@@ -255,7 +271,7 @@ class Reference:
     def chance(self, level, baseline=False):
         """That one row or block passes a level."""
         law = self.then if baseline else self.now
-        chance = (law.cdf if self.cell.low else law.sf)(level)
+        chance = (law.cdf if self.low else law.sf)(level)
         if self.cell.model == "GPD":
             self._check_beyond(level)
             return chance * self._rates[int(baseline)]
@@ -267,7 +283,7 @@ class Reference:
 
     def _passed_with(self, chance):
         rate = self._rates[0] if self.cell.model == "GPD" else 1
-        return (self.now.ppf if self.cell.low else self.now.isf)(chance / rate)
+        return (self.now.ppf if self.low else self.now.isf)(chance / rate)
 
     @cached_property
     def any_row(self):
@@ -330,7 +346,7 @@ class Reference:
         return self.any_row.ppf(p)
 
     def expected_shortfall(self, p):
-        law, tail = self.any_row.moved(0, self.side), p if self.cell.minima else 1 - p
+        law, tail = self.any_row.moved(0, self.side), p if self.side < 0 else 1 - p
         start = law.isf(tail)
         return self.side * (start + law.area(start, np.inf) / tail)
 

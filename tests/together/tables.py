@@ -15,14 +15,17 @@ boundary           a row of ``edges.EDGES``
 =================  ==============================================================================
 """
 
+from collections.abc import Callable
 from operator import attrgetter
 from typing import NamedTuple
 
+from evreg._inference.estimands import ESTIMANDS
 from evreg._models.registry import public_models
 
 ROWS, THRESHOLD = 120, 18.0
 #: The covariates of every answer, and those of a baseline.
-NOW, THEN = {"x": [0.4], "group": ["b"], "known": [0.02]}, {"x": [0], "group": ["a"], "known": [0]}
+NOW = {"x": [0.4], "group": ["b"], "site": ["C"], "known": [0.02]}
+THEN = {"x": [0], "group": ["a"], "site": ["A"], "known": [0]}
 
 MODELS = {model.__name__: model for model in public_models()}
 #: What a model needs besides its rows.
@@ -48,6 +51,8 @@ OPTIONS = {
     "plain": Option("y ~ 1"),
     "covariate": Option("y ~ x"),
     "factor": Option("y ~ C(group)"),
+    "smooth": Option("wavy ~ s(x, k=5)"),
+    "random intercept": Option("grouped ~ (1 | site)"),
     "sigma": Option("y ~ 1", "sigma", {"sigma": "~ x"}),
     "xi": Option("y ~ 1", "xi", {"xi": "~ x"}),
     "scaling": Option("y ~ 1", "scaling", {"scaling": "~ x"}),
@@ -112,6 +117,13 @@ ANSWERS = {
     "mean given": Answer("mean", given=AGE),
 }
 
+#: The same questions, of the predictive distribution too.
+PREDICTIVE = {
+    name: Answer(x.name, **x.arguments, predictive=True)
+    for name, x in ANSWERS.items()
+    if ESTIMANDS[x.name].predictive
+}
+
 #: Questions at the end of a range, or outside it.
 EDGE_ANSWERS = {
     "sf at 0": Answer("sf", x=0.0),
@@ -127,19 +139,23 @@ EDGE_ANSWERS = {
 
 
 class Method(NamedTuple):
-    #: Whether every converged fit has it. Another may be refused, by its name.
-    always: bool = False
+    #: Whether a cell that has converged must have it. Any other may refuse it, by its name.
+    needed: Callable
     #: Whether it takes the size of a simulation, `nrep`.
     simulated: bool = False
 
 
+def _plain_likelihood(cell):
+    return cell.by_likelihood and not cell.mixed
+
+
 METHODS = {
-    "wald": Method(always=True),
-    "reparam": Method(),
-    "lr": Method(),
-    "rstar": Method(),
-    "exact": Method(simulated=True),
-    "bootstrap": Method(always=True, simulated=True),
-    "posterior": Method(),
-    "auto": Method(always=True, simulated=True),
+    "wald": Method(lambda cell: True),
+    "reparam": Method(_plain_likelihood),
+    "lr": Method(_plain_likelihood),
+    "rstar": Method(_plain_likelihood),
+    "exact": Method(lambda cell: False, simulated=True),
+    "bootstrap": Method(lambda cell: not cell.mixed, simulated=True),
+    "posterior": Method(lambda cell: cell.by_likelihood),
+    "auto": Method(lambda cell: True, simulated=True),
 }

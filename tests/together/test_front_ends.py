@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from together.cells import AT_EDGES, CELLS, QUICK, TYPICAL, Cell
+from together.cells import AT_EDGES, CELLS, QUICK, REFITTED, TYPICAL, Cell
 from together.front_ends import FRONT_ENDS
 from together.reference import Reference
-from together.tables import ANSWERS, EDGE_ANSWERS
+from together.tables import ANSWERS, EDGE_ANSWERS, PREDICTIVE
 
 #: Those that one call of a grid or of the command can ask, and a level and a chance among them.
 ONE_CALL = list(ANSWERS.values())[: list(ANSWERS).index("value at risk")]
@@ -15,6 +15,9 @@ THOROUGH = [*TYPICAL, Cell("PointProcess", "plain"), Cell("GPD", "minima")]
 THOROUGH += [cell for cell in AT_EDGES if cell.edge in ("power", "uniform")]
 #: These differ from another front end in how the fit is held, and not in how it is asked.
 TWINS = ("saved", "saved groups", "lazy grid")
+
+#: Their twins take the same path and more, so each pair of a model and an option needs only those.
+BASIC = ("saved", "arrays", "grid")
 
 
 def answers_of(cell, name):
@@ -39,6 +42,7 @@ def crossed(cells, quick, names=FRONT_ENDS):
         pytest.param(cell, name, marks=[] if quick(cell, name) else pytest.mark.slow)
         for cell in cells
         for name in names
+        if name not in BASIC or cell in QUICK or cell.option == "covariate"
     ]
     return pytest.mark.parametrize("cell, name", marked, ids=str)
 
@@ -78,8 +82,9 @@ def check(cell, front, answer, found, plain):
         # Far in a tail the scale is all, and nearer it moves both bounds the same way.
         assert not (found.values[1] > found.values[0] or found.values[2] < found.values[0]), found
         assert found.said or not np.isnan(found.values).any(), found
+        alike(found.values[3:], plain.values[3:], 1e-3)
         if answer in ANSWERS.values() and np.isfinite(plain.values).all():
-            alike(np.ptp(found.values), np.ptp(plain.values), 0.05)
+            alike(np.ptp(found.values[:3]), np.ptp(plain.values[:3]), 0.05)
     else:
         alike(found.values, plain.values, 1e-3)
     # A grid's or a report's warnings are those of all its answers.
@@ -95,7 +100,7 @@ def _usual(cell, name):
     return cell in (TYPICAL[1:] if name in TWINS else QUICK)
 
 
-@crossed(CELLS, _usual)
+@crossed(REFITTED, _usual)
 def test_the_fit_and_its_answers_are_the_same(cell, name, subtests):
     front = FRONT_ENDS[name]
     for answer, found in replies(cell, front, answers_of(cell, name), "wald").items():
@@ -117,3 +122,18 @@ def test_the_default_intervals_are_those_of_one_fit(cell, name, subtests):
                 check(cell, front, answer, found, cell.plain(answer, None))
             except AssertionError:
                 check(cell, front, answer, found, cell.plain(answer, "auto"))
+
+
+@crossed(
+    [*TYPICAL[1:], Cell("Weibull", "limited"), Cell("GeneralizedGamma", "plain", "power")],
+    lambda cell, name: cell == Cell("Weibull", "covariate"),
+)
+def test_the_predictive_answers_are_the_same(cell, name, subtests):
+    front = FRONT_ENDS[name]
+    answers = [x for x in PREDICTIVE.values() if cell.option != "plain" or x.name == "return_level"]
+    for answer, found in replies(cell, front, answers, "wald").items():
+        with subtests.test(str(answer)):
+            if front.has_data:
+                check(cell, front, answer, found, cell.plain(answer, "wald"))
+            else:
+                assert found.values is None and "predictive=True" in found.said, found

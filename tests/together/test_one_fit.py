@@ -45,8 +45,11 @@ def test_the_fit_says_what_it_found(cell):
     assert "Log-Likelihood" in summary
     if cell.converged:
         assert not cell.said or "resamples" in cell.said
-        close(res.model.loglike(res.params), res.llf, 1e-9)
-        close(res.model.loglikeobs(res.params).sum(), res.llf, 1e-9)
+        for likelihood in (res.model.loglike, res.model.loglikeobs):
+            terms, said = heard(likelihood, res.params)
+            assert (
+                "s(), te()" in said if cell.mixed else np.sum(terms) == pytest.approx(res.llf, 1e-9)
+            )
         assert np.isfinite(res.resid).all() and len(res.simulate(2, seed=0)) > 0
         probability = res.plotting_positions()["probability"]
         assert len(probability) > 1 and probability.is_monotonic_increasing
@@ -67,8 +70,8 @@ def around(res, function, step):
 @crossed([cell for cell in CELLS if not cell.edge])
 def test_the_fit_is_the_maximum_of_scipys_likelihood(cell):
     res, reference = cell.res, Reference(cell)
-    close(reference.loglike(), res.llf, 1e-9)
-    if cell.by_likelihood and cell.converged:
+    close(reference.loglike(), res.llf, 1e-4 if "|" in cell.formula else 1e-9)
+    if cell.by_likelihood and cell.converged and not cell.mixed:
 
         def penalized(params):
             prior = stats.beta.logpdf(params["xi"] + 0.5, 9, 6) if cell.option == "prior" else 0
