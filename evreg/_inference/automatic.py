@@ -24,8 +24,8 @@ CHAINS = {
 }
 # Past these sizes a method takes over a second or so, and the next one agrees with it closely.
 _MOST_CONDITIONAL_ROWS = 20_000
-#: Units times parameters, where each of the simulated pivots is a fit.
-_MOST_PIVOT_WORK = 600
+#: Units times parameters. Beyond this, r* is nearer to the exact bound than simulated pivots are.
+_MOST_PIVOT_WORK = 100
 _MOST_RSTAR_WORK = 2_000_000
 _ANY_SIGMA = (
     "Without a failure, these are the bounds that hold whatever sigma is. For sharper ones, hold "

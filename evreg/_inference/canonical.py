@@ -15,7 +15,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import apply, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood, Term, count_densities
+from .._likelihood.terms import Likelihood, Rows, Term, count_densities
 from .distribution import Distribution
 from .fit import Maximum, widen
 from .processes import expected, level_of
@@ -90,11 +90,22 @@ def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
     return terms
 
 
+def _points(problem: Problem) -> Problem:
+    """Without the rows that stand for time, which come last and can be very many."""
+    some, rows = slice(np.flatnonzero(problem.data.exact.any(axis=0))[-1] + 1), problem.rows
+    scale, growth = (None if x is None else x.select(some) for x in (rows.scale, rows.growth))
+    shapes = [part.select(some) for part in rows.shapes]
+    rows = Rows(rows.layout, rows.location[:, :, some], scale, shapes, growth)
+    data, sample = problem.data.select(some), problem.sample.select(some)
+    return replace(problem, rows=rows, data=data, sample=sample, unit=problem.unit[:, some])
+
+
 def _moved_points(problem: Problem, theta: Array, step: Array) -> list[Term]:
     """The same for the points of a process, each of which keeps its mean number of points beyond.
 
     Above a threshold that number is a share of the threshold's own.
     """
+    problem = _points(problem)
     data, sample, family = problem.data, problem.sample, problem.spec.family
     here, *others = (
         Distribution(family, *problem.predictors(x)) for x in (theta, theta + step, theta - step)
@@ -149,7 +160,11 @@ class Canonical:
         theta, data = theta[:, :size], problem.data
         each, step = np.repeat(np.arange(len(theta)), size), _STEP * np.eye(size)
         moved = _moved_points if problem.sample.process else _moved_terms
-        terms = moved(take(problem, each), theta[each], np.tile(step, (len(theta), 1)))
+        terms = moved(
+            problem if len(theta) == 1 else take(problem, each),
+            theta[each],
+            np.tile(step, (len(theta), 1)),
+        )
         self.coordinates, self.watch = _likelihood(problem, terms), None
         if problem.sample.level is not None:
             time = data.weights * ~data.exact

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .region import End, Region, Surface
 from .shape_range import ShapeRange
 from .targets import Limits, Quantity, Target, bind
 
+_T = TypeVar("_T")
 #: The fits whose likelihood can be profiled.
 PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
 # A longer step in a shape that moves the end of the support could cross a valley to a spike.
@@ -76,16 +78,18 @@ class Profiles:
         """The items that depend on held coefficients alone."""
         return ~self.quantity.matrix.any(axis=(1, 2))
 
-    def on_wall(self, items: Array, theta: Array) -> Array:
-        if self.surface.bounds is None:
+    def of_items(self, part: _T, items: Array) -> _T:
+        """Something that each series has, for these items."""
+        return part if len(self.compared) == 1 else take(part, self.owner[items])
+
+    def cornered(self, items: Array, theta: Array) -> Array:
+        """Whether each point rests on a wall that stands for a corner, or for infinity."""
+        if self.shape is None:
             return np.zeros(len(items), bool)
-        lower, upper = take(self.surface.bounds, self.owner[items])
-        return ((theta <= lower) | (theta >= upper)).any(axis=1)
+        return self.of_items(self.shape, items).beyond(theta) != 0
 
     def region(self, items: Array, z: Array, start: Array | None = None) -> Region:
-        return Region.of(
-            take(self.surface, self.owner[items]), take(self.quantity, items), z, start
-        )
+        return Region.of(self.of_items(self.surface, items), take(self.quantity, items), z, start)
 
     def finite_starts(self, fit: Fit, items: Array, z: Array) -> Array | None:
         """Under an infinite estimate, the points of the region that lie farthest from the pole."""
@@ -124,7 +128,7 @@ class Profiles:
                 continue
             found.psi[~own.accepts(found)] = np.nan
             if self.maximum and self.shape:
-                take(self.shape, owner[index]).extend(self.maximum.problem, own, found)
+                self.of_items(self.shape, items[index]).extend(self.maximum.problem, own, found)
             end.keep_farther(index, found, z)
             before = np.nan if region.start is None else region.start
             region = replace(region, start=np.where(np.isnan(end.psi)[:, None], before, end.theta))
@@ -173,10 +177,8 @@ def _in_kernel(profiles: Profiles, items: Array, region: Region) -> End | None:
 
 def _by_newton(profiles: Profiles, items: Array, region: Region) -> End:
     end = lagrange.solve(region)
-    if profiles.shape is not None:
-        # A corner traps the steps, though the bound may lie at another shape.
-        trapped = take(profiles.shape, profiles.owner[items]).beyond(end.theta) != 0
-        end.psi[trapped & ~end.edge] = np.nan
+    # A corner traps the steps, though the bound may lie at another shape.
+    end.psi[profiles.cornered(items, end.theta) & ~end.edge] = np.nan
     return end
 
 

@@ -79,7 +79,7 @@ class _Corrector:
 
     def _at(self, items: Array, root: Array, theta: Array) -> tuple[Array, Array]:
         surface, owner = self.profiles.surface, self.profiles.owner[items]
-        _, grad, hess = take(surface.objective, owner)(theta)
+        _, grad, hess = self.profiles.of_items(surface.objective, items)(theta)
         _, slope, curve = take(self.profiles.quantity, items)(theta)
         phi, jacobian = self.canonical(owner, theta)
         multiplier = (grad * slope).sum(axis=1) / (slope * slope).sum(axis=1)
@@ -118,43 +118,53 @@ def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -
     as k^2 times fewer, so r is divided by k and its correction is multiplied by k.
     """
     profiles, shape = Profiles.of(fit, target), (len(z), len(fit.cause), len(target))
-    corrector, home = _Corrector(fit, profiles), profiles.surface.theta
-    items = np.tile(np.arange(len(profiles.owner)), len(z))
-    owner, factor = profiles.owner[items], np.broadcast_to(inflation, shape).ravel()
-    wanted, largest = np.broadcast_to(z[:, None], shape).ravel() * factor, _largest_correction(fit)
+    items, factor = np.tile(np.arange(len(profiles.owner)), len(z)), inflation + np.zeros(shape)
+    live = np.flatnonzero(applies(fit)[profiles.owner[items]])
     values, edge = np.full(len(items), np.nan), np.zeros(len(items), bool)
-    # The secant method on the root, within the bracket that is known so far.
-    root, before = wanted.copy(), np.full((2, len(items)), np.nan)
-    low, high = np.full(len(items), -np.inf), np.full(len(items), np.inf)
-    live = np.flatnonzero(applies(fit)[owner])
-    start = profiles.finite_starts(fit, items[live], root[live])
+    if len(live):
+        wanted, weight = (z[:, None] * factor).ravel()[live], np.square(factor).ravel()[live]
+        values[live], _, edge[live] = _solve(fit, profiles, items[live], wanted, weight)
+    return Limits((values + profiles.origin[items]).reshape(shape), edge.reshape(shape))
+
+
+def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Array) -> End:
+    """The secant method on the root, within a bracket, for r + weight (r* - r) = wanted."""
+    corrector, owner, count = _Corrector(fit, profiles), profiles.owner[items], len(items)
+    home, largest = profiles.surface.theta[owner], _largest_correction(fit)[owner]
+    # Nor does a sound correction carry an outer bound across the estimate.
+    largest = np.where(
+        np.isfinite(largest) & (abs(wanted) > 1), np.minimum(largest, abs(wanted)), largest
+    )
+    found = End(np.full(count, np.nan), home.copy(), np.zeros(count, bool))
+    root, before = wanted.copy(), np.full((2, count), np.nan)
+    low, high = np.full(count, -np.inf), np.full(count, np.inf)
+    live, start = np.arange(count), profiles.finite_starts(fit, items, root)
     for step in range(_STEPS):
-        if not len(live):
-            break
         now = root[live]
         end = profiles.ends(items[live], now, start, local=True)
         correction, slope = corrector(items[live], now, end)
-        miss = now + factor[live] ** 2 * correction - wanted[live]
+        miss = now + weight[live] * correction - wanted[live]
         over = np.where(np.isnan(miss), now > 0, miss > 0)
         low[live], high[live] = np.where(over, low[live], now), np.where(over, now, high[live])
         rate = (miss - before[1, live]) / (now - before[0, live])
         move = -np.clip(miss / np.where(rate > 0, np.minimum(rate, 5.0), 1.0), -1.0, 1.0)
         # A jump across the level, as where the profile meets a wall, still places the limit.
         arrived, jumped = np.abs(miss) < _MISS / (1 if step else 4), high[live] - low[live] < _MISS
-        broken = (np.abs(correction) > largest[owner[live]]) | (rate < _LEAST_RATE)
+        broken = (np.abs(correction) > largest[live]) | (rate < _LEAST_RATE)
         sound = (arrived | jumped) & ~broken & np.isfinite(miss)
-        ended = end.edge | np.isinf(end.psi) | (step == 0) & profiles.constant[items[live]]
-        # On a wall the point is no stationary one, and keeps the last correction if it has none.
-        ended |= (broken | np.isnan(miss)) & profiles.on_wall(items[live], end.theta)
-        found = np.where(sound, end.psi + np.where(arrived, move * slope, 0.0), np.nan)
-        values[live], edge[live] = np.where(ended, end.psi, found), end.edge
-        middle = np.clip((low[live] + high[live]) / 2, now - 0.5, now + 0.5)
-        inside = (now + move > low[live]) & (now + move < high[live])
-        before[:, live], root[live] = (now, miss), np.where(inside, now + move, middle)
+        psi = np.where(sound, end.psi + np.where(arrived, move * slope, 0.0), np.nan)
+        # At an edge or a corner the profile has no stationary point, and the last correction stays.
+        ended = end.edge | np.isinf(end.psi) | profiles.constant[items[live]]
+        ended |= profiles.cornered(items[live], end.theta)
+        found.psi[live], found.edge[live] = np.where(ended, end.psi, psi), end.edge
         going = ~(arrived | jumped | ended | broken | np.isnan(end.psi))
-        stretch, centre = (root[live] / now)[:, None], home[owner[live]]
-        start, live = (centre + (end.theta - centre) * stretch)[going], live[going]
-    if len(lobed := np.flatnonzero((profiles.compared[owner] > 0) & np.isfinite(values))):
-        farthest = profiles.ends(items[lobed], root[lobed])
-        End(values, home[owner], edge).keep_farther(lobed, farthest, root)
-    return Limits((values + profiles.origin[items]).reshape(shape), edge.reshape(shape))
+        if not going.any():
+            break
+        middle = np.clip((low[live] + high[live]) / 2, now - 0.5, now + 0.5)
+        new = np.where((now + move > low[live]) & (now + move < high[live]), now + move, middle)
+        start = (home[live] + (end.theta - home[live]) * (new / now)[:, None])[going]
+        before[:, live], live = (now, miss), live[going]
+        root[live] = new[going]
+    if len(lobed := np.flatnonzero((profiles.compared[owner] > 0) & np.isfinite(found.psi))):
+        found.keep_farther(lobed, profiles.ends(items[lobed], root[lobed]), root)
+    return found
