@@ -219,7 +219,7 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."
         notes.append(f"Some {asked!r} bounds could not be found and are NaN.{advice}")
-    if source.robust and fit.modes:
+    if source.robust and len(fit.modes) > 1:
         notes.append("Each mode's robust covariance leaves out its covariance with the others.")
     elif source.robust and method == "bootstrap":
         notes.append(
