@@ -159,7 +159,11 @@ class Questions:
         more |= {"side": self.args.side, **self.options}
         if estimand.timed or more.get("annual"):
             more |= {x: own for x, own in self.timing.items() if x != "tail" or estimand.timed}
-        frames = {x: getattr(self.res, name)(exog=self.at, method=x, **more) for x in self.best}
+        call = getattr(self.res, name)
+        frames = {
+            method: call(exog=self.at, method=method, **more, **self._averaged(call, i))
+            for i, method in enumerate(self.best)
+        }
         if whose := frames[self.best[0]].attrs.get("of"):
             title += f" of {whose}"
         rows = [(at, dict(zip(needed, x, strict=True))) for at in _places(self.at) for x in lines]
