@@ -26,6 +26,8 @@ from .search import Search, search_of, weak
 _BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
 # A block of rivals holds about this many rows; a series has about 30 of them.
 _BUDGET, _RIVALS = 1 << 19, 30
+# The last starts are drawn again while they gain this much, up to so many times.
+_GAIN, _LAST_ROUNDS = 1e-4, 4
 # With these causes, the fit of a limit is a distribution that can answer for it.
 _FITTED = (Cause.NONE, Cause.KINK, Cause.Q_UP, Cause.Q_DOWN, *CORNERS)
 
@@ -172,9 +174,13 @@ def _challenge(problem: Problem, search: Search, top: Ascent, rivals: bool) -> A
     loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
     for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
         own, best = series(problem, one), top.pick(one)
-        if len(points := search.last_starts(own, search, best, ends[one[0]])):
-            climbs.race(own, search, best, points[None], rough=False)
+        for _ in range(_LAST_ROUNDS):
+            if len(points := search.last_starts(own, search, best, ends[one[0]])):
+                climbs.race(own, search, best, points[None], rough=False)
+            gain = best.value - top.value[one]
             top.put(one, best)
+            if not gain > _GAIN:
+                break
     return level
 
 

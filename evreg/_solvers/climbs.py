@@ -22,7 +22,7 @@ _HELD, _RANKING, _RANKED = 20, 40, 1e-5
 # Climbs that are this close after either are on their way to the same point.
 _SAME = 1e-4
 # So many of a series' rivals go on, in these stretches; a curved ridge takes hundreds of passes.
-_FINALISTS, _STRETCHES = 4, (40, 120, 240, 600)
+_FINALISTS, _STRETCHES = 8, (40, 120, 240, 600)
 # The widths of a blur, in 1 + xi z. The value at a cusp converges as a small power of the width,
 # so they fall ever faster.
 _WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
@@ -134,6 +134,10 @@ def _blurs(problem: Problem) -> Array:
     return (problem.likelihood.densities == 0) & applies
 
 
+def _may_spike(problem: Problem) -> Array:
+    return (problem.likelihood.densities > 0) & problem.spec.family.has_end
+
+
 def _blurred(
     problem: Problem, theta: Array, bounds: Bounds | None, widths: tuple[float, ...]
 ) -> Array:
@@ -187,10 +191,10 @@ def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owne
     spiked |= standing == np.inf
 
     index, merit = np.arange(len(owner)), _sure(each, tops)
-    for passes, following in zip(_STRETCHES, (*_STRETCHES[1:], 0), strict=True):
+    for passes in _STRETCHES:
         own, before = series(each, index), tops.pick(index)
-        theta = before.theta
-        if passes > _STRETCHES[0] and problem.spec.family.has_end:
+        theta, first = before.theta, passes == _STRETCHES[0]
+        if problem.spec.family.has_end and not first:
             theta = along_end.ascend(own, theta, search.bounds(own))
         after = ascend(own, search, theta, passes)
         gain = _sure(own, after) - _sure(own, before)
@@ -199,14 +203,13 @@ def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owne
         before.put(kept, after.pick(kept))
         tops.put(index, before)
         merit[index] = _merit(own, search, before)
-        lead = np.where(spiked, -np.inf, standing)
-        np.maximum.at(lead, owner, merit)
-        hopeful = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]]
-        hopeful &= (gain > _SAME) | (following < _STRETCHES[-1])
-        unfinished = (before.stop == Stop.EXHAUSTED) | (before.stop == Stop.STALLED) & (
-            passes == _STRETCHES[0]
-        )
-        if not len(index := index[hopeful & unfinished]):
+        # A climb goes on while its pace could take it past the best that is sure to stand.
+        lead, moving = np.where(spiked, -np.inf, standing), tops.stop == Stop.EXHAUSTED
+        np.maximum.at(lead, owner, np.where(moving & _may_spike(each), -np.inf, merit))
+        goes_on = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]]
+        goes_on &= moving[index] | first & (before.stop == Stop.STALLED)
+        goes_on &= (gain > _SAME) | (passes < _STRETCHES[-2])
+        if not len(index := index[goes_on]):
             break
 
     peaked = np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0

@@ -13,7 +13,7 @@ from .search import Search
 
 #: The sizes of a shape q on the way to its limit. Each unit falls short by about log(q) / q^2.
 LIMIT_PATH = np.geomspace(30.0, 3e5, 9).tolist()
-# A climb that is still moving is on a spike beyond this share of a corner.
+# A shape with covariates is at a corner beyond this share of it.
 _NEAR_CORNER = 0.97
 # Sigma is on its way to 0 below this share of the largest one, and of the spread of the rows.
 SHRINKING, _COLLAPSED = 1e-3, 1e-4
@@ -111,7 +111,7 @@ def on_spike(problem: Problem, search: Search, top: Ascent) -> Array:
             spiked |= size > side * edge.spike
         if edge.corner is not None:
             varies = problem.rows.shapes[0].design is not None
-            near = np.where(varies | (top.stop == Stop.EXHAUSTED), _NEAR_CORNER, support_end.SHORT)
+            near = _NEAR_CORNER if varies else support_end.SHORT
             steep = (size >= near * abs(edge.corner)) & ~support_end.bounded(problem, side)
             spiked |= steep & (varies | support_end.touches(problem, top.theta, exact=True))
     return rising & spiked
