@@ -17,6 +17,7 @@ from .._common import Array
 from .._likelihood.arrays import blocks, eliminate, take
 from .._likelihood.problem import Problem
 from . import boundary, climbs, edges, profile, starts, support_end
+from .climbs import Findings
 from .estimate import CORNERS, TIE, Cause, Estimate, series, tending
 from .limits import Limit
 from .newton import Ascent, Stop, holding, maximize
@@ -28,8 +29,11 @@ _BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
 _BUDGET, _RIVALS = 1 << 19, 30
 # The last starts are drawn again while they gain this much, up to so many times.
 _GAIN, _LAST_ROUNDS = 1e-4, 4
+# A climb that ends this near to a limit was on its way there.
+_REACHED = 0.1
 # With these causes, the fit of a limit is a distribution that can answer for it.
 _FITTED = (Cause.NONE, Cause.KINK, Cause.Q_UP, Cause.Q_DOWN, *CORNERS)
+_RUNAWAYS = (Cause.RUNAWAY, Cause.XI_DOWN, Cause.SHAPE_AWAY)
 
 
 def solve(problem: Problem, start: Array | None = None, thorough: bool = True) -> Estimate:
@@ -50,7 +54,6 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     search, parts = search_of(problem), problem.rows.shapes
     if search.direct is not None:
         return search.direct(problem)
-    profiled = bool(search.grid) and all(x.free and x.design is None for x in parts)
     if thorough and parts and not parts[0].free:
         _check_held(problem, search)
     if thorough or start is None:
@@ -58,36 +61,51 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
     if start is None:
         top = Ascent.blank(problem.batch, problem.layout.size)
     else:
-        passes = _BEFORE_PROFILE if profiled else _PASSES if thorough else _RESAMPLE
+        passes = (
+            _BEFORE_PROFILE if search.has_profile(problem) else _PASSES if thorough else _RESAMPLE
+        )
         top = climbs.ascend(problem, search, start, passes, stops=False)
 
-    level, settled = None, _settled(problem, search, top, thorough)
-    if not settled.all():
-        level = np.full(problem.batch, -np.inf)
-        if profiled:
-            index = np.flatnonzero(~settled)
-            best, first = top.pick(index), (top.theta if start is None else start)[index]
-            level[index] = profile.improve(series(problem, index), search, best, first)
-            top.put(index, best)
-    doubtful = _doubtful(problem, search, top, settled, profiled, thorough)
-    if problem.layout.size and doubtful.any():
-        level = np.full(problem.batch, -np.inf) if level is None else level
-        chosen = np.flatnonzero(doubtful)
-        for some in blocks(len(chosen), _RIVALS * problem.data.rows, _BUDGET):
-            best = top.pick(index := chosen[some])
-            found = _challenge(series(problem, index), search, best, thorough or not profiled)
-            level[index] = np.maximum(level[index], found)
-            top.put(index, best)
+    settled = _settled(problem, search, top, thorough)
+    if settled.all() and not _doubtful(problem, search, top, settled, thorough).any():
+        estimate = Estimate.of(problem, top)
+        boundary.check_ridges(problem, estimate)
+        if thorough:
+            _compare_with_limits(problem, search, estimate)
+        return estimate
 
+    found = Findings.of(top)
+    if search.has_profile(problem) and len(index := np.flatnonzero(~settled)):
+        own, first = found.pick(index), (top.theta if start is None else start)[index]
+        profile.improve(series(problem, index), search, own, first)
+        found.put(index, own)
+    doubtful = np.flatnonzero(_doubtful(problem, search, top, settled, thorough))
+    for some in blocks(len(doubtful), _RIVALS * problem.data.rows, _BUDGET):
+        own = found.pick(index := doubtful[some])
+        _challenge(series(problem, index), search, own, thorough)
+        found.put(index, own)
+    return _conclude(problem, search, found, thorough)
+
+
+def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool) -> Estimate:
+    """The verdicts. A higher spike comes before a runaway, and a limit that no climb reached."""
+    top, spike = found.top, found.spike
+    only = ~(top.value > -np.inf) & (spike.value > -np.inf)
+    top.put(only, spike.pick(only))
     estimate = boundary.diagnose(problem, search, top, thorough)
-    if level is not None and search.ridge is not None:
-        ridge = (np.abs(level - estimate.value) < TIE) & (estimate.cause != Cause.COLLAPSE)
-        if ridge.any():
-            trend = tending(problem)[ridge]
-            estimate.mark_divergent(ridge, search.ridge, estimate.value[ridge], trend)
+    ridge = (np.abs(found.plateau - estimate.value) < TIE) & (estimate.cause != Cause.COLLAPSE)
+    if search.ridge is not None and ridge.any():
+        estimate.mark_divergent(ridge, search.ridge, estimate.value[ridge], tending(problem)[ridge])
     boundary.check_ridges(problem, estimate)
-    if thorough or search.first is None and level is not None:
+    reached = estimate.value + _REACHED
+    if thorough or search.first is None:
         _compare_with_limits(problem, search, estimate)
+    runs = np.isin(estimate.cause, _RUNAWAYS) & np.isnan(estimate.theta).any(axis=1)
+    runs |= estimate.value > reached
+    if len(index := np.flatnonzero(runs & ~only & ~found.peaked & (spike.value > -np.inf))):
+        other = boundary.diagnose(series(problem, index), search, spike.pick(index), thorough)
+        if len(higher := np.flatnonzero(other.value > estimate.value[index])):
+            estimate.put(index[higher], take(other, higher))
     return estimate
 
 
@@ -131,11 +149,14 @@ def _settled(problem: Problem, search: Search, top: Ascent, thorough: bool) -> A
 
 
 def _doubtful(
-    problem: Problem, search: Search, top: Ascent, settled: Array, profiled: bool, thorough: bool
+    problem: Problem, search: Search, top: Ascent, settled: Array, thorough: bool
 ) -> Array:
     """The series that need rivals. This runs in every fit, so the usual answer must be cheap."""
     sample, family, layout = problem.sample, problem.spec.family, problem.layout
     censored, densities = sample.lower is not sample.upper, problem.likelihood.densities
+    profiled = search.has_profile(problem)
+    if not layout.size:
+        return np.zeros(problem.batch, bool)
     if search.first is None and not profiled:
         return ~settled
     # Free shapes that no profile has seen.
@@ -163,25 +184,26 @@ def _doubtful(
     return lost & ~((densities == 0) & (top.value > -TIE) & (top.stop != Stop.MAXIMUM))
 
 
-def _challenge(problem: Problem, search: Search, top: Ascent, rivals: bool) -> Array:
-    """Put the best climb in `top`, and return the plateau. Without `rivals`, it only goes on."""
-    if not rivals:
-        return climbs.race(problem, search, top, top.theta[:, None])[0]
+def _challenge(problem: Problem, search: Search, found: Findings, thorough: bool) -> None:
+    """Race the rivals. After the profile of a resample, its best point only goes on."""
+    top = found.top
+    if not thorough and search.has_profile(problem):
+        climbs.race(problem, search, found, top.theta[:, None])
+        return
     points = search.rival_starts(problem, search.rival_shapes(problem))
-    level, ends = climbs.race(problem, search, top, points)
+    ends = climbs.race(problem, search, found, points)
     if search.last_starts is None or problem.likelihood.densities.all():
-        return level
+        return
     loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
     for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
-        own, best = series(problem, one), top.pick(one)
+        own, best = series(problem, one), found.pick(one)
         for _ in range(_LAST_ROUNDS):
-            if len(points := search.last_starts(own, search, best, ends[one[0]])):
+            if len(points := search.last_starts(own, search, best.top, ends[one[0]])):
                 climbs.race(own, search, best, points[None], rough=False)
-            gain = best.value - top.value[one]
-            top.put(one, best)
+            gain = best.top.value - top.value[one]
+            found.put(one, best)
             if not gain > _GAIN:
                 break
-    return level
 
 
 def _fit_limit(problem: Problem, limit: Limit) -> tuple[Array, Estimate, Array] | None:
@@ -210,8 +232,7 @@ def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -
         fitted = np.isin(own, _FITTED)
         verdict.cause[~fitted], verdict.trend[~fitted] = search.otherwise or Cause.RUNAWAY, np.nan
         wins = ~(verdict.value <= value + np.where(fitted, margin[index], TIE))
-        # As within the family, a maximum comes before a spike and before a corner.
-        wins |= (own == Cause.NONE) & (cause == Cause.XI_UP) & (value == np.inf)
+        # As within the family, a maximum comes before a corner.
         wins &= ~(np.isin(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
         wins &= (verdict.value > -np.inf) & (cause != Cause.COLLAPSE)
         if len(chosen := np.flatnonzero(wins)):

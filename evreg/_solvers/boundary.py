@@ -132,7 +132,7 @@ def _verdicts(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdic
             yield _Verdict(
                 flat & far(edges.shape_values(problem, theta), _FAR_LOGIT), Cause.RUNAWAY
             )
-    yield _Verdict(recedes, Cause.RUNAWAY, unknown)
+    yield _Verdict(recedes, Cause.RUNAWAY, unknown, edges.on_spike(problem, search, top))
 
     yield from _edges(problem, search, top)
     if not search.otherwise and not problem.sample.truncated:

@@ -5,7 +5,7 @@ The highest climb wins, unless it is rising up a spike, on which the likelihood 
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,8 +26,51 @@ _FINALISTS, _STRETCHES = 8, (40, 120, 240, 600)
 # The widths of a blur, in 1 + xi z. The value at a cusp converges as a small power of the width,
 # so they fall ever faster.
 _WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
+# A climb this far behind the best goes on even if it is slow: it may be leaving a plateau.
+_BEHIND = 1.0
 # The rank of a climb up a spike: below every other, and above none at all.
 _SPIKED = -1e300
+
+
+@dataclass
+class Findings:
+    """What the search of each series has found so far; a value of -inf is nothing."""
+
+    #: The best point that is on no spike, and one that is.
+    top: Ascent
+    spike: Ascent
+    #: The greatest height that two different regular shapes reach.
+    plateau: Array
+    #: Whether the rivals have met a verified maximum, even one that is not the best point.
+    peaked: Array
+
+    @classmethod
+    def of(cls, top: Ascent) -> Findings:
+        count, size = top.theta.shape
+        return cls(top, Ascent.blank(count, size), np.full(count, -np.inf), np.zeros(count, bool))
+
+    def pick(self, index: Array) -> Findings:
+        ascents = self.top.pick(index), self.spike.pick(index)
+        return Findings(*ascents, self.plateau[index], self.peaked[index])
+
+    def put(self, index: Array, other: Findings) -> None:
+        self.top.put(index, other.top)
+        self.spike.put(index, other.spike)
+        self.plateau[index], self.peaked[index] = other.plateau, other.peaked
+
+    def note_plateau(self, search: Search, shapes: Array, heights: Array) -> None:
+        """Take in the heights, (batch, points), of climbs with the shape held at `shapes`."""
+        regular = (shapes >= search.regular.lowest) & (shapes <= search.regular.highest)
+        heights = np.where(regular & np.isfinite(heights), heights, -np.inf)
+        best = np.take_along_axis(shapes + np.zeros_like(heights), heights.argmax(1)[:, None], 1)
+        self.plateau = np.maximum(self.plateau, np.where(shapes == best, -np.inf, heights).max(1))
+
+    def note_spike(self, tops: Ascent, owner: Array, merit: Array) -> None:
+        """Keep the highest of these climbs that is on a spike, for a series that has none."""
+        height = np.where(merit == _SPIKED, tops.value, -np.inf)
+        best = _best(height, owner)
+        new = height[best] > np.where(self.spike.value > -np.inf, np.inf, -np.inf)
+        self.spike.put(new, tops.pick(best[new]))
 
 
 def _objective(problem: Problem) -> Objective:
@@ -62,37 +105,28 @@ def ascend(
     return top
 
 
-def plateau(search: Search, shapes: Array, heights: Array) -> Array:
-    """The height that each series reaches at two of its regular shapes, (batch, points)."""
-    regular = (shapes >= search.regular.lowest) & (shapes <= search.regular.highest)
-    heights = np.where(regular & np.isfinite(heights), heights, -np.inf)
-    best = np.take_along_axis(shapes + np.zeros_like(heights), heights.argmax(axis=1)[:, None], 1)
-    return np.where(shapes == best, -np.inf, heights).max(axis=1)
-
-
 def race(
-    problem: Problem, search: Search, top: Ascent, points: Array, rough: bool = True
-) -> tuple[Array, Array]:
-    """Put in `top` the best of it and of the climbs from `points`, (batch, points, parameters).
+    problem: Problem, search: Search, found: Findings, points: Array, rough: bool = True
+) -> Array:
+    """Climb from `points`, (batch, points, parameters), and return their ends in order of merit.
 
     Starts that are not `rough` are climbed as they are.
-    Returns the `plateau` of the starts, and the rivals' ends in order of merit.
     """
+    top = found.top
     count, _, size = points.shape
     # The best point so far runs too: it may only have needed more time.
     own = np.where(np.isfinite(top.theta).all(axis=1, keepdims=True), top.theta, points[:, 0])
     theta = np.concatenate([points, own[:, None]], axis=1).reshape(-1, size)
-    owner, level = np.arange(count).repeat(len(theta) // count), np.full(count, -np.inf)
-    start = theta
+    owner, start = np.arange(count).repeat(len(theta) // count), theta
     if rough and (shapes := starts.shapes_of(problem)).stop > shapes.start:
         # Each settles at its own shapes first, or all would slide down the same slope.
         each = series(problem, owner)
         held = maximize(
             each.likelihood, *_held(each, search, theta), maxiter=_HELD, enough=TIE / 10
         )
-        heights = _sure(each, held).reshape(count, -1)
-        theta = held.theta
-        level = plateau(search, theta[:, shapes.start].reshape(count, -1)[:, :-1], heights[:, :-1])
+        theta, heights = held.theta, _sure(each, held).reshape(count, -1)
+        levels = theta[:, shapes.start].reshape(count, -1)
+        found.note_plateau(search, levels[:, :-1], heights[:, :-1])
         if search.freed:
             # Toward a limit the likelihood is level, and its starts would crowd out a narrow hill.
             chosen = _leaders(heights, search.freed, 100 * _SAME)[0].ravel()
@@ -103,6 +137,7 @@ def race(
         _pass_kinks(each, search, tops, start, theta)
 
     merit = _merit(each, search, tops).reshape(count, -1)
+    found.note_spike(tops, owner, merit.ravel())
     ends = np.take_along_axis(
         tops.theta.reshape(count, -1, size), np.argsort(-merit, axis=1)[:, :, None], 1
     )
@@ -110,13 +145,13 @@ def race(
     # The leaders may all turn out to be on spikes, so the highest peak goes on too.
     peaks = np.where(tops.stop.reshape(count, -1) == Stop.MAXIMUM, merit, -np.inf)
     chosen = np.union1d(chosen[distinct], _leaders(peaks, 1, _SAME)[0][peaks.max(axis=1) > -np.inf])
-    _keep_best(problem, search, top, tops.pick(chosen), owner[chosen])
+    _finish(problem, search, found, tops.pick(chosen), owner[chosen])
     for side, edge in search.sides():
         if edge.limit is not None and edges.reaches_limits(problem):
             size = side * top.theta[:, problem.layout.shape]
             asked = (size > side * search.regular[side > 0]) & (size <= side * edge.stop)
             edges.try_limit(problem, top, side, asked & (top.stop != Stop.MAXIMUM), top.theta)
-    return level, ends
+    return ends
 
 
 def _held(problem: Problem, search: Search, theta: Array) -> tuple[Array, Bounds]:
@@ -170,8 +205,8 @@ def _pass_kinks(problem: Problem, search: Search, tops: Ascent, start: Array, he
     tops.put(index[better], other.pick(better))
 
 
-def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owner: Array) -> None:
-    """Finish the climbs `tops` of the series `owner`, and put in `top` those that beat it."""
+def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, owner: Array) -> None:
+    """Take the climbs `tops` of the series `owner` to their ends, and keep the best."""
     each = series(problem, owner)
     if (sharpened := _blurs(each) & np.ones(len(owner), bool)).any():
         sharpened &= support_end.touches(each, tops.theta, exact=False)
@@ -181,15 +216,10 @@ def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owne
         higher = own.likelihood(theta)[0] >= tops.value[index]
         tops.theta[index[higher]] = theta[higher]
 
-    # The point so far counts only if it is final. On a spike it keeps its height until a
-    # maximum is found: that at the corner, or infinity.
+    # An unfinished point counts only by the climb that goes on from it.
+    top = found.top
     final = (top.stop <= Stop.FLAT) | (top.stop == Stop.ESCAPED)
-    standing = np.where(final, np.where(top.value == np.inf, np.inf, _sure(problem, top)), -np.inf)
-    spiked = edges.on_spike(problem, search, top)
-    standing[spiked & edges.collapsing(problem, top.theta)] = np.inf
-    standing += TIE * (top.stop == Stop.MAXIMUM)
-    spiked |= standing == np.inf
-
+    standing = np.where(final, _merit(problem, search, top), -np.inf)
     index, merit = np.arange(len(owner)), _sure(each, tops)
     for passes in _STRETCHES:
         own, before = series(each, index), tops.pick(index)
@@ -204,20 +234,26 @@ def _keep_best(problem: Problem, search: Search, top: Ascent, tops: Ascent, owne
         tops.put(index, before)
         merit[index] = _merit(own, search, before)
         # A climb goes on while its pace could take it past the best that is sure to stand.
-        lead, moving = np.where(spiked, -np.inf, standing), tops.stop == Stop.EXHAUSTED
+        lead, moving = standing.copy(), tops.stop == Stop.EXHAUSTED
         np.maximum.at(lead, owner, np.where(moving & _may_spike(each), -np.inf, merit))
-        goes_on = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]]
+        goes_on = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]] - _BEHIND
         goes_on &= moving[index] | first & (before.stop == Stop.STALLED)
         goes_on &= (gain > _SAME) | (passes < _STRETCHES[-2])
         if not len(index := index[goes_on]):
             break
 
-    peaked = np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0
-    standing[spiked & peaked] = -np.inf
-    order = np.lexsort((-merit, owner))
-    best = order[np.unique(owner[order], return_index=True)[1]]
+    found.note_spike(tops, owner, merit)
+    found.peaked |= (top.stop == Stop.MAXIMUM) | (np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0)
+    best = _best(merit, owner)
     wins = merit[best] > standing + TIE / 2
     top.put(wins, tops.pick(best[wins]))
+    top.value[np.maximum(merit[best], standing) <= _SPIKED] = -np.inf
+
+
+def _best(merit: Array, owner: Array) -> Array:
+    """The index of each series' highest climb."""
+    order = np.lexsort((-merit, owner))
+    return order[np.unique(owner[order], return_index=True)[1]]
 
 
 def _leaders(merit: Array, count: int, same: float) -> tuple[Array, Array]:

@@ -23,11 +23,9 @@ def has_many_values(problem: Problem) -> Array:
     return problem.likelihood.densities >= 10 + 4 * problem.layout.size
 
 
-def improve(problem: Problem, search: Search, top: Ascent, start: Array) -> Array:
-    """Put the best point of the profile in `top`, which was climbed from `start`.
-
-    Returns the `climbs.plateau` of the profile.
-    """
+def improve(problem: Problem, search: Search, found: climbs.Findings, start: Array) -> None:
+    """Add what the profile shows to `found`, whose first climb began at `start`."""
+    top = found.top
     layout, grid, marched = problem.layout, np.array(search.grid), None
     at = layout.linear.stop - 1 if search.along_tau else layout.shape
     plain = int(np.abs(grid).argmin())
@@ -54,8 +52,9 @@ def improve(problem: Problem, search: Search, top: Ascent, start: Array) -> Arra
         elif edge.limit is not None:
             highest = line.value[:, end] + _SHORTFALL * (5 + problem.data.units)
             edges.try_limit(problem, top, side, ~(highest < top.value), line.theta[:, end])
-    _take_highest(problem, search, top, line, plain)
-    return climbs.plateau(search, grid[None], line.value)
+    found.note_plateau(search, grid[None], line.value)
+    if top.stop.any() or not problem.spec.family.has_end:
+        _take_ends(problem, search, found, line, plain)
 
 
 def _on_grid(
@@ -86,34 +85,29 @@ def _take_peaks(problem: Problem, top: Ascent, line: Profile, at: int) -> None:
         top.put(higher, best.pick(higher))
 
 
-def _take_highest(problem: Problem, search: Search, top: Ascent, line: Profile, plain: int) -> None:
-    """Fall back on a point of the grid: ESCAPED if that stands for an edge, and else STALLED."""
+def _take_ends(
+    problem: Problem, search: Search, found: climbs.Findings, line: Profile, plain: int
+) -> None:
+    """Note the spike that the profile rises to, and fall back on its highest point."""
+    top, spike, every = found.top, found.spike, np.arange(len(line.value))
     height = np.where(np.isnan(line.value), -np.inf, line.value)
-    point, escaped = height.argmax(axis=1), np.full(len(height), search.along_tau)
-    if not problem.spec.family.has_end:
-        index = np.flatnonzero(height.max(axis=1) > top.value + TIE)
-    else:
-        # The likelihood is unbounded beyond a corner or up a spike, so any peak comes first.
-        if not top.stop.any():
-            return
-        ends = np.full((len(height), 2), -np.inf)
-        for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
-            if edge.corner is not None:
-                rises = ~(side * line.slope[:, end] < 0) & np.isfinite(line.slope[:, plain])
-                ends[rises & ~support_end.bounded(problem, side), end] = 0.0
-                ends[:, end] += height[:, end]
-            elif edge.spike is not None:
-                rises = (side * line.slope[:, plain] > 0) & (problem.likelihood.densities > 0)
-                ends[rises, end] = height[rises, end] = np.inf
-        escaped = ends.max(axis=1) > -np.inf
-        point = np.where(escaped, -ends.argmax(axis=1), point)
-        # A peak that cannot be verified gives way, unless it may be that of a limit.
-        unverified = top.stop > Stop.FLAT
-        for limit in search.limits:
-            unverified &= ~np.asarray(limit.reached(problem))
-        index = np.flatnonzero((top.value == -np.inf) | unverified & (ends.max(1) > top.value))
-    top.theta[index], top.value[index] = (
-        line.theta[index, point[index]],
-        height[index, point[index]],
-    )
-    top.hess[index], top.stop[index] = np.nan, np.where(escaped[index], Stop.ESCAPED, Stop.STALLED)
+    for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
+        value, rises = height[:, end], np.zeros(len(every), bool)
+        if edge.corner is not None:
+            rises = ~(side * line.slope[:, end] < 0) & np.isfinite(line.slope[:, plain])
+            rises &= ~support_end.bounded(problem, side)
+        elif edge.spike is not None:
+            value, rises = np.full(len(every), np.inf), side * line.slope[:, plain] > 0
+            rises &= problem.likelihood.densities > 0
+        rises &= value > spike.value
+        spike.theta[rises], spike.value[rises] = line.theta[rises, end], value[rises]
+    point, spiked = height.argmax(axis=1), spike.value > -np.inf
+    higher = height.max(axis=1) > top.value + TIE
+    if problem.spec.family.has_end:
+        # The profile rises toward a corner, so any peak comes before its highest point.
+        higher = top.value == -np.inf
+    top.theta[higher] = np.where(spiked[:, None], spike.theta, line.theta[every, point])[higher]
+    top.value[higher] = np.where(spiked, -np.inf, height[every, point])[higher]
+    # A climb that has STALLED is taken further.
+    top.stop[higher] = np.where(spiked | search.along_tau, Stop.ESCAPED, Stop.STALLED)[higher]
+    top.hess[higher] = np.nan

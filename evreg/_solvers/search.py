@@ -84,6 +84,9 @@ class Search(Unbatched):
     def sides(self) -> Iterator[tuple[int, Edge]]:
         return zip((-1, 1), self.edges, strict=False)
 
+    def has_profile(self, problem: Problem) -> bool:
+        return bool(self.grid) and all(x.free and x.design is None for x in problem.rows.shapes)
+
     def bounds(self, problem: Problem, stops: bool = True) -> Bounds | None:
         """The range of theta. A constant shape passes a corner only where a maximum may lie.
 

@@ -95,6 +95,7 @@ class TestAgainstASecondLikelihood:
             ("Pearson3", 2026, 66),
             ("GEV, scaling", 2026, 12),
             ("Frechet3", 4177, 4),
+            ("GEV, scaling", 4177, 106),
             ("Weibull3", 4177, 247),
         ],
     )

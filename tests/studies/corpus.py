@@ -20,10 +20,12 @@ from verdicts import PROCESSES, TOLERANCE, draw, draw_process, model_of
 
 TABLE = Path(__file__).with_name("corpus.csv.gz")
 BOUNDS = ["last_lower", "last_upper", "median_lower", "median_upper"]
-#: The frozen results that are wrong. The first is "converged" where every probability tends to 1;
-#: in the others, llf is an error of rounding, far out in a truncated tail.
+#: The frozen results that are wrong. The first is "converged" where every probability tends to 1.
+#: In the second, a climb that stalled on its way to the corner hides a local maximum. In the
+#: others, llf is an error of rounding, far out in a truncated tail.
 WRONG = [
     ("Gumbel, scaling", 18),
+    ("Pearson3", 4),
     ("Gumbel, scaling", 31),
     ("Gumbel", 78),
     ("Frechet", 18),
