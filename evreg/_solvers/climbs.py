@@ -244,6 +244,7 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
 
     found.note_spike(tops, owner, merit)
     found.peaked |= (top.stop == Stop.MAXIMUM) | (np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0)
+    tops.value = np.where(tops.stop == Stop.MAXIMUM, tops.value, merit)
     best = _best(merit, owner)
     wins = merit[best] > standing + TIE / 2
     top.put(wins, tops.pick(best[wins]))

@@ -23,6 +23,7 @@ _SHIFTS, _MOST_COLUMNS = (12.0, 200.0), 3
 _GROWTHS = (0.05, -0.05, 0.5, -0.5)
 # The relative error of a sum of log probabilities: a few dozen roundings.
 _ROUNDING = 1e-14
+_ROUNDING_OF_Z = 4e-16
 # With an error this large the tails are so steep that the rounding of z adds far more.
 _NO_DIGITS = 1e-2
 
@@ -180,4 +181,7 @@ def rounding(problem: Problem, theta: Array) -> Array:
     ]
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
     error = _ROUNDING * np.abs(alone(theta)[0])
+    if problem.spec.family.has_end and (at := problem.layout.tau) is not None:
+        # As tau goes to 0, 1 + xi z is a small difference of numbers near 1.
+        error += _ROUNDING_OF_Z * problem.data.units / theta[:, at]
     return np.where(error < _NO_DIGITS, error, np.inf)
