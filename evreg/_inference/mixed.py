@@ -11,7 +11,7 @@ from scipy import linalg
 
 from .._common import Array
 from .._likelihood.additive import Penalized, Predictor, Structure
-from .._likelihood.arrays import inverse_root, project
+from .._likelihood.arrays import Unbatched, inverse_root, project
 from .._solvers import smoothing
 from .._solvers.estimate import Cause
 from .hamiltonian import Chains, Sampler
@@ -47,7 +47,7 @@ class Draws(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Unbatched):
     """Plain numbers. The coefficients are roughly ``coefficients + root @ w``."""
 
     coefficients: Array

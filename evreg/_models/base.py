@@ -239,7 +239,8 @@ class Model(Described, GenericLikelihoodModel):
         """
         options.update({} if xi_prior is None else {"xi_prior": xi_prior})
         fitted = fitting.fit(self._about, method, start_params, fixed, cov_type, cov_kwds, options)
-        return results_of(fitted, self)
+        # With groups, the fit's own description has their effects.
+        return results_of(fitted, None if fitted.about.parameters.deviations else self)
 
     @quiet
     def predict(self, params: Any, exog: Any = None, which: str = "mean", **options: Any) -> Any:

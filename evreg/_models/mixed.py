@@ -86,7 +86,7 @@ def fit(about: Description, spec: Spec, record: dict[str, Any]) -> Fitted:
         solution = replace(solution, llf=solution.llf - record["penalty"])
     sd = solution.coefficients
     effects = {j: x.estimate / (sd[j] or 1.0) for j, x in solution.effects.items()}
-    about = replace(about, settings={**about.settings, "effects": effects})
+    about = replace(about, settings={**about.settings, "effects": effects}) if effects else about
     laplace = [j for j in structure.levels if j != integrated(structure)]
     record |= {"converged": not cause, "iterations": iterations}
     record["laplace"] = [names[about.parameters.position.index(j)] for j in laplace]

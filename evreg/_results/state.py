@@ -30,7 +30,7 @@ from .fitted import Fitted
 from .plain import index_of, index_state
 from .results import Results, ResultsWrapper, results_of
 
-FORMAT = 2
+FORMAT = 3
 #: The fields of a `Fitted` that are saved as they are.
 _OUTCOME = ("message", "shown", "llf", "method", "record", "fixed", "cov_type", "cov_kwds", "kept")
 
@@ -42,7 +42,11 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return {**state, "format": 2, "family": family, "settings": {**state["settings"], **settings}}
 
 
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: _from_format_1,
+    # Format 3 only adds fields, and each has a default.
+    2: lambda state: {**state, "format": 3},
+}
 #: What opens a state of each other "kind", such as the fits of many series.
 OTHER_KINDS: dict[str, Callable[[dict[str, Any]], Any]] = {}
 

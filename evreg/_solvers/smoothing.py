@@ -24,6 +24,13 @@ _INNER, _OUTER = 1e-7, 1e-4
 # Quadrature has an error of its own, so a climb may stall with this much left to gain.
 _NOISE = 1e-3
 _DIFFERENCE = 1e-5
+# A climb that meets so many points without a sound maximum has reached the edge of those with one.
+_MOST_FAILURES = 5
+# Rival peaks are looked for at these points, and climbed if they seem at most this much lower.
+_SCAN, _RIVAL = np.r_[LEAST, 1.5:12:1.25], 3.0
+# Where the likelihood curves upward so much that it doubles a prior variance, the maximum is about
+# to vanish. Laplace's approximation then grows without bound, and means nothing.
+_MOST_INFLATION = 2.0
 
 
 class Smoothed(NamedTuple):
@@ -66,11 +73,12 @@ class _Laplace:
         self.model, self.bounds = model, (model.lower[None], model.upper[None])
         self.theta, self.height, self.iterations = theta, -np.inf, 0
         self.best: Smoothed | None = None
+        self.failures = 0
 
     def climb(self, sd: Array) -> Smoothed:
         precision = self.model.precision(sd)
         start = self.theta
-        if self.best is not None and self.best.peaked:
+        if self.best is not None and self.height > -np.inf:
             # The maximum of the quadratic approximation, unless that leaves the support.
             change = precision - self.model.precision(self.best.sd)
             free = ~self.model.outer | (self.bounds[0] < start)[0] & (start < self.bounds[1])[0]
@@ -88,21 +96,28 @@ class _Laplace:
 
     def __call__(self, point: Array) -> tuple[Array, Array, Array]:
         model, count = self.model, point.shape[1]
+        nowhere = np.array([-np.inf]), np.zeros((1, count)), -np.eye(count)[None]
+        if self.failures >= _MOST_FAILURES:
+            return nowhere
         fit = self.climb(sd_unit(model) * np.sinh(point[0]))
         theta, each = fit.theta, model.penalties * fit.sd[:, None] ** -2.0
         precision, bent = each.sum(axis=0), each.any(axis=0)
         # The shapes and an sd are maximized and not integrated: their curvature can vanish.
         cov, logdet = _covariance(fit.information, ~model.outer)
         height = fit.value + (np.log(precision[bent]).sum() - precision @ theta**2 - logdet) / 2
-        height = height if fit.peaked and np.isfinite(height) else -np.inf
-        if self.best is None or height >= self.height and height > -np.inf:
-            self.best, self.height = fit, height
-            self.theta = theta[None] if fit.peaked else self.theta
-        if height == -np.inf:
-            return np.array([height]), np.zeros((1, count)), -np.eye(count)[None]
-        # Derivatives in the log of each penalty's weight.
         free = (model.lower < theta) & (theta < model.upper)
-        moves = -(each * theta) @ _covariance(fit.information, free)[0]
+        whole = _covariance(fit.information, free)[0]
+        inflation = whole * np.sqrt(precision * precision[:, None])
+        sound = np.isfinite(inverse_root((_MOST_INFLATION * np.eye(len(theta)) - inflation)[None]))
+        height = height if fit.peaked and sound.all() and np.isfinite(height) else -np.inf
+        if height >= self.height:
+            self.best, self.height = fit, height
+            self.theta = theta[None] if height > -np.inf else self.theta
+        if height == -np.inf:
+            self.failures += 1
+            return nowhere
+        # Derivatives in the log of each penalty's weight.
+        moves = -(each * theta) @ whole
         steps = _DIFFERENCE / np.maximum(np.abs(moves).max(axis=1), 1e-6)
         steps *= 1 if model.marginal is None else 100
         hess = model(np.vstack([theta, theta + steps[:, None] * moves]))[2]
@@ -144,32 +159,44 @@ def solve(model: Penalized, start: Array, held: Mapping[int, float]) -> Smoothed
     laplace = _Laplace(model, theta)
     if not count:
         return laplace.climb(np.empty(0))
-    for shrunk in (1.0, 0.5, 0.0):
-        begin = np.clip(point * shrunk, lower, upper)
-        stride = np.full((1, count), 1.5)
+    stride = np.full((1, count), 1.5)
+
+    def climb(begin: Array) -> None:
+        begin, laplace.failures = np.clip(begin, lower, upper), 0
         maximize(laplace, begin, (lower, upper), maxiter=40, enough=_OUTER, stride=stride)
+
+    for share in (1.0, 0.5, 0.0):
+        climb(point * share)
         if laplace.height > -np.inf:
             break
-        laplace.best, laplace.theta = (None, theta) if shrunk else (laplace.best, theta)
-    for j in range(count) if laplace.height > -np.inf else ():
-        # A straight line is always a stationary point, and may be the higher of two maxima.
-        best, height = laplace.best, laplace.height
-        assert best is not None
-        straight = np.arcsinh(best.sd / unit)[None]
-        if straight[0, j] > 1.01 * lower[0, j] and _gain(model, best, j) > -_NOISE:
-            straight[0, j], laplace.height = lower[0, j], height - _NOISE
-            maximize(laplace, straight, (lower, upper), maxiter=40, enough=_OUTER, stride=stride)
-            laplace.height = height if laplace.best is best else laplace.height
+    for j in np.flatnonzero((lower < upper)[0] & (laplace.height > -np.inf)):
+        assert laplace.best is not None
+        if (rival := _other_peak(model, laplace.best, j)) is not None:
+            climb(rival[None])
     assert laplace.best is not None
     return laplace.best._replace(iterations=laplace.iterations)
 
 
-def _gain(model: Penalized, fit: Smoothed, j: int) -> float:
-    """What penalty `j` gains at its least sd, by the quadratic approximation of the likelihood."""
-    sd = np.where(np.arange(len(fit.sd)) == j, LEAST * sd_unit(model), fit.sd)
-    old, new, inner = model.precision(fit.sd), model.precision(sd), ~model.outer
-    changed = fit.information + np.diag(new - old)
-    (before, first), (after, second) = (_covariance(x, inner) for x in (fit.information, changed))
-    pull = fit.information[:, inner] @ fit.theta[inner]
-    fitted = pull @ (after - before) @ pull
-    return float(np.log(new[old > 0] / old[old > 0]).sum() + first - second + fitted) / 2
+def _other_peak(model: Penalized, fit: Smoothed, j: int) -> Array | None:
+    """A rival maximum along penalty `j`, by the quadratic approximation of the likelihood.
+
+    A straight line is always a stationary point, and a fast wave can have a peak of its own.
+    """
+    unit, inner = sd_unit(model), ~model.outer
+    own = np.arcsinh(fit.sd / unit)
+    steps = np.sort(np.r_[own[j], _SCAN[np.abs(_SCAN - own[j]) > 0.3]])
+    points = np.where(np.arange(len(own)) == j, steps[:, None], own)
+    precision, information = (
+        model.precision(unit * np.sinh(points)),
+        fit.information[inner][:, inner],
+    )
+    change = (precision - model.precision(fit.sd))[:, inner]
+    pull, heights = information @ fit.theta[inner], np.empty(len(steps))
+    for i, weights in enumerate(precision):
+        root = inverse_root((information + np.diag(change[i]))[None])[0]
+        logs = np.log(weights[weights > 0]).sum() / 2 + np.log(root.diagonal()).sum()
+        heights[i] = logs + np.sum((pull @ root) ** 2) / 2
+    gains = np.nan_to_num(heights - heights[steps == own[j]], nan=-np.inf)
+    peaks = (gains >= np.r_[-np.inf, gains[:-1]]) & (gains >= np.r_[gains[1:], -np.inf])
+    gains[~peaks | (steps == own[j])] = -np.inf
+    return points[gains.argmax()] if gains.max() > -_RIVAL else None

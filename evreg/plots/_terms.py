@@ -115,6 +115,7 @@ def _smooth(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) ->
         look = {"colors": canvas.INK, "linewidths": 0.6, "linestyles": "dashed"}
         ax.clabel(ax.contour(x, y, (upper - lower) / 2, 4, **look), fmt="±%.3g", fontsize=8)
         notes.append(f"Dashes give half the width of the {level} band.")
+    ax.locator_params(nbins=5)
     canvas.dots(ax, seen[0], seen[1], markersize=2.5)
     canvas.caption(ax, entry.name, notes, *labels[:2])
 

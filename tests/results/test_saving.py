@@ -63,6 +63,10 @@ FITS = {
         "Surv(hours, failed) ~ 1", load("generator_fans"), limited=True
     ).fit(),
     "process": lambda: evreg.PointProcess(dated()["level"], threshold=100, per_year=1).fit(),
+    "smooth": lambda: evreg.Gumbel.from_formula("level ~ s(np.log(year), k=4)", dated()).fit(),
+    "groups": lambda: evreg.Weibull.from_formula(
+        "voltage ~ (1 | case)", load("epoxy_voltages")
+    ).fit(),
 }
 
 

@@ -51,25 +51,31 @@ SETTINGS = {
 }
 
 
+def one(name, seed):
+    """A sample's status, and by question and method its shares covered, too high and too low."""
+    (draw, *setting), shares = SETTINGS[name], {}
+    res, questions = draw(*setting, np.random.default_rng([seed, list(SETTINGS).index(name)]))
+    for question, (exog, truth) in questions.items():
+        for method in ("auto", "wald"):
+            _, lower, upper = res.return_level(100, exog, method=method).to_numpy().T
+            sides = (lower <= truth) & (truth <= upper), lower > truth, upper < truth
+            shares.setdefault(question, []).append(np.mean(sides, axis=1))
+    return res.status, shares
+
+
+def rows(name, found):
+    statuses, shares = zip(*found, strict=True)
+    for question in shares[0]:
+        means = 100 * np.mean([own[question] for own in shares], axis=0)
+        figures = ["{:.1f} ({:.1f}, {:.1f})".format(*x) for x in means]
+        yield name, question, *figures, statuses.count("boundary"), statuses.count("failed")
+
+
 def cell(name, count):
-    (draw, *setting), statuses, misses = SETTINGS[name], [], {}
-    for seed in range(count):
-        res, questions = draw(*setting, np.random.default_rng([seed, list(SETTINGS).index(name)]))
-        statuses.append(res.status)
-        for question, (exog, truth) in questions.items():
-            for method in ("auto", "wald"):
-                _, lower, upper = res.return_level(100, exog, method=method).to_numpy().T
-                shares = (lower <= truth) & (truth <= upper), lower > truth, upper < truth
-                misses.setdefault(question, {}).setdefault(method, []).append(np.mean(shares, 1))
-    figures = {
-        question: ["{:.1f} ({:.1f}, {:.1f})".format(*100 * np.mean(x, 0)) for x in own.values()]
-        for question, own in misses.items()
-    }
-    counts = [statuses.count("boundary"), statuses.count("failed")]
-    return [[name, question, *own, *counts] for question, own in figures.items()]
+    return list(rows(name, [one(name, seed) for seed in range(count)]))
 
 
 if __name__ == "__main__":
-    cells = in_parallel(cell, [(name, samples(300)) for name in SETTINGS])
+    cells = in_parallel(cell, [(name, samples(250)) for name in SETTINGS])
     header = ["Setting", "Level", '`"auto"`', '`"wald"`', "Boundary", "Failed"]
-    print_table(header, (row for rows in cells for row in rows))
+    print_table(header, (row for found in cells for row in found))
