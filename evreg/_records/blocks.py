@@ -81,7 +81,7 @@ class Blocks:
             doubt_thinning(exposure, count.any(axis=1), doubts)
             monthly = options.length == 1
             if not monthly and options.months is None:
-                doubt_seasons(exposure, seen, doubts)
+                doubt_seasons(exposure, seen, options.start_month, doubts)
             for rows, season in exposure.seasons(seen, options.months):
                 own = None if monthly else season
                 coverage[rows] = exposure.coverage(seen[rows], self.edges, own)

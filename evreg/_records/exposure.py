@@ -99,10 +99,23 @@ class Exposure:
             "are probably too mild. Leave those years out, or fit a covariate for them."
         )
 
-    def positions(self) -> Array:
-        """The number of each reading, counting those that a gap skipped."""
-        spacing, (span, step, _) = np.diff(self.clock.ticks), self.spacing
+    @cached_property
+    def listed_step(self) -> float | None:
+        """The step of irregular rows that are some of a regular series', as wet days are."""
+        if self.regular:
+            return None
+        spacing = np.diff(self.clock.ticks)
+        free = spacing[~self.spacing.regular[:-1] & (spacing > 0)]
+        multiples = free / free.min()
+        return float(free.min()) if all(np.mean(multiples == k) > 0.02 for k in (1, 2, 3)) else None
+
+    def positions(self, unlisted: bool = True) -> Array:
+        """The number of each reading, counting those that a gap skipped, and the `unlisted`."""
+        spacing, (span, step, regular) = np.diff(self.clock.ticks), self.spacing
         skipped = np.where(spacing > span[:-1], np.round(spacing / step[:-1]), 1)
+        if unlisted and self.listed_step:
+            steps = np.maximum(np.round(spacing / self.listed_step), 1)
+            skipped = np.where(regular[:-1], skipped, steps)
         return np.append(0, np.cumsum(skipped))
 
     @cached_property
@@ -117,10 +130,7 @@ class Exposure:
             return f"{short.sum():,} stretches without a row were left out as gaps"
         if self.regular:
             return ""
-        free = spacing[~regular[:-1] & (spacing > 0)]
-        multiples = free / free.min()
-        holes = all(np.mean(multiples == k) > 0.02 for k in (1, 2, 3))
-        if holes or np.median(step[~regular]) > self.clock.year / 52:
+        if self.listed_step or np.median(step[~regular]) > self.clock.year / 52:
             return "the time between its irregular rows was counted as observed"
         return ""
 

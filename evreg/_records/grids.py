@@ -38,7 +38,7 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     stamps = np.append(stamps, np.array([blank], stamps.dtype))
 
     def work(doubts: Doubts, values: Array) -> tuple[Array, ...]:
-        values = values if options.window is None else options.window.over(values, line)
+        values = values if options.window is None else options.window.over(values, line, doubts)
         position, count, coverage, complete, due = blocks.extremes(values, doubts)
         doubts.add(
             "incomplete",
@@ -87,7 +87,7 @@ def peaks(
     line = Timeline(times)
     # What no cell could satisfy is refused now, and not in the middle of a lazy computation.
     nothing = np.empty((0, len(times)))
-    nothing = nothing if window is None else window.over(nothing, line)
+    nothing = nothing if window is None else window.over(nothing, line, Doubts(0))
     find_peaks(nothing, nothing, sign, line, run, months, np.nan, Doubts(0))
     if not is_xarray(threshold):
         if np.ndim(threshold):
@@ -100,7 +100,7 @@ def peaks(
     given = np.nan if years is None else 1.0
 
     def work(doubts: Doubts, values: Array, levels: Array) -> tuple[Array, ...]:
-        values = values if window is None else window.over(values, line)
+        values = values if window is None else window.over(values, line, doubts)
         found = find_peaks(values, levels, sign, line, run, months, given, doubts)
         seen, peak = ~np.isnan(found.values), found.marked
         lowered = np.where(beyond(found.values, levels, sign) & ~peak, levels, found.values)

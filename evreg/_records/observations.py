@@ -77,7 +77,7 @@ class Observations:
             values = self.values[rows][None]
             doubt_codes(values, self.name, own)
             doubt_filler(values, self.name, own)
-            values = values if window is None else window.over(values, line)
+            values = values if window is None else window.over(values, line, own)
             labels = self.index[rows] if line.times is None else line.times.labels
             yield Station(label, rows, values[0], labels, line)
 

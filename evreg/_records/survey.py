@@ -21,6 +21,8 @@ _MANY_GAPS = 0.25
 # The lowest 2% of values that were cut off lie within this share of the way up to the median.
 # Among 4,000 that is about 0.03 for exponential values, and 0.45 for normal ones.
 _ABRUPT = 0.15
+# A season with fewer days than this on one side of New Year has only a ragged end there.
+_PART = 20
 
 
 class Extent(NamedTuple):
@@ -151,13 +153,24 @@ def doubt_thinning(exposure: Exposure | None, observed: Any, doubts: Doubts) -> 
         doubts.add("thinning", observed, exposure.thinning)
 
 
-def doubt_seasons(exposure: Exposure, seen: Array, doubts: Doubts) -> None:
-    """Flag the series whose annual extremes come from different parts of the year."""
-    for rows, season in exposure.seasons(seen, None):
-        if season.doubt and not season.days.all():
+def doubt_seasons(exposure: Exposure, seen: Array, start_month: int, doubts: Doubts) -> None:
+    """Flag the series whose annual extremes are not each of one whole season."""
+    for rows, (days, _, uneven) in exposure.seasons(seen, None):
+        if days.all():
+            continue
+        doubts.of(rows).add(
+            "seasons",
+            bool(uneven),
+            "Most years lack a season that some have, so their extremes do not compare. Take "
+            "the season that all have with months=, or keep only the whole years.",
+        )
+        # Any other start was chosen, as a water year is for a gauge that freezes.
+        if start_month == 1 and days[-_PART:].all() and days[:_PART].all() and seen[rows].any():
+            opens = np.flatnonzero(days & ~np.roll(days, 1))[-1]
+            month = int((opens + 2) / len(days) * 12) % 12 + 1
             doubts.of(rows).add(
-                "seasons",
-                True,
-                "Most years lack a season that some have, so their extremes do not compare. Take "
-                "the season that all have with months=, or keep only the whole years.",
+                "split season",
+                month > 1,
+                "The record's season crosses New Year, so a calendar year joins the end of one to "
+                f"the start of the next: start_month={month} keeps it whole.",
             )

@@ -42,8 +42,7 @@ def maxima(observed: Observations, options: Blocking) -> Maxima:
         warn(
             f"{len(short)} of {np.sum(first & (due | missed))} blocks are incomplete "
             f"({', '.join(short[:5])}{', ...' * (len(short) > 5)}), so their extremes may have "
-            "been missed. Leave them out with table[table.complete], or lower min_coverage."
-            + _split_season(stations[0], options),
+            "been missed. Leave them out with table[table.complete], or lower min_coverage.",
             UserWarning,
         )
     per_year = 1.0
@@ -96,20 +95,6 @@ def _maxima(station: Station, options: Blocking, doubts: Doubts) -> pd.DataFrame
 def _block_name(label: dict[Any, Any]) -> str:
     month = label.pop("month", None)
     return "-".join(map(str, label.values())) + (f"-{month:02}" if month else "")
-
-
-def _split_season(station: Station, options: Blocking) -> str:
-    """Advice, if the start of the year cuts through the season that the record holds."""
-    exposure = station.line.exposure
-    if exposure is None or options.months is not None or options.length == 1:
-        return ""
-    days = exposure.season(~np.isnan(station.values)).days
-    cut = round((options.start_month - 1) / 12 * len(days))
-    if days.all() or not (days[cut - 3] and days[cut + 3]):
-        return ""
-    opens = np.argmax(days & ~np.roll(days, 1))
-    month = int((opens + 2) / len(days) * 12) % 12 + 1
-    return f" The record's season is split between years: start_month={month} keeps it whole."
 
 
 def check_years(years: Any, one: bool) -> None:

@@ -90,19 +90,44 @@ class Window(NamedTuple):
             raise ValueError(f"window must be longer than 0, not {window!r}.")
         return cls(length, timed, how or "mean", window)
 
-    def over(self, values: Array, line: Timeline) -> Array:
+    def over(self, values: Array, line: Timeline, doubts: Doubts) -> Array:
         """The value of the window that ends on each step, in order; NaN if it has a gap."""
-        first, whole = self._reach(values.shape[1], line)
-        last = np.arange(1, len(first) + 1)
-        # Each window is summed anew, since differences of a running total lose the small ones.
-        padded = np.pad(values, [(0, 0), (0, 1)])
-        totals = np.add.reduceat(padded, np.column_stack([first, last]).ravel(), axis=1)[:, ::2]
-        return np.where(whole, totals / (last - first) if self.how == "mean" else totals, np.nan)
+        exposure, (first, whole) = line.exposure, self._reach(values.shape[1], line)
+        ends = np.column_stack([first, np.arange(1, len(first) + 1)]).ravel()
+
+        def total(terms: Array) -> Array:
+            # Each window is summed anew, since differences of a running total lose the small ones.
+            return np.add.reduceat(np.pad(terms, [(0, 0), (0, 1)]), ends, axis=1)[:, ::2]
+
+        if exposure and exposure.listed_step:
+            fate = "add nothing to a total" if self.how == "sum" else "repeat the last reading"
+            fate = fate if self._bridges(exposure) else "leave a window no value"
+            doubts.add(
+                "window",
+                ~np.isnan(values).all(axis=1),
+                f"Many steps of the series have no row, and they {fate}. If they were dry, put "
+                "them in at the series' step, as with asfreq('D', fill_value=0); if they are "
+                "gaps, as NaN.",
+            )
+        if self.how == "sum":
+            return np.where(whole, total(values), np.nan)
+        # A logger that reads more often in a flood must not raise the mean by doing so.
+        if exposure and self._bridges(exposure) and (exposure.step_changes or not exposure.regular):
+            weights = exposure.spacing.span[None]
+            return np.where(whole, total(values * weights) / total(weights), np.nan)
+        return np.where(whole, total(values) / (ends[1::2] - first), np.nan)
+
+    def _bridges(self, exposure: Exposure) -> bool:
+        """Whether the window has a value across steps that the series does not list.
+
+        A total over a span is the same without its dry steps, and a logger may record only changes.
+        """
+        return self.timed and (self.how == "sum" or not (exposure.listed_step and exposure.daily))
 
     def _reach(self, count: int, line: Timeline) -> tuple[Array, Array]:
         """For each step: the first one of its window, and whether none is absent in between."""
         exposure, steps = line.exposure, np.arange(count)
-        positions = exposure.positions() if exposure else steps
+        positions = exposure.positions(not self._bridges(exposure)) if exposure else steps
         if not self.timed:
             first = np.maximum(steps - int(self.length) + 1, 0)
             whole = (steps - first == self.length - 1) & (

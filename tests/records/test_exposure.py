@@ -80,7 +80,9 @@ def test_whole_years(schedule):
     with pytest.warns(UserWarning, match="far less often") if thin else nullcontext():
         assert record(noise(times)).years == pytest.approx(years, rel=0.005)
         if "absent" not in schedule:
-            assert block_maxima(noise(times), min_coverage=0.97)["complete"].sum() == years
+            split = schedule == "December to February"
+            with pytest.warns(UserWarning, match="crosses New Year") if split else nullcontext():
+                assert block_maxima(noise(times), min_coverage=0.97)["complete"].sum() == years
 
 
 @pytest.mark.parametrize("schedule", ["summers", "twice a day", "loose stamps", "random readings"])
@@ -113,7 +115,7 @@ def test_half_a_summer_is_half_a_year():
 def test_a_split_winter_is_pointed_out():
     series = noise(SCHEDULES["December to February"]()[0])["2000-12":"2011-02"]
     with pytest.warns(UserWarning, match="start_month=12 keeps it whole"):
-        block_maxima(series)
+        block_maxima(series, min_coverage=0)
     assert block_maxima(series, start_month=12)["complete"].tolist() == [True] * 11
 
 
