@@ -147,6 +147,17 @@ def doubt_of_dates(dates: Any, peaks: bool) -> str:
     )
 
 
+def days_apart(exog: Any) -> float:
+    """The usual days between the rows of some covariates; NaN if no dates show it."""
+    columns = [exog[name] for name in exog] if isinstance(exog, Mapping | pd.DataFrame) else []
+    for column in (*columns, getattr(exog, "index", None)):
+        if np.ndim(column) == 1 and _plainly_dates(dates := pd.Index(np.asarray(column))):
+            times = unasked_times(dates)
+            if times and len(steps := np.diff(np.unique(times.wall))):
+                return float(np.median(steps)) / DAY
+    return np.nan
+
+
 def of_blocks(values: Array, carried: Mapping[str, Array], dates: Any) -> dict[str, str]:
     """The settings of values, along the last axis, that are fitted as the extremes of blocks."""
     tail, rank = marks.tail_of(values, carried), carried.get("rank")

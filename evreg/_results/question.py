@@ -16,6 +16,7 @@ from .._inference.intervals import check_alpha
 from .._inference.laws import Laws
 from .._inference.predictors import Predictors
 from .._input.containers import labels_of
+from .._records.origin import days_apart
 from .covariates import locate
 from .description import Description
 from .recurrence import Clock, clock
@@ -95,6 +96,8 @@ def pose(
         baseline = places.baseline(given["baseline"], {**before, **own}, laws, labels)
     if estimand.places == "life":
         lengths = places.lengths(laws, labels, placed, given)
+        if given["blocks"] is None:
+            timing = timing._replace(row_days=days_apart(exog))
     if lengths is not None or (batch is not None and exog is None):
         labels = None
     table = arrange(1 if lengths is not None else len(laws.place.rows), values, given)

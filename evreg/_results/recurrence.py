@@ -31,6 +31,12 @@ _OTHER_RECORD = (
     "per_year={:g} contradicts the fit's record, which has {:.4g} observations a year, so these "
     "periods are not in its years. Drop per_year= here, or correct the record."
 )
+_SHORT_ROWS = (
+    "The rows of the design life are dated {days:.3g} days apart, but each counts as a whole "
+    "{unit}. Give one row for each {unit}, or with blocks= a list of their lengths in {unit}s."
+)
+# Rows that are at most this many days apart are no years, and no blocks of any kind.
+_NO_YEAR, _NO_BLOCK = 300, 7
 
 
 class Clock(NamedTuple):
@@ -41,6 +47,8 @@ class Clock(NamedTuple):
     #: Whether the answer is about a unit of time, and the blocks or observations in a year.
     timed: bool = False
     per_year: float | None = None
+    #: The days between the dated rows of a design life, if each counts as one unit of time.
+    row_days: float = np.nan
 
 
 class Recurrence(NamedTuple):
@@ -100,7 +108,7 @@ def _check_extremes(about: Description, own: str) -> None:
 
 def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurrence:
     """The unit of time of some series, which either all or none lack the length of a record."""
-    side, _, count = asked
+    side, _, count, row_days = asked
     own = record.per_year if record is not None else None
     if record is None and not beyond_threshold(about):
         own = about.settings.get("per_year")
@@ -113,6 +121,8 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     count = own if count is None else count
     yearly = count is not None or beyond_threshold(about) and record is None
     count = 1.0 if count is None else count
+    if row_days <= (_NO_YEAR if yearly else _NO_BLOCK if record is None else 0):
+        doubts.append(_SHORT_ROWS.format(days=row_days, unit="year" if yearly else "block"))
     if record is None:
         return Recurrence(side, count, "years" if yearly else "blocks", count, tuple(doubts))
     if not yearly and np.any(record.listed):
