@@ -66,8 +66,9 @@ def check(args: Namespace) -> None:
 
 
 def places(args: Namespace) -> list[str]:
-    """``--at``, with the first year of a design life if nothing else needs that covariate."""
-    if isinstance(span := args.design_life, tuple) and asked(args, PLACED) == ["design_life"]:
+    """``--at``, with the first year of a design life if only that and its events are asked for."""
+    alone = set(asked(args, PLACED)) <= {"design_life", "event"} and not args.baseline
+    if isinstance(span := args.design_life, tuple) and alone:
         named = any(text.partition("=")[0].strip("` ") == span[0] for text in args.at)
         return args.at if named else [*args.at, f"{span[0]}={span[1]}"]
     return args.at

@@ -126,6 +126,11 @@ def _maxima(args: Namespace, data: Data, series: pd.Series) -> Extremes:
     frame = data.frame.iloc[rows[table["complete"]]].copy()
     for name in (name for name in ("year", "month") if name in kept and name not in frame):
         frame[name] = kept[name].to_numpy()
+    # The file's own calendar year would give the October and the March of a water year two values.
+    calendar_years = kept["time"].dt.year.tolist()
+    for name in (name for name in frame if str(name).lower() == "year"):
+        if frame[name].tolist() == calendar_years:
+            frame[name] = kept["year"].to_numpy()
     if args.window is not None:
         # A column named as the whole left side of the formula is taken for it.
         frame[series.name] = kept["value"].to_numpy()
@@ -178,6 +183,8 @@ def _peaks(
     threshold = choice.threshold if choice else models.number_or_name(args.threshold, frame.columns)
     options = {**settings, "threshold": threshold, "stations": stations}
     options |= {"time": series.index} if dated else {}
+    if dated and "year" not in frame:
+        frame = frame.assign(year=pd.DatetimeIndex(series.index).year.to_numpy(int))
     # The plainest model of these rows says what any other will find in them.
     plain = f"{formula.sides(args.formula)[0]} ~ 1"
     record = {**given(args, ("years", "per_year", "n_observations")), **options}
