@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._input import formula as formulas
-from .._input.columns import Table, numbers, typed
+from .._input.columns import STAND_IN, Table, numbers, typed
 from .._input.containers import Rows, as_array, axes_of, conform, name_of
 from .._input.dataset import ROW_OPTIONS
 from .._input.design import Design
@@ -88,8 +88,8 @@ def template_for(
         template = model(y, _repeated(exog, twice, rows, "exog"), **own)
     else:
         frame = {name: table[name].iloc[twice].reset_index(drop=True) for name in table.names}
-        frame["(response)"] = pd.Series(y)
-        template = model.from_formula(f"`(response)` ~ {right}", frame, **own)
+        frame[STAND_IN] = pd.Series(y)
+        template = model.from_formula(f"`{STAND_IN}` ~ {right}", frame, **own)
     about = description_of(template)
     if about.events is not None and "n_observations" in record:
         doubt_quiet_rows(about.varies, True, doubts := Doubts())

@@ -26,6 +26,8 @@ from .spelling import tidy
 
 __all__ = ["as_series", "labels_of", "name_of"]
 
+#: The name of the response that a batch adds to its covariates.
+STAND_IN = "(response)"
 #: A censored value as text: a sign before it, the number, and a sign after it.
 MARKED = re.compile(r"([<>]=?|[≤≥])? ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?(\+)?")
 
@@ -241,6 +243,6 @@ class Table:
         return alike[0] if len(alike) == 1 and name not in self else name
 
     def nearest(self, name: str) -> str:
-        advice = suggest(name, self.names)
+        advice = suggest(name, [own for own in self.names if own != STAND_IN])
         odd = [n for n in map(str, self.names) if repr(n) in advice and not n.isidentifier()]
         return advice + (f" In a formula, write it in backticks: {quoted(odd[0])}." if odd else "")
