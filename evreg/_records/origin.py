@@ -150,7 +150,7 @@ def doubt_of_dates(dates: Any, peaks: bool) -> str:
 def days_apart(exog: Any) -> float:
     """The usual days between the rows of some covariates; NaN if no dates show it."""
     columns = [exog[name] for name in exog] if isinstance(exog, Mapping | pd.DataFrame) else []
-    for column in (*columns, getattr(exog, "index", None)):
+    for column in (*columns, getattr(exog, "index", ())):
         if np.ndim(column) == 1 and _plainly_dates(dates := pd.Index(np.asarray(column))):
             times = unasked_times(dates)
             if times and len(steps := np.diff(np.unique(times.wall))):
