@@ -9,6 +9,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
+from .._solvers.estimate import Cause
 from . import exact, held_shape, lr, no_failures, posterior, robust, rstar
 from .fit import Fit
 from .intervals import Interval, Method, on_link
@@ -27,6 +28,8 @@ _MOST_CONDITIONAL_ROWS = 20_000
 #: Units times parameters. Beyond this, r* is nearer to the exact bound than simulated pivots are.
 _MOST_PIVOT_WORK = 100
 _MOST_RSTAR_WORK = 2_000_000
+# Here the shape runs off to infinity, and the end of its prior's range would decide the bounds.
+_BEYOND_PRIOR = (Cause.XI_UP, Cause.XI_DOWN, Cause.SHAPE_AWAY)
 _ANY_SIGMA = (
     "Without a failure, these are the bounds that hold whatever sigma is. For sharper ones, hold "
     "the shape at a value known from other data."
@@ -87,7 +90,8 @@ def interval(
     used = [first] * bool((asked & ~lost).any())
     notes = [_ANY_SIGMA] * (first == "success run")
     for name in CHAINS[first]:
-        if not len(again := np.flatnonzero(lost.any(axis=(0, 2)))):
+        usable = name != "posterior" or ~np.isin(fit.cause, _BEYOND_PRIOR)
+        if not len(again := np.flatnonzero(lost.any(axis=(0, 2)) & usable)):
             break
         own = (target.alone() if name == "posterior" else target).of_series(again)
         second = on_link(take(fit, again), own, methods[name], alpha, side)

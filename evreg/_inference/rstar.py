@@ -20,8 +20,8 @@ _MISS = 1e-2
 _STEPS = 12
 # Where r* rises this slowly with r, its correction is no longer a small term.
 _LEAST_RATE = 0.4
-# The largest standard error of a shape.
-_LOOSEST = 10.0
+# The largest standard error of a shape, and the largest shape at a bound.
+_LOOSEST, _LARGEST_SHAPE = 10.0, 3.0
 _MOST_WORK = 20_000_000
 
 
@@ -111,6 +111,13 @@ def _largest_correction(fit: Fit) -> Array:
     return largest + 1
 
 
+def _extreme(fit: Fit, profiles: Profiles, theta: Array) -> Array | bool:
+    """Whether the shape is so large that the end of the distribution leaves phi few digits."""
+    if profiles.shape is None or fit.maxima[0].problem.spec.family.defective:
+        return False
+    return np.abs(theta[:, profiles.shape.at]) > _LARGEST_SHAPE
+
+
 def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -> Limits:
     """The limits at which r* equals the normal quantiles `z`, (levels, targets).
 
@@ -153,9 +160,9 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         broken = (np.abs(correction) > largest[live]) | (rate < _LEAST_RATE)
         sound = (arrived | jumped) & ~broken & np.isfinite(miss)
         psi = np.where(sound, end.psi + np.where(arrived, move * slope, 0.0), np.nan)
-        # At an edge or a corner the profile has no stationary point, and the last correction stays.
+        # Where a point has no correction of its own, the last one stays.
         ended = end.edge | np.isinf(end.psi) | profiles.constant[items[live]]
-        ended |= profiles.cornered(items[live], end.theta)
+        ended |= profiles.cornered(items[live], end.theta) | _extreme(fit, profiles, end.theta)
         found.psi[live], found.edge[live] = np.where(ended, end.psi, psi), end.edge
         going = ~(arrived | jumped | ended | broken | np.isnan(end.psi))
         if not going.any():

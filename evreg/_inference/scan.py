@@ -15,7 +15,7 @@ from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
 from .._solvers import starts
 from .._solvers.newton import Stop, holding, maximize, unbounded
-from . import lagrange
+from . import barrier, lagrange
 from .fit import held_root
 from .region import End, Region, Surface
 from .shape_range import ShapeRange
@@ -74,6 +74,10 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     end.keep_farther(item, End(*(part[best] for part in found)), z)
     lower, upper = unbounded(len(item), theta.shape[1])
     lower[:, at], upper[:, at] = nodes[position[item], point], nodes[position[item], point + 2]
-    near = replace(take(region, item), bounds=(lower, upper), start=found.theta[best])
-    end.keep_farther(item, lagrange.solve(near), z)
+    start, own = found.theta[best], take(region, item)
+    polished = lagrange.solve(replace(own, bounds=(lower, upper), start=start))
+    end.keep_farther(item, polished, z)
+    if len(rest := np.flatnonzero(np.isnan(polished.psi) & np.isfinite(end.psi[item]))):
+        own = replace(take(own, rest), theta=start[rest])
+        end.keep_farther(item[rest], barrier.solve(own), z)
     return end
