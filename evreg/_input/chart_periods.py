@@ -46,6 +46,8 @@ class _Label(NamedTuple):
     value: float
     #: Whether the year is missing, as in "Jul".
     cyclic: bool = False
+    #: The 24 of "Jul-24", which may be a year or a day.
+    figure: float = np.nan
 
 
 class Axis(NamedTuple):
@@ -54,6 +56,8 @@ class Axis(NamedTuple):
     unit: str
     values: Array
     cyclic: bool
+    #: The values if the figures of labels such as "Jul-24" are years; NaN where there is none.
+    in_years: Array
 
     @property
     def dated(self) -> bool:
@@ -76,7 +80,7 @@ def _named_month(text: str) -> _Label | None:
         return None
     if figures and len(figures[0]) == 4:
         return _Label("month", 12 * int(figures[0]) + months[0])
-    return _Label("month", months[0], True)  # the 24 of "Jul-24" may be a year or a day
+    return _Label("month", months[0], True, int(figures[0]) if figures else np.nan)
 
 
 def _read(label: Any) -> _Label | None:
@@ -127,7 +131,9 @@ def read_axis(labels: Any, what: str) -> Axis | None:
         return None
     unit, count = kinds.most_common(1)[0]
     known = [x for x in found if x and x.unit == unit]
-    axis = Axis(unit, np.array([x.value for x in known], float), any(x.cyclic for x in known))
+    values, cyclic, figure = np.array([x[1:] for x in known], float).T
+    years = np.where(cyclic, figure + np.where(figure < 70, 2000, 1900), 0)
+    axis = Axis(unit, values, bool(cyclic.any()), values + 12 * years)
     if count == len(labels):
         return axis
     if 2 * count < len(labels) or not (axis.dated or (what == "column" and count > 1)):
@@ -155,6 +161,21 @@ def _is_monthly(axis: Axis) -> bool:
 
 def _steps(axis: Axis) -> Array:
     return np.diff(_in_months(axis) if axis.dated and _is_monthly(axis) else axis.values)
+
+
+def with_years(rows: Axis | None, columns: Axis | None) -> tuple[Axis | None, Axis | None]:
+    """Both axes, with the 24 of "Jul-24" as a year if they then share one calendar."""
+    if rows is None or columns is None or not rows.unit == columns.unit == "month":
+        return rows, columns
+    shipped, returned = rows.in_years, columns.in_years
+    steps = np.unique(np.diff(returned))
+    if len(steps) != 1 or not 0 < steps[0] <= 6 or not np.isfinite(shipped).all():
+        return rows, columns
+    # One day of each month, as in Dec-15 and Jan-15, runs in order without its years.
+    days = len(np.unique(np.r_[shipped, returned] // 12)) == 1 and (_steps(rows) <= 6).all()
+    if days or shipped.min() > returned[-1] or shipped.max() < returned[0] - 6:
+        return rows, columns
+    return Axis("month", shipped, False, shipped), Axis("month", returned, False, returned)
 
 
 def check_order(axis: Axis | None, what: str, filler: str) -> None:

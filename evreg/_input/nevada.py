@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, warn
-from .chart_periods import Axis, check_order, read_axis, shipping_columns
+from .chart_periods import Axis, check_order, read_axis, shipping_columns, with_years
 from .columns import Table, numbers, reject
 from .service import COUNTED_BY, PRESENT_AGE, WARRANTY
 
@@ -85,7 +85,7 @@ def nevada(
     if not names or not table.rows:
         raise DataError(f"The chart needs rows, and columns of returns after {shipped!r}.")
     labels, rows = _shipments(table, at)
-    columns = _periods(names, table.names[:at], by_age)
+    rows, columns = with_years(rows, _periods(names, table.names[:at], by_age))
     returns = np.column_stack([numbers(table.at(at + 1 + j), str(x)) for j, x in enumerate(names)])
     counted = np.nan_to_num(returns, posinf=np.inf)
     for values, what in ((sizes[:, None], "shipment"), (counted, "return")):
