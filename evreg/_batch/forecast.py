@@ -12,8 +12,8 @@ from .._common import IntervalWarning, warn
 from .._inference import automatic
 from .._inference.progress import tracked
 from .._results.description import model_of
-from .._results.forecast import NoUnits
-from .._results.tabulation import COLUMNS, finite_values
+from .._results.forecast import NoUnits, horizons
+from .._results.tabulation import COLUMNS
 from .fits import Fits
 
 
@@ -21,7 +21,7 @@ def forecast(
     fits: Fits, labels: pd.Index, horizon: Any, *args: Any, **options: Any
 ) -> pd.DataFrame:
     """A row for each series and horizon. A warning that several series raise is given once."""
-    ends, plan, used = finite_values(horizon, "horizon", True), fits.plan, []
+    ends, plan, used = horizons(horizon), fits.plan, []
     table, fitted = np.full((len(labels), len(ends), 3), np.nan), fits.found["refusal"] == 0
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

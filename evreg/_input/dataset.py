@@ -75,7 +75,7 @@ class Outline:
 class Dataset:
     """The rows that are fitted, in the data's own units."""
 
-    #: "lower", "upper", and those of ROW_OPTIONS that were given.
+    #: "lower", "upper", those of ROW_OPTIONS that were given, and any "warranty".
     columns: dict[str, Array]
     #: (columns, rows) for each part; None is an intercept alone.
     matrices: list[Array | None]
@@ -185,6 +185,8 @@ def gather(request: Request) -> Gathered:
         entry = one_column(np.atleast_1d(response.entry), "entry") + np.zeros(rows)
         columns["truncate_below"] = np.maximum(entry, columns.get("truncate_below", -np.inf))
         names["truncate_below"] = names.get("truncate_below", "the entry time")
+    if response.warranty is not None:
+        columns["warranty"] = response.warranty
     return Gathered(columns, names, index, response.interval, (*request.notes, *response.notes))
 
 

@@ -147,7 +147,7 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = 
             if not all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
                 spelling.warn_of_case(name, twins, f"are told apart by {left}")
     if "Surv" in used.calls:
-        response.notes += service.notes_on(table, response)
+        service.annotate(response, table)
     if not fleet:
         _check_events(left, response, columns, context)
     return LeftSide(response, left, names, unknown)

@@ -21,6 +21,8 @@ class Response:
 
     #: The column of counts in the table that the values came from, if that is known.
     counted_by: str | None = None
+    #: For each row, the age beyond which that table reports no failure.
+    warranty: Array | None = None
 
     def __init__(
         self,

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._common import warn
-from .columns import Table, numbers, typed
+from .._common import Array
+from .columns import Table, numbers
 from .response import Response
 
 #: The column with the ages of units today, where those differ from the times in the response.
@@ -19,6 +19,8 @@ WARRANTY = "warranty"
 COUNTED_BY = "evreg_counts"
 
 COVERED = "Units are watched, and forecasts count failures, up to the warranty's age of {}."
+COVERED_APART = f"Units are watched, and forecasts count failures, up to their own {WARRANTY!r}."
+CONVERTED = f"The response has other units than {PRESENT_AGE}, of which each counts as {{}}."
 UNWATCHED = f"Some units are censored before their {PRESENT_AGE}, the first at the age of {{}}."
 
 _COUNTS = re.compile(
@@ -36,32 +38,52 @@ def count_columns(table: Table, loosely: bool = False) -> list[str]:
     return [x for x in map(str, table.names) if any(p.fullmatch(x.strip()) for p in patterns)]
 
 
-def warranty_in(table: Table) -> float:
-    """The one warranty that a table with present ages states; infinite if it states none."""
+def warranty_in(table: Table) -> Array | None:
+    """Each row's warranty, if a table with present ages states any. A blank one has no end."""
     if PRESENT_AGE not in table or WARRANTY not in table or table[WARRANTY].dtype.kind not in "iuf":
-        return np.inf
-    limits = np.unique(typed(table[WARRANTY]))
-    if len(limits) > 1 and limits[-1] > 1:  # 0 and 1 say which units are covered
-        warn(
-            f"The units differ in their {WARRANTY!r}, so a forecast counts failures at any age. "
-            "To count claims, forecast the units of each warranty apart, as fleet=.",
-            UserWarning,
-        )
-    return float(limits[0]) if len(limits) == 1 and limits[0] > 0 else np.inf
+        return None
+    limits = numbers(table[WARRANTY], WARRANTY)
+    stated = limits[np.isfinite(limits)]
+    if (stated <= 1).all() and not (stated > 0).all() or not len(stated):
+        return None  # 0 and 1 say which units are covered
+    return np.where(np.isnan(limits), np.inf, limits)
 
 
-def notes_on(table: Table, response: Response) -> tuple[str, ...]:
-    """The notes in which a fit keeps how long its units were watched."""
+def conversion(table: Table, response: Response) -> float | None:
+    """The response's units in one of the present ages, if the survivors show that.
+
+    A survivor is censored at its present age or at the end of its warranty. If most of them, at
+    several ages, are censored at one multiple of that, the response has been converted.
+    """
+    limits = warranty_in(table)
+    due = np.minimum(numbers(table[PRESENT_AGE], PRESENT_AGE), np.inf if limits is None else limits)
+    running = (response.upper == np.inf) & (response.lower > 0) & (due > 0)
+    ratio, due = response.lower[running] / due[running], due[running]
+    factor = ratio.max(initial=0.0)
+    shared = np.isclose(ratio, factor, rtol=1e-6, atol=0)
+    if 2 * shared.sum() <= len(shared) or len(np.unique(due[shared])) < 2:
+        return None
+    return 1.0 if abs(factor - 1) < 1e-6 else float(factor)
+
+
+def annotate(response: Response, table: Table) -> None:
+    """Give the response each unit's warranty, and notes on how long the units were watched."""
     if PRESENT_AGE not in table:
-        return ()
-    ages, seen, found = numbers(table[PRESENT_AGE], PRESENT_AGE), response.lower, {}
-    lost = (response.upper == np.inf) & (ages > seen) & (seen > -np.inf)
-    if (limit := warranty_in(table)) < np.inf:
+        return
+    factor, limits = conversion(table, response) or 1.0, warranty_in(table)
+    ages, seen = factor * numbers(table[PRESENT_AGE], PRESENT_AGE), response.lower
+    found = {} if factor == 1 else {CONVERTED: factor}
+    lost = (response.upper == np.inf) & (ages > seen) & ~np.isclose(ages, seen, 1e-6, 0)
+    lost &= seen > -np.inf
+    if limits is not None:
+        ended = np.isclose(factor * limits, seen, 1e-6, 0)
+        response.warranty = limits = np.where(ended, seen, factor * limits)
+        found[COVERED if np.allclose(limits, limits[0], 1e-6, 0) else COVERED_APART] = limits[0]
         # A unit that is censored sooner has left the service, as by another mode of failure.
-        found[COVERED], lost = limit, lost & (seen >= limit)
+        lost &= (seen >= limits) | (limits == np.inf)
     if lost.any():
         found[UNWATCHED] = seen[lost].min()
-    return tuple(note.format(f"{age:.15g}") for note, age in found.items())
+    response.notes += tuple(note.format(f"{age:.15g}") for note, age in found.items())
 
 
 def age_in(notes: Iterable[str], template: str) -> float:

@@ -24,7 +24,7 @@ from . import forecast
 from .answers import Answers
 from .base import fitted_of
 from .evaluation import Subject, of_one
-from .fleet import Fleet, fleet_places, read_fleet, survivors, warranty_of
+from .fleet import Fleet, fleet_places, read_fleet, survivors
 from .modes import aligned, check_modes
 from .question import pose
 from .results import results_of
@@ -124,13 +124,12 @@ class Competing(Answers):
     ) -> pd.DataFrame:
         """The failures by any mode within `horizon`, among the units that no mode has failed."""
         modes, known = list(self._modes.values()), list(self._every.values())
-        warranty = warranty_of(modes[0].about, fleet, warranty)
         if fleet is None:
             places, parts = aligned(self._every)[1], [survivors(x.about, warranty) for x in known]
             alive = np.all([np.isin(at, x.rows) for at, x in zip(places, parts, strict=True)], 0)
             rows = [at[alive] for at in places[: len(modes)]]
         else:
-            parts = [read_fleet(fitted.about, fleet, counts) for fitted in known]
+            parts = [read_fleet(fitted.about, fleet, counts, warranty) for fitted in known]
             rows = [reduce(np.intersect1d, (part.rows for part in parts))] * len(modes)
         units = Fleet(*(x[np.searchsorted(parts[0].rows, rows[0])] for x in parts[0]))
         every = [
@@ -142,7 +141,7 @@ class Competing(Answers):
         def find(target: Target, level: float) -> tuple[Interval, list[str]]:
             return methods.confidence(fit, target, method, level, source=source)
 
-        request = horizon, alpha, side, warranty, cumulative
+        request = horizon, alpha, side, cumulative
         return forecast.table_of(
             joint.least(every), units, fit.normal.coefficients[0], find, *request
         )

@@ -13,7 +13,7 @@ from .._input.columns import Table, gaps, numbers, one_column, reject
 from .._input.containers import align, is_frame, rows_of
 from .._input.events import is_shifted_note
 from .._input.response import Response, as_response
-from .._input.service import COVERED, PRESENT_AGE, UNWATCHED
+from .._input.service import CONVERTED, COVERED, PRESENT_AGE, UNWATCHED, WARRANTY
 from .._input.surv import Surv
 from .covariates import locate
 from .description import Description
@@ -25,6 +25,8 @@ class Fleet(NamedTuple):
     rows: Array
     age: Array
     counts: Array
+    #: The age up to which its failures count.
+    warranty: Array
 
 
 def survivors(about: Description, warranty: float | None = None) -> Fleet:
@@ -35,46 +37,74 @@ def survivors(about: Description, warranty: float | None = None) -> Fleet:
             "forecast leaves them out. To count them, pass the whole frame as fleet=.",
             UserWarning,
         )
-    end = service.age_in(about.outline.notes, UNWATCHED)
-    if (np.inf if warranty is None else warranty) > end:
+    columns, end = about.data.columns, service.age_in(about.outline.notes, UNWATCHED)
+    rows = np.flatnonzero(columns["upper"] == np.inf)
+    age, counts = (
+        columns["lower"][rows],
+        columns.get("freq_weights", np.ones(len(columns["upper"]))),
+    )
+    own = np.broadcast_to(_warranties(about), counts.shape)[rows]
+    limit = _limits(warranty, own)
+    if end < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
         warn(
             f"{UNWATCHED.format(f'{end:g}')} This forecast takes them to be no older. Pass "
             f"warranty={end:g} to count claims, or the whole frame as fleet= for their true ages.",
             UserWarning,
         )
-    columns = about.data.columns
-    rows = np.flatnonzero(columns["upper"] == np.inf)
-    counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
-    return Fleet(rows, columns["lower"][rows], counts[rows])
+    return Fleet(rows, age, counts[rows], limit)
 
 
-def warranty_of(about: Description, fleet: Any, given: float | None) -> float | None:
-    """The age up to which failures count: that `given`, else the fleet's own, else the fit's."""
-    own = service.warranty_in(Table(fleet)) if is_frame(fleet) else np.inf
+def _warranties(about: Description) -> Array:
+    """That of each fitted row, or one for all."""
+    noted = np.array([service.age_in(about.outline.notes, COVERED)])
+    return noted if about.dataset is None else about.dataset.columns.get("warranty", noted)
+
+
+def _limits(given: float | None, own: Array) -> Array:
+    """The ages up to which failures count: that `given`, else the units' own."""
     if given is None:
-        limit = own if own < np.inf else service.age_in(about.outline.notes, COVERED)
-    elif np.size(given) > 1:
-        raise ValueError("warranty is one age. Forecast the units of each warranty apart.")
-    else:
-        limit = np.inf if given == np.inf else checked_values(given, "warranty", 0)[0]
-    if limit > own and (numbers(Table(fleet)[PRESENT_AGE], PRESENT_AGE) > own).any():
+        return own
+    if np.size(given) > 1:
+        raise ValueError(
+            f"warranty is one age. For one that differs by unit, give fleet= a frame with the "
+            f"columns {PRESENT_AGE!r} and {WARRANTY!r}."
+        )
+    return np.full(len(own), np.inf if given == np.inf else checked_values(given, "warranty", 0)[0])
+
+
+def _fleet_limits(about: Description, given: float | None, own: Array | None, age: Array) -> Array:
+    """For a user's fleet: the warranty `given`, else its own, else that of the fit."""
+    if own is None:
+        fitted = _warranties(about)
+        if given is None and not np.allclose(fitted, fitted[0], 1e-6, 0):
+            raise DataError(
+                f"The fitted units differ in their warranty. Give the fleet the columns "
+                f"{PRESENT_AGE!r} and {WARRANTY!r}, or pass warranty=; numpy.inf is none."
+            )
+        return _limits(given, np.full(len(age), fitted[0]))
+    limit = _limits(given, own)
+    if (unseen := (limit > own) & (age > own)).any():
         warn(
-            f"No failure was reported beyond the age of {own:g}. This forecast takes all the older "
-            "units to be running still, so it is too high by the share of them that has failed.",
+            f"No failure was reported beyond the age of {own[unseen].min():g}. This forecast takes "
+            "all the older units to be running still, so it is too high by the share of them that "
+            "has failed.",
             UserWarning,
         )
-    return float(limit) if limit < np.inf else None
+    return limit
 
 
-def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
+def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | None) -> Fleet:
     """Ages, or a frame of units: in the form of the fitted data, or with a column of ages."""
     table, name = Table(fleet) if is_frame(fleet) else None, about.outline.weights
     if table is not None and not table.rows:
         raise DataError("The fleet has no rows. Give at least one unit in service.")
+    own = None
     if table is None:
         rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
     else:
-        rows, age = _ages(about, table)
+        rows, age, factor = _ages(about, table)
+        if (stated := service.warranty_in(table)) is not None:
+            own = factor * stated[rows]
         if counts is None:
             counts = next((x for x in (name, "count") if x is not None and x in table), None)
         counts = table[counts] if isinstance(counts, str) else counts
@@ -92,7 +122,7 @@ def read_fleet(about: Description, fleet: Any, counts: Any) -> Fleet:
     reject(used & ~np.isfinite(age), "The age is missing", "Give every unit its age.", labels)
     bad = used & ~((units >= 0) & (units < np.inf))
     reject(bad, "The count of units is missing or negative", "Give 0 or more.", labels, units)
-    return Fleet(rows, age[rows], units[rows])
+    return Fleet(rows, age[rows], units[rows], _fleet_limits(about, warranty, own, age[rows]))
 
 
 def _warn_if_uncounted(about: Description, table: Table) -> None:
@@ -118,8 +148,8 @@ def _reads(text: str) -> list[str]:
     return [name for name in formula.expression(text).values if name != "np"]
 
 
-def _ages(about: Description, table: Table) -> tuple[Array, Array]:
-    """The rows of a frame that are in service, and every age."""
+def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
+    """The rows of a frame that are in service, every age, and the factor on its present ages."""
     outline = about.outline
     left = outline.response
     if about.formula is None or left in table or "(" not in left and "`" not in left:
@@ -149,8 +179,17 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array]:
     shifted = any(map(is_shifted_note, outline.notes))
     if shifted and not any(map(is_shifted_note, response.notes)):
         rows = np.arange(table.rows)
+    factor = service.age_in(outline.notes, CONVERTED) if column == PRESENT_AGE else np.inf
+    if factor < np.inf and not has(time):
+        raise DataError(
+            f"In the fitted rows, {PRESENT_AGE!r} has other units than the response. Keep the "
+            f"columns of {time} in the fleet, or give 'age' in the units of the response."
+        )
+    factor = factor if factor < np.inf else 1.0
     if column and has(time):
-        stated = numbers(table[column], column)
+        if column == PRESENT_AGE:
+            factor = service.conversion(table, response) or factor
+        stated = factor * numbers(table[column], column)
         if column == "age" and not np.allclose(stated[rows], age[rows], equal_nan=True):
             raise DataError(
                 f"The fleet has both 'age' and the columns of {time}, and they differ. Leave one "
@@ -158,7 +197,7 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array]:
             )
         age = stated
     age = np.where(unknown | np.isnan(response.upper), np.nan, age)
-    return np.union1d(rows, np.flatnonzero(unknown | np.isnan(response.upper))), age
+    return np.union1d(rows, np.flatnonzero(unknown | np.isnan(response.upper))), age, factor
 
 
 def fleet_places(

@@ -8,19 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, choose, quiet
+from .._common import Array, DataError, choose, quiet, warn
 from .._inference import automatic, forecast
 from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
 from .._inference.targets import Target
 from . import intervals
 from .base import Base
-from .fleet import Fleet, fleet_places, read_fleet, survivors, warranty_of
-from .tabulation import COLUMNS, finite_values
+from .fleet import Fleet, fleet_places, read_fleet, survivors
+from .tabulation import COLUMNS, checked_values
 
 
 class NoUnits(DataError):
     """There is nothing to forecast."""
+
+
+def horizons(given: Any) -> Array:
+    """Spans above 0. An infinite one takes in all the failures to come."""
+    if np.ndim(given) < 2 and (endless := np.atleast_1d(np.asarray(given, object) == np.inf)).any():
+        finite = np.where(endless, 1.0, np.asarray(given, object)).tolist()
+        return np.where(endless, np.inf, checked_values(finite, "horizon", 0))
+    return checked_values(given, "horizon", 0)
 
 
 def table_of(
@@ -31,20 +39,24 @@ def table_of(
     horizon: Any,
     alpha: float,
     side: str,
-    warranty: float | None,
     cumulative: bool,
 ) -> pd.DataFrame:
     """The forecast for each horizon; `find` gives a target's two-sided interval at an alpha."""
     check_alpha(alpha)
     choose("side", side, ("two-sided", "lower", "upper"))
-    ends = finite_values(horizon, "horizon", True)
-    if not cumulative and (np.diff(ends) <= 0).any():
+    ends = horizons(horizon)
+    if not cumulative and (ends[1:] <= ends[:-1]).any():
         raise ValueError("With cumulative=False each horizon ends a period, so they must rise.")
     if not units.counts.sum() > 0:
         raise NoUnits("No unit is in service: no row is right censored. Pass fleet=.")
-    limit = np.inf if warranty is None else warranty
+    if (units.age >= units.warranty)[units.counts > 0].all():
+        warn(
+            "Every unit is past its warranty, so no failure is counted. Give the warranty in the "
+            "units of the response, or numpy.inf for none.",
+            UserWarning,
+        )
     keys = np.column_stack(
-        [units.age, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]
+        [units.age, units.warranty, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]
     )
     _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     laws, age, counts = (
@@ -52,6 +64,8 @@ def table_of(
         units.age[first],
         np.bincount(back.ravel(), units.counts),
     )
+    # The units that never fail outlive even an infinite time.
+    limit = np.minimum(units.warranty[first], 1e300 if laws.defective else np.inf)
     tail = alpha / 2 if side == "two-sided" else alpha
     levels = np.array([0.0 if side == "upper" else tail, 2.0 if side == "lower" else 1 - tail])
     notes: list[str] = []
@@ -64,11 +78,16 @@ def table_of(
         return found.bounds[:, 0, 0]
 
     rows = []
-    for start, end in zip(np.r_[0, ends[:-1]] * (not cumulative), ends, strict=True):
+    for start, end in zip(np.r_[0, np.where(cumulative, 0, ends[:-1])], ends, strict=True):
         period = forecast.Period(counts, age, age + start, np.minimum(age + end, limit))
-        rows.append(forecast.predict(laws, period, coefficients, bounds, levels))
+        if start == 0 and (period.end == np.inf).all():  # every unit fails in the end
+            rows.append(np.full(3, counts.sum()))
+        else:
+            rows.append(forecast.predict(laws, period, coefficients, bounds, levels))
     intervals.say([note for note in notes if "r* has no" not in note])
     frame = pd.DataFrame(rows, pd.Index(ends, name="horizon"), COLUMNS)
+    limits = [x if x < np.inf else None for x in np.unique(units.warranty).tolist()]
+    warranty = limits if len(limits) > 1 else limits[0]
     frame.attrs.update(
         method=automatic.joined(methods), units=float(counts.sum()), warranty=warranty
     )
@@ -98,7 +117,8 @@ class Forecast(Base):
         Parameters
         ----------
         horizon : float or array_like
-            How much more each unit will have run, in the units of the response.
+            How much more each unit will have run, in the units of the response. ``numpy.inf``
+            counts all that are to come, within a warranty or a limited fraction.
         fleet : array_like or DataFrame, optional
             The units; by default the right-censored rows of the fit. Give their ages, or a frame
             with their covariates and ages: in a column ``present_age``, else in ``age`` unless the
@@ -112,8 +132,8 @@ class Forecast(Base):
             The units in each row of `fleet`. By default its column of the fit's ``freq_weights``,
             else its column ``count``, else 1.
         warranty : float, optional
-            Failures beyond this age are not counted. By default it is the warranty that
-            :func:`~evreg.nevada` was given, if any; ``numpy.inf`` counts all failures.
+            Failures beyond this age are not counted. By default it is each unit's own, as
+            :func:`~evreg.nevada` was given it, if any; ``numpy.inf`` counts all failures.
         cumulative : bool
             False counts the failures between each horizon and the one before.
         **options
@@ -143,13 +163,13 @@ class Forecast(Base):
             raise TypeError(
                 "counts= belongs to fleet=. The fit's own rows have their freq_weights."
             )
-        warranty = warranty_of(about, fleet, warranty)
-        units = survivors(about, warranty) if fleet is None else read_fleet(about, fleet, counts)
+        if fleet is None:
+            units = survivors(about, warranty)
+        else:
+            units = read_fleet(about, fleet, counts, warranty)
         laws = Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
 
         def find(target: Target, level: float) -> tuple[Interval, list[str]]:
             return intervals.for_target(speaker, target, level, method, options)
 
-        return table_of(
-            laws, units, speaker.shown, find, horizon, alpha, side, warranty, cumulative
-        )
+        return table_of(laws, units, speaker.shown, find, horizon, alpha, side, cumulative)

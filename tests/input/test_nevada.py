@@ -214,6 +214,48 @@ class TestWarranty:
             close(table["estimate"], wanted)
             assert table.attrs["warranty"] == 3
 
+    def test_all_the_claims_to_come(self):
+        res = fit(evreg.nevada(self.CHART, warranty=3))
+        table = res.forecast([1, np.inf], method="wald", cumulative=False)
+        close(table["estimate"].sum(), claims(res, self.UNITS, [6, 5, 4, 3, 2, 1], 99, 3))
+
+    @pytest.mark.parametrize("unit", [30, 1 / 12])
+    def test_it_follows_the_response_into_other_units(self, unit):
+        rows = evreg.nevada(self.CHART, warranty=3)
+        wanted = claims(fit(rows), self.UNITS, [6, 5, 4, 3, 2, 1], 4, 3)
+        formula = f"Surv({unit} * lower, {unit} * upper, type='interval2') ~ 1"
+        converted = rows.assign(lower=unit * rows["lower"], upper=unit * rows["upper"])
+        inline = evreg.Weibull.from_formula(formula, rows, freq_weights="count").fit()
+        for res, frame in ((inline, rows), (fit(converted), converted)):
+            for fleet in (None, frame, frame[frame["present_age"] < 3]):
+                close(res.forecast(4 * unit, fleet, method="wald")["estimate"], wanted, 1e-5)
+            with pytest.raises(evreg.DataError, match="other units"):
+                res.forecast(unit, frame[["present_age", "count"]])
+
+    def test_a_fleet_that_is_all_past_it(self):
+        with pytest.warns(UserWarning, match="past its warranty"):
+            table = fit(evreg.nevada(self.CHART, warranty=3)).forecast(1, [40, 50])
+        assert not table.to_numpy().any()
+
+    def test_each_product_keeps_its_own(self, tmp_path):
+        with pytest.warns(UserWarning, match="came after"):
+            parts = [evreg.nevada(self.CHART, warranty=x).assign(product=x) for x in (2, 3)]
+        rows = pd.concat(parts)
+        fit(rows).save(tmp_path / "fit.pickle")
+        res = evreg.load(tmp_path / "fit.pickle")
+        running = rows[rows["upper"] == np.inf]
+        wanted = claims(res, running["count"], running["lower"], 4, running["product"])
+        for fleet in (None, rows):
+            table = res.forecast(4, fleet, method="wald")
+            close(table["estimate"], wanted)
+            assert table.attrs["warranty"] == [2, 3]
+        with pytest.raises(evreg.DataError, match="differ in their warranty"):
+            res.forecast(4, [0, 1])
+        options = {"formula": GROUPED, "by": "product", "freq_weights": "count"}
+        evreg.fit_many(evreg.Weibull, rows, **options).save(tmp_path / "many.pickle")
+        each = pd.concat([fit(part).forecast(4, method="wald") for part in parts])
+        close(evreg.load(tmp_path / "many.pickle").forecast(4, method="wald"), each, 1e-5)
+
     def test_a_longer_limit_needs_the_true_ages(self):
         rows = evreg.nevada(self.CHART, warranty=3)
         res = fit(rows)
@@ -239,3 +281,24 @@ class TestWarranty:
         running = age[~(units["a"] | units["b"]) & (age < 5)]
         spared = [[1 - claims(res, 1, x, 2, 5) for x in running] for res in modes.values()]
         close(both.forecast(2, method="wald")["estimate"], (1 - np.prod(spared, axis=0)).sum())
+
+
+class TestShortYears:
+    @pytest.mark.parametrize("order", [[2, 1, 0], [1, 0, 2]])
+    @pytest.mark.parametrize("first", ["2023-11", "2024-03", "1999-11"])
+    def test_rows_in_any_order(self, first, order):
+        labels = pd.period_range(first, periods=4, freq="M").strftime("%b-%y")
+        rows = evreg.nevada(chart(labels[:3], labels[1:]).iloc[order])
+        assert ages(rows) == [3 - i for i in order]
+
+    def test_shipments_of_more_than_a_year_before(self):
+        table = chart(["Jun-22", "Jul-23", "Aug-23"], ["Jul-23", "Aug-23", "Sep-23"])
+        with pytest.warns(UserWarning, match="begin 12 periods after"):
+            assert ages(evreg.nevada(table)) == [15, 2, 1]
+
+    @pytest.mark.parametrize(
+        "labels",
+        [["Nov-15", "Dec-15", "Jan-15", "Feb-15"], ["Dec-31", "Jan-31", "Feb-28", "Mar-31"]],
+    )
+    def test_days_are_no_years(self, labels):
+        assert ages(evreg.nevada(chart(labels[:3], labels[1:]))) == [3, 2, 1]
