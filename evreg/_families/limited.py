@@ -62,6 +62,8 @@ class LogitLimited(Limited):
     """The shape is the logit of the fraction, so that covariates can move it freely."""
 
     usual_shape = 2.0
+    #: From this logit on the fraction is 1, as where a coefficient has run away.
+    whole = 21.0
 
     def __init__(self, base: Family) -> None:
         super().__init__(base)
@@ -87,4 +89,4 @@ class LogitLimited(Limited):
         return self.by_log.quantile(log_cdf, log_sf, special.log_expit(shapes[0]))
 
     def log_mgf(self, t: Array, *shapes: Array) -> Array:
-        return np.where(shapes[0] < np.inf, np.inf, self.base.log_mgf(t))
+        return np.where(shapes[0] < self.whole, np.inf, self.base.log_mgf(t))

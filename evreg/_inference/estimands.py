@@ -259,7 +259,8 @@ def quantile_change(at: At, p: Array) -> Target:
 def quantile_ratio(at: At, p: Array) -> Target:
     now, then = quantile(at, p), quantile(At(at.baseline), p)
     target = combine(now, then, None if at.laws.log else lambda a, b: np.log(a / b))
-    return replace(target, back=np.exp)
+    inverse = life.ratio_inverse(at.laws, at.baseline, p) if at.laws.defective else None
+    return replace(target, back=np.exp, inverse=inverse)
 
 
 @estimand("hazard ratio", "ratio", places="baseline", undefined=_NO_HAZARD)

@@ -15,7 +15,7 @@ from scipy import special
 from .._common import Array
 from .._families import log1mexp
 from .averaged import Averaged
-from .laws import Law, Laws, located, pointwise, shifted
+from .laws import Law, Laws, located, pointwise
 from .quantities import with_pole
 from .targets import Target
 
@@ -25,6 +25,8 @@ _BREAKS = np.array(
     [-36, -26, -18, -12, -7.5, -4, -1.5, 0.5, 2.5, 5, 8, 12, 17, 23, 30, 45, 70, 100]
 )
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
+# A log time by which every unit that can fail has failed.
+_LATEST = 690.0
 
 
 def log_reached(law: Law, age: Array) -> Array:
@@ -93,20 +95,55 @@ def quantile(laws: Laws, p: Array, age: Array) -> Target:
     return replace(target, inverse=inverse) if laws.defective and laws.log else target
 
 
-def mean(laws: Laws, age: Array, upto: Array) -> Target:
-    """The mean of min(Y, upto), given Y > age."""
-    start, stop = laws.scaled(age), laws.scaled(upto)
+def ratio_inverse(laws: Laws, baseline: Laws, p: Array) -> Callable[[Array, Array], Target]:
+    """For a limited fraction, the inverse of the log ratio of two quantiles.
 
-    def left(law: Law, start: Array, stop: Array) -> Array:
-        return np.log(_expected(law, start, stop, lambda y: _beyond(y, start, laws.log)))
+    Each quantile, moved by w, has a probability in the other law. Both differ from `p` in the same
+    direction, and keep a slope where a quantile is infinite.
+    """
+
+    def gap(now: Law, then: Law, _: Array, log_p: Array, w: Array) -> Array:
+        own, base = (np.minimum(law.level(log_p, -1), _LATEST) for law in (now, then))
+        return now.log_tail(base + w, -1) - then.log_tail(own - w, -1)
+
+    def inverse(index: Array, w: Array) -> Target:
+        both = [laws.select(index), baseline.select(index)]
+        return pointwise(gap, both, [np.zeros(len(index))], np.log(p[..., index]), w)
+
+    return inverse
+
+
+def mean(laws: Laws, age: Array, upto: Array) -> Target:
+    """The mean of min(Y, upto), given Y > age.
+
+    Below a finite `upto` the link is the log of the time lived over the time lost. So no bound
+    passes `upto`, and the link keeps its slope where hardly a unit fails.
+    """
+    start, stop = laws.scaled(age), laws.scaled(upto)
+    based, capped = laws.log or bool(np.isfinite(start).all()), stop < np.inf
+
+    def lost(law: Law, start: Array, stop: Array) -> Array:
+        return np.log(_expected(law, start, stop, lambda y: _beyond(stop, y, laws.log)))
+
+    def odds(law: Law, start: Array, stop: Array) -> Array:
+        left = np.log(_expected(law, start, stop, lambda y: _beyond(y, start, laws.log)))
+        return left - np.where(stop < np.inf, lost(law, start, stop), 0.0) if capped.any() else left
 
     def whole(law: Law, stop: Array, start: Array) -> Array:
-        return _expected(law, start, stop, lambda y: y)
+        if capped.all():
+            return -lost(law, start, stop)
+        rest = _expected(law, start, stop, lambda y: y)
+        return np.where(stop < np.inf, -lost(law, start, stop), rest) if capped.any() else rest
 
-    if laws.log or np.isfinite(start).all():
-        target = _whole_life(laws, start, pointwise(left, [laws], [start, stop]))
+    def within(w: Array) -> Array:
+        base = np.exp(start) if laws.log else start
+        return base + np.where(capped, (upto - base) * special.expit(w), np.exp(w))
+
+    if based:
+        target = replace(pointwise(odds, [laws], [start, stop]), back=within)
     else:
-        target = shifted(pointwise(whole, [laws], [stop, start]), laws.origin(stop))
+        target = pointwise(whole, [laws], [stop, start])
+        target = replace(target, back=lambda w: np.where(capped, upto - np.exp(-w), w))
     return with_pole(target, laws, start == -np.inf, stop == np.inf)
 
 
@@ -179,8 +216,8 @@ def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Arra
         return law.expected(lambda inner: _expected(inner, *ends, at_nodes), start, stop)
     reached = log_reached(law, start)
     total = sum(_first(law, k, start, stop, value) for k in range(len(law.modes)))
-    outlived = np.exp(law.log_tail(stop) - reached)
-    total = np.where(outlived > 0, np.where(outlived < 1, total, 0) + outlived * value(stop), total)
+    outlived = np.exp(spared := law.log_tail(stop) - reached)
+    total = np.where(outlived > 0, np.where(spared < 0, total, 0) + outlived * value(stop), total)
     return np.where(reached > -np.inf, total, np.nan)
 
 

@@ -58,7 +58,7 @@ def with_limited(plain: Declaration) -> Declaration:
         families={None: LogitLimited(plain.families[None])},
         search=LOGIT_FRACTION,
         slots=(*plain.slots, Slot("fraction", 0, logit=True)),
-        mean_pole=(1.0, 0.0, 0.0),
+        mean_pole=(LogitLimited.whole, 0.0, -1.0),
         limits={},
     )
     return replace(plain, limited=replace(limited, linked=linked), arrange=arrange)

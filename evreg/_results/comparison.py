@@ -123,7 +123,10 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     if full.about.declaration.slots[-1].logit and (
         not limited[1] or small.held.get("fraction") == 1
     ):
-        shapes = None  # a fraction of 1 lies at an infinite logit, where the slopes have no meaning
+        raise ValueError(
+            "At a fraction of 1 the covariates of fraction= have no meaning, so this test has no "
+            "chi-square. Test in two steps, through the fit with limited=True alone."
+        )
     nested = shapes is not None and full.about.tail == small.about.tail
     if (
         nested
