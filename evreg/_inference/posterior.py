@@ -132,17 +132,17 @@ class Posterior:
         posterior = cls(densities, tuple(ends), centre, root, np.max(flaws, axis=0))
         pending = np.flatnonzero(posterior.flaw < Flaw.IMPROPER)
         for turn in range(_MOST_PILOTS):
-            count, moved = posterior._enough(_PILOT) << turn // 2, np.zeros(len(pending), bool)
+            count, moved = posterior.enough(_PILOT) << turn // 2, np.zeros(len(pending), bool)
             for part in blocks(len(pending), count, _TOGETHER):
-                moved[part] = posterior._adapt(pending[part], posterior._draw(pending[part], count))
+                moved[part] = posterior.adapt(pending[part], posterior.draw(pending[part], count))
             pending = pending[moved]
         return posterior
 
-    def _enough(self, count: int) -> int:
+    def enough(self, count: int) -> int:
         """What is as good as `count` points in three dimensions."""
         return count << min(max(self.ends[-1] - 3, 0), 3)
 
-    def _draw(self, series: Array, count: int) -> Points:
+    def draw(self, series: Array, count: int) -> Points:
         standard, log_proposal = standard_points(count, self.ends[-1])
         # With the points last in memory, each coordinate is contiguous.
         points = self.root[series] @ standard.T + self.centre[series, :, None]
@@ -164,7 +164,7 @@ class Posterior:
         weights = np.exp(log_weight)
         return Points(coefficients, weights / row_sums(weights)[:, None])
 
-    def _adapt(self, series: Array, points: Points) -> Array:
+    def adapt(self, series: Array, points: Points) -> Array:
         """Move the lattice of these series to fit its weights, and say which have moved far."""
         size, weights = self.ends[-1], points.weights
         if not size:
@@ -194,12 +194,12 @@ class Posterior:
         values, errors = np.full((len(self.flaw), items), np.nan), np.zeros((len(self.flaw), items))
         pending = np.repeat(self.flaw[:, None] < Flaw.IMPROPER, items, axis=1)
         # In three dimensions or fewer, the runs overstate the error severalfold.
-        count, aim = self._enough(accuracy.points), accuracy.aim * (2 if self.ends[-1] <= 3 else 1)
+        count, aim = self.enough(accuracy.points), accuracy.aim * (2 if self.ends[-1] <= 3 else 1)
         work = cost + sum(density.rows for density in self.densities)
-        most = min(self._enough(_MOST_POINTS), max(_MOST_WORK // work, 4 * count))
+        most = min(self.enough(_MOST_POINTS), max(_MOST_WORK // work, 4 * count))
         while len(unsettled := np.flatnonzero(pending.any(axis=1))):
             for part in blocks(len(unsettled), count, _TOGETHER):
-                points = own._draw(series := unsettled[part], count)
+                points = own.draw(series := unsettled[part], count)
                 wanted = np.flatnonzero(pending[series].any(axis=0))
                 for some in blocks(len(wanted), points.weights.size * cost, _TOGETHER):
                     cells = np.ix_(series, wanted[some])
@@ -209,7 +209,7 @@ class Posterior:
                     errors[cells] = np.where(pending[cells], error, errors[cells])
                 pending[series] &= errors[series] > aim
                 if len(again := np.flatnonzero(pending[series].any(axis=1))):
-                    own._adapt(series[again], take(points, again))
+                    own.adapt(series[again], take(points, again))
             # A digit costs more at each turn, so the aim slackens.
             count, aim = 4 * count, min(1.5 * aim, accuracy.rough)
             pending &= count <= most
