@@ -1,8 +1,8 @@
 """Draws from the posterior of a penalized model, with its standard deviations integrated out.
 
 Many short chains run side by side from a fixed seed. The coordinates are whitened by the normal
-approximation at each chain's own standard deviations, so that these can move freely, and by the
-split Hamiltonian method of Shahbaba et al. (2014), which solves the normal part exactly.
+approximation at each chain's own standard deviations, so that these can move freely. They move by
+split Hamiltonian Monte Carlo, which solves the normal part of the dynamics exactly.
 """
 
 from __future__ import annotations
@@ -31,11 +31,10 @@ def _chains(rows: int) -> int:
 
 
 class Chains(NamedTuple):
-    """Draws (iterations, chains, coordinates), and the share of the moves that were accepted."""
+    """Draws (iterations, chains, coordinates)."""
 
     theta: Array
     sd: Array
-    accepted: float
 
 
 class _State(NamedTuple):
@@ -152,14 +151,13 @@ class Sampler:
         point = np.clip(np.arcsinh(sd / self.unit), LEAST, MOST) + np.zeros((count, 1))
         state = self._placed(point, theta + np.zeros((count, 1)), False)
         centre, spread, step = np.zeros(len(theta)), np.ones(len(theta)), 0.4 if self.exact else 2.0
-        middle, width, seen, kept, chances = point[0], np.ones(len(sd)), [], [], []
+        middle, width, seen, kept = point[0], np.ones(len(sd)), [], []
         for turn in range(_WARM + _KEPT):
             state, chance = self._glide(state, centre, spread, step)
             state = self._rescale(state, free, middle, width) if free.any() else state
             state = self._given_theta(state, free) if free.any() and self.exact else state
             seen.append(np.hstack([state.point, state.white]))
             if turn >= _WARM:
-                chances.append(chance.mean())
                 for _ in range(repeats):
                     white = state.white if self.exact else self.rng.normal(size=state.white.shape)
                     kept.append((state.mean + apply(state.root, white), state.point))
@@ -174,4 +172,4 @@ class Sampler:
                 if self.exact:
                     centre, spread = means[1], np.maximum(deviations[1], 0.2)
         thetas, points = map(np.array, zip(*kept, strict=True))
-        return Chains(thetas, self.unit * np.sinh(points), float(np.mean(chances)))
+        return Chains(thetas, self.unit * np.sinh(points))

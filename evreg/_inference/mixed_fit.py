@@ -17,17 +17,14 @@ from .averaged import over_effects
 from .fit import Approximation, Fit
 from .intervals import Interval
 from .laws import Laws
-from .mixed import Draws, Solution, normal_draws
+from .mixed import Solution
+from .mixed_posterior import Draws, normal_draws
 from .posterior import Average, Estimator, Points
 from .posterior_mode import Flaw
 from .predictors import Predictors
 from .rate import Rate
 from .targets import Limits, Target
 
-_UNSETTLED = (
-    "The draws from the posterior did not settle, so these bounds are rough. Fit fewer terms, or "
-    "hold a shape with fixed=."
-)
 _NO_ESTIMATE = (Cause.FAILED, Cause.RUNAWAY)
 # The relative error of a predictive chance, beyond which the draws are too few for it.
 _ROUGH = 0.25
@@ -83,7 +80,7 @@ class MixedFit(Fit):
 
             paired = np.arange(len(first.coefficients)) % len(second.coefficients)
             both = np.hstack([first.coefficients, second.coefficients[paired]])
-            return Draws(both, effects, first.settled and second.settled)
+            return Draws(both, effects, first.notes + second.notes)
 
         wider = self.of(self.solution.beside(other), Cause(self.cause[0]), self.draws and draws)
         return replace(wider, rate=rate)
@@ -151,7 +148,7 @@ class MixedFit(Fit):
         draws = self.draws()
         count = len(draws.coefficients)
         points = Points(draws.coefficients[None], np.full((1, count), 1 / count))
-        return _Sampled(points, np.array([Flaw.NONE if draws.settled else Flaw.ROUGH]))
+        return _Sampled(points, np.array([Flaw.ROUGH if draws.notes else Flaw.NONE]))
 
     def confidence(
         self, target: Target, method: str, alpha: float, side: str
@@ -193,7 +190,7 @@ class MixedFit(Fit):
         found = intervals.on_link(self, replace(target, inverse=None), limits, alpha, side)
         # An estimate on an edge, such as an sd of 0, lies outside every draw.
         found = found.containing_estimate(target, alpha, side)
-        notes += [_UNSETTLED] * (not draws.settled)
+        notes += draws.notes
         return found._replace(method="posterior").shown(target), notes
 
 

@@ -217,7 +217,8 @@ class FromAdditive(FromFormula):
         smooths = [term.build(kept, labels) for term in self.wanted]
         groupings = [_grouping(name, column, kept) for name, column in self.groups.items()]
         names, terms, columns = list(linear.names), dict(linear.terms), dict(linear.columns)
-        for term, part in (*smooths, *groupings):
+        special: list[tuple[Smooth | Grouping, Array]] = [*smooths, *groupings]
+        for term, part in special:
             if term.label in terms:
                 raise DataError(f"The formula has {term.label} twice. Leave one out.")
             terms[term.label] = list(range(len(names), len(names) + len(part)))
@@ -231,7 +232,7 @@ class FromAdditive(FromFormula):
         fields = {**vars(linear), "names": names, "terms": terms, "columns": columns}
         fields |= {"formula": self.whole, "linear": linear}
         fields |= {"smooths": [x for x, _ in smooths], "groupings": [x for x, _ in groupings]}
-        parts = [matrix, *(part for _, part in (*smooths, *groupings))]
+        parts = [matrix, *(part for _, part in special)]
         return Additive(**fields), np.concatenate(parts)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from .._common import Array
 from .._inference import mixed
-from .._inference.mixed import Draws, Effects, Solution
+from .._inference.mixed import Effects, Solution
 from .._inference.mixed_fit import MixedFit, MixedRate
+from .._inference.mixed_posterior import Draws, sample
 from .._inference.priors import shape_priors
 from .._input import splines
 from .._input.additive import Additive
@@ -51,10 +52,10 @@ def straight(about: Description, spec: Spec) -> Spec:
 
 def structure(about: Description, spec: Spec, unit: float) -> tuple[Structure, float]:
     """With the response divided by `unit`; and what turns its log-likelihood into the data's."""
-    sample, family = about.coded.sample.with_withdrawals()[0], spec.family
-    places = positions(family, sample)
-    designs = dict(zip(places, (x if x is None else x[0] for x in sample.designs), strict=True))
-    offsets = [0.0 if x is None else x[0] for x in (sample.offset, sample.stretch)]
+    data, family = about.coded.sample.with_withdrawals()[0], spec.family
+    places = positions(family, data)
+    designs = dict(zip(places, (x if x is None else x[0] for x in data.designs), strict=True))
+    offsets = [0.0 if x is None else x[0] for x in (data.offset, data.stretch)]
     predictors = [Predictor(0, places["location"], designs["location"], offsets[0], unit)]
     for i, name in enumerate(family.shape_names, 2):
         walls, prior = _walls(about, spec, i), spec.penalty if name == "xi" else None
@@ -62,12 +63,12 @@ def structure(about: Description, spec: Spec, unit: float) -> tuple[Structure, f
     predictors.append(Predictor(1, places["sigma"], designs["sigma"], offsets[1] - np.log(unit)))
     if about.scaled:
         predictors.append(Predictor(len(predictors), places["scaling"], designs["scaling"]))
-    bounds = {name: getattr(sample, name) for name in ("lower", "upper", "below", "above")}
+    bounds = {name: getattr(data, name) for name in ("lower", "upper", "below", "above")}
     bounds = {name: None if x is None else x / unit for name, x in bounds.items()}
-    bounds["upper"] = bounds["lower" if sample.upper is sample.lower else "upper"]
-    rows = FamilyRows(spec, replace(sample, designs=(), **bounds))
-    jacobian = np.where(sample.exact, np.log(unit) + (sample.lower if spec.log else 0.0), 0.0)
-    constant = float(rows.assembled[2].sum() - (jacobian * sample.weights).sum())
+    bounds["upper"] = bounds["lower" if data.upper is data.lower else "upper"]
+    rows = FamilyRows(spec, replace(data, designs=(), **bounds))
+    jacobian = np.where(data.exact, np.log(unit) + (data.lower if spec.log else 0.0), 0.0)
+    constant = float(rows.assembled[2].sum() - (jacobian * data.weights).sum())
     return Structure(rows, predictors, *_penalized(about.outline.designs), spec.fixed), constant
 
 
@@ -99,7 +100,7 @@ def fit_of(about: Description, spec: Spec, kept: Mapping[str, Any], cause: Cause
         rows, own = about.rows, structure(about, spec, kept["unit"])[0]
         failures = float((rows.weights * (rows.upper < np.inf)).sum())
         priors = shape_priors(about.coded.built(straight(about, spec)))
-        return mixed.sample(own, solution, failures, priors, seed=0)
+        return sample(own, solution, failures, priors, seed=0)
 
     return MixedFit.of(solution, cause, None if about.dataset is None else draws)
 
@@ -118,5 +119,5 @@ def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Mixe
             "rate=, or pool it with rate='~ 1'."
         )
     # A logit is near to normal with a tenth of the events that a tail needs.
-    draws = cache(lambda: mixed.sample(own, solution, 10 * count.sum(), [], seed=1))
+    draws = cache(lambda: sample(own, solution, 10 * float(count.sum()), [], seed=1))
     return MixedRate(solution.coefficients[None], solution.root[None], None, None, solution, draws)

@@ -177,6 +177,13 @@ def test_levels_do_not_count_as_coefficients():
     close((medians["upper"] - medians["lower"]) / 3.92, error, 0.02)
 
 
+def test_a_normal_approximation_on_few_failures_is_announced():
+    data = grouped(stats.gumbel_l(), 150, 2).eval("failed = y < 8.5")
+    res = evreg.Weibull.from_formula("Surv(y, failed) ~ (1 | g)", data).fit()
+    with pytest.warns(evreg.IntervalWarning, match="normal approximation"):
+        res.quantile(0.1)
+
+
 def test_levels_are_labels_and_survive_saving():
     data = grouped(stats.norm()).assign(g=lambda d: "lot " + d["g"].astype(str))
     res = evreg.Normal.from_formula("y ~ (1 | g)", data).fit()

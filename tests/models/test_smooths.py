@@ -71,6 +71,21 @@ def test_the_penalty_is_the_integral_of_the_squared_curvature(period):
     close(products / products[-1, -1], np.diag(margin.roughness) / margin.roughness[-1], 0, 2e-3)
 
 
+def test_a_fast_wave_is_found_beside_the_straight_line():
+    found = []
+    for rng in map(np.random.default_rng, range(5)):
+        x = rng.random(200)
+        data = {"x": x, "y": 1.2 * np.sin(12 * np.pi * x) + rng.gumbel(size=200)}
+        found.append(fit(data, "y ~ s(x, k=30)").edf["s(x)"])
+    assert min(found) > 12
+
+
+def test_the_prior_leaves_room_for_a_very_heavy_tail():
+    data = waves().assign(y=stats.genextreme.rvs(-1.3, size=300, random_state=0))
+    lower, upper = fit(data).conf_int(method="auto").loc["xi"]
+    assert 1 < lower < 1.3 < upper
+
+
 def test_a_season_repeats():
     season = fit(waves().eval("day = 365 * x"), "y ~ s(day, period=365)")
     levels = season.predict({"day": [-275, 0, 90, 365, 455]}, which="linear").to_numpy()
