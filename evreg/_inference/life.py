@@ -208,12 +208,12 @@ def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
 def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
     """E[value(min(Y, stop)) | Y > start]; NaN if the distribution ends before `start`."""
     if isinstance(law, Averaged):
-        ends = [x[..., None] for x in np.broadcast_arrays(start, stop)]
+        low, high = (x[..., None] for x in np.broadcast_arrays(start, stop))
 
         def at_nodes(y: Array) -> Array:
             return np.moveaxis(value(np.moveaxis(y, -1, 0)), 0, -1)
 
-        return law.expected(lambda inner: _expected(inner, *ends, at_nodes), start, stop)
+        return law.expected(lambda inner: _expected(inner, low, high, at_nodes), start, stop)
     reached = log_reached(law, start)
     total = sum(_first(law, k, start, stop, value) for k in range(len(law.modes)))
     outlived = np.exp(spared := law.log_tail(stop) - reached)

@@ -124,6 +124,7 @@ def forecast(
     >>> plt.close(figure)
     """
     fit = next(iter(res.modes.values())) if isinstance(res, Competing) else fits.checked(res)
+    horizon = finite_values(horizon, "horizon", True)
     table = res.forecast(horizon, fleet, alpha, method or "auto", cumulative=cumulative, **options)
     ends, (estimate, lower, upper) = table.index.to_numpy(), table.to_numpy().T
     widths = np.diff(np.sort(ends), prepend=0)[np.argsort(np.argsort(ends))]
