@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, choose
+from .._common import Array, DataError, choose
 from .._inference.estimands import ARGUMENTS, ESTIMANDS, Estimand
 from .._input.columns import Table
 from .._input.containers import is_frame
@@ -173,7 +173,10 @@ class Maps:
         keys = [*_SHARED, *["tail"] * (estimand.timed or estimand.sided)]
         keys += ["per_year"] * bool(estimand.timed or own.get("annual"))
         options = {key.removeprefix("at_"): given[key] for key in keys if key in given}
-        return ask(fits, estimand, own, options)[1]
+        question, answer = ask(fits, estimand, own, options)
+        if question.baseline is not None and question.row.any() and "at" not in self.coords:
+            raise DataError("On a grid, give one baseline, or one for each row of at=.")
+        return answer
 
     def evaluate(self, fits: Fits, cells: dict[str, Array]) -> list[Array]:
         """The `variables` of some cells."""

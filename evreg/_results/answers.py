@@ -314,7 +314,7 @@ class Answers:
         level : float or array_like
             The size of the event.
         exog, baseline : DataFrame, mapping or array
-            The covariates. There is one baseline, or one for each row of `exog`.
+            The covariates. Their rows go in pairs, and a single row goes with each of the other's.
         alpha, method, **options
             As in :meth:`return_level`. An ``offset``, ``threshold`` or ``exog_`` array holds at
             both, unless ``baseline_options={"offset": ...}`` gives the baseline its own.

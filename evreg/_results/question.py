@@ -93,7 +93,7 @@ def pose(
     laws, labels = places.at(exog, options)
     baseline, lengths, placed = None, None, exog is not None or len(options) < len(before)
     if estimand.places == "baseline":
-        baseline = places.baseline(given["baseline"], {**before, **own}, laws, labels)
+        laws, baseline, labels = places.paired(given["baseline"], {**before, **own}, laws, labels)
     if estimand.places == "life":
         lengths = places.lengths(laws, labels, placed, given)
         if given["blocks"] is None:
@@ -201,8 +201,10 @@ class _Places:
             return every[0], labels
         return joint.least([x.select(np.arange(count) % len(x.place.rows)) for x in every]), labels
 
-    def baseline(self, given: Any, options: dict[str, Any], laws: Laws, labels: Any) -> Laws:
-        """The baseline of each of the `laws`."""
+    def paired(
+        self, given: Any, options: dict[str, Any], laws: Laws, labels: Any
+    ) -> tuple[Laws, Laws, Any]:
+        """The `laws`, the baseline of each and their labels. One row on either side serves all."""
         # A batch's model has a stand-in for its offsets, which does not vary.
         outline = self.models[0].outline
         if not (self.vary or outline.rate or "offset" in outline.known.keys() & options.keys()):
@@ -212,8 +214,10 @@ class _Places:
             )
         if given is None:
             raise DataError("Give baseline=: the covariates to compare with, in the form of exog.")
-        base, own = self.at(given, options)[0], labels_of(given)
+        (base, names), own = self.at(given, options), labels_of(given)
         count, rows = len(base.place.rows), len(laws.place.rows)
+        if rows == 1 < count:
+            return laws.select(np.zeros(count, int)), base, names
         if count not in (1, rows):
             raise DataError(
                 f"The baseline has {count} rows and exog has {rows}. Give one baseline, or one for "
@@ -222,7 +226,7 @@ class _Places:
         # Other rows of one frame may serve as baselines; the same rows in another order may not.
         if own is not None and count == rows and own.isin(labels).all():
             check_pairing({"exog": pd.Series(0, labels), "baseline": given}, rows)
-        return base.select(np.arange(rows) % count)
+        return laws, base.select(np.arange(rows) % count), labels
 
     def lengths(self, laws: Laws, labels: Any, placed: bool, given: Mapping[str, Any]) -> Array:
         """The time that each design life spends at each of the `laws`."""

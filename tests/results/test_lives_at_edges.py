@@ -100,3 +100,22 @@ class TestAllFailuresToCome:
     def test_otherwise_every_unit_fails(self):
         res = evreg.Weibull(evreg.Surv([3, 5, 6, 8, 8], [1, 1, 1, 0, 0])).fit()
         assert res.forecast(np.inf).to_numpy().tolist() == [[2, 2, 2]]
+        pytest.importorskip("matplotlib")
+        with pytest.raises(ValueError, match="horizon"):
+            evreg.plots.forecast(res, [1, np.inf])
+
+
+def test_acceleration_factors_of_several_stresses():
+    res = evreg.Weibull.from_formula(
+        "Surv(time, status) ~ temp", evreg.datasets.load("motorettes")
+    ).fit()
+    found = res.quantile_ratio(0.5, {"temp": 130}, {"temp": [190, 220]}, method="wald")
+    close(found["estimate"], np.exp(res.params["temp"] * np.array([-60, -90])))
+
+
+def test_a_grid_takes_its_rows_from_at():
+    xr = pytest.importorskip("xarray")
+    grid = xr.DataArray(np.random.default_rng(0).gumbel(size=(2, 20)), {"x": range(20)}, ("c", "x"))
+    asked = {"quantiles": 0.5, "at": {"x": 0}, "baseline": {"x": [1, 2]}}
+    with pytest.raises(evreg.DataError, match="one baseline"):
+        evreg.fit_many(evreg.Gumbel, grid, dim="x", formula="~ x", **asked)
