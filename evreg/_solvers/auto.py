@@ -58,33 +58,30 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         _check_held(problem, search)
     if thorough or start is None:
         start = search.first and search.first(problem)
+    profiled = search.has_profile(problem)
     if start is None:
         top = Ascent.blank(problem.batch, problem.layout.size)
     else:
-        passes = (
-            _BEFORE_PROFILE if search.has_profile(problem) else _PASSES if thorough else _RESAMPLE
-        )
+        passes = _BEFORE_PROFILE if profiled else _PASSES if thorough else _RESAMPLE
         top = climbs.ascend(problem, search, start, passes, stops=False)
 
-    settled = _settled(problem, search, top, thorough)
-    if settled.all() and not _doubtful(problem, search, top, settled, thorough).any():
-        estimate = Estimate.of(problem, top)
-        boundary.check_ridges(problem, estimate)
-        if thorough:
-            _compare_with_limits(problem, search, estimate)
-        return estimate
-
-    found = Findings.of(top)
-    if search.has_profile(problem) and len(index := np.flatnonzero(~settled)):
-        own, first = found.pick(index), (top.theta if start is None else start)[index]
-        profile.improve(series(problem, index), search, own, first)
-        found.put(index, own)
-    doubtful = np.flatnonzero(_doubtful(problem, search, top, settled, thorough))
-    for some in blocks(len(doubtful), _RIVALS * problem.data.rows, _BUDGET):
-        own = found.pick(index := doubtful[some])
-        _challenge(series(problem, index), search, own, thorough)
-        found.put(index, own)
-    return _conclude(problem, search, found, thorough)
+    found, settled = None, _settled(problem, search, top, thorough)
+    if np.count_nonzero(settled) < len(settled):
+        found, index = Findings.of(top), np.flatnonzero(~settled)
+        if profiled:
+            first = (top.theta if start is None else start)[index]
+            found.update(problem, index, profile.improve, search, first)
+    if len(doubtful := _doubtful(problem, search, top, settled, thorough)):
+        found = found or Findings.of(top)
+        for some in blocks(len(doubtful), _RIVALS * problem.data.rows, _BUDGET):
+            found.update(problem, doubtful[some], _challenge, search, thorough)
+    if found is not None and (top.stop.any() or found.plateau.max() > -np.inf):
+        return _conclude(problem, search, found, thorough)
+    estimate = boundary.diagnose(problem, search, top, thorough)
+    boundary.check_ridges(problem, estimate)
+    if thorough:
+        _compare_with_limits(problem, search, estimate)
+    return estimate
 
 
 def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool) -> Estimate:
@@ -100,12 +97,12 @@ def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool)
     reached = estimate.value + _REACHED
     if thorough or search.first is None:
         _compare_with_limits(problem, search, estimate)
-    runs = np.isin(estimate.cause, _RUNAWAYS) & np.isnan(estimate.theta).any(axis=1)
-    runs |= estimate.value > reached
-    if len(index := np.flatnonzero(runs & ~only & ~found.peaked & (spike.value > -np.inf))):
-        other = boundary.diagnose(series(problem, index), search, spike.pick(index), thorough)
-        if len(higher := np.flatnonzero(other.value > estimate.value[index])):
-            estimate.put(index[higher], take(other, higher))
+    if (passed := (spike.value > -np.inf) & ~only & ~found.peaked).any():
+        runs = np.isin(estimate.cause, _RUNAWAYS) & np.isnan(estimate.theta).any(axis=1)
+        if len(index := np.flatnonzero(passed & (runs | (estimate.value > reached)))):
+            other = boundary.diagnose(series(problem, index), search, spike.pick(index), thorough)
+            if len(higher := np.flatnonzero(other.value > estimate.value[index])):
+                estimate.put(index[higher], take(other, higher))
     return estimate
 
 
@@ -124,11 +121,12 @@ def _check_held(problem: Problem, search: Search) -> None:
 
 def _inside(problem: Problem, top: Ascent, lowest: float, highest: float) -> Array:
     """The verified maxima whose first shape, if it is free, lies between these in every row."""
-    peaked, parts = top.stop == Stop.MAXIMUM, problem.rows.shapes
+    peaked, parts = np.logical_not(top.stop), problem.rows.shapes
     if not parts or not parts[0].free:
         return peaked
     shape = parts[0].value(top.theta)
-    return peaked & ((shape > lowest) & (shape < highest)).all(axis=1)
+    inside = (shape > lowest) & (shape < highest)
+    return peaked & (inside[:, 0] if parts[0].design is None else inside.all(axis=1))
 
 
 def _settled(problem: Problem, search: Search, top: Ascent, thorough: bool) -> Array:
@@ -136,38 +134,37 @@ def _settled(problem: Problem, search: Search, top: Ascent, thorough: bool) -> A
     if not thorough:
         walls = [edge.stop if edge.closed else side * np.inf for side, edge in search.sides()]
         return _inside(problem, top, *(walls or [-np.inf, np.inf]))
-    settled = _inside(problem, top, *search.regular[:2])
-    if not search.grid or not problem.rows.shapes[0].free or not settled.any():
+    settled = _inside(problem, top, search.regular.lowest, search.regular.highest)
+    if not search.grid or not problem.rows.shapes[0].free:
         return settled
-    unit = np.zeros((*top.theta.shape, 1))
-    unit[:, problem.layout.shape] = 1.0
-    variance = eliminate(-top.hess, unit)[0][:, problem.layout.shape, 0]
     informed = profile.has_many_values(problem)
-    if not (densities := problem.likelihood.densities).all():
-        informed = informed | (densities == 0) & ~weak(problem, top)
-    return settled & (variance < search.regular.se**2) & informed
+    if problem.sample.lower is not problem.sample.upper and not informed.all():
+        informed = informed | (problem.likelihood.densities == 0) & ~weak(problem, top)
+    if not np.count_nonzero(settled := settled & informed):
+        return settled
+    unit, at = np.zeros((*top.theta.shape, 1)), problem.layout.shape
+    unit[:, at] = 1.0
+    return settled & (eliminate(-top.hess, unit)[0][:, at, 0] < search.regular.se**2)
 
 
 def _doubtful(
     problem: Problem, search: Search, top: Ascent, settled: Array, thorough: bool
-) -> Array:
+) -> Array | tuple[()]:
     """The series that need rivals. This runs in every fit, so the usual answer must be cheap."""
     sample, family, layout = problem.sample, problem.spec.family, problem.layout
     censored, densities = sample.lower is not sample.upper, problem.likelihood.densities
-    profiled = search.has_profile(problem)
-    if not layout.size:
-        return np.zeros(problem.batch, bool)
-    if search.first is None and not profiled:
-        return ~settled
+    profiled, scaled = search.has_profile(problem), censored and problem.rows.growth is not None
     # Free shapes that no profile has seen.
     unseen = not profiled and any(part.free for part in problem.rows.shapes)
-    scaled = censored and problem.rows.growth is not None
-    rugged = sample.truncated or unseen or scaled or censored and family.has_end
-    if not (rugged and thorough) and not top.stop.any():
-        return top.stop != Stop.MAXIMUM
+    rugged = sample.truncated or unseen or scaled
+    calm = not (thorough and (rugged or censored and family.has_end))
+    if not layout.size or calm and search.first and not np.count_nonzero(top.stop):
+        return ()
+    if search.first is None and not profiled:
+        return np.flatnonzero(~settled)
     lost = (top.stop == Stop.STALLED) | (top.stop == Stop.EXHAUSTED)
     if not thorough:
-        return lost & (unseen or profiled and censored)
+        return np.flatnonzero(lost & (unseen or profiled and censored))
     if not profiled and (family.n_shapes or layout.size > layout.linear.stop):
         lost = top.stop != Stop.MAXIMUM
     irregular = ~_inside(problem, top, *search.regular[:2])
@@ -177,14 +174,14 @@ def _doubtful(
     if scaled:
         # A scaling is never concave, and censored rows give it a poor start.
         lost |= densities < problem.data.units / 2
-    wide = (sample.truncated or unseen or scaled) | family.has_end & (densities == 0)
-    if wide.any():
-        lost |= wide & (irregular | weak(problem, top)) | unseen & ~settled
+    if (hilly := rugged | family.has_end & (densities == 0)).any():
+        lost |= hilly & (irregular | weak(problem, top)) | unseen & ~settled
     # Probabilities that are all 1 cannot be beaten.
-    return lost & ~((densities == 0) & (top.value > -TIE) & (top.stop != Stop.MAXIMUM))
+    certain = (densities == 0) & (top.value > -TIE) & (top.stop != Stop.MAXIMUM)
+    return np.flatnonzero(lost & ~certain)
 
 
-def _challenge(problem: Problem, search: Search, found: Findings, thorough: bool) -> None:
+def _challenge(problem: Problem, found: Findings, search: Search, thorough: bool) -> None:
     """Race the rivals. After the profile of a resample, its best point only goes on."""
     top = found.top
     if not thorough and search.has_profile(problem):
@@ -192,18 +189,20 @@ def _challenge(problem: Problem, search: Search, found: Findings, thorough: bool
         return
     points = search.rival_starts(problem, search.rival_shapes(problem))
     ends = climbs.race(problem, search, found, points)
-    if search.last_starts is None or problem.likelihood.densities.all():
-        return
-    loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
-    for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
-        own, best = series(problem, one), found.pick(one)
-        for _ in range(_LAST_ROUNDS):
-            if len(points := search.last_starts(own, search, best.top, ends[one[0]])):
-                climbs.race(own, search, best, points[None], rough=False)
-            gain = best.top.value - top.value[one]
-            found.put(one, best)
-            if not gain > _GAIN:
-                break
+    if search.last_starts is not None and not problem.likelihood.densities.all():
+        loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
+        for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
+            found.update(problem, one, _last_rounds, search, ends[one[0]])
+
+
+def _last_rounds(problem: Problem, found: Findings, search: Search, ends: Array) -> None:
+    assert search.last_starts is not None
+    for _ in range(_LAST_ROUNDS):
+        before = found.top.value[0]
+        if len(points := search.last_starts(problem, search, found.top, ends)):
+            climbs.race(problem, search, found, points[None], rough=False)
+        if not found.top.value[0] > before + _GAIN:
+            return
 
 
 def _fit_limit(problem: Problem, limit: Limit) -> tuple[Array, Estimate, Array] | None:
@@ -222,7 +221,7 @@ def _fit_limit(problem: Problem, limit: Limit) -> tuple[Array, Estimate, Array] 
 
 def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -> None:
     """Where a limit of the family does as well, it is the verdict; of equal limits, the first."""
-    margin = np.full(problem.batch, -TIE)
+    taken: list[int] = []
     for limit in search.limits:
         if not limit.competes or (found := _fit_limit(problem, limit)) is None:
             continue
@@ -231,13 +230,14 @@ def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -
         # A limit without a maximum of its own still shows a height that the family approaches.
         fitted = np.isin(own, _FITTED)
         verdict.cause[~fitted], verdict.trend[~fitted] = search.otherwise or Cause.RUNAWAY, np.nan
-        wins = ~(verdict.value <= value + np.where(fitted, margin[index], TIE))
+        margin = np.where(np.isin(index, taken), TIE, -TIE)
+        wins = ~(verdict.value <= value + np.where(fitted, margin, TIE))
         # As within the family, a maximum comes before a corner.
         wins &= ~(np.isin(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
         wins &= (verdict.value > -np.inf) & (cause != Cause.COLLAPSE)
         if len(chosen := np.flatnonzero(wins)):
             estimate.put(index[chosen], take(verdict, chosen))
-            margin[index[wins & fitted]] = TIE
+            taken += index[wins & fitted].tolist()
 
 
 def limiting_models(problem: Problem) -> Iterator[tuple[Array, Array]]:

@@ -77,7 +77,7 @@ def diagnose(problem: Problem, search: Search, top: Ascent, thorough: bool) -> E
         if edge.closed and problem.rows.shapes[0].free:
             rests = (edges.shape_values(problem, top.theta) == edge.stop).all(axis=1)
             estimate.cause[rests & (top.stop == Stop.MAXIMUM)] = edge.cause
-    if not top.stop.any():
+    if not np.count_nonzero(top.stop):
         return estimate
     if not len(index := np.flatnonzero((top.stop != Stop.MAXIMUM) & (top.value > -np.inf))):
         return estimate

@@ -5,12 +5,15 @@ The highest climb wins, unless it is rising up a spike, on which the likelihood 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._common import Array
 from .._families import Softened
+from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
 from . import along_end, edges, rivals, starts, support_end
 from .estimate import TIE, series
@@ -28,6 +31,8 @@ _FINALISTS, _STRETCHES = 8, (40, 120, 240, 600)
 _WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
 # A climb this far behind the best goes on even if it is slow: it may be leaving a plateau.
 _BEHIND = 1.0
+# Climbs along the end of the support cost more, and are for those this close to the best.
+_CLOSE = 0.25
 # The rank of a climb up a spike: below every other, and above none at all.
 _SPIKED = -1e300
 
@@ -49,14 +54,16 @@ class Findings:
         count, size = top.theta.shape
         return cls(top, Ascent.blank(count, size), np.full(count, -np.inf), np.zeros(count, bool))
 
-    def pick(self, index: Array) -> Findings:
+    def update(self, problem: Problem, index: Array, step: Callable[..., None], *rest: Any) -> None:
+        """Call `step(problem, findings, *rest)` on the series `index` alone."""
+        if len(index) == len(self.plateau):
+            return step(problem, self, *rest)
         ascents = self.top.pick(index), self.spike.pick(index)
-        return Findings(*ascents, self.plateau[index], self.peaked[index])
-
-    def put(self, index: Array, other: Findings) -> None:
-        self.top.put(index, other.top)
-        self.spike.put(index, other.spike)
-        self.plateau[index], self.peaked[index] = other.plateau, other.peaked
+        own = Findings(*ascents, self.plateau[index], self.peaked[index])
+        step(take(problem, index), own, *rest)
+        self.top.put(index, own.top)
+        self.spike.put(index, own.spike)
+        self.plateau[index], self.peaked[index] = own.plateau, own.peaked
 
     def note_plateau(self, search: Search, shapes: Array, heights: Array) -> None:
         """Take in the heights, (batch, points), of climbs with the shape held at `shapes`."""
@@ -99,7 +106,9 @@ def ascend(
     if (bounds := search.bounds(problem, stops)) is not None:
         start = np.minimum(np.maximum(start, bounds[0]), bounds[1])
     top = maximize(_objective(problem), start, bounds, maxiter=passes, enough=enough, path=path)
-    if bounds is not None and (rests := (top.theta <= bounds[0]) | (top.theta >= bounds[1])).any():
+    if bounds is not None and np.count_nonzero(
+        rests := (top.theta <= bounds[0]) | (top.theta >= bounds[1])
+    ):
         rests &= ~np.isin(top.theta, [edge.stop for edge in search.edges if edge.closed])
         top.stop[rests.any(axis=1) & (top.stop == Stop.MAXIMUM)] = Stop.ESCAPED
     return top
@@ -220,12 +229,13 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
     top = found.top
     final = (top.stop <= Stop.FLAT) | (top.stop == Stop.ESCAPED)
     standing = np.where(final, _merit(problem, search, top), -np.inf)
-    index, merit = np.arange(len(owner)), _sure(each, tops)
+    index, merit, close = np.arange(len(owner)), _sure(each, tops), np.zeros(1, bool)
     for passes in _STRETCHES:
         own, before = series(each, index), tops.pick(index)
         theta, first = before.theta, passes == _STRETCHES[0]
-        if problem.spec.family.has_end and not first:
-            theta = along_end.ascend(own, theta, search.bounds(own))
+        if problem.spec.family.has_end and len(near := np.flatnonzero(close)):
+            some, theta = series(own, near), theta.copy()
+            theta[near] = along_end.ascend(some, theta[near], search.bounds(some))
         after = ascend(own, search, theta, passes)
         gain = _sure(own, after) - _sure(own, before)
         # Far out in a tail, a climb can lose to rounding what it had reached.
@@ -241,6 +251,7 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
         goes_on &= (gain > _SAME) | (passes < _STRETCHES[-2])
         if not len(index := index[goes_on]):
             break
+        close = merit[index] > lead[owner[index]] - _CLOSE
 
     found.note_spike(tops, owner, merit)
     found.peaked |= (top.stop == Stop.MAXIMUM) | (np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0)

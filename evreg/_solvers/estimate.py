@@ -10,7 +10,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem, sizes
-from .newton import Ascent, Stop
+from .newton import Ascent
 
 
 class Cause(IntEnum):
@@ -56,6 +56,7 @@ CORNERS = (Cause.CORNER, Cause.END_CORNER)
 #: Log-likelihoods this close are equal: it is above what a verified climb leaves ungained.
 #: A tie goes to a limit of the family, and then to a verified maximum.
 TIE = 1e-7
+_FAILED = int(Cause.FAILED)
 
 
 def status(cause: Array) -> Array:
@@ -82,7 +83,7 @@ class Estimate:
 
     @classmethod
     def of(cls, problem: Problem, ascent: Ascent) -> Estimate:
-        cause = (ascent.stop != Stop.MAXIMUM) * int(Cause.FAILED)
+        cause = np.minimum(ascent.stop, _FAILED)
         trend = np.full((len(cause), problem.chart.shift.shape[1]), np.nan)
         return cls(ascent.theta, ascent.value, ascent.hess, cause, ascent.iterations, trend)
 

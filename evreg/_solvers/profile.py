@@ -23,7 +23,7 @@ def has_many_values(problem: Problem) -> Array:
     return problem.likelihood.densities >= 10 + 4 * problem.layout.size
 
 
-def improve(problem: Problem, search: Search, found: climbs.Findings, start: Array) -> None:
+def improve(problem: Problem, found: climbs.Findings, search: Search, start: Array) -> None:
     """Add what the profile shows to `found`, whose first climb began at `start`."""
     top = found.top
     layout, grid, marched = problem.layout, np.array(search.grid), None
@@ -36,14 +36,14 @@ def improve(problem: Problem, search: Search, found: climbs.Findings, start: Arr
     # An unfinished first climb may be on its way up a spike.
     top.value[top.stop != Stop.MAXIMUM] = -np.inf
     _take_peaks(problem, top, line, at)
-    # With covariates and few rows the profile has several branches, and a march keeps to one.
-    branches = marched is not None and at > problem.shifts + 1
-    heavy = grid[grid >= _BRANCHING] if problem.spec.family.has_xi else grid
-    few = np.flatnonzero(np.broadcast_to(branches & ~has_many_values(problem), len(start)))
-    if len(few) and len(heavy) > 1:
-        own, best = series(problem, few), top.pick(few)
-        _take_peaks(own, best, _on_grid(own, search, heavy, at), at)
-        top.put(few, best)
+    if marched is not None and at > problem.shifts + 1:
+        # With covariates and few rows the profile has several branches, and a march keeps to one.
+        heavy = grid[grid >= _BRANCHING] if problem.spec.family.has_xi else grid
+        few = np.flatnonzero(np.broadcast_to(~has_many_values(problem), len(start)))
+        if len(few) and len(heavy) > 1:
+            own, best = series(problem, few), top.pick(few)
+            _take_peaks(own, best, _on_grid(own, search, heavy, at), at)
+            top.put(few, best)
     for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
         if edge.closed and len(index := np.flatnonzero(side * line.slope[:, end] >= 0)):
             rest = climbs.ascend(series(problem, index), search, line.theta[index, end])
@@ -52,7 +52,8 @@ def improve(problem: Problem, search: Search, found: climbs.Findings, start: Arr
         elif edge.limit is not None:
             highest = line.value[:, end] + _SHORTFALL * (5 + problem.data.units)
             edges.try_limit(problem, top, side, ~(highest < top.value), line.theta[:, end])
-    found.note_plateau(search, grid[None], line.value)
+    if problem.sample.lower is not problem.sample.upper:
+        found.note_plateau(search, grid[None], line.value)
     if top.stop.any() or not problem.spec.family.has_end:
         _take_ends(problem, search, found, line, plain)
 
@@ -65,7 +66,8 @@ def _on_grid(
     line = marched or Profile(
         np.empty((*shape, problem.layout.size)), *np.full((3, *shape), np.nan)
     )
-    lost = np.isnan(line.slope)
+    if not (lost := np.isnan(line.slope)).any():
+        return line
     index = np.flatnonzero(lost.any(axis=1))
     for some in blocks(len(index), len(grid) * problem.data.rows):
         own, (owner, point) = series(problem, index[some]), np.nonzero(lost[index[some]])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -92,22 +92,13 @@ class Search(Unbatched):
 
         Without `stops` it has no end on the side of a spike, where a maximum can lie far out.
         """
-        layout, sample = problem.layout, problem.sample
-        exact = not sample.truncated and problem.likelihood.densities.all()
-        floor = layout.tau is not None and not exact
-        shapes = [part.where for part in problem.rows.shapes if part.free and part.design is None]
-        if not floor and not (shapes and self.edges):
-            return None
-        ends = [
-            _stop(problem, edge, edge.stop if stops or not edge.spike else side * np.inf, passable)
-            for side, edge in self.sides()
-        ]
-        bounds = unbounded(max(map(np.size, ends), default=1), layout.size)
-        if floor:
-            bounds[0][:, layout.tau] = LEAST_TAU
-        for where, (bound, end) in itertools.product(shapes, zip(bounds, ends, strict=False)):
-            bound[:, where.start] = end
-        return bounds
+        layout, sample, parts = problem.layout, problem.sample, problem.rows.shapes
+        shapes = tuple(x.where.start for x in parts if x.free and x.design is None)
+        if sample.lower is sample.upper and not sample.truncated:
+            return _usual_bounds(self, layout.size, shapes, stops)
+        floor = sample.truncated or not problem.likelihood.densities.all()
+        passes = [x.corner is not None and passable(problem, x.corner) for x in self.edges]
+        return _bounds(self, layout.size, shapes, stops, layout.tau if floor else None, passes)
 
     def walls(self, problem: Problem) -> tuple[Array, Array] | None:
         """Where paths along the profile of one shape stop, and what a bound there stands for.
@@ -118,9 +109,10 @@ class Search(Unbatched):
             return None
         stops, ends = np.empty((2, problem.batch, 2))
         for i, (side, edge) in enumerate(self.sides()):
-            stops[:, i] = _stop(problem, edge, edge.stop, bounded)
-            end = edge.stop if edge.closed else side * np.inf
-            ends[:, i] = np.where(stops[:, i] == edge.stop, end, edge.corner or end)
+            stops[:, i], ends[:, i] = edge.stop, edge.stop if edge.closed else side * np.inf
+            if edge.corner is not None:
+                short = np.broadcast_to(~bounded(problem, side), problem.batch)
+                stops[short, i], ends[short, i] = SHORT * edge.corner, edge.corner
         return stops, ends
 
     def rival_shapes(self, problem: Problem) -> Array:
@@ -140,13 +132,28 @@ class Search(Unbatched):
 CONCAVE = Search()
 
 
-def _stop(
-    problem: Problem, edge: Edge, end: float, passes: Callable[[Problem, float], Array]
-) -> Array | float:
-    """`end` for the series that pass the edge's corner, and just short of that for the others."""
-    if edge.corner is None:
-        return end
-    return np.where(passes(problem, edge.corner), end, SHORT * edge.corner)
+def _bounds(
+    search: Search,
+    size: int,
+    shapes: tuple[int, ...],
+    stops: bool,
+    tau: int | None = None,
+    passes: Sequence[Array | bool] = (False, False),
+) -> Bounds | None:
+    if tau is None and not (shapes and search.edges):
+        return None
+    bounds = unbounded(max(map(np.size, passes), default=1), size)
+    if tau is not None:
+        bounds[0][:, tau] = LEAST_TAU
+    for bound, (side, edge), passing in zip(bounds, search.sides(), passes, strict=False):
+        end = edge.stop if stops or edge.spike is None else side * np.inf
+        short = end if edge.corner is None else SHORT * edge.corner
+        bound[:, shapes] = np.where(passing, end, short).reshape(-1, 1)
+    return bounds
+
+
+# Complete samples share their bounds, which would cost a small fit a tenth of its time.
+_usual_bounds = lru_cache(maxsize=64)(_bounds)
 
 
 def search_of(problem: Problem) -> Search:
