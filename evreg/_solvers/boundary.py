@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import eliminate
+from .._likelihood.arrays import eliminate, every
 from .._likelihood.problem import Problem, sizes
 from . import edges, recession, support_end
 from .estimate import CORNERS, TIE, Cause, Estimate, series, tending
@@ -109,7 +109,7 @@ def _verdicts(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdic
     exact = problem.likelihood.densities > 0
 
     direction = recession.directions(problem, collapse=True)
-    if (collapses := np.isfinite(direction).all(axis=1)).any():
+    if (collapses := every(np.isfinite(direction))).any():
         trend, count = shrinks.copy(), sizes(problem.sample)[0]
         trend[:, :count] = problem.chart.coefficients(direction)[:, :count]
         yield _Verdict(collapses, Cause.COLLAPSE, trend, True)
@@ -119,7 +119,7 @@ def _verdicts(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdic
         yield _Verdict(spread, Cause.SPREAD, tending(problem, log_sigma=np.inf))
 
     # Where only some coefficients run away, the others keep their estimates.
-    recedes = np.isfinite(recession.directions(problem, collapse=False)).all(axis=1)
+    recedes = every(np.isfinite(recession.directions(problem, collapse=False)))
     varies = layout.sigma.stop > layout.sigma.start
     yield _Verdict(flat & (recedes | varies & ~far(theta)), Cause.RUNAWAY)
     if varies:

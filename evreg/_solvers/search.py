@@ -174,11 +174,11 @@ def _within(search: Search, whole: tuple[float, float], allowed: tuple[float, fl
         if search.grid[0] < wall < search.grid[-1]:
             ends[i] = wall
             edges[i] = Edge(wall, Cause.GUMBEL if wall in whole else Cause.XI_WALL, closed=True)
-    low, high = np.clip(search.regular[:2], *ends).tolist()
+    low, high = np.clip(search.regular[:2], ends[0], ends[1]).tolist()
     return replace(
         search,
         edges=tuple(edges),
-        grid=tuple(np.unique(np.clip(search.grid, *ends)).tolist()),
+        grid=tuple(np.unique(np.clip(search.grid, ends[0], ends[1])).tolist()),
         regular=Regular(low, high, search.regular.se),
     )
 
