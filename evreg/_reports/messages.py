@@ -196,10 +196,11 @@ def _worded(
         fact = f"{_NONE}{why}, so it rises as sigma goes to 0."
     elif cause == Cause.RUNAWAY:
         loose = ", ".join(repr(name) for name, x in params.items() if not np.isfinite(x))
+        whole = " or its fraction is 1" * ("logit_fraction." in loose)
         fact = (
             f"The likelihood has no single finite maximum: the data do not hold {loose} in place. "
-            "This happens when a group has no failure, or when censoring or truncation leaves too "
-            "little to tell parameters apart."
+            f"This happens when a group has no failure{whole}, or when censoring or truncation "
+            "leaves too little to tell parameters apart."
         )
         remedy = "Merge or drop that group, or fix a parameter."
         if np.isinf(list(params.values())).any():
