@@ -12,8 +12,10 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
-from .._solvers.newton import Objective, Stop, maximize
+from .._likelihood.compiled import Compiled
+from .._solvers.newton import Objective, Stop, compiled_form, maximize
 from .._solvers.support_end import Walled
+from .program import compiled_quantity
 from .region import TOLERANCE, End, Region
 from .targets import Quantity
 
@@ -44,6 +46,11 @@ class _Confined:
     unit: Array
     cutoff: Array
     weight: Array
+
+    def compiled(self) -> Compiled | None:
+        inner, program = compiled_form(self.objective), compiled_quantity(self.quantity)
+        barrier = program, self.centre, self.unit, self.cutoff, self.weight
+        return inner and program and inner._replace(barrier=barrier)
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
         value, grad, hess = self.objective(theta)

@@ -99,7 +99,9 @@ static PyObject *py_jets(PyObject *Py_UNUSED(module), PyObject *args) {
 }
 
 static bool single(const Call *call) {
-    return (call->surface.count == 1 && !call->surface.constant.data) || refuse("one likelihood");
+    const Surface *own = &call->surface;
+    return (own->count == 1 && !own->constant.data && !own->origin.data && !own->confined) ||
+           refuse("one plain likelihood");
 }
 
 static PyObject *py_values(PyObject *Py_UNUSED(module), PyObject *args) {

@@ -91,10 +91,15 @@ typedef struct {
     int count, size;
     Series *series[MOST_MODELS];
     View constant;
+    /* If not NULL, the coordinates are those of along_end.AlongEnd, with this origin. */
+    View origin;
+    /* If not NULL, the function is barrier._Confined with this quantity, and these of its fields. */
+    Program *confined;
+    View centre, unit, cutoff, weight;
 } Surface;
 
 void surface_select(Surface *surface, ptrdiff_t index);
-/* The sum at point->theta; `surface` is a Surface. */
+/* The function at point->theta; `surface` is a Surface. */
 void surface_at(void *surface, Point *point);
 
 /* ---- Likelihood-ratio limits, for _inference/direct.py ---- */

@@ -103,11 +103,26 @@ static bool read_model(Call *call, PyObject *object, Py_ssize_t batch, Model *mo
     return true;
 }
 
+/* A tuple (quantity, centre, unit, cutoff, weight). */
+static bool read_barrier(Call *call, PyObject *object, Py_ssize_t batch) {
+    Surface *surface = &call->surface;
+    PyObject *program, *given[4];
+    View *views[] = {&surface->centre, &surface->unit, &surface->cutoff, &surface->weight};
+    if (!PARSE(object, "OOOOO", &program, given, given + 1, given + 2, given + 3) ||
+        !read_program(call, program, batch))
+        return false;
+    for (int k = 0; k < 4; k++)
+        if (!read_view(call, given[k], batch, NO_AXIS, NO_AXIS, false, views[k])) return false;
+    surface->confined = &call->program;
+    return call->program.size == surface->size || refuse("an answer of this theta");
+}
+
 bool read_surface(Call *call, PyObject *object, Py_ssize_t batch) {
     Surface *surface = &call->surface;
-    PyObject *models, *constant;
+    PyObject *models, *constant, *origin, *barrier;
     int size;
-    if (!possible(batch) || !PARSE(object, "O!iO", &PyTuple_Type, &models, &size, &constant) ||
+    if (!possible(batch) ||
+        !PARSE(object, "O!iOOO", &PyTuple_Type, &models, &size, &constant, &origin, &barrier) ||
         !read_view(call, constant, batch, NO_AXIS, NO_AXIS, true, &surface->constant))
         return false;
     if (PyTuple_Size(models) > MOST_MODELS) return refuse("fewer likelihoods");
@@ -116,7 +131,11 @@ bool read_surface(Call *call, PyObject *object, Py_ssize_t batch) {
         if (!(surface->series[k] = series_new(call->models + k, &call->watch))) return PyErr_NoMemory();
         surface->count++, surface->size += call->models[k].size;
     }
-    return (size == surface->size && size >= 1 && size <= MOST) || refuse("sizes that add up");
+    if (size != surface->size || size < 1 || size > MOST) return refuse("sizes that add up");
+    if (origin != Py_None && (surface->count > 1 || call->models->edges[SHAPES] == size))
+        return refuse("one likelihood with a free shape");
+    return read_view(call, origin, batch, size, NO_AXIS, true, &surface->origin) &&
+           (barrier == Py_None || read_barrier(call, barrier, batch));
 }
 
 /* Give a node its arguments, which come before it, and with them its lanes. */
@@ -164,6 +183,7 @@ static bool read_node(Call *call, PyObject *object, Py_ssize_t batch, PyObject *
 bool read_program(Call *call, PyObject *object, Py_ssize_t batch) {
     Program *program = &call->program;
     PyObject *nodes, *args, *matrix, *offset, *means, *level;
+    if (program->nodes) return refuse("one answer at a time");
     if (!possible(batch) ||
         !PARSE(object, "iiO!O!OOiOO", &program->size, &program->predictors, &PyTuple_Type, &nodes,
                &PyTuple_Type, &args, &matrix, &offset, &program->tau, &means, &level))

@@ -102,6 +102,9 @@ class Compiled(NamedTuple):
     models: tuple[Model, ...]
     size: int
     constant: Array | None = None
+    #: For the coordinates of an `AlongEnd`, its origin; and for a barrier, its further fields.
+    origin: Array | None = None
+    barrier: tuple[Any, ...] | None = None
 
     def run(self, loop: str, count: int, *arguments: Any) -> None:
         _kernel.run(loop, self, count, *arguments)
