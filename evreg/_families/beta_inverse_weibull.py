@@ -130,9 +130,15 @@ class BetaGumbel(Integrated):
 
     @without_closed_form
     def quantile(self, log_cdf: Array, log_sf: Array, *shapes: Array) -> Array:
-        a, b, p, q = (np.exp(x) for x in (*shapes, log_cdf, log_sf))
-        lower = np.where(p < q, special.betaincinv(a, b, p), special.betainccinv(a, b, q))
-        upper = np.where(p < q, special.betainccinv(b, a, p), special.betaincinv(b, a, q))
+        a, b, p, q = np.broadcast_arrays(*(np.exp(x) for x in (*shapes, log_cdf, log_sf)))
+        # G and 1 - G, each from the rarer tail. The second is needed only where it is the smaller.
+        lower, upper, rare = np.empty(a.shape), np.ones(a.shape), p < q
+        lower[rare] = special.betaincinv(a[rare], b[rare], p[rare])
+        lower[~rare] = special.betainccinv(a[~rare], b[~rare], q[~rare])
+        own = rare & ~(lower < 0.5)
+        upper[own] = special.betainccinv(b[own], a[own], p[own])
+        own = ~rare & ~(lower < 0.5)
+        upper[own] = special.betaincinv(b[own], a[own], q[own])
         z = -np.log(-np.where(lower < upper, np.log(lower), np.log1p(-upper)))
         # Where G or 1 - G underflows, the first term of the incomplete beta series is exact.
         log_lower = (log_cdf + shapes[0] + _log_beta(a, b)) / a

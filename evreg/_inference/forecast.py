@@ -16,6 +16,7 @@ from scipy import interpolate, special
 
 from .._common import Array
 from .._families import log1mexp
+from .._kernel.tracing import symbolic
 from .._solvers.roots import increasing_root
 from .laws import Law, Laws, pooled
 from .life import log_reached
@@ -53,11 +54,12 @@ def _share(laws: Laws, period: Period) -> Target:
     def link(law: Law, _: Array) -> Array:
         share = period.chances(laws, law) @ period.counts / units
         spared = np.log1p(-share)
-        if (share > 0.5).any():
+        if symbolic(share) or (share > 0.5).any():
             reached, first, last = (log_reached(law, laws.scaled(x)) for x in period[1:])
             own = np.logaddexp(log1mexp(first - reached), last - reached)
             own = np.where(reached == -np.inf, np.log(period.start != period.age), own)
-            total = special.logsumexp(own + np.log(period.counts / units), axis=-1)
+            top = np.maximum(own.max(axis=-1), np.finfo(float).min)
+            total = top + np.log(np.exp(own - top[..., None]) @ period.counts / units)
             spared = np.where(share > 0.5, total, spared)
         return np.log(-spared)
 

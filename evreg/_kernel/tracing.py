@@ -161,6 +161,7 @@ def _inner(values: Any, weights: Any) -> Any:
     return (values * weights).sum(-1)
 
 
+_LARGEST = np.finfo(float).max
 _NEUTRAL = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}
 _DIRECT = {
     *("add", "subtract", "multiply", "divide", "negative", "absolute", "maximum", "sqrt"),
@@ -191,6 +192,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "broadcast_arrays": _broadcast,
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "polyval": lambda terms, x: reduce(lambda total, term: total * x + term, terms),
+    "nan_to_num": lambda x: np.where(x == x, np.clip(x, -_LARGEST, _LARGEST), 0.0),
     "sum": lambda x, axis: x.sum(axis),
 }
 
