@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -22,6 +24,32 @@ class _Ball:
         return -0.5 * (u * u).sum(axis=1), -u, np.zeros((len(u), 1, 1)) - np.eye(u.shape[1])
 
 
+def _on_ball(
+    inner: Callable[..., Array] | None, predictors: int, scaled: bool
+) -> Callable[..., Array]:
+    """A target as a function of the moves of its predictors, of log sigma and of the scaling."""
+
+    def function(*values: Array) -> Array:
+        moves, rest = values[:predictors], values[predictors + 1 + scaled :]
+        offsets, flags, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
+        lift, growth = values[predictors + 1] if scaled else 0.0, np.exp(values[predictors])
+
+        def moved(i: int, kept: float) -> Array:
+            # Under a far origin the whole value is tiny, and a change added to it would cancel.
+            x, start = moves[i], offsets[i]
+            own = (x + start * lift) * growth + start * (np.exp if kept else np.expm1)(-lift)
+            return np.where(flags[i], own, x + kept * start)
+
+        if inner is None:
+            return moved(0, 0)
+        return moved(0, 0) + inner(*(moved(i, 1) for i in range(1, predictors)), *args)
+
+    return function
+
+
+_linear_on_ball = cache(_on_ball)
+
+
 def limits(fit: Fit, target: Target, z: Array) -> Limits:
     """The range of each target over the ellipsoid of radius |z|.
 
@@ -37,23 +65,12 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
     pivot = np.repeat(np.nan_to_num(weights @ normal.root), each, axis=0)
     located = np.tile(target.rows[:, :, : normal.locations].any(axis=2), (len(value), 1))
     # Only the few directions that move the predictors matter, however many coefficients there are.
-    matrix = np.pad(compact(np.concatenate([quantity.matrix, pivot], 1)), [(0, 0), (1, 0), (0, 0)])
+    matrix = compact(np.concatenate([quantity.matrix, pivot], 1))
+    matrix = np.concatenate([np.zeros_like(matrix[:, :1]), matrix], axis=1)
 
-    def function(*values: Array) -> Array:
-        moves, rest = values[:predictors], values[predictors + 1 + scaled :]
-        offsets, flags, args = rest[:predictors], rest[predictors:], rest[2 * predictors :]
-        lift, growth = values[predictors + 1] if scaled else 0.0, np.exp(values[predictors])
-
-        def moved(i: int, kept: float) -> Array:
-            # Under a far origin the whole value is tiny, and a change added to it would cancel.
-            x, start = moves[i], offsets[i]
-            own = (x + start * lift) * growth + start * (np.exp if kept else np.expm1)(-lift)
-            return np.where(flags[i], own, x + kept * start)
-
-        if target.function is None:
-            return moved(0, 0)
-        return moved(0, 0) + target.function(*(moved(i, 1) for i in range(1, predictors)), *args)
-
+    # A function that is the same object each time is traced for the kernel only once.
+    make = _linear_on_ball if target.function is None else _on_ball
+    function = make(target.function, predictors, scaled)
     args = (*quantity.offset.T, *located.T, *quantity.args)
     steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2) * np.repeat(normal.fineness, each, axis=0)
     items = Quantity(None, matrix, np.zeros((1, 1)), function, args, steps)

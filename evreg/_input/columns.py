@@ -90,7 +90,9 @@ def uncoded(column: pd.Series) -> pd.Series:
 
 
 def gaps(column: pd.Series) -> Array:
-    return np.asarray(pd.isna(column.to_numpy() if column.dtype == float else column.array))
+    if column.dtype in (float, bool):
+        return np.isnan(column.to_numpy())
+    return np.asarray(pd.isna(column.array))
 
 
 def looks_numeric(cell: object) -> bool:
@@ -144,6 +146,10 @@ def refuse_text(name: str, cells: Array, labels: Any, otherwise: str = "") -> No
 
 def typed(values: Any) -> Array:
     """An array of any shape: numbers with NaN for a gap, or times, or objects."""
+    if type(values) is np.ndarray and values.dtype.kind in "iufb":
+        return values
+    if type(values) is pd.Series and values.dtype in (float, bool):
+        return values.to_numpy()
     if hasattr(type(values), "columns"):
         table = Table(values)
         if isinstance(table.data, pd.DataFrame) and set(table.data.dtypes) <= {np.dtype(float)}:
@@ -210,7 +216,8 @@ class Table:
         """A name is found as it is, or else as it looks."""
         if name in self.names:
             return [j for j, known in enumerate(self.names) if known == name]
-        return [j for j, known in enumerate(self.names) if tidy(str(known)) == tidy(str(name))]
+        wanted = tidy(str(name))
+        return [j for j, known in enumerate(self.names) if tidy(str(known)) == wanted]
 
     def __contains__(self, name: str) -> bool:
         return bool(self._places(name))

@@ -7,6 +7,7 @@ it knows neither masked arrays nor xarray, and needs Arrow to take a Polars colu
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +19,15 @@ from .conventions import decoded
 
 def library(values: Any) -> str:
     """The package whose type this is, or is derived from."""
-    for kind in type(values).__mro__:
+    return _package_of(type(values))
+
+
+@lru_cache(maxsize=256)
+def _package_of(own: type) -> str:
+    for kind in own.__mro__:
         if (package := kind.__module__.partition(".")[0]) in ("polars", "pyarrow", "xarray"):
             return package
-    return type(values).__module__.partition(".")[0]
+    return own.__module__.partition(".")[0]
 
 
 def name_of(values: Any, default: str) -> str:
@@ -112,11 +118,11 @@ def align(parts: Iterable[Rows]) -> Rows:
 
 def conform(values: Any, name: str, like: Any, other: str) -> Any:
     """`values`, with its dimensions in the order of `like`. Labels that differ are refused."""
-    if hasattr(values, "dims") and set(values.dims) == set(getattr(like, "dims", ())):
+    if hasattr(type(values), "dims") and set(values.dims) == set(getattr(like, "dims", ())):
         values = values.transpose(*like.dims)
     ours, theirs = axes_of(values), axes_of(like)
     for own, given in zip(ours, theirs, strict=True) if len(ours) == len(theirs) else ():
-        if own is not None and given is not None:
+        if own is not None and given is not None and not own.is_(given):
             pair = (like, other, given), (values, name, own)
             align(Rows(n, len(axis), axis, library(x) == "xarray") for x, n, axis in pair)
     return values
@@ -214,6 +220,8 @@ def as_series(values: Any, name: str = "The data") -> pd.Series:
 
 
 def column_names(frame: Any) -> list[Any]:
+    if isinstance(frame, pd.DataFrame):
+        return frame.columns.tolist()
     return list(frame.column_names if library(frame) == "pyarrow" else frame.columns)
 
 
@@ -228,6 +236,8 @@ def is_frame(data: Any) -> bool:
 
 def as_frame(data: Any) -> tuple[Any, Rows]:
     """A pandas, Polars or Arrow frame, whose columns are converted when they are read."""
+    if isinstance(data, pd.DataFrame):
+        return data, Rows("the data", len(data), data.index)
     coordinate = library(data) == "xarray"
     if isinstance(data, pd.Series):
         row = data.index.dtype.kind == "O"
@@ -268,8 +278,32 @@ def _from_dataset(data: Any) -> pd.DataFrame:
     return frame
 
 
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
+
+
+def index_of(names: tuple[str, ...]) -> pd.Index:
+    """An Index of these names. To build one takes longer than a small fit's Newton steps."""
+    return _index(names).view()
+
+
+def _as_block(data: Mapping[Any, Any]) -> Array | None:
+    """Lists of floats, or of whole numbers, as one array: the usual covariates of an answer."""
+    lists = list(data.values())
+    if set(map(type, data)) != {str} or set(map(type, lists)) != {list}:
+        return None
+    kinds = {type(cell) for cells in lists for cell in cells}
+    if kinds not in ({float}, {int}) or len(set(map(len, lists))) > 1:
+        return None
+    block = np.array(lists)
+    return block if block.dtype == (float if kinds == {float} else np.int64) else None
+
+
 def _from_mapping(data: Mapping[Any, Any]) -> tuple[pd.DataFrame, bool]:
     """The frame, and whether its labels are a coordinate."""
+    if (block := _as_block(data)) is not None:
+        return pd.DataFrame(block.T, columns=index_of(tuple(data)), copy=False), False
     columns, parts = {}, []
     for key, values in data.items():
         if isinstance(values, Mapping):

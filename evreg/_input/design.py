@@ -80,8 +80,11 @@ class Design:
         matrix = np.full((len(self.names), table.rows), np.nan)
         if whole.any():
             kept = np.flatnonzero(whole)
-            labels = kept if table.index is None else table.index[kept]
-            matrix[:, whole] = self._encode(_frame(columns, kept), labels)
+            labels = kept if table.index is None else table.index
+            if len(kept) < table.rows:
+                labels = kept if table.index is None else labels[kept]
+            frame = _frame(columns, kept if len(kept) < table.rows else None)
+            matrix[:, whole] = self._encode(frame, labels)
         return matrix
 
     def _factors(self) -> dict[str, Factor]:
@@ -363,7 +366,13 @@ class FromArray:
 
 def _frame(columns: Frame, kept: Array | None) -> Frame:
     frame = {name: plain(c if kept is None else c.take(kept)) for name, c in columns.items()}
-    return {name: column.reset_index(drop=True) for name, column in frame.items()}
+    return {name: _numbered(column) for name, column in frame.items()}
+
+
+def _numbered(column: pd.Series) -> pd.Series:
+    index = column.index
+    plainly = type(index) is pd.RangeIndex and (index.start, index.step, index.name) == (0, 1, None)
+    return column if plainly else column.reset_index(drop=True)
 
 
 def _bare(terms: list[list[Factor]], frame: Frame) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._common import DataError
 from . import spelling
-from .columns import Table, plain, refuse_dates, refuse_text, uncoded
+from .columns import Table, gaps, plain, refuse_dates, refuse_text, uncoded
 from .dates import parse_dates, read_together, used_as_dates
 
 
@@ -47,7 +47,7 @@ def of(column: pd.Series, order: str | None) -> dict[str, Any]:
 
 def as_fitted(column: pd.Series, name: str, example: Any, kind: dict[str, Any]) -> pd.Series:
     """A new column in the type of the fit's, so that every term treats it alike."""
-    if not column.notna().any():
+    if gaps(column).all():
         return column
     if "categories" in kind:
         return _as_categories(column, name, kind["categories"], kind["ordered"])

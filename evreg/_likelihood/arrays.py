@@ -7,6 +7,8 @@ A design is stored as (batch, columns, rows), so that the long axis is contiguou
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,22 +23,44 @@ class Unbatched:
     """The base of a dataclass that holds nothing by series, which `take` leaves as it is."""
 
 
+@cache
+def _holds_series(kind: type) -> bool:
+    if dataclasses.is_dataclass(kind):
+        return not issubclass(kind, Unbatched)
+    return issubclass(kind, list | tuple | np.ndarray)
+
+
 def take(item: _T, index: Array | slice) -> _T:
-    """Select series from an array, or from every array in a tuple, list or dataclass."""
+    """Select series from an array, or from every array in a tuple, list or dataclass.
+
+    A dataclass whose attribute `is_shared` is true has one batch for all series, and is kept.
+    """
     thing: Any = item
+    kind = type(thing)
     if isinstance(thing, np.ndarray):
         return item if len(thing) == 1 else thing[index]  # type: ignore[return-value]
-    if isinstance(thing, list | tuple):
-        parts = [take(part, index) for part in thing]
-        return getattr(thing, "_make", type(thing))(parts)  # type: ignore[return-value]
-    if dataclasses.is_dataclass(thing) and not isinstance(thing, Unbatched):
-        copy: Any = object.__new__(type(item))
-        copy.__dict__.update({name: take(part, index) for name, part in vars(thing).items()})
-        if getattr(thing, "lower", 0) is getattr(thing, "upper", 1):
-            # One array for both bounds is how a sample says that it is complete.
-            copy.__dict__["upper"] = copy.__dict__["lower"]
-        return copy
-    return item
+    if not _holds_series(kind) or getattr(thing, "is_shared", False):
+        return item
+    listed, parts = isinstance(thing, list | tuple), []
+    # The leaves are done in this loop, since a call for each would slow every small interval.
+    for part in thing if listed else vars(thing).values():
+        if type(part) is np.ndarray:
+            parts.append(part if len(part) == 1 else part[index])
+        else:
+            parts.append(take(part, index) if _holds_series(type(part)) else part)
+    if listed:
+        return parts if kind is list else tuple.__new__(kind, parts)  # type: ignore[return-value]
+    copy: Any = object.__new__(kind)
+    copy.__dict__.update(zip(vars(thing), parts, strict=True))
+    if getattr(thing, "lower", 0) is getattr(thing, "upper", 1):
+        # One array for both bounds is how a sample says that it is complete.
+        copy.__dict__["upper"] = copy.__dict__["lower"]
+    return copy
+
+
+def among(values: Array, options: Iterable[float]) -> Array:
+    """`np.isin` for a few options, on which that spends fifty times as long."""
+    return np.logical_or.reduce(values[..., None] == np.array(list(options), float), -1)
 
 
 def predict(coef: Array, design: Array) -> Array:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,6 +99,17 @@ class Likelihood:
     densities: Array
     #: A function of a constant xi that is added to the value.
     penalty: Penalty | None = None
+
+    @cached_property
+    def is_shared(self) -> bool:
+        """Whether every array has a batch of one, so that `take` has nothing to select."""
+        arrays: list[Any] = [self.densities]
+        for _, ends, scale, shapes, weight, used, growth in self.terms:
+            arrays += [weight, used, growth and growth.origin]
+            for part in filter(None, (*ends, scale, *shapes, growth and growth.part)):
+                arrays += part[1:]
+        arrays += vars(self.layout).values()
+        return all(len(x) == 1 for x in arrays if type(x) is np.ndarray)
 
     @property
     def kink(self) -> int | None:

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from .._input.containers import index_of
 from .._input.dataset import Dataset
-
-
-@lru_cache(maxsize=64)
-def _index(names: tuple[str, ...]) -> pd.Index:
-    """Building an Index takes longer than a Newton step on a small sample."""
-    return pd.Index(names)
 
 
 class Labels:
@@ -23,7 +18,7 @@ class Labels:
 
     @cached_property
     def index(self) -> pd.Index:
-        return _index(tuple(self.xnames)).view()
+        return index_of(tuple(self.xnames))
 
     @property
     def row_labels(self) -> pd.Index | None:

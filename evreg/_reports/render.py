@@ -7,6 +7,7 @@ import html
 import io
 import re
 import textwrap
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -60,7 +61,7 @@ class Report(NamedTuple):
 
 def _line(text: str) -> str:
     """Text without control characters, which would break a row or drive a terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return text if text.isprintable() else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def as_text(report: Report) -> str:
@@ -242,13 +243,19 @@ class _Rendered:
 class Summary(_Rendered, summary.Summary):
     def __init__(self, report: Report) -> None:
         self.report, self.extra_txt = report, "\n".join(map(_line, report.notes))
-        self.tables = [_Safe(report.pairs(), title=report.title)] if report.pairs() else []
-        for table in self.tables:
+
+    @cached_property
+    def tables(self) -> list[_Safe]:
+        """As statsmodels has them. Printing needs none, so they are made on demand."""
+        report = self.report
+        tables = [_Safe(report.pairs(), title=report.title)] if report.pairs() else []
+        for table in tables:
             table.report = report._replace(blocks=[], notes=[])
         for block in report.blocks:
             names, rows = [row[0] for row in block.rows], [row[1:] for row in block.rows]
-            self.tables.append(_Safe(rows, _flat_header(block)[1:], names, block.title or None))
-            self.tables[-1].report = Report("", [], [], [block], [])
+            tables.append(_Safe(rows, _flat_header(block)[1:], names, block.title or None))
+            tables[-1].report = Report("", [], [], [block], [])
+        return tables
 
 
 class Summary2(_Rendered, summary2.Summary):

@@ -16,9 +16,11 @@ from .._inference.fit import Fit
 from .._inference.laws import Laws
 from .._inference.mixed_fit import MixedFit
 from .._inference.posterior import Posterior
+from .._inference.progress import watched
 from .._inference.rate import Rate, Window
 from .._inference.source import Source
 from .._inference.targets import Target
+from .._input.containers import index_of
 from .._likelihood.arrays import blocks, take
 from .frequency import Frequency
 from .question import Question
@@ -115,8 +117,8 @@ class Answer:
             keys.insert(0, rows.to_flat_index()[np.tile(question.row, count)].rename(name))
         if series is not None:
             keys[:0] = [series.get_level_values(i).repeat(size) for i in range(series.nlevels)]
-        index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else keys[0] if keys else rows
-        columns = [*COLUMNS, *["predictive"] * question.predictive]
+        index = _multi_index(keys) if len(keys) > 1 else keys[0] if keys else rows
+        columns = index_of((*COLUMNS, *["predictive"] * question.predictive))
         frame = pd.DataFrame(self.table.reshape(-1, len(columns)), index, columns)
         frame.attrs["method"] = automatic.joined(self.methods) or question.method
         if question.estimand.unit == "time" or "period" in question.values:
@@ -130,6 +132,17 @@ class Answer:
         return frame
 
 
+def _multi_index(keys: list[pd.Index]) -> pd.MultiIndex:
+    """`from_arrays`, which takes a millisecond even for a few numbers."""
+    if not all(key.dtype in (float, np.int64) and not key.hasnans for key in keys):
+        return pd.MultiIndex.from_arrays(keys)
+    levels, codes = zip(
+        *(np.unique(key.to_numpy(), return_inverse=True) for key in keys), strict=True
+    )
+    return pd.MultiIndex(levels, codes, names=[key.name for key in keys], verify_integrity=False)
+
+
+@watched("answer")
 def evaluate(subject: Subject, question: Question) -> Answer:
     """The answer of each series. Its warnings are left for the caller to give."""
     lives = [None] if question.lengths is None else list(question.lengths)

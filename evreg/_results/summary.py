@@ -12,6 +12,7 @@ from .._common import Array, choose, quiet
 from .._inference.intervals import check_alpha, standard_error
 from .._inference.lr import PROFILED
 from .._inference.predictors import Predictors
+from .._inference.progress import watched
 from .._inference.targets import Target, linear
 from .._input.additive import Smooth
 from .._reports.render import Block, Report
@@ -189,6 +190,7 @@ def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -
 
 
 @quiet
+@watched("summary")
 def report(
     res: Fitted, alpha: float, given: Sequence[str] | str | None, options: dict[str, Any]
 ) -> Report:

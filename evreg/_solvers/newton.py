@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +60,9 @@ _NEAR_KINK = 0.05
 _PAST_KINK = 1e-100
 
 
-class Stop(IntEnum):
+class Stop:
+    """Why a climb ended. These are plain numbers, since NumPy is slow to compare with an enum."""
+
     #: Negative definite Hessian and a vanishing step, apart from coordinates on a bound.
     MAXIMUM = 0
     #: Nothing left to gain, yet the steps do not shrink: a ridge or an asymptote.
@@ -93,9 +94,9 @@ class Ascent:
     @classmethod
     def blank(cls, count: int, size: int) -> Ascent:
         """No climb at all, which any other beats."""
-        theta, hess = np.full((count, size), np.nan), np.full((count, size, size), np.nan)
-        stop, steps = np.full(count, Stop.STALLED), np.zeros(count, int)
-        return cls(theta, np.full(count, -np.inf), theta.copy(), hess, stop, steps)
+        value, theta, hess = blank(count, size)
+        value[:], theta[:], hess[:], steps = -np.inf, np.nan, np.nan, np.zeros(count, int)
+        return cls(theta, value, theta.copy(), hess, steps + Stop.STALLED, steps)
 
 
 def maximize(
@@ -284,7 +285,9 @@ def _advance(theta: Array, step: Array, length: Array, bounds: Bounds | None) ->
 
 def unbounded(count: int, size: int) -> Bounds:
     """Bounds that restrict nothing, for the caller to fill in."""
-    return np.full((count, size), -np.inf), np.full((count, size), np.inf)
+    bounds = np.empty((count, size)), np.empty((count, size))
+    bounds[0][:], bounds[1][:] = -np.inf, np.inf
+    return bounds
 
 
 def holding(start: Array, where: int | slice) -> Bounds:
