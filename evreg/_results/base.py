@@ -140,7 +140,7 @@ class Base(GenericLikelihoodModelResults):
             One less the confidence level.
         method : str
             - "auto": the most accurate that applies at a reasonable cost: "exact", else "rstar",
-              else "lr"; "reparam" under a robust covariance.
+              else "lr", else "posterior". It allows for a robust covariance.
             - "wald": the estimate :math:`\pm z` standard errors.
             - "reparam": Achcar's normal approximation in :math:`\log\sigma` and
               :math:`(b - \hat b) / \sigma`.
