@@ -104,7 +104,7 @@ class Fit:
         """The fit's maximum, or those of its modes."""
         return [fit.maximum for fit in self.modes or (self,) if fit.maximum is not None]
 
-    def beside(self, rate: Rate) -> Fit:
+    def with_exceedance_rate(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum
         more, every = rate.coefficients.shape[1], np.zeros((len(self.cause), 1))

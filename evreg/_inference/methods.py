@@ -92,7 +92,7 @@ def _of_likelihood(
 ) -> tuple[Interval, list[str]]:
     """An estimate by moments or spacings, with the bounds of the same data's likelihood."""
     maximum = source.maximum()
-    maximum = maximum if fit.rate is None else maximum.beside(fit.rate)
+    maximum = maximum if fit.rate is None else maximum.with_exceedance_rate(fit.rate)
     found, notes = _on_link(maximum, target, Source(kept=source.kept), request)
     found = found._replace(estimate=wald.linearize(fit.normal, target)[0])
     if np.isnan(found.bounds).all(axis=(1, 2)).any() and not fit.cause.any():

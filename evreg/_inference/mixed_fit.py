@@ -63,7 +63,7 @@ class MixedFit(Fit):
         normal = Approximation(solution.coefficients[None], root, root[:, :, :0], 0, zero)
         return cls(normal, np.array([int(cause)]), solution=solution, draws=draws)
 
-    def beside(self, rate: Rate) -> MixedFit:
+    def with_exceedance_rate(self, rate: Rate) -> MixedFit:
         none, size = np.empty(0), len(self.solution.root)
         own = getattr(rate, "solution", None)
         other = own or Solution(rate.coefficients[0], rate.root[0], {}, none, none)

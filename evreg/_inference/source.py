@@ -98,7 +98,7 @@ class Source:
         fits, note = replace(self, spec=spec, sample=sample).refits(coefficients, **settings)
         if fit.rate is not None:
             rng = np.random.default_rng(settings.get("seed", 0))
-            fits = fits.beside(fit.rate.replicates(len(fits.cause), rng))
+            fits = fits.with_exceedance_rate(fit.rate.replicates(len(fits.cause), rng))
         return fits, note
 
 

@@ -63,7 +63,7 @@ def for_target(
     """
     fit, options = fitted.fit, dict(options)
     if target.rows.shape[2] > len(fitted.shown):
-        fit = fit.beside(rate or fitted.rate)
+        fit = fit.with_exceedance_rate(rate or fitted.rate)
     side, method = options.pop("side", "two-sided"), method or default_method(fitted)
     return methods.confidence(fit, target, method, alpha, side, options, source_of(fitted))
 

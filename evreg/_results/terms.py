@@ -52,7 +52,11 @@ def whole_fit(fitted: Fitted) -> MixedFit:
     """That of a model with a smooth or a grouping, with those of its rate."""
     fit = fitted.fit
     assert isinstance(fit, MixedFit)
-    return fit.beside(fitted.rate) if isinstance(fitted.about.outline.rate, Additive) else fit
+    return (
+        fit.with_exceedance_rate(fitted.rate)
+        if isinstance(fitted.about.outline.rate, Additive)
+        else fit
+    )
 
 
 def edf(fitted: Fitted) -> pd.Series:
