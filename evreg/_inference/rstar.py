@@ -22,7 +22,7 @@ _STEPS = 12
 _LEAST_RATE = 0.4
 # The largest standard error of a shape, and the largest shape at a bound.
 _LOOSEST, _LARGEST_SHAPE = 10.0, 3.0
-_MOST_WORK = 20_000_000
+_MOST_WORK, _KEPT_WORK = 20_000_000, 20_000
 
 
 def work(fit: Fit) -> int:
@@ -56,10 +56,14 @@ class _Corrector:
     def __init__(self, fit: Fit, profiles: Profiles) -> None:
         self.profiles, surface, maxima = profiles, profiles.surface, fit.maxima
         self.rows = sum(m.problem.data.rows for m in maxima)
-        self.canonical = (
-            JointCanonical(maxima) if fit.modes else Canonical(maxima[0].problem, surface.theta)
-        )
-        self.phi, jacobian = self.canonical(np.arange(len(surface.theta)), surface.theta)
+        kept, key = maxima[0].kept, surface.theta.tobytes()
+        if key not in kept:
+            problem, theta = maxima[0].problem, surface.theta
+            canonical = JointCanonical(maxima) if fit.modes else Canonical(problem, theta)
+            # A summary asks twice, and a forecast five times.
+            kept = kept if len(theta) == 1 and work(fit) <= _KEPT_WORK and len(kept) < 2 else {}
+            kept[key] = canonical, *canonical(np.arange(len(theta)), theta)
+        self.canonical, self.phi, jacobian = kept[key]
         self.log_information = -2 * _log_size(jacobian @ surface.root)
 
     def __call__(self, items: Array, root: Array, end: End) -> Array:
