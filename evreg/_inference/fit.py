@@ -107,6 +107,9 @@ class Fit:
         """The fit's maximum, or those of its modes."""
         return [fit.maximum for fit in self.modes or (self,) if fit.maximum is not None]
 
+    def beside(self, rate: Rate) -> Fit:
+        return self.with_exceedance_rate(rate)
+
     def with_exceedance_rate(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum

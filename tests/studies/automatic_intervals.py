@@ -1,6 +1,6 @@
 """How often each bound of the automatic 95% interval, and of "lr", is on the wrong side.
 
-    python tests/studies/automatic_intervals.py [samples] [intervals] [strained] [priors] [forecasts]
+    python tests/studies/automatic_intervals.py [samples] [intervals|strained|priors|forecasts ...]
 
 A figure is the percentage of samples whose lower bound is too high, then of those whose upper bound
 is too low. Samples without a maximum count too. The slow settings take fewer samples.
