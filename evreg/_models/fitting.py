@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._common import Array, BoundaryWarning, quiet, suggest, warn
 from .._inference import wald
 from .._inference.fit import Fit, conclude
+from .._inference.progress import mention_missing_kernel, watched
 from .._inference.targets import linear
 from .._input.additive import Additive
 from .._likelihood.penalties import penalty_of
@@ -36,6 +37,7 @@ _TOLERANCES = (
 
 
 @quiet
+@watched("fit")
 def fit(
     about: Description,
     method: str,
@@ -63,6 +65,7 @@ def fit(
         record = {} if xi_prior is None else {"xi_prior": prior.plain(xi_prior)}
         return _announced(mixed.fit(about, spec, record))
     problem = about.problem(spec)
+    mention_missing_kernel(problem.data.rows)
     algorithms.check(method, problem, about.declaration.estimators)
     use_t = bool(options.pop("use_t", False))
     known = ["maxiter", "use_t", *_HABITUAL]
