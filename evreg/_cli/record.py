@@ -52,6 +52,14 @@ def _distribution(res: Any, at: pd.DataFrame | None) -> list[dict[str, Any]]:
     return [{"at": place, **own} for place, own in zip(places, found, strict=True)]
 
 
+def _terms(res: Any) -> dict[str, Any]:
+    effects = {
+        name: [{"level": level, **row} for level, row in frame.to_dict("index").items()]
+        for name, frame in res.random_effects.items()
+    }
+    return {"edf": res.edf.to_dict(), "random_effects": effects}
+
+
 def _criteria(res: Any) -> dict[str, float]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that a penalized fit has none, which null says
@@ -77,6 +85,7 @@ def of_fit(
         "llf": res.llf,
         **_criteria(res),
         "parameters": _parameters(res, methods, options),
+        **(_terms(res) if fitted_of(res).about.mixed else {}),
         "distribution": _distribution(res, at),
         "distribution_intervals": _headlines(res, methods, options),
         "limit": None if res.limit is None else of_fit(res.limit, at, [], {}),

@@ -51,6 +51,11 @@ class Grouping(NamedTuple):
 
     def codes(self, table: Table) -> Array:
         if self.name not in table:
+            for name in (x for x in table.names if str(x).casefold() == self.name.casefold()):
+                raise DataError(
+                    f"The fit's groups are in {self.name!r}, and these rows have {name!r}. Rename "
+                    "that column, or leave it out for a new group."
+                )
             return np.full(table.rows, NEW)
         column = uncoded(spelling.respell(table[self.name], self.levels))
         known = pd.Index(self.levels, dtype=object, tupleize_cols=False)

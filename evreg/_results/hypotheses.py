@@ -11,6 +11,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats import contrast
 
 from .._common import Array, choose, quiet
+from .._input.additive import Additive
 from .base import Base, fitted_of
 from .comparison import likelihood_ratio
 from .null_model import null_test
@@ -119,7 +120,9 @@ class Hypotheses(Base):
         order = np.argsort(self._fitted.about.parameters.position)
         prefixes = ["", *(slot.prefix for slot in self._fitted.about.slots)]
         for design, prefix in zip(self._fitted.about.outline.designs, prefixes, strict=True):
-            terms = design.terms or {name: [j] for j, name in enumerate(design.names)}
+            # A penalized term, or an sd at the edge of its range, has no Wald test.
+            own = design.linear if isinstance(design, Additive) else design
+            terms = own.terms or {name: [j] for j, name in enumerate(own.names)}
             for name, places in terms.items() if design.varies or not prefix else ():
                 found[prefix + name] = design, name, order[start + np.array(places, int)]
             start += len(design.names)
@@ -133,6 +136,8 @@ class Hypotheses(Base):
         scalar: bool = True,
     ) -> Any:
         """A Wald test for each term of each formula, as in statsmodels.
+
+        Smooths and groupings are left out.
 
         Examples
         --------
@@ -209,7 +214,7 @@ class Hypotheses(Base):
 
     @property
     def llr_pvalue(self) -> float:
-        """The chi-square p-value of :attr:`llr`."""
+        """The chi-square p-value of :attr:`llr`; NaN with a smooth or a grouping."""
         return null_test(self._fitted).pvalue
 
     def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:

@@ -113,7 +113,8 @@ def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Mixe
     if design.constant is not None:
         start[design.constant] = np.log(count.sum() / (total - count).sum())
     solution, cause, _ = mixed.solve(own, start)
-    if cause:
+    # A level without an exceedance runs away alone, and leaves the other rates as they are.
+    if cause == Cause.FAILED:
         raise ValueError(
             "The regression of the rate of exceedance has no maximum. Give it fewer terms with "
             "rate=, or pool it with rate='~ 1'."

@@ -192,6 +192,9 @@ def test_levels_are_labels_and_survive_saving():
     close(again.model.fit().params, res.params)
     with pytest.raises(evreg.DataError, match="never saw.*leave the column out"):
         res.quantile(0.1, {"g": ["lot 99"]})
+    with pytest.raises(evreg.DataError, match="Rename that column"):
+        res.quantile(0.1, {"G": ["lot 3"]})
+    assert list(res.wald_test_terms().table.index) == ["Intercept"]
     with pytest.raises(evreg.DataError, match="two groups or more"):
         evreg.Normal.from_formula("y ~ (1 | g)", data[:5])
 
