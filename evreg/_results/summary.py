@@ -237,8 +237,9 @@ def report(
     notes += [*prior.notes(res.spec.penalty), *_terms_notes(res), *about.outline.notes]
     if res.robust:
         notes.append(
-            f"The standard errors and the Wald and reparametrized intervals use the {res.cov_type} "
-            "covariance. Any other interval, and the likelihood-ratio test, does not."
+            "The standard errors and the Wald, reparametrized and automatic intervals use the "
+            f"{res.cov_type} covariance. Any other interval, and the likelihood-ratio test, "
+            "does not."
         )
     if res.cov_type == "bootstrap" and not cause:
         settings = res.cov_kwds
