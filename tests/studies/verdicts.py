@@ -2,9 +2,10 @@
 
     python tests/studies/verdicts.py [samples [seed [family ...]]]
 
-A fault is a crash, a "failed" fit, an llf that is not the second likelihood at the estimates, an
-llf below a point that the second search finds, or "unbounded" where that is false or hides a
-local maximum. Each fault is printed with the arguments of `draw` that repeat it.
+A fault is a crash, a "failed" fit, an llf that is not the second likelihood at the estimates, a
+positive llf of probabilities, an llf below a point that the second search finds, or "unbounded"
+where that is false or hides a local maximum. Each fault is printed with the arguments of `draw`
+that repeat it.
 """
 
 import itertools
@@ -158,6 +159,8 @@ def judge(family, seed, number):
     fault, unbounded = "", res.llf == np.inf or "is unbounded" in res.message
     if unbounded and not len(likelihood.exact):
         fault = "probabilities are called unbounded"
+    elif res.llf > TOLERANCE and not len(likelihood.exact):
+        fault = f"the llf of probabilities is {res.llf:.4g}"
     elif res.status == "converged":
         there = likelihood(point_of(res)[None])[0]
         if np.isfinite(there) and abs(there - res.llf) > TOLERANCE:
