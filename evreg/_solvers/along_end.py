@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common import Array
+from .._likelihood.compiled import Compiled
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood
-from .newton import Bounds, maximize
+from .newton import Bounds, compiled_form, maximize
 
 _PASSES = 60
 # Nearer to 0 than this, the shape leaves the end too far away to matter.
@@ -33,6 +34,10 @@ class AlongEnd:
         layout, theta = self.likelihood.layout, point + self.origin
         theta[:, layout.linear] /= np.abs(point[:, layout.shape, None])
         return theta
+
+    def compiled(self) -> Compiled | None:
+        inner = compiled_form(self.likelihood)
+        return inner and inner._replace(origin=self.origin)
 
     def __call__(self, point: Array) -> tuple[Array, Array, Array]:
         linear, at = self.likelihood.layout.linear, self.likelihood.layout.shape

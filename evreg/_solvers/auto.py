@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, eliminate, take
+from .._likelihood.arrays import among, blocks, eliminate, take
 from .._likelihood.problem import Problem
 from . import boundary, climbs, edges, profile, starts, support_end
 from .climbs import Findings
@@ -87,8 +87,9 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
 def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool) -> Estimate:
     """The verdicts. A higher spike comes before a runaway, and a limit that no climb reached."""
     top, spike = found.top, found.spike
-    only = ~(top.value > -np.inf) & (spike.value > -np.inf)
-    top.put(only, spike.pick(only))
+    spiked = spike.value > -np.inf
+    if (only := spiked & ~(top.value > -np.inf)).any():
+        top.put(only, spike.pick(only))
     estimate = boundary.diagnose(problem, search, top, thorough)
     ridge = (np.abs(found.plateau - estimate.value) < TIE) & (estimate.cause != Cause.COLLAPSE)
     if search.ridge is not None and ridge.any():
@@ -97,8 +98,8 @@ def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool)
     reached = estimate.value + _REACHED
     if thorough or search.first is None:
         _compare_with_limits(problem, search, estimate)
-    if (passed := (spike.value > -np.inf) & ~only & ~found.peaked).any():
-        runs = np.isin(estimate.cause, _RUNAWAYS) & np.isnan(estimate.theta).any(axis=1)
+    if (passed := spiked & ~only & ~found.peaked).any():
+        runs = among(estimate.cause, _RUNAWAYS) & np.isnan(estimate.theta).any(axis=1)
         if len(index := np.flatnonzero(passed & (runs | (estimate.value > reached)))):
             other = boundary.diagnose(series(problem, index), search, spike.pick(index), thorough)
             if len(higher := np.flatnonzero(other.value > estimate.value[index])):
@@ -228,12 +229,12 @@ def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -
         index, verdict, own = found
         cause, value = estimate.cause[index], estimate.value[index]
         # A limit without a maximum of its own still shows a height that the family approaches.
-        fitted = np.isin(own, _FITTED)
+        fitted = among(own, _FITTED)
         verdict.cause[~fitted], verdict.trend[~fitted] = search.otherwise or Cause.RUNAWAY, np.nan
         margin = np.where(np.isin(index, taken), TIE, -TIE)
         wins = ~(verdict.value <= value + np.where(fitted, margin, TIE))
         # As within the family, a maximum comes before a corner.
-        wins &= ~(np.isin(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
+        wins &= ~(among(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
         wins &= (verdict.value > -np.inf) & (cause != Cause.COLLAPSE)
         if len(chosen := np.flatnonzero(wins)):
             estimate.put(index[chosen], take(verdict, chosen))

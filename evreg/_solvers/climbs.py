@@ -13,7 +13,7 @@ import numpy as np
 
 from .._common import Array
 from .._families import Softened
-from .._likelihood.arrays import take
+from .._likelihood.arrays import among, take
 from .._likelihood.problem import Problem
 from . import along_end, edges, rivals, starts, support_end
 from .estimate import TIE, series
@@ -31,8 +31,6 @@ _FINALISTS, _STRETCHES = 8, (40, 120, 240, 600)
 _WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
 # A climb this far behind the best goes on even if it is slow: it may be leaving a plateau.
 _BEHIND = 1.0
-# Climbs along the end of the support cost more, and are for those this close to the best.
-_CLOSE = 0.25
 # The rank of a climb up a spike: below every other, and above none at all.
 _SPIKED = -1e300
 
@@ -67,6 +65,8 @@ class Findings:
 
     def note_plateau(self, search: Search, shapes: Array, heights: Array) -> None:
         """Take in the heights, (batch, points), of climbs with the shape held at `shapes`."""
+        if search.ridge is None:
+            return
         regular = (shapes >= search.regular.lowest) & (shapes <= search.regular.highest)
         heights = np.where(regular & np.isfinite(heights), heights, -np.inf)
         best = np.take_along_axis(shapes + np.zeros_like(heights), heights.argmax(1)[:, None], 1)
@@ -109,7 +109,7 @@ def ascend(
     if bounds is not None and np.count_nonzero(
         rests := (top.theta <= bounds[0]) | (top.theta >= bounds[1])
     ):
-        rests &= ~np.isin(top.theta, [edge.stop for edge in search.edges if edge.closed])
+        rests &= ~among(top.theta, [edge.stop for edge in search.edges if edge.closed])
         top.stop[rests.any(axis=1) & (top.stop == Stop.MAXIMUM)] = Stop.ESCAPED
     return top
 
@@ -229,13 +229,12 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
     top = found.top
     final = (top.stop <= Stop.FLAT) | (top.stop == Stop.ESCAPED)
     standing = np.where(final, _merit(problem, search, top), -np.inf)
-    index, merit, close = np.arange(len(owner)), _sure(each, tops), np.zeros(1, bool)
+    index, merit = np.arange(len(owner)), _sure(each, tops)
     for passes in _STRETCHES:
         own, before = series(each, index), tops.pick(index)
         theta, first = before.theta, passes == _STRETCHES[0]
-        if problem.spec.family.has_end and len(near := np.flatnonzero(close)):
-            some, theta = series(own, near), theta.copy()
-            theta[near] = along_end.ascend(some, theta[near], search.bounds(some))
+        if problem.spec.family.has_end and not first:
+            theta = along_end.ascend(own, theta, search.bounds(own))
         after = ascend(own, search, theta, passes)
         gain = _sure(own, after) - _sure(own, before)
         # Far out in a tail, a climb can lose to rounding what it had reached.
@@ -251,7 +250,6 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
         goes_on &= (gain > _SAME) | (passes < _STRETCHES[-2])
         if not len(index := index[goes_on]):
             break
-        close = merit[index] > lead[owner[index]] - _CLOSE
 
     found.note_spike(tops, owner, merit)
     found.peaked |= (top.stop == Stop.MAXIMUM) | (np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0)
