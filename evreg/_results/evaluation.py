@@ -210,7 +210,7 @@ def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
         if (window := subject.window()) is None:
             raise ValueError(_UNEVEN_LIMITS)
         answer.notes.update(dict.fromkeys(doubts_of_rate(about), UserWarning))
-        subject = subject._replace(fit=subject.fit.beside(subject.rate(record)))
+        subject = subject._replace(fit=subject.fit.with_exceedance_rate(subject.rate(record)))
         return _Setting(subject, question, lambda laws, _: laws.observed(window), trials)
     if subject.level is not None and estimand.rated and not estimand.timed:
         if (count := 1.0 if timed else subject.per_year) is None:
