@@ -9,8 +9,11 @@ from scipy import special, stats
 
 import evreg
 from evreg import _families as families
-from evreg._inference import direct
+from evreg._inference import barrier, direct, lr
 from evreg._inference.program import CompiledQuantity, nodes_of
+from evreg._inference.targets import linear
+from evreg._results.base import fitted_of
+from evreg._solvers.along_end import AlongEnd
 from evreg._solvers.roots import increasing_root
 
 pytestmark = needs_kernel
@@ -146,3 +149,21 @@ def test_limits_reach_the_kernel_and_agree(name, answer, monkeypatch):
     found, wanted = both(lambda: ANSWERS[answer](res)[["lower", "upper"]])
     assert ends and not np.isnan(ends[0].psi).all()
     close(found, wanted, 3e-3, 1e-7)
+
+
+def test_a_barrier_and_the_coordinates_along_an_end():
+    res = evreg.GEV.from_formula("y ~ x", FLOODS).fit()
+    fit = fitted_of(res).fit
+    profiles = lr.Profiles.of(fit, linear(np.eye(4)[2:3]))
+    problem, one = fit.maximum.problem, np.ones(1)
+    cutoff, origin = fit.maximum.value - 2, np.array([[0.5, 0, 0, 0]])
+    confined = barrier._Confined(problem.likelihood, profiles.quantity, one, -one, cutoff, one / 3)
+    along = AlongEnd(problem.likelihood, origin)
+    for objective, point in (
+        (confined, fit.maximum.theta + 0.02),
+        (along, np.array([[-0.45, 0.02, 0.2, 0.2]])),
+        (along, np.array([[-0.55, 0.01, 0.05, -0.1]])),
+    ):
+        for ours, reference in zip(objective.compiled()(point), objective(point), strict=True):
+            assert np.isfinite(reference).all()
+            close(ours, reference, 1e-9, 1e-9)
