@@ -2,7 +2,7 @@
 
 The tails make the integrand vanish at the faces of the unit cube, so it is periodic there. In a
 few dimensions a lattice rule then converges as quadrature does, and in many it is quasi-random
-importance sampling. See Sloan and Joe (1994), Lattice Methods for Multiple Integration.
+importance sampling.
 """
 
 from __future__ import annotations
