@@ -106,7 +106,9 @@ class TestRobust:
 
     def test_the_user_is_told_which_intervals_use_it(self):
         res = motors(cov_type="HC0")
-        assert "reparametrized intervals use the HC0" in " ".join(str(res.summary()).split())
+        assert "reparametrized and automatic intervals use the HC0" in " ".join(
+            str(res.summary()).split()
+        )
         assert not np.allclose(res.conf_int(method="reparam"), motors().conf_int(method="reparam"))
         with pytest.warns(evreg.IntervalWarning, match="do not use the HC0"):
             close(res.conf_int(method="lr"), motors().conf_int(method="lr"))
