@@ -10,7 +10,6 @@ from .._common import Array, IntervalWarning, warn
 from .._inference.fit import Fit, approximation
 from .._likelihood.arrays import compact
 from .._likelihood.problem import Spec
-from .._likelihood.sample import Sample
 from .._reports import messages
 from .._results import resampling
 from .._results.description import Description
@@ -18,15 +17,9 @@ from .._results.fitted import Fitted
 from .._solvers import lmoments, moments, spacings
 from .._solvers.estimate import Cause
 
-
-def _by_lmoments(spec: Spec, sample: Sample, start: Array | None) -> moments.Solution:
-    found = lmoments.estimate(spec, sample)
-    return moments.Solution(found, found, np.full(len(found), np.nan), np.zeros(len(found), int))
-
-
 #: For a declaration's `estimators`.
 MOMENTS = {"moments": moments.estimate}
-LMOMENTS = {"lmoments": _by_lmoments}
+LMOMENTS = {"lmoments": lmoments.estimate}
 SPACINGS = {"spacings": spacings.estimate}
 
 

@@ -10,22 +10,17 @@ from scipy import stats
 from .._families import GeneralizedLogistic, Pearson
 from .._results.description import Declaration
 from .._results.parameters import Slot
-from .._solvers import flood_moments
 from .._solvers.searches import LOGISTIC, PEARSON
 from .base import Model
 from .distributions import glo, log_pearson3
-from .estimators import SPACINGS
+from .estimators import LMOMENTS, MOMENTS, SPACINGS
 
 _TEN = np.log(10)
 _PEARSON = Declaration(
     families={None: Pearson()},
     search=PEARSON,
     slots=(Slot("sigma"), Slot("skew", 0)),
-    estimators={
-        "moments": flood_moments.pearson_moments,
-        "lmoments": flood_moments.pearson_lmoments,
-        **SPACINGS,
-    },
+    estimators={**MOMENTS, **LMOMENTS, **SPACINGS},
     contains={"Normal": (0.0,)},
     describe=lambda about, mean, sigma, skew: {"mean": mean, "sd": sigma, "skew": skew},
     freeze=lambda about, mean, sigma, skew: stats.pearson3(skew, mean, sigma),
@@ -54,7 +49,7 @@ class GLO(Model):
         families={None: GeneralizedLogistic()},
         search=LOGISTIC,
         slots=(Slot("sigma"), Slot("xi", 0)),
-        estimators={"lmoments": flood_moments.logistic_lmoments, **SPACINGS},
+        estimators={**LMOMENTS, **SPACINGS},
         mean_pole=(-1.0, 0.0, 1.0),
         describe=lambda about, location, sigma, xi: {"loc": location, "scale": sigma, "xi": xi},
         freeze=lambda about, location, sigma, xi: glo(xi, location, sigma),

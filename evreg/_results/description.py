@@ -22,7 +22,7 @@ from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
 from .._records.sizes import row_years
 from .._solvers.estimate import Cause
-from .._solvers.moments import Solution
+from .._solvers.moments import EstimatorResult
 from .._solvers.search import CONCAVE, Search
 from .parameters import SCALING, Parameters, Slot
 
@@ -50,7 +50,7 @@ class Declaration:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     row_options: tuple[str, ...] = ROW_OPTIONS[:5]
     #: The estimators besides maximum likelihood, each from (spec, samples, start) to a solution.
-    estimators: Mapping[str, Callable[[Spec, Sample, Array | None], Solution]] = field(
+    estimators: Mapping[str, Callable[[Spec, Sample, Array | None], EstimatorResult]] = field(
         default_factory=dict
     )
     #: The mean is infinite where this times (1, log sigma, *shapes) is 0 or more.

@@ -1,4 +1,4 @@
-"""The method of moments: Gumbel, Weibull, and Rahman et al.'s beta inverse Weibull."""
+"""The method of moments: Gumbel, Weibull, Pearson III, and Rahman et al.'s beta inverse Weibull."""
 
 from __future__ import annotations
 
@@ -20,27 +20,42 @@ _ORDERS = np.array([1.0, 2.0, 3.0])
 _FAMILY = BetaGumbel()
 
 
-class Solution(NamedTuple):
+class EstimatorResult(NamedTuple):
     #: NaN where the equations have no root.
     coefficients: Array
+    iterations: Array
     #: The nearest point found, and its largest relative error in a moment.
     closest: Array
     misfit: Array
-    iterations: Array
 
 
-def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution:
+def closed_form(columns: list[Array], mean: Array, spread: Array) -> EstimatorResult:
+    """These coefficients, for the samples whose spread is more than a rounding error."""
+    found = np.column_stack(columns)
+    solved = np.isfinite(found).all(axis=1) & (spread > 1e-13 * np.abs(mean))
+    found[~solved] = np.nan
+    return EstimatorResult(found, np.zeros(len(found), int), found, np.where(solved, 0.0, np.nan))
+
+
+def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> EstimatorResult:
     """Match the first moments of each complete sample; `start` holds coefficients to try first."""
-    family, y = spec.family, sample.lower
-    share = sample.weights / sample.weights.sum(axis=1, keepdims=True)
-    if family.n_shapes:
+    family, y, count = spec.family, sample.lower, sample.weights.sum(axis=1)
+    share = sample.weights / count[:, None]
+    if family.n_shapes > 1:
         wanted = special.logsumexp(y[:, None] * _ORDERS[:, None], b=share[:, None], axis=2)
         return _beta_inverse_weibull(wanted, start)
-    origin = y.max(axis=1)
-    y = np.exp(y - origin[:, None]) if spec.log else y - origin[:, None]
+    origin, weibull = y.max(axis=1), spec.log and not family.n_shapes
+    y = np.exp(y - origin[:, None]) if weibull else y - origin[:, None]
     mean = (share * y).sum(axis=1)
-    spread = np.sqrt((share * (y - mean[:, None]) ** 2).sum(axis=1))
-    if spec.log:
+    y = y - mean[:, None]
+    spread = np.sqrt((share * y**2).sum(axis=1))
+    if family.n_shapes:
+        # Pearson III, with hydrologists' corrections for the sample size.
+        sd = spread * np.sqrt(count / (count - 1))
+        skew = (share * (y / sd[:, None]) ** 3).sum(axis=1) * count**2 / ((count - 1) * (count - 2))
+        columns = [origin + mean, np.log(sd / family.spread), np.where(count > 2, skew, np.nan)]
+        return closed_form(columns, origin + mean, sd)
+    if weibull:
         wanted = np.log(np.log1p((spread / mean) ** 2))
 
         def gap(log_sigma: Array) -> Array:
@@ -54,21 +69,16 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution
     else:
         log_sigma = np.log(spread / family.spread)
         location = mean - np.exp(log_sigma) * family.mean()
-    closest = np.column_stack([origin + location, log_sigma])
-    solved = np.isfinite(closest).all(axis=1) & (spread > 1e-13 * np.abs(mean))
-    coefficients = np.where(solved[:, None], closest, np.nan)
-    return Solution(
-        coefficients, closest, np.where(solved, 0.0, np.nan), np.zeros(len(solved), int)
-    )
+    return closed_form([origin + location, log_sigma], mean, spread)
 
 
 @dataclass
-class _Search:
+class _Iterates:
     """Points (log a, log b, log(b beta - 3)): the third moment exists at every one."""
 
     point: Array
     error: Array
-    iterations: Array
+    steps: Array
 
 
 def equations(point: Array) -> tuple[Array, Array]:
@@ -79,10 +89,10 @@ def equations(point: Array) -> tuple[Array, Array]:
     return value, np.stack([by_a, by_b + t * by_t, -t * by_t * spare / (3 + spare)], axis=2)
 
 
-def _newton(wanted: Array, point: Array, maxiter: int) -> _Search:
+def _newton(wanted: Array, point: Array, maxiter: int) -> _Iterates:
     """Newton's method, damped after Levenberg and Marquardt wherever a full step fails."""
     value, jacobian = equations(point)
-    state = _Search(point.copy(), value - wanted, np.zeros(len(point), int))
+    state = _Iterates(point.copy(), value - wanted, np.zeros(len(point), int))
     damping, active = np.full(len(point), 1e-3), np.arange(len(point))
     for _ in range(maxiter):
         error, slope = state.error[active], jacobian[active]
@@ -104,7 +114,7 @@ def _newton(wanted: Array, point: Array, maxiter: int) -> _Search:
         moved = active[better]
         state.point[moved], jacobian[moved] = trial[better], slope[better]
         state.error[moved] = value[better] - wanted[moved]
-        state.iterations[moved] += 1
+        state.steps[moved] += 1
         damping[active] *= np.where(better, 0.1, 8.0)
         stuck = (better & (after > before * (1 - 1e-5))) | (damping[active] > 1e3)
         active = active[~stuck & (np.fmin(before, after) > 1e-25)]
@@ -113,9 +123,9 @@ def _newton(wanted: Array, point: Array, maxiter: int) -> _Search:
     return state
 
 
-def _beta_inverse_weibull(wanted: Array, start: Array | None) -> Solution:
+def _beta_inverse_weibull(wanted: Array, start: Array | None) -> EstimatorResult:
     count = len(wanted)
-    best = _Search(np.full((count, 3), np.nan), np.full((count, 3), np.inf), np.zeros(count, int))
+    best = _Iterates(np.full((count, 3), np.nan), np.full((count, 3), np.inf), np.zeros(count, int))
     rounds = _starts(wanted)
     if start is not None:
         log_sigma, log_a, log_b = start[0]
@@ -136,7 +146,7 @@ def _beta_inverse_weibull(wanted: Array, start: Array | None) -> Solution:
     closest = np.column_stack([log_b - np.log(3 + np.exp(spare)), log_a, log_b])
     misfit = np.abs(np.expm1(best.error)).max(axis=1)
     solved = (misfit < 1e-10) & (wanted[:, 1] - 2 * wanted[:, 0] > 1e-12)
-    return Solution(np.where(solved[:, None], closest, np.nan), closest, misfit, best.iterations)
+    return EstimatorResult(np.where(solved[:, None], closest, np.nan), best.steps, closest, misfit)
 
 
 def _starts(wanted: Array) -> list[Array]:

@@ -19,7 +19,7 @@ from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
 from .._likelihood.terms import Likelihood, count_densities
 from . import boundary, rivals
-from .moments import Solution
+from .moments import EstimatorResult
 from .newton import Ascent, Stop, holding, maximize, unbounded
 from .search import search_of
 
@@ -50,7 +50,7 @@ def applies(problem: Problem) -> bool:
     return replace(sample, offset=None).plain and len(values) > 0 and values.min() < values.max()
 
 
-def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution:
+def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> EstimatorResult:
     """Maximize each sample's product; `start` holds coefficients to try first."""
     problem = build(spec, sample)
     problem = replace(problem, likelihood=product(problem)[0])
@@ -67,7 +67,7 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Solution
         for some in blocks(len(left), _STARTS * problem.data.rows, _BUDGET):
             theta[left[some]], steps[left[some]] = road(take(problem, left[some]))
     coefficients = problem.chart.coefficients(theta)
-    return Solution(coefficients, coefficients, np.full(problem.batch, np.nan), steps)
+    return EstimatorResult(coefficients, steps, coefficients, np.full(problem.batch, np.nan))
 
 
 def product(problem: Problem) -> tuple[Likelihood, Array]:

@@ -125,7 +125,7 @@ def by_lmoments(problem: Problem) -> Array:
     lowest, highest = problem.spec.xi_range
     lowest, highest = max(lowest, -0.6), min(highest, 0.8)
     if problem.shifts:
-        location, sigma, xi = gev_parameters(first, second, third, (lowest, highest))
+        location, sigma, xi = gev_parameters(first, second, third / second, (lowest, highest))
     else:
         xi = np.clip(2 - first / second, lowest, highest)
         location, sigma = np.zeros_like(xi), (1 - xi) * first
