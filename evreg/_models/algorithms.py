@@ -43,22 +43,6 @@ def _em(problem: Problem, start: Array | None, maxiter: int) -> tuple[Array, dic
     return em.solve(problem, starts.plain(problem) if start is None else start, maxiter)
 
 
-def _continue(problem: Problem, start: Array | None, maxiter: int) -> tuple[Array, dict[str, Any]]:
-    if start is None:
-        start = continuation.beside_gumbel(problem, auto.first_guess(problem))
-    trace = continuation.solve(problem, start, maxiter)
-    path = np.array(trace.path)
-    return trace.theta, {
-        "iterations": int(trace.steps[0]),
-        "restarts": int(trace.restarts[0]),
-        "newton_steps": int(trace.newton_steps[0]),
-        "t": path[:, 0],
-        "sign": path[:, 1],
-        "llf_path": path[:, 2] + problem.constant[0],
-        "path": path[:, 3:],
-    }
-
-
 #: Each algorithm, its default limit on iterations, when it applies, and that in words.
 _NAMED: dict[str, tuple[_Run, int, Callable[[Problem], bool], str]] = {
     "newton": (_newton, 200, lambda problem: True, ""),
@@ -70,7 +54,7 @@ _NAMED: dict[str, tuple[_Run, int, Callable[[Problem], bool], str]] = {
         "censored on the side of the short tail",
     ),
     "continuation": (
-        _continue,
+        continuation.solve,
         5000,
         continuation.applies,
         "GEV, Weibull3 and Frechet3 with xi free",
@@ -137,10 +121,8 @@ def run(
     truth = auto.solve(problem)
     if method in _NAMED:
         algorithm, default = _NAMED[method][:2]
-        others = (
-            continuation.elsewhere(problem) if method == "continuation" and start is None else ()
-        )
-        for point in itertools.chain([start], others):
+        again = continuation.OTHER_SHAPES if method == "continuation" and start is None else ()
+        for point in itertools.chain([start], (auto.first_guess(problem, xi) for xi in again)):
             theta, record = algorithm(problem, point, max(int(maxiter or default), 1))
             estimate = auto.judge(problem, truth, theta)
             if estimate.cause[0] != Cause.FAILED or maxiter:

@@ -254,13 +254,11 @@ def limiting_models(problem: Problem) -> Iterator[tuple[Array, Array]]:
             yield value, trend
 
 
-def first_guess(problem: Problem) -> Array:
-    """A start for a method that brings none: the Gumbel fit, or plain shapes."""
-    family = problem.spec.family
-    if not family.n_shapes:
+def first_guess(problem: Problem, shape: float | None = None) -> Array:
+    """A start for a method that brings none: the fit with the free shapes held at `shape`."""
+    if not problem.rows.shapes:
         return starts.plain(problem)
-    held = (family.usual_shape if x.free else starts.held_value(x) for x in problem.rows.shapes)
-    start = starts.at_shapes(problem, *(np.full((1, 1), x) for x in held))[:, 0]
+    start = starts.at_shape(problem, problem.spec.family.usual_shape if shape is None else shape)
     return maximize(problem.likelihood, start, holding(start, starts.shapes_of(problem))).theta
 
 

@@ -50,8 +50,7 @@ def toward_corner(problem: Problem, start: Array, corner: Array | float, first: 
 
 def at_corner(problem: Problem) -> Estimate:
     """The fit of a GEV at xi = -1, whether or not there is an interior maximum."""
-    start = starts.at_shapes(problem, np.full((1, 1), -0.9))[:, 0]
-    top = toward_corner(problem, start, -1.0, first=1)
+    top = toward_corner(problem, starts.at_shape(problem, -0.9), -1.0, first=1)
     estimate = Estimate.of(problem, top)
     # With intervals the likelihood has kinks here, on which Newton's method stalls.
     rests = top.stop <= (Stop.FLAT if problem.data.lower is problem.data.upper else Stop.STALLED)
@@ -67,9 +66,7 @@ def reaches_limits(problem: Problem) -> bool:
 def toward_limit(problem: Problem, side: int, start: Array | None = None) -> Ascent:
     """The best fit at a huge shape of this sign, by way of smaller ones."""
     linear, at, path = problem.layout.linear, problem.layout.shape, side * np.array(LIMIT_PATH)
-    if start is None:
-        start = starts.at_shapes(problem, path[None, :1])[:, 0]
-    theta, before = start.copy(), None
+    theta, before = starts.at_shape(problem, path[0]) if start is None else start.copy(), None
     ratio = theta[:, linear] / theta[:, at, None]
     for q in path:
         # Over q, gamma and tau are nearly linear in 1 / q^2, which falls tenfold in a step.

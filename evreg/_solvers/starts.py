@@ -62,8 +62,7 @@ def nested_fit(problem: Problem) -> Array:
     """A rough fit with a constant sigma and the free shapes at 0, where concavity holds."""
     layout, parts = problem.layout, problem.rows.shapes
     if not all(part.free for part in parts):
-        shapes = (np.full((1, 1), 0.0 if part.free else held_value(part)) for part in parts)
-        start = at_shapes(problem, *shapes)[:, 0]
+        start = at_shape(problem, 0.0)
         widen(problem, start, np.arange(len(start)))
         return start
     start = plain(problem)
@@ -137,6 +136,12 @@ def by_lmoments(problem: Problem) -> Array:
     if problem.shifts:
         theta[:, 0] = family.tail * location / sigma
     return theta
+
+
+def at_shape(problem: Problem, shape: float) -> Array:
+    """One start for each series, with every free shape at this value."""
+    shapes = (np.full((1, 1), shape if x.free else held_value(x)) for x in problem.rows.shapes)
+    return at_shapes(problem, *shapes)[:, 0]
 
 
 def at_shapes(problem: Problem, *shapes: Array) -> Array:
