@@ -20,7 +20,8 @@ from .._likelihood.arrays import take
 from .._likelihood.basis import Collinear
 from .._results.evaluation import Answer, Subject, evaluate
 from .._results.frequency import Frequency, window
-from .._results.question import Question, for_limit, pose
+from .._results.limits import completed, for_limit
+from .._results.question import Question, pose
 from .._results.recurrence import beyond_threshold, observations_a_year, timing
 from .._results.subject import least_threshold
 from .._results.tabulation import Batch
@@ -59,10 +60,8 @@ def ask(
     fits.run(work, "intervals")
     for limit in at_limits(fits):
         some, name = np.concatenate(limit.series.parts), limit.series.template.name
-        plain, columns = for_limit(about, given)
-        own = ask(limit, estimand, plain, options)[1]
-        whole.table[some, :, :columns] = own.table[some, :, :columns]
-        whole.notes |= own.notes if columns > 1 else {}
+        found = ask(limit, estimand, for_limit(about, given), options)[1].part(some)
+        whole.include(some, completed(found, question, whole.part(some)))
         whole.notes[_AT_LIMIT.format(name)] = BoundaryWarning
     # The fit itself has counted these.
     whole.notes = {x: kind for x, kind in whole.notes.items() if "have status" not in x}

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
-from .._results.fitted import TAILS
-from .._solvers.estimate import WALLS
+from .._results.fitted import ANSWER_THEMSELVES
 from .fits import Fits
 from .series import Raw, Series, apply
 
@@ -35,7 +34,7 @@ def at_limits(fits: Fits) -> Iterator[Fits]:
     about, found = fits.series.template, fits.found
     for cause, recast in about.declaration.limits.items():
         chosen = (found["cause"] == cause) & (found["refusal"] == 0)
-        if cause in (*WALLS, *TAILS) or not chosen.any():
+        if cause in ANSWER_THEMSELVES or not chosen.any():
             continue
         limit, ours = recast(about), list(map(id, about.outline.designs))
         designs = [

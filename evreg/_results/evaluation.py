@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +101,16 @@ class Answer:
     def say(self, wanted: Callable[[str], bool] = bool) -> None:
         for note in filter(wanted, self.notes):
             warn(note, self.notes[note])
+
+    def of_one(self, question: Question) -> pd.DataFrame:
+        """The frame of a single fit, which refuses what a batch would leave NaN."""
+        if self.short.any():
+            raise DataError(self.refusal)
+        self.say()
+        return self.frame(question)
+
+    def part(self, series: Array) -> Answer:
+        return replace(self, table=self.table[series], short=self.short[series])
 
     def frame(self, question: Question, series: pd.Index | None = None) -> pd.DataFrame:
         """A row for each of the `series`, if there are several, and then for each target."""
@@ -373,9 +383,4 @@ def _predictive(setting: _Setting, series: Array, targets: Array, answer: Answer
 
 
 def of_one(subject: Subject, question: Question) -> pd.DataFrame:
-    """The frame of a single fit, which refuses what a batch would leave NaN."""
-    answer = evaluate(subject, question)
-    if answer.short.any():
-        raise DataError(answer.refusal)
-    answer.say()
-    return answer.frame(question)
+    return evaluate(subject, question).of_one(question)

@@ -25,6 +25,8 @@ from .frequency import Frequency, regressed, window
 
 #: The edges at which a truncated fit becomes a model of its far tail alone.
 TAILS = (Cause.TAIL_ABOVE, Cause.TAIL_BELOW)
+#: The edges at which a fit has a limit, but that does not answer in its place.
+ANSWER_THEMSELVES = (*WALLS, *TAILS)
 
 
 @dataclass(eq=False)
@@ -238,7 +240,7 @@ class Fitted:
 
     def speaker(self) -> Fitted:
         """The fit that answers: this one, or the limit in which its distribution ends."""
-        if self.limit is None or self.cause in (*WALLS, *TAILS):
+        if self.limit is None or self.cause in ANSWER_THEMSELVES:
             return self
         name = self.limit.about.name
         warn(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError, choose, suggest
+from .._common import Array, DataError, choose
 from .._inference import joint, methods
 from .._inference.estimands import Estimand
 from .._inference.intervals import check_alpha
@@ -108,7 +108,7 @@ def pose(
         keys = {name: np.tile(x, len(lengths)) for name, x in keys.items()}
         keys = {"blocks": np.repeat(lengths[:, 0], len(table.row)), **keys}
     side = options.pop("side", "two-sided")
-    _check_request(given["method"], side, options)
+    methods.check_request(given["method"], side, options)
     return Question(
         estimand,
         about,
@@ -129,27 +129,8 @@ def pose(
     )
 
 
-def for_limit(origin: Description, given: Mapping[str, Any]) -> tuple[dict[str, Any], int]:
-    """What a boundary fit's limit is asked, and how many of the answer's columns are its own.
-
-    A limit gives the estimate. The side of the extremes, the unit of time and the posterior stay
-    those of the model that was fitted, its `origin`.
-    """
-    posterior = given["method"] == "posterior"
-    own = {"method": "wald" if posterior else given["method"], "predictive": False}
-    return {"origin": origin, **given, **own}, 1 if posterior else 3
-
-
 def laws_at(about: Description, place: Predictors) -> Laws:
     return Laws.of(about.spec, place, about.declaration.mean_pole)
-
-
-def _check_request(method: str, side: str, options: Mapping[str, Any]) -> None:
-    """Even where no interval will be needed."""
-    for name in options.keys() - methods.OPTIONS:
-        raise TypeError(f"There is no option {name!r}. {suggest(name, ('side', *methods.OPTIONS))}")
-    choose("interval method", method, methods.NAMES)
-    choose("side", side, ("two-sided", "lower", "upper"))
 
 
 def _check_placed(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,11 +14,12 @@ from .._inference.rate import Rate
 from .._likelihood.sample import Sample
 from .answers import Answers
 from .base import Base
-from .evaluation import Subject, of_one
+from .evaluation import Subject, evaluate, of_one
 from .fitted import Fitted
 from .frequency import Frequency, regressed
 from .intervals import default_method
-from .question import for_limit, pose
+from .limits import completed, for_limit
+from .question import pose
 from .recurrence import beyond_threshold, observations_a_year
 from .resampling import source_of
 
@@ -57,13 +57,10 @@ class OneFit(Answers, Base):
         given["method"] = given["method"] or default_method(fitted)
         if fitted is self._fitted:
             return of_one(subject_of(fitted), pose([fitted.about.coded], estimand, given, options))
-        plain, columns = for_limit(self._fitted.about, given)
-        frame = of_one(subject_of(fitted), pose([fitted.about], estimand, plain, options))
-        question = pose([self._fitted.about], estimand, given, options)
-        if columns == 3 + question.predictive:
-            return frame
-        question = question if columns == 1 else replace(question, method="none")
-        whole = of_one(subject_of(self._fitted), question)
-        whole.iloc[:, :columns] = frame.iloc[:, :columns]
-        whole.attrs = whole.attrs if columns == 1 else frame.attrs
-        return whole
+        origin = self._fitted.about
+        asked = pose([fitted.about], estimand, for_limit(origin, given), options)
+        found, question = (
+            evaluate(subject_of(fitted), asked),
+            pose([origin], estimand, given, options),
+        )
+        return completed(found, question, subject_of(self._fitted)).of_one(question)

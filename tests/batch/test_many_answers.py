@@ -47,7 +47,23 @@ def test_a_limit_keeps_the_side_of_its_family():
         evreg.fit_many(evreg.GeneralizedGamma, [SHARP[0], 1 / SHARP[0]]),
     ):
         close(res.return_level(5)["estimate"], res.quantile(0.2)["estimate"])
-        assert (res.expected_shortfall(0.9).to_numpy() > res.quantile(0.9).to_numpy())[:, 0].all()
+        beyond = res.expected_shortfall(0.9, method="wald")["estimate"]
+        assert (beyond.to_numpy() > res.quantile(0.9)["estimate"].to_numpy()).all()
+
+
+@pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning", "ignore:The likelihood has no sol")
+@pytest.mark.filterwarnings("error:.*do not exist")
+def test_the_posterior_bounds_what_a_limit_cannot():
+    one, many = (
+        evreg.GeneralizedGamma(SHARP[0]).fit(),
+        evreg.fit_many(evreg.GeneralizedGamma, SHARP[:1]),
+    )
+    wanted = one.quantile(0.2, method="posterior")
+    assert 30 < wanted["lower"].item() < 100 * 0.2**0.4 < wanted["upper"].item() < 75
+    for res in (one, many):
+        found = res.quantile(0.2, method="auto")
+        assert found.attrs["method"] == "posterior"
+        close(found.to_numpy(), wanted.to_numpy(), 1e-6)
 
 
 @pytest.mark.parametrize("at", [None, {"x": 1.0}])
