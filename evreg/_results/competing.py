@@ -41,8 +41,8 @@ class Competing(Answers):
     """A unit with several failure modes, from :func:`competing`.
 
     Its answers take the arguments of a fit's, and `exog` holds the covariates of every mode. The
-    methods of interval are "lr", from the joint likelihood, and "wald". "auto" is "lr", unless a
-    mode has a robust covariance or has lost its data.
+    methods of interval are "lr", "rstar" and "posterior", from the joint likelihood, and "wald".
+    "auto" is as for one fit, but "wald" if a mode has a robust covariance or has lost its data.
 
     Attributes
     ----------
