@@ -13,6 +13,7 @@ from .._inference import automatic, forecast
 from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
 from .._inference.targets import Target
+from .._solvers.estimate import Cause
 from . import intervals
 from .base import Base
 from .fleet import Fleet, fleet_places, read_fleet, survivors
@@ -172,4 +173,11 @@ class Forecast(Base):
         def find(target: Target, level: float) -> tuple[Interval, list[str]]:
             return intervals.for_target(speaker, target, level, method, options)
 
-        return table_of(laws, units, speaker.shown, find, horizon, alpha, side, cumulative)
+        # Infinite coefficients may cancel in a group, so a point on the way to them serves better.
+        point = speaker.coefficients[0]
+        point = point if np.isfinite(point).all() else speaker.shown
+        frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
+        if np.isnan(point).any() and speaker.cause != Cause.NO_FAILURES:
+            # The data leave the number open, unless its bounds meet.
+            frame["estimate"] = frame["lower"].where(frame["lower"] == frame["upper"])
+        return frame

@@ -119,3 +119,27 @@ def test_a_grid_takes_its_rows_from_at():
     asked = {"quantiles": 0.5, "at": {"x": 0}, "baseline": {"x": [1, 2]}}
     with pytest.raises(evreg.DataError, match="one baseline"):
         evreg.fit_many(evreg.Gumbel, grid, dim="x", formula="~ x", **asked)
+
+
+def test_a_forecast_where_the_first_level_has_no_failure():
+    motors = evreg.datasets.load("motorettes")
+    whole, rest = (
+        evreg.Weibull.from_formula("Surv(time, status) ~ C(temp)", rows).fit().forecast(500)
+        for rows in (motors, motors[motors["temp"] > 150])
+    )
+    close(whole["estimate"], rest["estimate"], 1e-6)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_forecast_where_the_first_fraction_is_at_an_edge(first):
+    data = trial([first, 0.5])
+    fleet = pd.DataFrame({"age": 0, "arm": ["A", "B"], "count": [100, 1000]})
+    found = cure(data).forecast(np.inf, fleet)["estimate"]
+    close(found, [100 * first + 1000 * data["e"][60:].mean()], 1e-2)
+
+
+def test_a_forecast_that_the_data_leave_open_is_not_zero():
+    inspected_once = evreg.Surv([0, 5], [5, np.inf], type="interval2")
+    res = evreg.Weibull(inspected_once, freq_weights=[20, 80]).fit()
+    with pytest.warns(evreg.IntervalWarning):
+        assert res.forecast(2).isna().all(axis=None)
