@@ -11,6 +11,8 @@ from .choices import declared_answers, later
 from .flag_kinds import assignments, choice_of, list_of
 from .messages import flag
 
+_ENDLESS = ("inf", "infinity")
+
 
 def add_answers(parser: argparse.ArgumentParser) -> None:
     for section in (_answers, _climate, _reliability, _declared):
@@ -60,13 +62,17 @@ def _reliability(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("answers on lives").add_argument
     add("--reliability-at", **list_of(values.number, "AGE"), help="the chance of lasting so long")
     add("--given", type=values.number, metavar="AGE", help="for a unit that has reached this age")
-    add("--forecast", **list_of(values.positive, "SPAN"), help="failures among the survivors")
-    add("--warranty", type=values.positive, metavar="AGE", help="count no failure past this age")
+    add("--forecast", **list_of(_span, "SPAN"), help="failures among the survivors")
+    add("--warranty", type=_span, metavar="AGE", help="count no failure past this age")
     add("--modes", metavar="COLUMN", help="fit each failure mode, and combine them")
 
 
 def _size(text: str) -> float:
-    return math.inf if text.lower() in ("inf", "infinity") else values.number(text)
+    return math.inf if text.lower() in _ENDLESS else values.number(text)
+
+
+def _span(text: str) -> float:
+    return math.inf if text.lower() in _ENDLESS else values.positive(text)
 
 
 def _declared(parser: argparse.ArgumentParser) -> None:

@@ -90,8 +90,8 @@ def available(asked: Questions, extremes: Extremes) -> dict[str, list[Drawing]]:
     if asked.baseline is not None and not args.modes:
         level = args.event and args.event[0]
         found["climates"] = [plot("climates", res, exog, asked.baseline, level, **band, **timing)]
-    if args.forecast:
-        spans, limit = sorted(args.forecast), args.warranty
+    if spans := sorted(x for x in args.forecast or () if x < float("inf")):
+        limit = args.warranty
         found["forecast"] = [plot("forecast", res, spans, warranty=limit, alpha=band["alpha"])]
     return {kind: found[kind] for kind in PLOTS if found.get(kind)}
 

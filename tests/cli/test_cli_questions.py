@@ -93,6 +93,14 @@ def test_reliability_and_a_forecast():
     assert "fraction" in record(f"{FANS} --limited")["parameters"]
 
 
+def test_a_forecast_and_a_warranty_may_have_no_end():
+    res = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", load("generator_fans")).fit()
+    found = answers(f"{FANS} --forecast inf --warranty 12000")
+    close(found["forecast"], res.forecast(np.inf, warranty=12000).iloc[0])
+    close(answers(f"{FANS} --forecast inf --warranty inf")["forecast"], [58, 58, 58])
+    assert not run(f"{FANS} --forecast 2000 inf --plot f.png --plot-kind forecast").err
+
+
 def test_without_failures_the_bound_is_exact():
     Path("d.csv").write_text("t,f\n" + "500,0\n" * 10)
     line = "fit d.csv 'Surv(t, f) ~ 1' --model exponential --quantile .1 --side lower"
