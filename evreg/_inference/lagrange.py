@@ -6,31 +6,58 @@ the deviance is |z|. That root is nearly linear in theta, so a bound takes four 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import eliminate, take
-from .._solvers.newton import hold
+from .._solvers.newton import RULES, compiled_form, hold
+from .program import compiled_quantity
 from .region import End, Region
 
-_PASSES = 40
-# The last step is taken unseen, and leaves errors of about the square of the miss in the root and
-# of its own relative size, and below the Newton decrement.
-_MISS, _SIZE, _DECREMENT = 1e-3, 3e-3, 2e-6
-# A point this far below the cutoff may lie on another hill, so the step to it is shortened.
-_DEPTH, _RETREAT = 4.0, 0.4
-# Below this |z| the normal approximation is exact to rounding.
-_TINY = 1e-4
+
+class Steps(NamedTuple):
+    """The tolerances of this loop and of its compiled twin, which is handed them in this order."""
+
+    passes: int = 40
+    #: The last step is taken unseen, and leaves errors of about the square of the miss in the root
+    #: and of its own relative size, and below the Newton decrement.
+    miss: float = 1e-3
+    size: float = 3e-3
+    decrement: float = 2e-6
+    #: A point this far below the cutoff may lie on another hill, so the step to it is shortened.
+    depth: float = 4.0
+    retreat: float = 0.4
+    #: Below this |z| the normal approximation is exact to rounding.
+    tiny: float = 1e-4
+    #: Only the curvature at a constant psi must be definite, so that across it is made this large.
+    stiffness: float = 1e3
+
+
+STEPS = Steps()
 
 
 def solve(region: Region) -> End:
     """The nearest bound of each item; NaN where the steps do not settle."""
+    compiled = compiled_form(region.objective)
+    if compiled is None or (program := compiled_quantity(region.quantity)) is None:
+        return _in_numpy(region)
+    count, bounds = len(region.z), region.bounds or (None, None)
+    theta, found = np.empty((count, compiled.size)), np.empty((count, 2))
+    theta[:] = np.nan if region.start is None else region.start
+    given = region.theta, region.top, region.root, region.z, *bounds, region.stride
+    compiled.run("lagrange", count, program, RULES, STEPS, -1, *given, theta, found)
+    return End(found[:, 0], theta, found[:, 1] > 0)
+
+
+def _in_numpy(region: Region) -> End:
     end, z = region.nowhere(), region.z
     estimate, se, tangent = region.linearized(region.theta)
     level = np.where(se > 0, z, 0.0)[:, None]
     base, step = np.array(region.theta), np.where(level != 0, level * tangent, 0.0)
     stays = (se == 0) | (z * estimate == np.inf)
-    known = stays | (np.abs(z) < _TINY)
+    known = stays | (np.abs(z) < STEPS.tiny)
     end.psi[known] = np.where(stays, estimate, estimate + z * se)[known]
     end.theta[known], end.edge[known] = (base + step)[known], stays[known]
     step *= _share(region, base, step)[:, None]
@@ -38,7 +65,7 @@ def solve(region: Region) -> End:
         step = np.where(np.isnan(region.start), step, region.start - base)
     along, items = step, np.arange(len(z))
     live = ~known & step.any(axis=1) & np.isfinite(step.sum(axis=1))
-    for _ in range(_PASSES):
+    for _ in range(STEPS.passes):
         if not live.any():
             break
         if 2 * live.sum() <= len(live) > 4:
@@ -53,7 +80,7 @@ def solve(region: Region) -> End:
         onward, good = found.theta - point, good[:, None]
         onward *= _share(region, point, onward)[:, None]
         base, along = np.where(good, point, base), np.where(good, tangent, along)
-        step = np.where(good, onward, _RETREAT * step)
+        step = np.where(good, onward, STEPS.retreat * step)
     return end
 
 
@@ -88,8 +115,7 @@ def _pass(region: Region, theta: Array, along: Array) -> tuple[End, Array, Array
             held = low & high | rests & ((push > 0) == high) & ~walled[:, None]
             information = hold(information, held)
             grad, slope = np.where(held, 0.0, grad), np.where(held, 0.0, slope)
-    # Only the curvature at a constant psi must be definite, so that across it is made large.
-    stiffness = 1e3 * np.abs(information).max(axis=(1, 2)) / _dot(slope, slope)
+    stiffness = STEPS.stiffness * np.abs(information).max(axis=(1, 2)) / _dot(slope, slope)
     information += stiffness[:, None, None] * slope[:, None] * slope[:, :, None]
     solved, pivots = eliminate(information, np.stack([grad, slope], axis=2))
     tangent = solved[:, :, 1] / _dot(slope, solved[:, :, 1])[:, None]
@@ -101,10 +127,10 @@ def _pass(region: Region, theta: Array, along: Array) -> tuple[End, Array, Array
     move = (level - root) * root / np.maximum(fall, 1e-300)
     move = np.clip(move, -travelled / 2, 2 * travelled) / (1 + decrement)
     step = climb + move[:, None] * tangent
-    good = (spare > -_DEPTH - level * level / 2) & (pivots.min(axis=1) > 0)
+    good = (spare > -STEPS.depth - level * level / 2) & (pivots.min(axis=1) > 0)
     good &= np.isfinite(psi + step.sum(axis=1))
-    done = good & (np.abs(level - root) < _MISS) & (decrement < _DECREMENT) & (fall > 0)
-    done &= (np.abs(step) < _SIZE * (1 + np.abs(theta))).all(axis=1)
+    done = good & (np.abs(level - root) < STEPS.miss) & (decrement < STEPS.decrement) & (fall > 0)
+    done &= (np.abs(step) < STEPS.size * (1 + np.abs(theta))).all(axis=1)
     edge = (spare > 0) & (walled | (side * psi == np.inf))
     beyond = theta + np.where(edge[:, None], 0.0, step)
     return End(np.where(edge, psi, psi + side * move), beyond, edge), good, done | edge, tangent

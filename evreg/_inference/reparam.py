@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from .._common import Array
+from .._families import Normal
 from .._likelihood.arrays import compact, take
+from .._likelihood.chart import Layout
+from .._likelihood.terms import Likelihood, Rows, count_densities
 from . import barrier, lagrange, wald
 from .fit import Fit
 from .region import Region, Surface
 from .targets import Limits, Quantity, Target, bind
 
 
-@dataclass(frozen=True)
-class _Ball:
-    """The log density of independent standard normals."""
-
-    def __call__(self, u: Array) -> tuple[Array, Array, Array]:
-        return -0.5 * (u * u).sum(axis=1), -u, np.zeros((len(u), 1, 1)) - np.eye(u.shape[1])
+@cache
+def _ball(size: int) -> Surface:
+    """The log density of independent standard normals, as a likelihood that the kernel can run."""
+    rows, centre = Rows(Layout(size, False, [0]), np.eye(size)[None], None, []), np.zeros((1, size))
+    terms = [term for term, _ in rows.terms(centre, centre, None)]
+    density = Likelihood(Normal(), rows.layout, terms, count_densities(terms))
+    return Surface(density, centre, density(centre)[0], rows.location)
 
 
 def _on_ball(
@@ -75,10 +78,8 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
     steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2) * np.repeat(normal.fineness, each, axis=0)
     items = Quantity(None, matrix, np.zeros((1, 1)), function, args, steps)
     items = take(items, np.tile(np.arange(len(origin)), len(z)))
-    size = matrix.shape[2]
     levels = np.broadcast_to(z[:, None], (len(z), *value.shape))
-    ball = Surface(_Ball(), np.zeros((1, size)), np.zeros(1), np.eye(size)[None])
-    region = Region.of(ball, items, levels.ravel())
+    region = Region.of(_ball(matrix.shape[2]), items, levels.ravel())
     end = lagrange.solve(region)
     if len(lost := np.flatnonzero(np.isnan(end.psi) & np.isfinite(se + levels).ravel())):
         end.keep_farther(lost, barrier.solve(take(region, lost)), region.z)

@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 # The same number as in module.c. A checkout's build can be older than its sources.
-_INTERFACE = 3
+_INTERFACE = 4
 #: The kinds of row, as kernel.h numbers them.
 KINDS = {"logpdf": 0, "logcdf": 1, "logsf": 2, "interval": 3}
 _SETTINGS = ("", "on", "baseline", "off")

@@ -47,24 +47,23 @@ static void lagrangian(void *context, Point *point) {
     }
 }
 
-/* Measure from the estimate, and give the change in theta for one standard error outward. */
-static bool measure(Walk *walk, double *tangent) {
-    const Region *region = walk->region;
-    const int n = walk->climb.size;
+double linearize(Program *program, const Region *region, double *estimate, double *tangent) {
+    const int n = program->size;
     double lever[MOST], variance = 0;
     Point psi;
-    answer(walk->program, region->theta, &psi);
+    answer(program, region->theta, &psi);
     for (int j = 0; j < n; j++) {
         lever[j] = 0;
         for (int i = 0; i < n; i++) lever[j] += region->root[i * n + j] * psi.grad[i];
         variance += lever[j] * lever[j];
     }
-    walk->centre = psi.value, walk->unit = copysign(sqrt(variance), region->z);
+    const double se = sqrt(variance);
     for (int i = 0; i < n; i++) {
         tangent[i] = 0;
-        for (int j = 0; j < n; j++) tangent[i] += region->root[i * n + j] * lever[j] / walk->unit;
+        for (int j = 0; j < n; j++) tangent[i] += region->root[i * n + j] * lever[j] / se;
     }
-    return variance > 0 && isfinite(variance + psi.value);
+    *estimate = psi.value;
+    return se;
 }
 
 /* Begin at `from` plus `step`, or at the first share of that step which is not far too low. */
@@ -144,8 +143,9 @@ void limit(Surface *surface, Program *program, const Region *region, const Effor
     }
     if (xi >= 0) lower_xi(&walk, fmin(from[xi], effort->first_stage));
     *found = (Found){NAN, NAN, NAN};
-    if (!measure(&walk, step)) return;
-    for (int i = 0; i < n; i++) step[i] *= warm ? 0 : z;
+    walk.unit = copysign(linearize(program, region, &walk.centre, step), region->z);
+    if (walk.unit == 0 || !isfinite(walk.unit + walk.centre)) return;
+    for (int i = 0; i < n; i++) step[i] *= warm ? 0 : region->z;
     if (!set_out(&walk, from, step) || !converge(&walk)) return;
     Point psi;
     answer(program, walk.theta, &psi);

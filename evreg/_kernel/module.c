@@ -8,7 +8,7 @@
 #endif
 
 /* Raised with every change to the arguments, so that a stale build is not used. */
-enum { INTERFACE = 3, MOST_POINTS = 1024 };
+enum { INTERFACE = 4, MOST_POINTS = 1024 };
 
 const Loops *loops = &baseline_loops;
 
@@ -225,16 +225,19 @@ static PyObject *py_profile(PyObject *Py_UNUSED(module), PyObject *args) {
     return release(&call);
 }
 
-static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
+/* Both ways to a limit take the same region, with their own tolerances and results. */
+static PyObject *in_regions(PyObject *args, bool by_lagrange) {
     PyObject *surface, *program, *tolerances, *efforts, *given[7], *points, *results;
     Py_ssize_t batch;
     Call call = {0};
     Rules rules;
     Effort effort;
+    Steps steps;
     Region region;
     View limits[3], home, top, root, z;
     double *theta;
-    Found *found;
+    void *found;
+    const size_t each = (by_lagrange ? sizeof(Bound) : sizeof(Found)) / sizeof(double);
     if (!PyArg_ParseTuple(args, "OOnOOOiOOOOOOOOO", &call.checkpoint, &surface, &batch, &program,
                           &tolerances, &efforts, &region.xi, given, given + 1, given + 2, given + 3,
                           given + 4, given + 5, given + 6, &points, &results) ||
@@ -243,14 +246,15 @@ static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
     const int size = call.surface.size;
     if (!((size == call.program.size && region.xi < size) || refuse("an answer of this theta")) ||
         !read_numbers(tolerances, sizeof rules, &rules) ||
-        !read_numbers(efforts, sizeof effort, &effort) ||
+        !(by_lagrange ? read_numbers(efforts, sizeof steps, &steps)
+                      : read_numbers(efforts, sizeof effort, &effort)) ||
         !read_view(&call, given[0], batch, size, NO_AXIS, false, &home) ||
         !read_view(&call, given[1], batch, NO_AXIS, NO_AXIS, false, &top) ||
         !read_view(&call, given[2], batch, size, size, false, &root) ||
         !read_view(&call, given[3], batch, NO_AXIS, NO_AXIS, false, &z) ||
         !read_limits(&call, given + 4, batch, limits) ||
         !(theta = read_output(&call, points, batch * size, false)) ||
-        !(found = read_output(&call, results, batch * (sizeof *found / sizeof(double)), false)))
+        !(found = read_output(&call, results, batch * each, false)))
         return release(&call);
     unlock(&call);
     climb_init(&region.limits, NULL, NULL, size, &rules);
@@ -260,9 +264,19 @@ static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
         read_row(home, i, size, region.theta);
         for (int j = 0; j < size * size; j++) region.root[j] = item(root, i, j / size, j % size);
         region.z = item(z, i, 0, 0), region.floor = item(top, i, 0, 0) - region.z * region.z / 2;
-        limit(&call.surface, &call.program, &region, &effort, theta + i * size, found + i);
+        double *own = theta + i * size;
+        if (by_lagrange) lagrange(&call.surface, &call.program, &region, &steps, own, (Bound *)found + i);
+        else limit(&call.surface, &call.program, &region, &effort, own, (Found *)found + i);
     }
     return release(&call);
+}
+
+static PyObject *py_limits(PyObject *Py_UNUSED(module), PyObject *args) {
+    return in_regions(args, false);
+}
+
+static PyObject *py_lagrange(PyObject *Py_UNUSED(module), PyObject *args) {
+    return in_regions(args, true);
 }
 
 #ifdef __x86_64__
@@ -295,6 +309,7 @@ static PyMethodDef methods[] = {
     {"profile", py_profile, METH_VARARGS, "The profile likelihood on a grid of xi."},
     {"answer", py_answer, METH_VARARGS, "An answer with two derivatives."},
     {"limits", py_limits, METH_VARARGS, "Likelihood-ratio limits of answers."},
+    {"lagrange", py_lagrange, METH_VARARGS, "The same by Newton's method on Lagrange's conditions."},
     {"choose", py_choose, METH_O, "Use the widest vectors, or the baseline; give their name."},
     {NULL, NULL, 0, NULL},
 };

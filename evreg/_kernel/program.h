@@ -102,7 +102,7 @@ void surface_select(Surface *surface, ptrdiff_t index);
 /* The function at point->theta; `surface` is a Surface. */
 void surface_at(void *surface, Point *point);
 
-/* ---- Likelihood-ratio limits, for _inference/direct.py ---- */
+/* ---- Likelihood-ratio limits, for _inference/direct.py and lagrange.py ---- */
 
 /* The maximum, a root of its covariance, and the floor z^2 / 2 below it. The sign of z says which
    limit is wanted. `xi` is the place of a constant xi that has a corner at -1, or -1. */
@@ -112,6 +112,9 @@ typedef struct {
     Climb limits;
     int xi;
 } Region;
+
+/* The answer's standard error, with its estimate and the change in theta that raises it by that. */
+double linearize(Program *program, const Region *region, double *estimate, double *tangent);
 
 /* The fields of direct.Effort. */
 typedef struct {
@@ -128,5 +131,19 @@ typedef struct {
    the search starts from that and from `theta`. */
 void limit(Surface *surface, Program *program, const Region *region, const Effort *effort,
            double *theta, Found *found);
+
+/* The fields of lagrange.Steps. */
+typedef struct {
+    double passes, miss, size, decrement, depth, retreat, tiny, stiffness;
+} Steps;
+
+/* The limit, NaN if the steps do not settle; and 1 if it is only the edge of a range. */
+typedef struct {
+    double psi, edge;
+} Bound;
+
+/* `theta` has a start, or NaN, and takes the point where the limit lies. */
+void lagrange(Surface *surface, Program *program, const Region *region, const Steps *steps,
+              double *theta, Bound *bound);
 
 #endif

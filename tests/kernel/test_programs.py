@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import evreg
 from evreg import _families as families
-from evreg._inference import barrier, direct, lr
+from evreg._inference import barrier, direct, lagrange, lr
 from evreg._inference.program import CompiledQuantity, nodes_of
 from evreg._inference.targets import linear
 from evreg._results.base import fitted_of
@@ -167,3 +167,18 @@ def test_a_barrier_and_the_coordinates_along_an_end():
         for ours, reference in zip(objective.compiled()(point), objective(point), strict=True):
             assert np.isfinite(reference).all()
             close(ours, reference, 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize("z", [-2.5, -1e-5, 0.0, 1.0, 3.0])
+@pytest.mark.parametrize("walls", [(-0.9, 4.0), (-0.02, 0.02), (0.0, 0.0)])
+def test_lagranges_steps_within_walls(z, walls):
+    fit = fitted_of(evreg.GEV.from_formula("y ~ x", FLOODS).fit()).fit
+    profiles = lr.Profiles.of(fit, linear(np.vstack([np.eye(4), np.zeros(4)])))
+    region = profiles.region(np.arange(5), np.full(5, z))
+    for bound, wall in zip(region.bounds, walls, strict=True):
+        bound[:, 3] = fit.maximum.theta[0, 3] + wall
+    found, wanted = both(lambda: lagrange.solve(region))
+    assert not np.isnan(wanted.psi[:3]).any() and wanted.edge[4]
+    assert found.edge.tolist() == wanted.edge.tolist()
+    close(found.psi, wanted.psi, 1e-8, 1e-9)
+    close(found.theta, wanted.theta, 1e-7, 1e-9)
