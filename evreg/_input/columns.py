@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
@@ -92,6 +93,8 @@ def uncoded(column: pd.Series) -> pd.Series:
 def gaps(column: pd.Series) -> Array:
     if column.dtype in (float, bool):
         return np.isnan(column.to_numpy())
+    if column.dtype.kind == "f":  # nullable and Arrow columns may hold NaN beside their nulls
+        return np.isnan(column.to_numpy(float, na_value=np.nan))
     return np.asarray(pd.isna(column.array))
 
 
@@ -213,11 +216,13 @@ class Table:
         self._read: dict[int, pd.Series] = {}
 
     def _places(self, name: str) -> list[int]:
-        """A name is found as it is, or else as it looks."""
+        """A name is found as it is, or else as it looks, or as Python spells it in code."""
         if name in self.names:
             return [j for j, known in enumerate(self.names) if known == name]
-        wanted = tidy(str(name))
-        return [j for j, known in enumerate(self.names) if tidy(str(known)) == wanted]
+        wanted, looks = tidy(str(name)), [tidy(str(known)) for known in self.names]
+        if wanted not in looks:
+            looks = [unicodedata.normalize("NFKC", look) for look in looks]
+        return [j for j, look in enumerate(looks) if look == wanted]
 
     def __contains__(self, name: str) -> bool:
         return bool(self._places(name))

@@ -213,6 +213,7 @@ class FromFormula:
             others = map(str, table.variables)
             self.available = tuple(n for n in others if spelling.tidy(n) not in used_up)
         self.parsed, self.terms = formula.terms(right, self.available)
+        formula.warn_of_numbers(right)
         self.factors = {factor.text: factor for term in self.terms for factor in term}
         names, used, words = [], set(), set()
         for text, code in self.factors.values():

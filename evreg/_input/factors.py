@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
+from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor as Parsed
-from formulaic.parser.types import Term
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from .._common import Array, DataError
 from . import formula
@@ -26,7 +24,7 @@ from .formula import Expression, Factor
 
 Frame = dict[str, pd.Series]
 # Calls that are known to treat each row by itself, besides NumPy's ufuncs and stateful transforms.
-_ROWWISE = {"C", "I", "Q", "years", "days", "exp10", "abs", "where", "Treatment", "Sum"}
+_ROWWISE = {"C", "I", "Q", "years", "days", "log", "exp10", "abs", "where", "Treatment", "Sum"}
 _BASES = {"bs", "cr", "cs", "cc", "poly"}
 
 
@@ -64,10 +62,9 @@ def evaluate(
     # Names such as `a b` and a_b have one alias, so such a factor keeps its state apart.
     others = {formula.expression(f"`{name}`").source for name in frame if name not in used.values}
     apart = own in transforms or bool(others & set(used.aliases.values()))
-    scope = formula.scope(used, frame, {"C": _coded, **context})
     try:
         state = transforms.setdefault(own, {}) if apart else transforms
-        return _settled(stateful_eval(used.source, scope, None, state, None))
+        return _settled(formula.evaluate(used, frame, {"C": _coded, **context}, state))
     except DataError:
         raise
     except Exception as error:
@@ -148,6 +145,8 @@ def recognize(text: str, values: Any, levels: list[Any], labels: Any) -> Any:
     place = {level: j for j, level in enumerate(levels)}
     codes, distinct = pd.factorize(column)
     own = pd.Series(levels, dtype=object).take(np.array([place[x] for x in distinct])[codes])
+    if isinstance(levels[0], pd.Interval):  # pandas 2 would infer a dtype that is not a factor's
+        own = own.astype("category")
     return with_values(values, own.reset_index(drop=True))
 
 
@@ -159,7 +158,7 @@ def materialize(
     def lookup(factor: Any) -> Any:
         return Parsed(factor.expr, eval_method="lookup") if factor.expr in values else factor
 
-    terms = SimpleFormula([Term(map(lookup, term.factors)) for term in parsed], _ordering="none")
+    terms = formula.with_factors(parsed, lookup)
     states = {
         name: (Parsed.Kind.CATEGORICAL, {"categories": list(found)})
         for name, found in levels.items()
@@ -237,7 +236,6 @@ def frozen(factor: Factor, frame: Frame, context: Mapping[str, Any]) -> str:
     """The factor's text with each summary of the rows written out, or "" if it has none."""
     assert factor.code is not None
     used = factor.code
-    scope = formula.scope(used, frame, context)
 
     class Freeze(ast.NodeTransformer):
         def visit_Call(self, node: ast.Call) -> Any:
@@ -248,7 +246,7 @@ def frozen(factor: Factor, frame: Frame, context: Mapping[str, Any]) -> str:
 
         def number(self, node: ast.expr) -> Any:
             try:
-                value = eval(ast.unparse(node), dict(scope))
+                value = formula.evaluate(used._replace(source=ast.unparse(node)), frame, context)
             except Exception:  # only advice depends on it
                 value = None
             if not pd.api.types.is_number(value):

@@ -6,26 +6,31 @@ import ast
 import builtins
 import keyword
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
+from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Factor as Parsed
+from formulaic.parser.types import Term, Token
 from formulaic.transforms import TRANSFORMS
 
-from .._common import Array, DataError, suggest
+from .._common import Array, DataError, suggest, warn
+from . import arithmetic
 from .columns import Table, plain
 from .containers import as_series, name_of
-from .integers import widened
 from .size import BoundedOperators
 from .surv import Surv
 from .times import decimal_years
 
 _QUOTED = re.compile(r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[~()\[\]{}]|[^\S ]""")
+_ESCAPED = re.compile(r"`<([\da-f]*)>`")
 # No column has this name, so it shows where a dot is expanded.
 _ANY = "\0"
 _PARSER = DefaultFormulaParser(operator_resolver=BoundedOperators())
@@ -47,8 +52,53 @@ def _days(spans: Any) -> Array:
     return (pd.TimedeltaIndex(column) / pd.Timedelta(days=1)).to_numpy()
 
 
+def _log(x: Any, base: Any = None) -> Any:
+    found = np.log(np.multiply(x, 1.0))
+    return found if base is None else found / np.log(base)
+
+
 #: What a formula may call, besides formulaic's own transforms and the user's `context`.
-FUNCTIONS = {"Surv": Surv, "years": _years, "days": _days, "sqrt": np.sqrt, "log1p": np.log1p}
+FUNCTIONS = {
+    "Surv": Surv,
+    "years": _years,
+    "days": _days,
+    "sqrt": np.sqrt,
+    "log1p": np.log1p,
+    "log": _log,
+    "exp10": lambda x: 10.0**x,  # formulaic's is x**10
+}
+
+
+def _check_precedence(formula: str) -> None:
+    """Refuse ``a & b > 1``, which is ``a & (b > 1)`` in R and ``(a & b) > 1`` in Python."""
+    seen: list[set[bool]] = [set()]
+    for sign in re.findall(r"[][(){},&|]|[=!]=|<+|>+", unquoted(formula)):
+        if sign in "([{":
+            seen.append(set())
+        elif sign in ")]}":
+            seen = seen[:-1] or [set()]
+        elif sign == ",":
+            seen[-1].clear()
+        elif sign not in ("<<", ">>"):
+            seen[-1].add(sign in "&|")
+            if len(seen[-1]) == 2:
+                raise DataError(
+                    f"In {formula!r}, Python would take & or | before the comparison beside it. "
+                    "Put each comparison in brackets, as in failed & (mode == 2)."
+                )
+
+
+def warn_of_numbers(right: str) -> None:
+    """Warn of a number among the terms, as in ``year - 1950``, which does no arithmetic."""
+    tokens = list(tokenize(right))
+    for before, token in zip([Token(), *tokens], tokens, strict=False):
+        literal = token.kind is Token.Kind.VALUE and token.token not in ("0", "1", ".")
+        if literal and before.token not in ("**", "^"):
+            warn(
+                f"In {right!r}, {token.token} is read as a term and not as a number. Write "
+                "arithmetic inside I(), as in I(year - 1950).",
+                UserWarning,
+            )
 
 
 def sides(formula: str) -> tuple[str, str]:
@@ -56,6 +106,7 @@ def sides(formula: str) -> tuple[str, str]:
     if not isinstance(formula, str):
         raise TypeError(f"A formula is text, such as 'y ~ x', not {type(formula).__name__}.")
     formula, depth = _QUOTED.sub(lambda t: " " if t[0].isspace() else t[0], formula), 0
+    _check_precedence(formula)
     for token in _QUOTED.finditer(formula):
         depth += (token[0] in "([{") - (token[0] in ")]}")
         if token[0] == "~" and depth == 0:
@@ -101,7 +152,7 @@ def expression(text: str) -> Expression:
             return token[0]
         if (name := token[0][1:-1]) not in aliases:
             # As formulaic spells it, since the state of a saved transform is kept under that.
-            short = re.sub(r"\W|^(?=\d)", "_", name)
+            short = re.sub(r"\W|^(?=\d)", "_", unicodedata.normalize("NFKC", name))
             short = short if short.isidentifier() and not keyword.iskeyword(short) else "_column"
             while short in aliases.values() or (short in taken and short != name):
                 short += "_"
@@ -163,12 +214,35 @@ class Factor(NamedTuple):
     code: Expression | None
 
 
+def _escaped(right: str) -> str:
+    """With each backticked name in code spelled in hex: formulaic garbles some, as in log(`g`)."""
+
+    def escape(token: re.Match[str]) -> str:
+        return f"`<{token[0][1:-1].encode().hex()}>`" if token[0][0] == "`" else token[0]
+
+    for token in list(tokenize(right)) if "`" in right else ():
+        if token.kind is Token.Kind.PYTHON:
+            right = right.replace(token.token, _QUOTED.sub(escape, token.token))
+    return right
+
+
+def _restored(factor: Any) -> Any:
+    text = _ESCAPED.sub(lambda found: f"`{bytes.fromhex(found[1]).decode()}`", factor.expr)
+    return factor if text == factor.expr else Parsed(text, eval_method="python")
+
+
+def with_factors(parsed: Any, change: Callable[[Any], Any]) -> Any:
+    """The parsed terms in their order, with each factor changed."""
+    return SimpleFormula([Term(map(change, term.factors)) for term in parsed], _ordering="none")
+
+
 @lru_cache(maxsize=256)
 def terms(right: str, available: tuple[str, ...] = ()) -> tuple[Any, list[list[Factor]]]:
     """The parsed right side, and the factors of each term; the intercept has none."""
     try:
         context = {"__formulaic_variables_available__": available}
-        parsed = Formula.from_spec(right, parser=_PARSER, context=context)
+        parsed = Formula.from_spec(_escaped(right), parser=_PARSER, context=context)
+        parsed = with_factors(parsed, _restored)
         found = [
             [
                 Factor(f.expr, None if f.eval_method.value == "lookup" else expression(f.expr))
@@ -192,10 +266,14 @@ def has_dot(right: str) -> bool:
     return any(factor.text == _ANY for term in found for factor in term)
 
 
-def scope(
-    used: Expression, columns: Mapping[str, Any], context: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The names that an expression may use."""
-    found = {name: widened(columns[name], used.source) for name in used.values if name in columns}
-    given = {used.aliases.get(name, name): value for name, value in {**context, **found}.items()}
-    return {**TRANSFORMS, **FUNCTIONS, "Q": {**context, **found}.get, **given}
+def evaluate(
+    used: Expression,
+    columns: Mapping[str, Any],
+    context: Mapping[str, Any],
+    state: dict[str, Any] | None = None,
+) -> Any:
+    """The value of an expression. Its stateful transforms learn into `state`, or recall from it."""
+    found = {name: columns[name] for name in used.values if name in columns}
+    given, read = ({used.aliases.get(n, n): x for n, x in d.items()} for d in (context, found))
+    names = {**TRANSFORMS, **FUNCTIONS, "Q": {**context, **found}.get, **given}
+    return arithmetic.run(used.source, names, read, {} if state is None else state)

@@ -71,7 +71,7 @@ def _evaluate(
         return Surv(*map(unnamed, parts), **{key: unnamed(x) for key, x in named.items()})
 
     try:
-        value = eval(used.source, formula.scope(used, columns, {"Surv": surv, **context}))
+        value = formula.evaluate(used, columns, {"Surv": surv, **context})
     except DataError:
         raise
     except Exception as error:
@@ -112,8 +112,7 @@ def _check_events(
     elif event.strip("`") not in columns:
         test = formula.expression(event)
         times = np.where(response.lower > -np.inf, response.lower, response.upper)
-        value = eval(test.source, formula.scope(test, columns, context))
-        survivors.check_test(event, value, columns, times)
+        survivors.check_test(event, formula.evaluate(test, columns, context), columns, times)
 
 
 def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = False) -> LeftSide:
