@@ -193,8 +193,8 @@ class Posterior:
         own = replace(self, centre=self.centre.copy(), root=self.root.copy())
         values, errors = np.full((len(self.flaw), items), np.nan), np.zeros((len(self.flaw), items))
         pending = np.repeat(self.flaw[:, None] < Flaw.IMPROPER, items, axis=1)
-        # In three dimensions or fewer, the runs overstate the error severalfold.
-        count, aim = self.enough(accuracy.points), accuracy.aim * (2 if self.ends[-1] <= 3 else 1)
+        # In four dimensions or fewer, the runs overstate the error severalfold.
+        count, aim = self.enough(accuracy.points), accuracy.aim * (2 if self.ends[-1] <= 4 else 1)
         work = cost + sum(density.rows for density in self.densities)
         most = min(self.enough(_MOST_POINTS), max(_MOST_WORK // work, 4 * count))
         while len(unsettled := np.flatnonzero(pending.any(axis=1))):
