@@ -203,6 +203,23 @@ def test_a_missing_covariate_gives_nan():
     assert np.isnan(found).tolist() == [False, True]
 
 
+def rate_of(cell):
+    return float(cell.split()[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+class TestTheStudy:
+    def test_a_type_two_life_test_is_calibrated(self, study):
+        close(rate_of(study("prediction").life_test(20, 5, False, 1000)), 1, 0, 0.08)
+
+    @pytest.mark.slow
+    def test_the_hundred_year_level_is_passed_once_in_a_hundred(self, study):
+        close(rate_of(study("prediction").stationary(20, 0.1, 4000)), 1, 0, 0.1)
+
+    def test_its_forecasts_are_the_public_ones(self, study):
+        assert study("prediction").cohort(15, 50, "auto", 5).endswith("(0)")
+
+
 class TestWhatIsSaid:
     def test_an_improper_posterior(self):
         res = evreg.Weibull(evreg.Surv([5.0, 8, 9, 9], [1, 0, 0, 0])).fit()
