@@ -65,6 +65,8 @@ class Accuracy(NamedTuple):
 
 #: For the area beyond a limit, whose integrand is a step.
 _TAIL_AREA = Accuracy(4096, 0.025, 0.15)
+#: The same, where the target takes a quadrature at every point.
+_COSTLY_TAIL_AREA = Accuracy(2048, 0.06, 0.15)
 
 
 class Points(NamedTuple):
@@ -254,7 +256,7 @@ def quantiles(posterior: Posterior, target: Target, z: Array) -> Average:
         undefined = points.mean(np.isnan(psi)) > tail / 10
         return np.where(undefined, np.nan, found[..., 0]), np.where(undefined, 0.0, error)
 
-    return posterior.average(estimate, z.size, _TAIL_AREA)
+    return posterior.average(estimate, z.size, _COSTLY_TAIL_AREA if target.integral else _TAIL_AREA)
 
 
 def limits(fit: Fit, target: Target, z: Array, said: list[str] | None = None) -> Limits:

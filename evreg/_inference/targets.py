@@ -48,6 +48,8 @@ class Target:
     #: whose psi is >= 0 exactly where this psi is `pole_side` times infinity.
     pole: Target | None = None
     pole_side: int = 1
+    #: Whether each value takes a quadrature, which costs hundreds of times more.
+    integral: bool = False
 
     def at(self, coefficients: Array) -> Array:
         """The values on the user's scale; an infinite coefficient counts only where it is used."""
