@@ -90,6 +90,8 @@ def fit(about: Description, spec: Spec, record: dict[str, Any]) -> Fitted:
     laplace = [j for j in structure.levels if j != integrated(structure)]
     record |= {"converged": not cause, "iterations": iterations}
     record["laplace"] = [names[about.parameters.position.index(j)] for j in laplace]
+    of_rate = sorted(getattr(about.outline.rate, "groupings", []), key=lambda x: -len(x.levels))
+    record["laplace"] += [f"logit_rate.sd.{x.name}" for x in of_rate[1:]]
     kept = {"mixed": mixed.plain(solution), "unit": structure.predictors[0].unit}
     outcome = cause, message, solution.coefficients, solution.llf, "auto", record, dict(spec.fixed)
     return Fitted(about, mixed.fit_of(about, spec, kept, cause), *outcome, kept=kept)
