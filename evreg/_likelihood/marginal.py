@@ -151,9 +151,11 @@ class _Groups:
         value, jet = self._at(predictors, sd, z)
         total = special.logsumexp(value + log_weights, axis=0)
         share = np.exp(value + log_weights - total)
+        if (idle := share < 1e-30).any():
+            jet = jet.constant(idle[:, self.member], 0.0)
+        pull = self._sums(jet.grad[which])
+        share = _balanced(share, sd * pull - z)
         weight, z_rows = share[:, self.member], z[:, self.member]
-        if (idle := weight < 1e-30).any():
-            jet = jet.constant(idle, 0.0)
 
         def mean(values: Array) -> Array:
             return np.einsum("kn,kn->n", weight, values + np.zeros_like(weight[:, :1]))[None]
@@ -166,7 +168,7 @@ class _Groups:
             if part.free:
                 hess[:, at, part.where] = hess[:, part.where, at] = project(values, part.design)
         hess[0, at, at] = mean(jet.hess[which][which] * z_rows**2).sum()
-        scores, pull = self._by_group(jet.grad, size), self._sums(jet.grad[which])
+        scores = self._by_group(jet.grad, size)
         scores[:, at] = pull * z
         # Let each group's nodes drift with the coefficients as its mode does. The integral stays
         # the same, and the terms that are infinite at a moving end of the support cancel.
@@ -184,3 +186,15 @@ class _Groups:
         slopes = drift + np.einsum("kg,kpg->pg", apart, scores)
         effects = Conditional(centre, (apart * z).sum(axis=0), slopes.T, information)
         return total.sum(), grad.sum(axis=1), hess[0] + moved + moved.T + spread @ spread.T, effects
+
+
+def _balanced(share: Array, slope: Array) -> Array:
+    """The shares of the nodes, corrected so that the log integrand's `slope` has its true mean, 0.
+
+    Below xi = -0.5 that slope has a pole at the end of the support, part of which the nodes miss.
+    The steepest node takes that part, without which the Hessian is wrong.
+    """
+    steepest = (share * slope**2).argmax(axis=0), np.arange(share.shape[1])
+    share = share.copy()
+    share[steepest] -= (share * slope).sum(axis=0) / slope[steepest]
+    return np.maximum(share, 0.0) / share.sum(axis=0)

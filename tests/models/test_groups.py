@@ -34,20 +34,31 @@ def by_simpson(data, log_density, sd):
     return sum(np.log(integrate.simpson(np.exp(x) * weights, x=u[:, 0])) for x in each)
 
 
+def gev_llf(data, mu, sigma, xi, sd):
+    return by_simpson(data, lambda y, u: stats.genextreme.logpdf(y, -xi, mu + u, sigma), sd)
+
+
 @pytest.mark.parametrize("xi", [-0.6, -0.2, 0.4])
 def test_the_marginal_likelihood_where_the_support_moves(xi):
     data = grouped(stats.genextreme(-xi), 20)
     res = evreg.GEV.from_formula("y ~ (1 | g)", data).fit()
-
-    def llf(mu, sigma, xi, sd):
-        return by_simpson(data, lambda y, u: stats.genextreme.logpdf(y, -xi, mu + u, sigma), sd)
-
     assert res.status == "converged"
-    close(res.llf, llf(*res.params), 0, 5e-3)
+    close(res.llf, gev_llf(data, *res.params), 0, 5e-3)
     # Half a standard error along a column of the covariance costs an eighth.
     step = res.cov_params()["xi"] / res.bse["xi"] / 2
-    up, down = (res.llf - llf(*(res.params + sign * step)) for sign in (1, -1))
+    up, down = (res.llf - gev_llf(data, *(res.params + sign * step)) for sign in (1, -1))
     close([up, down], 0.125, 0.3)
+
+
+def test_the_maximum_and_its_curvature_where_the_density_nearly_jumps():
+    rng, g = np.random.default_rng(0), np.arange(160) % 8
+    y = rng.normal(0, 0.9, 8)[g] + stats.genextreme.rvs(0.8, size=160, random_state=rng)
+    data = pd.DataFrame({"y": y, "g": g})
+    res = evreg.GEV.from_formula("y ~ (1 | g)", data).fit()
+    assert res.status == "converged" and res.params["xi"] < -0.9
+    step = res.cov_params()["sigma"] / res.bse["sigma"] / 4
+    falls = [res.llf - gev_llf(data, *(res.params + sign * step)) for sign in (1, -1)]
+    close(np.mean(falls), 1 / 32, 0.2)
 
 
 def test_an_effect_on_sigma():
@@ -101,6 +112,12 @@ def test_a_second_grouping_is_by_laplace_and_says_so():
     total = np.hypot(sigma, second)
     level = mu + res.random_effects["g"].loc[3, "estimate"] + total * stats.norm.ppf(0.9)
     close(res.quantile(0.9, {"g": [3]}, method="wald")["estimate"], level, 1e-5)
+
+
+def test_a_second_grouping_of_the_rate_says_so_too():
+    data = grouped(stats.expon(), size=20, sd=0.3)
+    res = evreg.GPD.from_formula("y ~ 1", data, threshold=11, rate="~ (1 | h) + (1 | g)").fit()
+    assert "logit_rate.sd.h by Laplace" in " ".join(str(res.summary()).split())
 
 
 def test_a_new_group_is_averaged_over_its_effect(normal):
