@@ -56,7 +56,7 @@ def life(
         The probabilities of the quantiles.
     at : mapping, optional
         Values for the other covariates. By default a number's median and a factor's commonest
-        level; the plot names them.
+        level, or a grouping's most typical; the plot names them.
     alpha, method, ax
         As in :func:`probability`.
 
@@ -208,9 +208,9 @@ def _against(
         raise ValueError("This model has no covariates among the columns of data.")
     choose("covariate", covariate, frame.columns)
     named = {name for design in about.outline.designs for name in factors(design)}
-    named |= groups(about).keys()
+    named |= (typical := groups(about)).keys()
     discrete = {name: name in named or frame[name].dtype.kind not in "iufmM" for name in frame}
-    held = _held(frame.drop(columns=covariate), discrete, at)
+    held = _held(frame.assign(**typical).drop(columns=covariate), discrete, at)
     options, method = unsupplied(about, list(frame)), fits.band_method(drawn, method)
     column, levels = frame[covariate], discrete[covariate]
     if asked.logs and (levels or column.dtype.kind not in "iuf" or column.min() <= 0):
