@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array
 from .._likelihood.additive import Penalized
@@ -88,7 +89,7 @@ class Sampler:
         """At other standard deviations, with these values of `white` or else of theta."""
         precision = self.model.precision(self.unit * np.sinh(point))
         factor = np.linalg.cholesky(self.information + precision[:, None] * np.eye(values.shape[1]))
-        root = np.linalg.inv(factor).transpose(0, 2, 1)
+        root = np.array([lapack.dtrtri(x.T)[0] for x in factor])
         level = self._log_prior(point, 0 * values) + np.log(np.einsum("bii->bi", root)).sum(axis=1)
         mean = apply(root, self.linear @ root)
         white = values if whitened else ((values - mean)[:, None] @ factor)[:, 0]
