@@ -6,11 +6,11 @@ It needs R with mgcv. Each time is the least CPU time of three runs, from the fo
 standard errors. mgcv fits `gevlss` by REML, with its default basis for each term.
 """
 
+import resource
 import subprocess
 import tempfile
 import time
 import timeit
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -76,13 +76,9 @@ def beside_mgcv(kind, frame):
 
 
 def growth(count):
-    frame = simulated("groups", 5 * count)
-    seconds = ours("groups", frame)
-    tracemalloc.start()
-    fit("groups", frame)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    print(f"{count:,} groups of five: {seconds:.2f} s, and {peak / 1e6:.0f} MB at the peak")
+    seconds = ours("groups", simulated("groups", 5 * count))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3  # Linux counts in kB
+    print(f"{count:,} groups of five: {seconds:.2f} s, and the process peaked at {peak:.0f} MB")
 
 
 if __name__ == "__main__":
