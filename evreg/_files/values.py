@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, warn
+from .._input.dates import keeping_days
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null"})
 # These can be real levels ("none", "-"), so they are missing only among numbers and dates.
@@ -260,7 +261,7 @@ def _words(cells: list[str], style: Style) -> pd.Series:
             stamps = pd.Series(present, dtype=object)
             dates = pd.to_datetime(stamps, format="ISO8601", utc=len(zones) > 1, errors="coerce")
             if dates.count() == stamps.count():
-                return dates
+                return pd.Series(keeping_days(dates, present)) if len(zones) > 1 else dates
     # Levels that differ only in a doubled space are one.
     spellings = set(cells)
     cells = [one if "  " in c and (one := " ".join(c.split())) in spellings else c for c in cells]

@@ -23,6 +23,7 @@ from .containers import (
     library,
     name_of,
 )
+from .dates import from_objects
 from .spelling import tidy
 
 __all__ = ["as_series", "labels_of", "name_of"]
@@ -79,9 +80,8 @@ def plain(column: pd.Series) -> pd.Series:
     if found in ("integer", "boolean", "floating", "mixed-integer-float", "decimal", "empty"):
         return cells.astype(float)
     if found in ("date", "datetime", "datetime64"):
-        zones = {getattr(cell, "tzinfo", None) for cell in cells.dropna()}
         with suppress(ValueError):  # years that pandas cannot hold stay objects
-            return pd.to_datetime(cells, utc=len({str(zone) for zone in zones}) > 1)
+            return pd.Series(from_objects(cells), column.index, name=column.name)
     return pd.to_timedelta(cells) if found == "timedelta" else cells
 
 

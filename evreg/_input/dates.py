@@ -27,6 +27,7 @@ _CLOCK = re.compile(
     r" ?(?:([ap])\.?m\.?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
+_OFFSET = re.compile(r"([+-])(\d\d):?(\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
 _FIELDS = re.compile(r"(\d+|[^\W\d]+)(?:st|nd|rd|th)?(?:[-/., ]+|$|(?<=\d)(?=\D)|(?<=\D)(?=\d))")
 # YYYYMMDD, then perhaps hours, minutes and seconds. Other centuries are likelier serial numbers.
@@ -123,6 +124,7 @@ def _by_format(texts: list[str], name: str, date_format: str | None) -> Dates | 
         values = pd.to_datetime(written, format=date_format, utc="%z" in date_format)
     except ValueError:
         return None
+    values = keeping_days(values, texts) if "%z" in date_format else values
     return Dates(values, _order_in(date_format), f"{name!r} is read as {date_format}.")
 
 
@@ -166,9 +168,7 @@ def _split_clock(text: str, name: str) -> tuple[str, float, int | None]:
         _refuse(name, text)
     if half:
         hours = hours % 12 + 12 * (half.lower() == "p")
-    offset = None if zone is None else 0
-    if zone and zone[0] in "+-":
-        offset = int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
+    offset = None if zone is None else _minutes_ahead(zone)
     return day, 3600 * hours + 60 * minutes + seconds, offset
 
 
@@ -292,14 +292,43 @@ def _other_order(name: str, days: Array, readings: dict[str, Array]) -> str:
 
 
 def _zoned(stamps: Array, offsets: tuple[int | None, ...], name: str) -> pd.DatetimeIndex:
-    """Local times in their one zone, or in UTC if their offsets differ."""
+    """Local times in one zone."""
     if set(offsets) == {None}:
         return pd.DatetimeIndex(stamps)
     if None in offsets:
         raise DataError(f"Only some times in {name!r} have an offset from UTC. Give all or none.")
     universal = pd.DatetimeIndex(stamps - np.array(offsets).astype("m8[m]")).tz_localize("UTC")
-    minutes = offsets[0] if len(set(offsets)) == 1 else 0
-    return universal.tz_convert(datetime.timezone(datetime.timedelta(minutes=minutes or 0)))
+    return keeping_days(universal, offsets)
+
+
+def _minutes_ahead(cell: Any) -> int:
+    """The offset from UTC of a time, as an object or as text; a number is one already."""
+    if isinstance(cell, datetime.datetime) and cell.tzinfo:
+        return (cell.utcoffset() or datetime.timedelta()) // datetime.timedelta(minutes=1)
+    if isinstance(cell, str) and (found := _OFFSET.search(cell[-6:])):
+        return int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
+    return cell if isinstance(cell, int) else 0
+
+
+def keeping_days(instants: Any, cells: Iterable[Any]) -> pd.DatetimeIndex:
+    """The instants at that offset of their `cells` which leaves most on their own local day.
+
+    Summer time gives a column two offsets, and in UTC a local midnight may be on the day before.
+    """
+    index = pd.DatetimeIndex(instants)
+    known = index.notna()
+    own = np.array(list(map(_minutes_ahead, cells)))[known]
+    minutes = index.tz_convert(None).to_numpy()[known].astype("M8[m]").astype(np.int64)
+    days = (minutes + own) // 1440
+    best = max(np.unique(own), key=lambda x: ((minutes + x) // 1440 == days).sum(), default=0)
+    return index.tz_convert(datetime.timezone(datetime.timedelta(minutes=int(best))))
+
+
+def from_objects(cells: Any) -> pd.DatetimeIndex:
+    """Dates and times that are Python's objects, in one zone."""
+    if len({str(getattr(cell, "tzinfo", None)) for cell in cells.dropna()}) > 1:
+        return keeping_days(pd.to_datetime(cells, utc=True), cells)
+    return pd.DatetimeIndex(pd.to_datetime(cells))
 
 
 def used_as_dates(code: str) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from .dates import parse_dates
+from .dates import from_objects, keeping_days, parse_dates
 
 DAY = 86_400_000_000  # microseconds
 
@@ -202,9 +202,8 @@ def _far_dates(cells: pd.Index) -> pd.DatetimeIndex:
 
 
 def _from_objects(cells: pd.Index) -> pd.DatetimeIndex:
-    zones = {getattr(cell, "tzinfo", None) for cell in cells.dropna()}
     try:
-        return pd.to_datetime(cells, utc=len(zones) > 1)
+        return from_objects(cells)
     except pd.errors.OutOfBoundsDatetime:
         return _far_dates(cells)
 
@@ -215,8 +214,10 @@ def _from_text(cells: pd.Index, name: str) -> pd.DatetimeIndex:
     present = text.dropna()
     if present.str.fullmatch(_ISO).all():
         offsets = present.str.extract(rf"{_CLOCK}({_OFFSET})$", expand=False)
+        mixed = offsets.nunique(dropna=False) > 1
         try:
-            return pd.to_datetime(text, format="ISO8601", utc=offsets.nunique(dropna=False) > 1)
+            found = pd.to_datetime(text, format="ISO8601", utc=mixed)
+            return keeping_days(found, text) if mixed and not offsets.hasnans else found
         except ValueError:
             try:
                 return _far_dates(text)
