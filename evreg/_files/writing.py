@@ -63,7 +63,7 @@ def write(files: Mapping[Path, bytes], unfinished: set[os.PathLike[str]]) -> Non
 def save_pickle(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> None:
     """Write a pickle, compressed if the name ends in .gz. A failure leaves an old file whole."""
     try:
-        content = pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
+        content = pickle.dumps(results, 4)  # under 5, NumPy 2 writes arrays that 1.26 cannot read
     except (pickle.PicklingError, AttributeError) as error:
         raise pickle.PicklingError(
             f"Nothing was saved: {error}. A function in context= must be defined with def at the "

@@ -14,6 +14,8 @@ from dateutil import tz
 
 #: The first item of a tuple that stands for another type.
 _MARK = "(evreg)"
+#: The frequencies that pandas 2.2 renamed.
+_RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def _zone_name(zone: Any) -> str:
@@ -36,6 +38,13 @@ def _zone(name: str) -> Any:
         return pd.Timestamp(0, tz="UTC" if name == "tzutc()" else name).tz
     except (KeyError, ValueError):  # the instants are still right
         return datetime.UTC
+
+
+def _frequency(name: str) -> str:
+    """A period's frequency as this pandas spells it."""
+    old = pd.Period("2000", "Y").freqstr.startswith("A")
+    spelling = {new: was for was, new in _RENAMED.items()} if old else _RENAMED
+    return re.sub("[A-Za-z]+", lambda unit: spelling.get(unit[0], unit[0]), name, count=1)
 
 
 def pack(value: Any) -> Any:
@@ -70,7 +79,7 @@ def unpack(value: Any) -> Any:
     if kind == "interval":
         return pd.Interval(unpack(parts[0]), unpack(parts[1]), parts[2])
     if kind == "period":
-        return pd.Timestamp(parts[0]).to_period(parts[1])
+        return pd.Timestamp(parts[0]).to_period(_frequency(parts[1]))
     makers = {"module": importlib.import_module, "zone": _zone, "time": pd.Timestamp}
     return makers.get(kind, pd.Timedelta)(parts[0])
 

@@ -141,12 +141,12 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
 
 
 class _Unpickler(pickle.Unpickler):
-    """Opens under NumPy 1 what was saved under NumPy 2, which renamed its core."""
+    """Opens what was saved under either of NumPy 1 and 2, which renamed its core."""
 
     def find_class(self, module: str, name: str) -> Any:
-        if np.__version__.startswith("1."):
-            module = module.replace("numpy._core", "numpy.core")
-        return super().find_class(module, name)
+        old, new = "numpy.core", "numpy._core"
+        names = (new, old) if np.__version__.startswith("1.") else (old, new)
+        return super().find_class(module.replace(*names), name)
 
 
 def _unpickle(file: Any) -> Any:
