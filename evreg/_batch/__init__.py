@@ -109,7 +109,7 @@ def fit_many(
         raise TypeError(f"model is a class such as evreg.GEV, not {model!r}.")
     if workers is not None and not (isinstance(workers, int) and workers > 0):
         raise ValueError(f"workers is a positive whole number, not {workers!r}.")
-    plan = Plan({} if fixed is None else fixed, workers, progress, method, xi_prior)
+    plan = Plan({} if fixed is None else dict(fixed), workers, progress, method, xi_prior)
     if library(data) == "xarray" and by is None:
         return grid.fit(model, data, dim, axis, exog, formula, options, plan)
     if dim is not None:

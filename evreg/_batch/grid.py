@@ -81,6 +81,13 @@ class _Chunk:
         return (*found, *self.maps.evaluate(fits, cells))
 
 
+def _copied(value: Any) -> Any:
+    """An option as it is now: the caller may change it before a lazy result is computed."""
+    if isinstance(value, dict):
+        return {key: _copied(item) for key, item in value.items()}
+    return value.copy() if hasattr(type(value), "copy") else value
+
+
 def _first_rows(xr: Any, data: Any, dim: str, columns: dict[str, Any]) -> tuple[Any, int]:
     """Enough of the covariates for a formula to learn from, spread evenly over the cells."""
     steps = xr.DataArray(np.zeros(data.sizes[dim]), dims=dim)
@@ -195,6 +202,7 @@ def fit(
         plan = plan._replace(workers=plan.workers or 1, progress=False)
         if data.chunks is None or len(data.variable.chunksizes[dim]) > 1:
             data = data.chunk({**dict.fromkeys(data.dims, "auto"), dim: -1})
+        options, maps = _copied(options), replace(maps, given=_copied(maps.given))
         chunks = data.variable.chunksizes
         arrays = [(a, b, x.chunk({d: chunks[d] for d in x.dims})) for a, b, x in arrays]
     roles = [(role, name, dim in values.dims) for role, name, values in arrays]

@@ -18,6 +18,11 @@ def decoded(variable: Any) -> Any:
 
     It stays lazy if it was. See sections 2.5.1 and 8.1 of the conventions.
     """
+    lazy = getattr(variable, "chunks", None) and variable.dtype.kind in "iuf"
+    if lazy and np.ma.isMA(getattr(variable.data, "_meta", None)):
+        # Older xarray drops the masks of a dask array's chunks.
+        data = variable.data.astype(float).map_blocks(np.ma.filled, np.nan, meta=np.empty(0))
+        variable = variable.copy(deep=False, data=data)
     attrs, dtype = variable.attrs, variable.dtype
     if not attrs.keys() & set(_STORAGE) or getattr(dtype, "kind", "O") not in "iuf":
         return variable

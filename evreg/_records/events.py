@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 import datetime
+import re
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -35,6 +36,8 @@ def read_span(span: Any, name: str) -> tuple[float, bool]:
         if isinstance(span, bool) or not isinstance(span, Real) or span < 0 or span % 1:
             raise ValueError(problem)
         return float(span), False
+    if isinstance(span, str) and not span.startswith("P"):  # pandas 3 warns of 3d and 36H
+        span = re.sub(r"(?<![A-Za-z])[dwHS](?![A-Za-z])", lambda unit: unit[0].swapcase(), span)
     try:
         # pandas would take a bare "3" for nanoseconds.
         length = pd.NaT if str(span).replace(".", "").strip().isdigit() else pd.Timedelta(span)

@@ -42,6 +42,8 @@ def given(
     count, found = int(np.prod(shape)), {}
     for name in NAMES:
         value = options.get(name)
+        if isinstance(value, np.timedelta64):  # which passes for a whole number
+            raise ValueError(f"{name} is a positive number, not {value!r}.")
         if value is None or isinstance(value, Real) and 0 < float(value) < np.inf:
             found[name] = np.full(count, np.nan if value is None else float(value))
             continue

@@ -98,7 +98,7 @@ def _block_name(label: dict[Any, Any]) -> str:
 
 
 def check_years(years: Any, one: bool) -> None:
-    if one and (isinstance(years, bool) or not isinstance(years, Real)):
+    if one and (isinstance(years, bool | np.timedelta64) or not isinstance(years, Real)):
         raise ValueError(f"years is a positive number, or one for each station; not {years!r}.")
     if np.any(years <= 0) or np.any(np.isinf(years)) or (one and np.isnan(years)):
         raise ValueError("years is the length of the record, and must be a positive number.")

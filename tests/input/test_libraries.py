@@ -1,0 +1,80 @@
+"""Habits of NumPy, pandas and dask that must not reach a result."""
+
+import datetime
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import evreg
+from evreg._input.dates import parse_dates
+from evreg._results import plain
+
+rng = np.random.default_rng(2)
+DAYS = pd.date_range("2000", "2003-12-31")
+RAIN = pd.Series(rng.gamma(0.7, 8, len(DAYS)), DAYS)
+WAYS = {
+    "text": lambda text: text,
+    "objects": lambda text: pd.Index(map(datetime.datetime.fromisoformat, text), dtype=object),
+    "parsed": lambda text: parse_dates(text, "time"),
+    "pattern": lambda text: parse_dates(text, "time", "%Y-%m-%d %H:%M:%S%z"),
+    "file": lambda text: evreg.read_table(io.StringIO("\n".join(["time", *text])))["time"],
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("zone", "clock"), [("Europe/Berlin", "0h"), ("America/Denver", "1439min")]
+)
+def test_summer_time_leaves_each_reading_on_its_day(way, zone, clock):
+    local = (DAYS + pd.Timedelta(clock)).tz_localize(zone)
+    series = pd.Series(np.arange(len(DAYS)) + 0.5, WAYS[way](local.astype(str)))
+    found = evreg.block_maxima(series, months="JJA")
+    np.testing.assert_array_equal(found["value"], series[DAYS.strftime("%m%d") == "0831"])
+    assert list(found["time"]) == list(local[DAYS.strftime("%m%d") == "0831"])
+
+
+def test_a_lazy_grid_keeps_the_options_of_its_call():
+    xr = pytest.importorskip("xarray")
+    pytest.importorskip("dask")
+    grid = xr.DataArray(rng.gumbel(30, 5, (2, 40)), {"year": np.arange(40)}, ("x", "year"))
+    at, fixed, weights = {"year": [3.0]}, {"sigma": 4.0}, np.arange(1.0, 41)
+    options = {"formula": "~ year", "at": at, "fixed": fixed, "freq_weights": weights}
+    wanted, lazy = (
+        evreg.fit_many(evreg.Gumbel, data, dim="year", return_periods=10, **options)
+        for data in (grid, grid.chunk(x=1))
+    )
+    at["year"][0], fixed["sigma"], weights[:] = 39.0, 9.0, 1.0
+    np.testing.assert_allclose(lazy["return_level"], wanted["return_level"])
+
+
+def test_the_masks_of_dask_chunks_are_gaps():
+    xr, da = pytest.importorskip("xarray"), pytest.importorskip("dask.array")
+    values = np.array([RAIN.where(DAYS.day_of_year != 9, 500.0)] * 2)
+    grid = xr.DataArray(
+        da.ma.masked_equal(da.from_array(values), 500), {"time": DAYS}, ("x", "time")
+    )
+    wanted = RAIN[DAYS.day_of_year != 9].groupby(lambda day: day.year).max()
+    np.testing.assert_array_equal(evreg.block_maxima(grid)["value"][0], wanted)
+    np.testing.assert_array_equal(evreg.block_maxima(grid[0])["value"], wanted)
+
+
+def test_a_duration_is_no_number_of_years():
+    span = DAYS.to_numpy()[-1] - DAYS.to_numpy()[0]
+    with pytest.raises(ValueError, match="positive number"):
+        evreg.peaks_over_threshold(RAIN, 20, years=span)
+    with pytest.raises(ValueError, match="positive number"):
+        evreg.GPD(RAIN[RAIN > 20].to_numpy(), threshold=20, years=span)
+
+
+@pytest.mark.parametrize("run", ["3d", "72H", "2 days 24 H", "PT72H"])
+def test_a_span_may_be_in_either_case(run):
+    found, wanted = (evreg.peaks_over_threshold(RAIN, 10, run=x) for x in (run, "3D"))
+    np.testing.assert_array_equal(found["value"], wanted["value"])
+
+
+@pytest.mark.parametrize(("saved", "freq"), [("A-DEC", "Y"), ("Y-DEC", "Y"), ("6H", "6h")])
+def test_a_period_opens_whichever_pandas_saved_it(saved, freq):
+    wanted = pd.Period("2001", freq)
+    assert plain.unpack((*plain.pack(wanted)[:-1], saved)) == wanted
