@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class LeftSide(NamedTuple):
 
 def _operand(column: pd.Series, words: tuple[str, ...]) -> pd.Series:
     """The column as an expression needs it. Only an order of its own keeps it categorical."""
+    if column.dtype in (float, bool):
+        return column
     ranked = column.dtype == "category" and column.cat.ordered
     if ranked and column.cat.categories.dtype.kind in "iuf":
         ranked = not column.cat.categories.is_monotonic_increasing
@@ -50,6 +53,8 @@ def _is_flag(column: pd.Series) -> bool:
 
 def _settles_gaps(left: str, name: str) -> bool:
     """Whether the expression itself says what a missing value of this column means."""
+    if not any(word in left for word in ("na", "null")):
+        return False
     column, tests = rf"(?<![\w.])`?{re.escape(name)}`?", "(?:is|not)(?:na|null|nan|nat)"
     return bool(re.search(rf"{column}\.(?:{tests}|fillna)\(|{tests}\({column}\)", left))
 
@@ -81,6 +86,7 @@ def _evaluate(
     return as_response(value, left), given
 
 
+@lru_cache(maxsize=256)
 def time_and_event(left: str, right_only: bool = True) -> tuple[str, str | None]:
     """The texts of the time at which a survivor was last seen, and of the event if there is one.
 
