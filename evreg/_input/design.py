@@ -44,6 +44,8 @@ class Design:
     entangled: dict[str, str] | None = None
     #: Whether the formula's intercept, its first column, has been left out.
     bare: bool = False
+    #: False in a fit of format 1 or 2, whose code was run by formulaic.
+    own_arithmetic: bool = False
 
     @property
     def varies(self) -> bool:
@@ -117,8 +119,17 @@ class Design:
                 f"{instead}, or with center() or scale(), which remember theirs.",
                 UserWarning,
             )
+        old = {} if self.own_arithmetic else self._factors()
         for text, found in values.items():
             factors.check(text, found, len(labels), labels)
+            if old and factors.differs_in_formulaic(
+                old[text], found, frame, self.context, self.transforms
+            ):
+                warn(
+                    f"The evreg that saved this fit miscalculated {text}, so these answers are "
+                    "wrong. Fit again.",
+                    UserWarning,
+                )
         return self._matrix(values, labels)
 
     def _entangled(self, frame: Frame) -> dict[str, str]:
@@ -270,6 +281,7 @@ class FromFormula:
             0 if self.terms and not self.terms[0] else None,
             {n: kind for n, x in frame.items() if (kind := kinds.of(x, self.table.orders.get(n)))},
             entangled,
+            own_arithmetic=True,
         )
         return design, matrix
 

@@ -15,6 +15,7 @@ from formulaic.errors import FormulaicError
 from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor as Parsed
 from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_eval
 
 from .._common import Array, DataError
 from . import formula
@@ -229,6 +230,19 @@ def entangled(
                 return True
         elif not (found == cells[row]).all():
             return True
+    return False
+
+
+def differs_in_formulaic(
+    factor: Factor, values: Any, frame: Frame, context: Mapping[str, Any], state: dict[str, Any]
+) -> bool:
+    """Whether formulaic's own arithmetic, which formats 1 and 2 were fitted by, differs here."""
+    if (used := factor.code) is not None:
+        with suppress(Exception):  # levels, or code that only evreg can run
+            columns = {used.aliases.get(name, name): x.copy() for name, x in frame.items()}
+            scope = {**TRANSFORMS, **context, **columns}
+            own = stateful_eval(used.source, scope, None, copy.deepcopy(state), None)
+            return not np.allclose(_cells(own), _cells(values), equal_nan=True)
     return False
 
 

@@ -1,12 +1,14 @@
 """The code in a formula gives the column that plain arithmetic gives."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import evreg
+from evreg._results.description import description_of
 
 rng = np.random.default_rng(1)
 DATA = pd.DataFrame({"y": rng.gumbel(20, 2, 60), "k": rng.integers(1, 4, 60)})
@@ -93,6 +95,14 @@ def test_a_column_does_not_hide_a_function():
     data = DATA.rename(columns={"k": "C", "z": "I", "x": "\N{MICRO SIGN}"})
     found = model("y ~ C(C) + I(I**2) + log(\N{MICRO SIGN})", data).exog
     np.testing.assert_allclose(found, model("y ~ C(k) + I(z**2) + log(x)").exog)
+
+
+def test_a_fit_of_an_earlier_format_warns_where_its_arithmetic_differed():
+    design = description_of(model("y ~ I(a + b) + center(x)")).outline.designs[0]
+    saved = replace(design, own_arithmetic=False)
+    saved.at({"a": [True], "b": [False], "x": [1.0]})
+    with pytest.warns(UserWarning, match=r"miscalculated I\(a \+ b\)"):
+        saved.at({"a": [True], "b": [True], "x": [1.0]})
 
 
 def test_nan_in_a_nullable_column_is_missing():
