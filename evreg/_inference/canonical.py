@@ -80,6 +80,7 @@ def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
         """Of being left censored, seen and right censored."""
         whole = law._replace(limits=truncation)
         early, late = np.exp(whole.tails(start)[0]), np.exp(whole.tails(stop)[1])
+        late = np.where(stop < np.inf, late, 0.0)  # not even a unit that never fails is censored
         return np.array([early, 1 - early - late, late])
 
     # A series in which every row moves has the chances 0, 1 and 0 at any theta.

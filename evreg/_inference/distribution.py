@@ -62,21 +62,29 @@ class Distribution(NamedTuple):
         if self.limits is None:
             z, *shapes = np.broadcast_arrays((y - self.location) / self.scale, *self.shapes)
             return self.family.logcdf(z, *shapes).value, self.family.logsf(z, *shapes).value
-        low, point, high = map(self.whole().tails, (self.limits[0], y, self.limits[1]))
+        (low, high), point = self._at_limits(), self.whole().tails(y)
         total = _between(low, high)
         below, above = _between(low, point) - total, _between(point, high) - total
         return np.minimum(below, 0.0), np.minimum(above, 0.0)
 
+    def _at_limits(self) -> tuple[Tails, Tails]:
+        """The tails at both limits. An open upper limit takes in the units that never fail."""
+        assert self.limits is not None
+        low, high = map(self.whole().tails, self.limits)
+        if self.family.defective:
+            open_ = self.limits[1] == np.inf
+            high = np.where(open_, 0.0, high[0]), np.where(open_, -np.inf, high[1])
+        return low, high
+
     def seen(self) -> Array:
         """The log probability of lying within the limits."""
-        assert self.limits is not None
-        return _between(*map(self.whole().tails, self.limits))
+        return _between(*self._at_limits())
 
     def quantile(self, log_cdf: Array, log_sf: Array) -> Array:
         if self.limits is None:
             z = self.family.quantile(*np.broadcast_arrays(log_cdf, log_sf, *self.shapes))
             return self.location + self.scale * z
-        low, high = map(self.whole().tails, self.limits)
+        low, high = self._at_limits()
         total = _between(low, high)
         below, above = np.logaddexp(low[0], log_cdf + total), np.logaddexp(high[1], log_sf + total)
         small = below < above

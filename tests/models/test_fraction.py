@@ -66,3 +66,34 @@ def test_likelihood_ratio_bounds_lie_at_the_right_deviance(res):
     for bound in res.conf_int(method="lr").loc["logit_fraction.x"]:
         held = res.model.fit(fixed={"logit_fraction.x": bound})
         close(2 * (res.llf - held.llf), stats.chi2.ppf(0.95, 1), 1e-4)
+
+
+def weak_lives(rng, size):
+    return np.where(rng.random(size) < 0.5, 40 * rng.weibull(2, size), np.inf)
+
+
+def test_late_entry_keeps_the_units_that_never_fail():
+    rng = np.random.default_rng(1)
+    life, entry = weak_lives(rng, 600), rng.uniform(0, 30, 600)
+    entry, life = entry[life > entry], life[life > entry]
+    time = np.minimum(life, 120)
+    res = evreg.Weibull(evreg.Surv(entry, time, life < 120), limited=True).fit()
+    mu, sigma, fraction = res.params
+    entered, left = 1 - fraction * stats.weibull_min.cdf([entry, time], 1 / sigma, 0, np.exp(mu))
+    close(res.n_unseen, (1 / entered - 1).sum())
+    close(res.residuals("cox-snell"), np.log(entered / left))
+    assert abs((res.simulate()["upper"] < np.inf).mean() - (life < 120).mean()) < 0.07
+    assert res.goodness_of_fit(nrep=19)["statistic"].iloc[0] < 1
+    close(res.sf(50, method="rstar"), res.sf(50, method="lr"), 0.01)
+
+
+@pytest.mark.parametrize("scheme", ["Type II", "a failure after every censoring time"])
+def test_rstar_where_a_row_would_never_have_been_censored(scheme):
+    rng = np.random.default_rng(1)
+    life = weak_lives(rng, 150)
+    stop = np.sort(life)[60] if scheme == "Type II" else rng.uniform(20, 80, 150)
+    time, failed = np.minimum(life, stop), life <= stop
+    if scheme != "Type II":
+        time, failed = np.r_[time, 85], np.r_[failed, True]
+    res = evreg.Weibull(evreg.Surv(time, failed), limited=True).fit()
+    close(res.sf(40, method="rstar"), res.sf(40, method="lr"), 0.02)
