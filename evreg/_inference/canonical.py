@@ -29,13 +29,15 @@ def _stops(time: Array, censored: Array, exact: Array, weight: Array) -> Array:
     It is infinite in a series whose units leave only at failures, as under Type II censoring.
     """
     time, censored, exact, weight = np.broadcast_arrays(time, censored, exact, weight)
-    order = np.lexsort((censored, time))
-    t, mass, seen = (np.take_along_axis(x, order, 1) for x in (time, weight * censored, exact))
+    if not censored.any():
+        return np.full(time.shape, np.inf)
+    order = np.arange(len(time))[:, None], np.lexsort((censored, time))
+    t, mass, seen = time[order], (weight * censored)[order], exact[order]
     last = np.maximum.accumulate(np.where(seen, t, -np.inf), axis=1)
     timed = ((mass > 0) & (t > last)).any(axis=1, keepdims=True)
     count, total = (np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (mass, mass * (t - t[:, -1:])))
     later = np.empty_like(t)
-    np.put_along_axis(later, order, np.where(count > 0, total / count + t[:, -1:], np.inf), 1)
+    later[order] = np.where(count > 0, total / count + t[:, -1:], np.inf)
     return np.where(timed, np.where(censored, time, later), np.inf)
 
 
@@ -79,7 +81,8 @@ def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
     def chances(law: Distribution) -> Array:
         """Of being left censored, seen and right censored."""
         whole = law._replace(limits=truncation)
-        early, late = np.exp(whole.tails(start)[0]), np.exp(whole.tails(stop)[1])
+        late = np.exp(whole.tails(stop)[1])
+        early = np.exp(whole.tails(start)[0]) if (start > -np.inf).any() else np.zeros(late.shape)
         late = np.where(stop < np.inf, late, 0.0)  # not even a unit that never fails is censored
         return np.array([early, 1 - early - late, late])
 
@@ -87,7 +90,7 @@ def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
     change = np.where(chances(here) > _RARE, (chances(up) - chances(down)) / (2 * _STEP), 0.0)
     ends = np.broadcast_arrays(-np.inf, start, stop, np.inf)
     for lower, upper, weight in zip(ends, ends[1:], change * data.weights, strict=False):
-        terms += problem.terms(lower, upper, weight)
+        terms += problem.terms(lower, upper, weight) if weight.any() else []
     return terms
 
 
@@ -125,7 +128,8 @@ def _moved_points(problem: Problem, theta: Array, step: Array) -> list[Term]:
 
 
 def _velocity(up: Array, down: Array) -> Array:
-    return np.nan_to_num((up - down) / (2 * _STEP), posinf=0.0, neginf=0.0)
+    way = (up - down) / (2 * _STEP)
+    return np.where(np.isfinite(way), way, 0.0)
 
 
 def _differences(
@@ -140,12 +144,15 @@ def _differences(
     for move in (_MOVE, -_MOVE):
         lower = data.lower + move * way
         upper = lower if data.upper is data.lower else data.upper + move * way
-        moved = replace(
-            data,
-            below=data.below if below is None else data.below + move * below,
-            above=data.above if above is None else data.above + move * above,
-        )
-        terms += replace(problem, data=moved).terms(lower, upper, weight / (2 * move))
+        own = problem
+        if below is not None or above is not None:
+            moved = replace(
+                data,
+                below=data.below if below is None else data.below + move * below,
+                above=data.above if above is None else data.above + move * above,
+            )
+            own = replace(problem, data=moved)
+        terms += own.terms(lower, upper, weight / (2 * move))
     return terms
 
 

@@ -61,7 +61,8 @@ class Distribution(NamedTuple):
         """The log cdf and the log sf at `y`."""
         if self.limits is None:
             z, *shapes = np.broadcast_arrays((y - self.location) / self.scale, *self.shapes)
-            return self.family.logcdf(z, *shapes).value, self.family.logsf(z, *shapes).value
+            cdf, sf = self.family.tails(z, *shapes)
+            return cdf.value, sf.value
         (low, high), point = self._at_limits(), self.whole().tails(y)
         total = _between(low, high)
         below, above = _between(low, point) - total, _between(point, high) - total
@@ -70,10 +71,13 @@ class Distribution(NamedTuple):
     def _at_limits(self) -> tuple[Tails, Tails]:
         """The tails at both limits. An open upper limit takes in the units that never fail."""
         assert self.limits is not None
-        low, high = map(self.whole().tails, self.limits)
+        whole, (below, above) = self.whole(), self.limits
+        bottom, top = below == -np.inf, above == np.inf
+        # Most windows are open at one end, where the family need not be asked.
+        low = (below, np.zeros(below.shape)) if bottom.all() else whole.tails(below)
+        high = (np.zeros(above.shape), -above) if top.all() else whole.tails(above)
         if self.family.defective:
-            open_ = self.limits[1] == np.inf
-            high = np.where(open_, 0.0, high[0]), np.where(open_, -np.inf, high[1])
+            high = np.where(top, 0.0, high[0]), np.where(top, -np.inf, high[1])
         return low, high
 
     def seen(self) -> Array:

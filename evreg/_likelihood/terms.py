@@ -359,8 +359,10 @@ class Rows(NamedTuple):
         for kind, mask, ends in kinds:
             if live is not None:
                 mask = live if mask is None else mask & live
+            if mask is not None and not np.count_nonzero(mask):
+                continue
             index = (
-                None if mask is None else np.flatnonzero(mask[0] if len(mask) == 1 else mask.any(0))
+                None if mask is None else (mask[0] if len(mask) == 1 else mask.any(0)).nonzero()[0]
             )
             count = lower.shape[1] if index is None else len(index)
             for part in blocks(count, 1, _CHUNK):
