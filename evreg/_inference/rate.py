@@ -50,14 +50,18 @@ class Binomial:
     columns: Array
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
+        compiled = self.as_terms() if len(theta) >= len(self.count) else None
+        value, grad, hess = (compiled or self._in_numpy)(theta)
+        pull = _RIDGE * theta
+        value = value - row_sums(pull * theta) / 2
+        return value, grad - pull, hess - _RIDGE * np.eye(theta.shape[1])
+
+    def _in_numpy(self, theta: Array) -> tuple[Array, Array, Array]:
         logit = predict(theta, self.columns)
         chance, rest = special.expit(logit), self.total - self.count
         value = row_sums(self.count * special.log_expit(logit) + rest * special.log_expit(-logit))
         grad = project(self.count - self.total * chance, self.columns)
-        hess = -gram(self.total * chance * (1 - chance), self.columns, self.columns)
-        pull = _RIDGE * theta
-        value = value - row_sums(pull * theta) / 2
-        return value, grad - pull, hess - _RIDGE * np.eye(theta.shape[1])
+        return value, grad, -gram(self.total * chance * (1 - chance), self.columns, self.columns)
 
     def as_terms(self) -> Compiled | None:
         """For the kernel, without the ridge: the two tails of a logistic variable."""
