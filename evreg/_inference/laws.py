@@ -210,10 +210,11 @@ def pointwise(
     rows = np.concatenate([0 * every[0].place.rows[:, :1], *(x.place.rows for x in every)], axis=1)
     offset = columns(0 * origin[..., None], *(x.place.offset for x in every))
     offset[..., 1::size] -= origin[..., None]
+    readers = [x.read for x in every]
 
     def inner(*values: Array) -> Array:
-        start, *rest = values[size * len(every) :]
-        laws = [x.read(values[i * size : (i + 1) * size], start) for i, x in enumerate(every)]
+        start, *rest = values[size * len(readers) :]
+        laws = [read(values[i * size : (i + 1) * size], start) for i, read in enumerate(readers)]
         return function(*laws, *rest)
 
     return Target(rows, offset, inner, (origin, *(y - origin for y in levels), *args)).lean()
@@ -225,10 +226,10 @@ def located(function: Callable[..., Array], laws: Laws, *args: Array) -> Target:
     if not laws.shifts:
         target = pointwise(lambda law, _, *rest: function(law, *rest), [laws], [0 * known], *args)
         return replace(target, back=laws.response)
-    size = laws.place.rows.shape[1] - 1
+    size, read = laws.place.rows.shape[1] - 1, laws.read
 
     def inner(*values: Array) -> Array:
-        law = laws.read([np.zeros(1), *values[:size]], values[size])
+        law = read([np.zeros(1), *values[:size]], values[size])
         return function(law, *values[size + 1 :])
 
     return Target(*laws.place, inner, (known, *args), laws.response)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import lru_cache
 from types import FunctionType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,8 +19,10 @@ from .._likelihood.compiled import blank, stages_of
 from .._likelihood.scaling import CentredLayout
 
 Nodes = tuple[tuple[Any, ...], ...]
-_PROGRAMS: WeakKeyDictionary[Callable[..., Array], dict[tuple[int, int], Nodes | None]]
-_PROGRAMS = WeakKeyDictionary()
+#: A function's programs, by its numbers of predictors and of further arguments.
+_Programs = dict[tuple[int, int], Nodes | None]
+_KNOWN: WeakKeyDictionary[Callable[..., Array], _Programs] = WeakKeyDictionary()
+_LARGEST_KEY = 1024
 
 
 class CompiledQuantity(NamedTuple):
@@ -52,8 +55,44 @@ def _translated(function: Callable[..., Array], predictors: int, args: int) -> N
             return None
         if isinstance(extra, np.ndarray) and len(extra) > _kernel.loops.MOST_LANES:
             return None
-        nodes.append((operation, arguments, extra))
+        nodes.append((operation, arguments, extra.copy() if type(extra) is np.ndarray else extra))
     return tuple(nodes)
+
+
+def _structure(item: Any) -> Hashable:
+    """All that decides what a closure computes. Raises TypeError if that cannot be told."""
+    kind = type(item)
+    if item is None or kind in (bool, int, float, str, np.float64):
+        return kind, item
+    if isinstance(item, list | tuple):
+        return kind, *map(_structure, item)
+    if kind is np.ndarray and item.dtype.kind in "biuf" and item.size <= _LARGEST_KEY:
+        return item.dtype, item.shape, item.tobytes()
+    # Code from elsewhere may read global variables that change.
+    if str(getattr(item, "__module__", "")).startswith("evreg."):
+        if kind is FunctionType and not item.__kwdefaults__:
+            cells = [cell.cell_contents for cell in item.__closure__ or ()]
+            return item.__module__, item.__code__, _structure([item.__defaults__, *cells])
+        if isinstance(item, Family):
+            return kind, *vars(item), *map(_structure, vars(item).values())
+    raise TypeError(kind)
+
+
+@lru_cache(maxsize=256)
+def _shared_by(structure: Hashable) -> _Programs:
+    return {}
+
+
+def _programs_of(function: Callable[..., Array]) -> _Programs:
+    """Each answer makes new closures, and tracing them again would cost more than their use."""
+    if type(function) is not FunctionType:
+        return {}
+    if function not in _KNOWN:
+        try:
+            _KNOWN[function] = _shared_by(_structure(function))
+        except (TypeError, ValueError, RecursionError):
+            _KNOWN[function] = {}
+    return _KNOWN[function]
 
 
 def nodes_of(function: Callable[..., Array] | None, predictors: int, args: int) -> Nodes | None:
@@ -62,7 +101,7 @@ def nodes_of(function: Callable[..., Array] | None, predictors: int, args: int) 
         return None
     if function is None:
         return ()
-    known = _PROGRAMS.setdefault(function, {}) if type(function) is FunctionType else {}
+    known = _programs_of(function)
     if (predictors, args) not in known:
         known[predictors, args] = _translated(function, predictors, args)
     return known[predictors, args]

@@ -50,9 +50,6 @@ def _on_ball(
     return function
 
 
-_linear_on_ball = cache(_on_ball)
-
-
 def limits(fit: Fit, target: Target, z: Array) -> Limits:
     """The range of each target over the ellipsoid of radius |z|.
 
@@ -71,9 +68,7 @@ def limits(fit: Fit, target: Target, z: Array) -> Limits:
     matrix = compact(np.concatenate([quantity.matrix, pivot], 1))
     matrix = np.concatenate([np.zeros_like(matrix[:, :1]), matrix], axis=1)
 
-    # A function that is the same object each time is traced for the kernel only once.
-    make = _linear_on_ball if target.function is None else _on_ball
-    function = make(target.function, predictors, scaled)
+    function = _on_ball(target.function, predictors, scaled)
     args = (*quantity.offset.T, *located.T, *quantity.args)
     steps = 1e-4 * np.linalg.norm(matrix[:, 1:], axis=2) * np.repeat(normal.fineness, each, axis=0)
     items = Quantity(None, matrix, np.zeros((1, 1)), function, args, steps)

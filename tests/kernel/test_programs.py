@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import evreg
 from evreg import _families as families
-from evreg._inference import barrier, direct, lagrange, lr
+from evreg._inference import barrier, direct, lagrange, lr, program
 from evreg._inference.program import CompiledQuantity, nodes_of
 from evreg._inference.targets import linear
 from evreg._results.base import fitted_of
@@ -182,3 +182,27 @@ def test_lagranges_steps_within_walls(z, walls):
     assert found.edge.tolist() == wanted.edge.tolist()
     close(found.psi, wanted.psi, 1e-8, 1e-9)
     close(found.theta, wanted.theta, 1e-7, 1e-9)
+
+
+def test_a_like_question_is_not_traced_again(monkeypatch):
+    res, traced = evreg.GEV.from_formula("y ~ x", FLOODS).fit(), []
+    res.probability_ratio(200, NOW, THEN, method="lr")
+    monkeypatch.setattr(program, "trace", lambda *args: traced.append(args))
+    found, wanted = both(lambda: res.probability_ratio(180, {"x": [0.9]}, THEN, method="lr"))
+    assert not traced
+    close(found, wanted, 3e-3)
+
+
+def test_closures_that_differ_have_their_own_programs():
+    def power(exponent, family):
+        def function(x, y, z):
+            return family.logsf(x * exponent, y).value + z
+
+        function.__module__ = "evreg.made_here"
+        return function
+
+    at = np.array([[0.3, 0.1, 0.0]])
+    for exponent in (1, 2.0, np.array(0.5), np.array(0.25)):
+        for family in (GEV, families.Reflected(GEV), families.Generalized(families.Exponential())):
+            function = power(exponent, family)
+            close(compiled(function)(at)[0], function(*at.T))
