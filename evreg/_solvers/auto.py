@@ -2,7 +2,7 @@
 
 1. Climb from the first start. A regular maximum ends the search.
 2. Otherwise take the best point of the profile on the grid, if there is one.
-3. Where the likelihood may have hills that those cannot see, climb from the rivals' starts.
+3. Where the likelihood may have peaks that those miss, climb from the rivals' starts.
 4. Name the cause if the best point is no maximum, and set it against the family's limits.
 """
 
@@ -85,7 +85,11 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
 
 
 def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool) -> Estimate:
-    """The verdicts. A higher spike comes before a runaway, and a limit that no climb reached."""
+    """The verdicts after a profile or rivals.
+
+    Without a local maximum, a higher spike is reported in place of diverging coefficients, or of
+    a limit that no climb came near.
+    """
     top, spike = found.top, found.spike
     spiked = spike.value > -np.inf
     if (only := spiked & ~(top.value > -np.inf)).any():
@@ -183,17 +187,26 @@ def _doubtful(
 
 
 def _challenge(problem: Problem, found: Findings, search: Search, thorough: bool) -> None:
-    """Race the rivals. After the profile of a resample, its best point only goes on."""
+    """Climb from the rivals' starts; for a resample with a profile, only from its best point."""
     top = found.top
     if not thorough and search.has_profile(problem):
-        climbs.race(problem, search, found, top.theta[:, None])
+        climbs.race(problem, found, search, top.theta[:, None])
         return
     points = search.rival_starts(problem, search.rival_shapes(problem))
-    ends = climbs.race(problem, search, found, points)
+    ends = climbs.race(problem, found, search, points)
+    if len(index := np.flatnonzero((found.spike.value > -np.inf) & ~found.peaked)):
+        found.update(problem, index, _race_unsettled, search, points[index])
     if search.last_starts is not None and not problem.likelihood.densities.all():
         loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
         for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
             found.update(problem, one, _last_rounds, search, ends[one[0]])
+
+
+def _race_unsettled(problem: Problem, found: Findings, search: Search, points: Array) -> None:
+    """Look again for a local maximum. A rival that settles at its shapes can pass a low one."""
+    each = series(problem, np.arange(problem.batch).repeat(points.shape[1]))
+    near = starts.rough_fit(each.likelihood, np.concatenate(points), starts.shapes_of(problem))
+    climbs.race(problem, found, search, near.reshape(points.shape), rough=False)
 
 
 def _last_rounds(problem: Problem, found: Findings, search: Search, ends: Array) -> None:
@@ -201,7 +214,7 @@ def _last_rounds(problem: Problem, found: Findings, search: Search, ends: Array)
     for _ in range(_LAST_ROUNDS):
         before = found.top.value[0]
         if len(points := search.last_starts(problem, search, found.top, ends)):
-            climbs.race(problem, search, found, points[None], rough=False)
+            climbs.race(problem, found, search, points[None], rough=False)
         if not found.top.value[0] > before + _GAIN:
             return
 
@@ -233,7 +246,7 @@ def _compare_with_limits(problem: Problem, search: Search, estimate: Estimate) -
         verdict.cause[~fitted], verdict.trend[~fitted] = search.otherwise or Cause.RUNAWAY, np.nan
         margin = np.where(np.isin(index, taken), TIE, -TIE)
         wins = ~(verdict.value <= value + np.where(fitted, margin, TIE))
-        # As within the family, a maximum comes before a corner.
+        # A local maximum is preferred to an unbounded corner, in a limit as in the family.
         wins &= ~(among(own, CORNERS) & (cause == Cause.NONE) & problem.spec.family.has_end)
         wins &= (verdict.value > -np.inf) & (cause != Cause.COLLAPSE)
         if len(chosen := np.flatnonzero(wins)):

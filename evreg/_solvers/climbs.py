@@ -1,6 +1,7 @@
 """Newton's method within a search's bounds, from one start or from many rivals.
 
-The highest climb wins, unless it is rising up a spike, on which the likelihood is unbounded.
+A rival is a climb from another start. A spike is a place where the density at an exact value, and
+so the likelihood, grows without bound. The highest climb that is not on a spike gives the fit.
 """
 
 from __future__ import annotations
@@ -26,13 +27,15 @@ _HELD, _RANKING, _RANKED = 20, 40, 1e-5
 _SAME = 1e-4
 # So many of a series' rivals go on, in these stretches; a curved ridge takes hundreds of passes.
 _FINALISTS, _STRETCHES = 8, (40, 120, 240, 600)
-# The widths of a blur, in 1 + xi z. The value at a cusp converges as a small power of the width,
-# so they fall ever faster.
-_WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
+#: The widths of a blur, in 1 + xi z. The value at a cusp converges as a small power of the width,
+#: so they fall ever faster.
+WIDTHS = (1e-2, 1e-3, 3e-5, 1e-7, 1e-10, 1e-14, 1e-19, 1e-26)
 # A climb this far behind the best goes on even if it is slow: it may be leaving a plateau.
 _BEHIND = 1.0
 # The rank of a climb up a spike: below every other, and above none at all.
 _SPIKED = -1e300
+# A ridge is extrapolated at most this often, each time twice as far.
+_LEAPS = 14
 
 
 @dataclass
@@ -52,7 +55,7 @@ class Findings:
         count, size = top.theta.shape
         return cls(top, Ascent.blank(count, size), np.full(count, -np.inf), np.zeros(count, bool))
 
-    def update(self, problem: Problem, index: Array, step: Callable[..., None], *rest: Any) -> None:
+    def update(self, problem: Problem, index: Array, step: Callable[..., Any], *rest: Any) -> None:
         """Call `step(problem, findings, *rest)` on the series `index` alone."""
         if len(index) == len(self.plateau):
             return step(problem, self, *rest)
@@ -115,7 +118,7 @@ def ascend(
 
 
 def race(
-    problem: Problem, search: Search, found: Findings, points: Array, rough: bool = True
+    problem: Problem, found: Findings, search: Search, points: Array, rough: bool = True
 ) -> Array:
     """Climb from `points`, (batch, points, parameters), and return their ends in order of merit.
 
@@ -128,7 +131,7 @@ def race(
     theta = np.concatenate([points, own[:, None]], axis=1).reshape(-1, size)
     owner, start = np.arange(count).repeat(len(theta) // count), theta
     if rough and (shapes := starts.shapes_of(problem)).stop > shapes.start:
-        # Each settles at its own shapes first, or all would slide down the same slope.
+        # Each settles at its own shapes first, or all would climb to the same peak.
         each = series(problem, owner)
         held = maximize(
             each.likelihood, *_held(each, search, theta), maxiter=_HELD, enough=TIE / 10
@@ -155,6 +158,7 @@ def race(
     peaks = np.where(tops.stop.reshape(count, -1) == Stop.MAXIMUM, merit, -np.inf)
     chosen = np.union1d(chosen[distinct], _leaders(peaks, 1, _SAME)[0][peaks.max(axis=1) > -np.inf])
     _finish(problem, search, found, tops.pick(chosen), owner[chosen])
+    _extrapolate(problem, search, top)
     for side, edge in search.sides():
         if edge.limit is not None and edges.reaches_limits(problem):
             size = side * top.theta[:, problem.layout.shape]
@@ -182,13 +186,13 @@ def _may_spike(problem: Problem) -> Array:
     return (problem.likelihood.densities > 0) & problem.spec.family.has_end
 
 
-def _blurred(
+def blurred(
     problem: Problem, theta: Array, bounds: Bounds | None, widths: tuple[float, ...]
 ) -> Array:
     """Climb with the end of the support blurred by each of `widths`, which smooths the kinks."""
     for width in widths:
-        blurred = replace(problem.likelihood, family=Softened(problem.spec.family, width))
-        theta = maximize(blurred, theta, bounds, maxiter=_RANKING, enough=_RANKED).theta
+        smooth = replace(problem.likelihood, family=Softened(problem.likelihood.family, width))
+        theta = maximize(smooth, theta, bounds, maxiter=_RANKING, enough=_RANKED).theta
     return theta
 
 
@@ -207,8 +211,8 @@ def _pass_kinks(problem: Problem, search: Search, tops: Ascent, start: Array, he
             theta = maximize(replace(walled, weight=weight), theta, maxiter=_RANKING).theta
     else:
         theta, bounds = _held(own, search, start[index])
-        theta = _blurred(own, theta, bounds, _WIDTHS[:1])
-        theta = _blurred(own, theta, search.bounds(own), _WIDTHS[1:3])
+        theta = blurred(own, theta, bounds, WIDTHS[:1])
+        theta = blurred(own, theta, search.bounds(own), WIDTHS[1:3])
     other = ascend(own, search, theta, _HELD, _RANKED)
     better = _sure(own, other) > _sure(own, tops.pick(index))
     tops.put(index[better], other.pick(better))
@@ -221,11 +225,11 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
         sharpened &= support_end.touches(each, tops.theta, exact=False)
     if len(index := np.flatnonzero(sharpened)):
         own = series(each, index)
-        theta = _blurred(own, tops.theta[index], search.bounds(own), _WIDTHS[2:])
+        theta = blurred(own, tops.theta[index], search.bounds(own), WIDTHS[2:])
         higher = own.likelihood(theta)[0] >= tops.value[index]
         tops.theta[index[higher]] = theta[higher]
 
-    # An unfinished point counts only by the climb that goes on from it.
+    # An unfinished best point is among `tops`, so its own height need not be beaten.
     top = found.top
     final = (top.stop <= Stop.FLAT) | (top.stop == Stop.ESCAPED)
     standing = np.where(final, _merit(problem, search, top), -np.inf)
@@ -242,7 +246,7 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
         before.put(kept, after.pick(kept))
         tops.put(index, before)
         merit[index] = _merit(own, search, before)
-        # A climb goes on while its pace could take it past the best that is sure to stand.
+        # A climb goes on while its rate of gain could take it past the best that is on no spike.
         lead, moving = standing.copy(), tops.stop == Stop.EXHAUSTED
         np.maximum.at(lead, owner, np.where(moving & _may_spike(each), -np.inf, merit))
         goes_on = merit[index] + gain * sum(_STRETCHES) / passes >= lead[owner[index]] - _BEHIND
@@ -258,6 +262,25 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
     wins = merit[best] > standing + TIE / 2
     top.put(wins, tops.pick(best[wins]))
     top.value[np.maximum(merit[best], standing) <= _SPIKED] = -np.inf
+
+
+def _extrapolate(problem: Problem, search: Search, top: Ascent) -> None:
+    """Take a best climb that ran out of passes farther along its ridge, unless to a spike.
+
+    Toward a limit each coordinate goes as a power of the others, so a ridge that Newton's method
+    follows in tiny steps is nearly straight in their logs.
+    """
+    index = np.flatnonzero((top.stop == Stop.EXHAUSTED) & ~_may_spike(problem))
+    factor = np.ones_like(top.theta)
+    for _ in range(_LEAPS):
+        if not len(index):
+            return
+        own, last = series(problem, index), top.pick(index)
+        trial = ascend(own, search, last.theta * factor[index], _RANKING)
+        trial.value = _merit(own, search, trial)
+        factor[index] = np.nan_to_num((trial.theta / last.theta) ** 2, nan=1.0, posinf=1.0)
+        gains = trial.value > last.value + TIE
+        top.put(index := index[gains], trial.pick(gains))
 
 
 def _best(merit: Array, owner: Array) -> Array:

@@ -11,11 +11,12 @@ from .._families import Exponential, Family, Generalized, GumbelMax, Reflected, 
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem, Spec, build, positions
 from .._likelihood.sample import Sample
-from .estimate import Cause, Estimate, tending
+from . import climbs
+from .estimate import Cause, Estimate, series, tending
 from .limits import TAIL_CAUSES, Limit, tail_sample
 from .newton import Stop, holding, maximize
 from .search import Search
-from .support_end import LEAST_XI
+from .support_end import least_xi
 
 #: The tail's family, by the side of the extremes.
 FAMILIES: dict[int, Family] = {1: Generalized(Exponential())}
@@ -23,7 +24,7 @@ FAMILIES[-1] = Reflected(FAMILIES[1])
 # So deep in the tail that the bulk is out of reach, while a row's rounding error stays near 1e-13.
 _DEPTH = 200.0
 # Seen from there, slopes are infinite at xi = 0, so the climbs start on both sides of it.
-_LEVELS = np.array([-0.5, -0.15, 0.15, 0.6])
+_LEVELS = np.array([-2.0, -0.5, -0.15, 0.15, 0.6])
 _PASSES = 100
 
 
@@ -76,22 +77,29 @@ def _tail(problem: Problem) -> Problem:
 
 
 def _fit_far_out(problem: Problem) -> Estimate:
-    layout, (lowest, highest) = problem.layout, problem.spec.xi_allowed
-    levels = _LEVELS[(lowest < _LEVELS) & (highest > _LEVELS)]
-    levels = levels if len(levels) else np.array([(max(lowest, -1) + min(highest, 1)) / 2])
+    layout, highest, lowest = problem.layout, problem.spec.xi_allowed[1], least_xi(problem)
+    levels = _LEVELS[(lowest.min() < _LEVELS) & (highest > _LEVELS)]
+    levels = levels if len(levels) else np.array([(lowest.max() + min(highest, 1)) / 2])
     owner, at = np.repeat(np.arange(problem.batch), len(levels)), layout.shape
     y = np.where(problem.data.weights > 0, np.abs(problem.data.typical()), 0.0)
     start = np.zeros((len(owner), layout.size))
-    start[:, at] = np.tile(levels, problem.batch)
+    lowest, each = take(lowest, owner), series(problem, owner)
+    start[:, at] = np.maximum(np.tile(levels, problem.batch), lowest)
     start[:, layout.tau] = 0.5 / np.maximum(np.abs(start[:, at]) * y.max(axis=1)[owner], 0.5)
     # The tail does not tell where the bulk is, so one coordinate is spare.
     lower, upper = holding(start, layout.location.stop)
-    lower[:, at], upper[:, at] = max(lowest, LEAST_XI), highest
-    tops = maximize(take(problem.likelihood, owner), start, (lower, upper), maxiter=_PASSES)
+    lower[:, at], upper[:, at] = lowest, highest
+    tops = maximize(each.likelihood, start, (lower, upper), maxiter=_PASSES)
+    if len(index := np.flatnonzero((tops.stop != Stop.MAXIMUM) & (each.likelihood.densities == 0))):
+        own, bounds = series(each, index), (lower[index], upper[index])
+        theta = climbs.blurred(own, start[index], bounds, climbs.WIDTHS)
+        other = maximize(own.likelihood, theta, bounds, maxiter=_PASSES)
+        higher = other.value > tops.value[index]
+        tops.put(index[higher], other.pick(higher))
     inside = (tops.theta[:, at] > lower[:, at]) & (tops.theta[:, at] < upper[:, at])
     tops.stop[~inside] = Stop.ESCAPED
     # With exact values, a climb to the corner is on a spike.
-    spiked = (tops.stop != Stop.MAXIMUM) & (take(problem.likelihood.densities, owner) > 0)
+    spiked = (tops.stop != Stop.MAXIMUM) & (each.likelihood.densities > 0)
     tops.value[spiked | np.isnan(tops.value)] = -np.inf
     best = tops.value.reshape(problem.batch, -1).argmax(axis=1)
     return Estimate.of(problem, tops.pick(best + len(levels) * np.arange(problem.batch)))

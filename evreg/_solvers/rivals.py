@@ -182,6 +182,8 @@ def rounding(problem: Problem, theta: Array) -> Array:
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
     error = _ROUNDING * np.abs(alone(theta)[0])
     if problem.spec.family.has_end and (at := problem.layout.tau) is not None:
-        # As tau goes to 0, 1 + xi z is a small difference of numbers near 1.
-        error += _ROUNDING_OF_Z * problem.data.units / theta[:, at]
+        # As tau goes to 0, the rows differ only in the last digits of z, which is near -1 / xi.
+        end = 1 / np.abs(problem.rows.shapes[0].value(theta) + np.zeros((1, 1))).min(axis=1)
+        size = np.minimum(end, np.abs(theta[:, : at + 1]).max(axis=1))
+        error += _ROUNDING_OF_Z * problem.data.units * np.maximum(size, 1.0) / theta[:, at]
     return np.where(error < _NO_DIGITS, error, np.inf)

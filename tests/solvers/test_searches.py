@@ -10,6 +10,7 @@ from evreg._families import Generalized, GumbelMax, Pearson
 from evreg._likelihood.problem import Spec, build
 from evreg._likelihood.sample import Sample
 from evreg._solvers.along_end import AlongEnd
+from evreg._solvers.rivals import rounding
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GRID = (np.arange(60) + 0.5) / 60
@@ -36,6 +37,44 @@ def test_rounding_in_a_truncated_tail_is_no_likelihood(study, case):
         rows = verdicts.draw(case[0], 4177, case[1])[1]
     assert not (rows.lower == rows.upper).any()
     assert -2000 < verdicts.model_of(case[0], rows).fit().llf < 0
+
+
+def fit_of(study, family, number):
+    """The fit of a sample of the verdict study, and its second likelihood."""
+    verdicts = study("verdicts")
+    with np.errstate(all="ignore"):
+        rows = verdicts.draw(family, 4177, number)[1]
+    return verdicts.model_of(family, rows).fit(), verdicts.Likelihood(verdicts.LAWS[family], rows)
+
+
+def test_a_low_peak_is_found_among_spikes(study):
+    res, second = fit_of(study, "GLO", 40)
+    assert res.status == "converged"
+    with np.errstate(all="ignore"):
+        point = study("verdicts").point_of(res)
+        close(res.llf, second(point[None])[0], 1e-8)
+        assert study("verdicts").is_peak(second, point)
+
+
+@pytest.mark.parametrize(
+    ("family", "number", "frozen"),
+    [("Weibull, limited", 27, -65.0845), ("GEV, scaling", 21, -18.3158)],
+    ids=["a curved ridge", "a Pareto tail beyond the corner"],
+)
+def test_a_supremum_is_no_lower_than_the_frozen_one(study, family, number, frozen):
+    res = fit_of(study, family, number)[0]
+    assert res.status == "boundary"
+    assert frozen - 1e-3 < res.llf < frozen + 0.05
+
+
+def test_a_point_whose_z_has_no_digits_left_has_no_height():
+    y = stats.norm.ppf(GRID)[None]
+    sample = Sample(y, y, (None,) * 3, below=np.full((1, 1), -3.0))
+    problem = build(Spec(Generalized(GumbelMax())), sample)
+    with np.errstate(all="ignore"):
+        error = rounding(problem, np.array([[0.0, 1.0, -0.1], [-6e8, 1e-9, -1.6e-9]]))
+    assert error[0] < 1e-10
+    assert error[1] == np.inf
 
 
 def test_a_maximum_of_probabilities_may_lie_beyond_the_grid(study):
