@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import among, blocks, eliminate, take
+from .._likelihood.arrays import among, eliminate, take
 from .._likelihood.problem import Problem
-from . import boundary, climbs, edges, profile, starts, support_end
+from . import boundary, climbs, edges, profile, rivals, starts, support_end
 from .climbs import Findings
 from .estimate import CORNERS, TIE, Cause, Estimate, series, tending
 from .limits import Limit
@@ -25,8 +25,6 @@ from .search import Search, search_of, weak
 
 # The passes of the first climb: where a profile follows, for a resample, and otherwise.
 _BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
-# A block of rivals holds about this many rows; a series has about 30 of them.
-_BUDGET, _RIVALS = 1 << 19, 30
 # The last starts are drawn again while they gain this much, up to so many times.
 _GAIN, _LAST_ROUNDS = 1e-4, 4
 # A climb that ends this near to a limit was on its way there.
@@ -73,8 +71,8 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
             found.update(problem, index, profile.improve, search, first)
     if len(doubtful := _doubtful(problem, search, top, settled, thorough)):
         found = found or Findings.of(top)
-        for some in blocks(len(doubtful), _RIVALS * problem.data.rows, _BUDGET):
-            found.update(problem, doubtful[some], _challenge, search, thorough)
+        for some in rivals.in_blocks(problem, doubtful):
+            found.update(problem, some, _challenge, search, thorough)
     if found is not None and (top.stop.any() or found.plateau.max() > -np.inf):
         return _conclude(problem, search, found, thorough)
     estimate = boundary.diagnose(problem, search, top, thorough)
@@ -160,30 +158,30 @@ def _doubtful(
     censored, densities = sample.lower is not sample.upper, problem.likelihood.densities
     profiled, scaled = search.has_profile(problem), censored and problem.rows.growth is not None
     # Free shapes that no profile has seen.
-    unseen = not profiled and any(part.free for part in problem.rows.shapes)
-    rugged = sample.truncated or unseen or scaled
-    calm = not (thorough and (rugged or censored and family.has_end))
-    if not layout.size or calm and search.first and not np.count_nonzero(top.stop):
+    unprofiled = not profiled and any(part.free for part in problem.rows.shapes)
+    nonconcave = sample.truncated or unprofiled or scaled
+    trusted = not (thorough and (nonconcave or censored and family.has_end))
+    if not layout.size or trusted and search.first and not np.count_nonzero(top.stop):
         return ()
     if search.first is None and not profiled:
         return np.flatnonzero(~settled)
-    lost = (top.stop == Stop.STALLED) | (top.stop == Stop.EXHAUSTED)
+    doubt = (top.stop == Stop.STALLED) | (top.stop == Stop.EXHAUSTED)
     if not thorough:
-        return np.flatnonzero(lost & (unseen or profiled and censored))
+        return np.flatnonzero(doubt & (unprofiled or profiled and censored))
     if not profiled and (family.n_shapes or layout.size > layout.linear.stop):
-        lost = top.stop != Stop.MAXIMUM
+        doubt = top.stop != Stop.MAXIMUM
     irregular = ~_inside(problem, top, *search.regular[:2])
     for side, edge in search.sides():
         if edge.corner is not None:
-            lost |= irregular & support_end.covered(problem, side)
+            doubt |= irregular & support_end.covered(problem, side)
     if scaled:
         # A scaling is never concave, and censored rows give it a poor start.
-        lost |= densities < problem.data.units / 2
-    if (hilly := rugged | family.has_end & (densities == 0)).any():
-        lost |= hilly & (irregular | weak(problem, top)) | unseen & ~settled
+        doubt |= densities < problem.data.units / 2
+    if (multimodal := nonconcave | family.has_end & (densities == 0)).any():
+        doubt |= multimodal & (irregular | weak(problem, top)) | unprofiled & ~settled
     # Probabilities that are all 1 cannot be beaten.
     certain = (densities == 0) & (top.value > -TIE) & (top.stop != Stop.MAXIMUM)
-    return np.flatnonzero(lost & ~certain)
+    return np.flatnonzero(doubt & ~certain)
 
 
 def _challenge(problem: Problem, found: Findings, search: Search, thorough: bool) -> None:

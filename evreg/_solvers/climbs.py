@@ -18,7 +18,7 @@ from .._likelihood.arrays import among, take
 from .._likelihood.problem import Problem
 from . import along_end, edges, rivals, starts, support_end
 from .estimate import TIE, series
-from .newton import Ascent, Bounds, Objective, Stop, maximize, unbounded
+from .newton import Ascent, Bounds, Objective, Stop, best_of_each, maximize, unbounded
 from .search import Search
 
 # The passes with the shapes held, and then those that rank the rivals, to this Newton decrement.
@@ -78,7 +78,7 @@ class Findings:
     def note_spike(self, tops: Ascent, owner: Array, merit: Array) -> None:
         """Keep the highest of these climbs that is on a spike, for a series that has none."""
         height = np.where(merit == _SPIKED, tops.value, -np.inf)
-        best = _best(height, owner)
+        best = best_of_each(height, owner)
         new = height[best] > np.where(self.spike.value > -np.inf, np.inf, -np.inf)
         self.spike.put(new, tops.pick(best[new]))
 
@@ -140,7 +140,7 @@ def race(
         levels = theta[:, shapes.start].reshape(count, -1)
         found.note_plateau(search, levels[:, :-1], heights[:, :-1])
         if search.freed:
-            # Toward a limit the likelihood is level, and its starts would crowd out a narrow hill.
+            # Many starts tie on the way to a limit; counting them once leaves room for others.
             chosen = _leaders(heights, search.freed, 100 * _SAME)[0].ravel()
             start, theta, owner = start[chosen], theta[chosen], owner[chosen]
     each = series(problem, owner)
@@ -258,7 +258,7 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
     found.note_spike(tops, owner, merit)
     found.peaked |= (top.stop == Stop.MAXIMUM) | (np.bincount(owner, tops.stop == Stop.MAXIMUM) > 0)
     tops.value = np.where(tops.stop == Stop.MAXIMUM, tops.value, merit)
-    best = _best(merit, owner)
+    best = best_of_each(merit, owner)
     wins = merit[best] > standing + TIE / 2
     top.put(wins, tops.pick(best[wins]))
     top.value[np.maximum(merit[best], standing) <= _SPIKED] = -np.inf
@@ -281,12 +281,6 @@ def _extrapolate(problem: Problem, search: Search, top: Ascent) -> None:
         factor[index] = np.nan_to_num((trial.theta / last.theta) ** 2, nan=1.0, posinf=1.0)
         gains = trial.value > last.value + TIE
         top.put(index := index[gains], trial.pick(gains))
-
-
-def _best(merit: Array, owner: Array) -> Array:
-    """The index of each series' highest climb."""
-    order = np.lexsort((-merit, owner))
-    return order[np.unique(owner[order], return_index=True)[1]]
 
 
 def _leaders(merit: Array, count: int, same: float) -> tuple[Array, Array]:

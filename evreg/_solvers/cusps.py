@@ -1,6 +1,6 @@
 """The highest of the many cusps of a likelihood whose support ends among its inspections.
 
-Each is a local maximum that no derivative can leave, so this search uses values alone.
+Each is a local maximum without derivatives, so this search uses values alone.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """The search where only a fraction of the units can fail.
 
-The data may be the whole life of a few weak units, or the early life of them all. Each reading
-can have its own hill, so climbs start from both, at fractions from the share that failed up to 1.
+The data may be the whole life of a few weak units, or the early life of them all. Each
+can have its own peak, so climbs start from both, at fractions from the share that failed up to 1.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ _TILT, _MOST_TILTED, _STEEP = 2.0, 6, 10.0
 _CURVES, _KEPT, _STEEPNESS, _FRACTIONS = 2000, 60, (3.0, 10.0, 30.0), (0.3, 0.6, 0.95)
 
 
-def _readings(problem: Problem, shapes: Array, certain: float) -> Array:
+def _from_both_fits(problem: Problem, shapes: Array, certain: float) -> Array:
     """Starts at each of `shapes`, (batch, points, coefficients), from two fits: of all rows, and
     of the failures alone. In those a free shape is `certain`, at which every unit fails.
     """
@@ -57,7 +57,9 @@ def _failures(problem: Problem) -> tuple[Array, Array]:
 
 def _log_starts(problem: Problem, levels: Array) -> Array:
     shapes = np.log(_failures(problem)[1])[:, :, None] * _POWERS[:, None]
-    points = _readings(problem, shapes if problem.rows.shapes[0].free else shapes[:, :1, :0], 0.0)
+    points = _from_both_fits(
+        problem, shapes if problem.rows.shapes[0].free else shapes[:, :1, :0], 0.0
+    )
     bases = points[:, [points.shape[1] // 2 - 1, -1]]
     return np.concatenate([points, rivals.tail_shifted_starts(problem, bases)], axis=1)
 
@@ -78,11 +80,11 @@ def _logit_starts(problem: Problem, levels: Array) -> Array:
         edge = np.where(failed > 0, predict(way, columns), np.inf).min(axis=1, keepdims=True)
         logits.append(np.nan_to_num(_STEEP * (way - edge * level) + 3 * level))
     shapes = np.stack(logits, axis=1)
-    return _readings(problem, shapes if part.free else shapes[:, :1, :0], 40.0)
+    return _from_both_fits(problem, shapes if part.free else shapes[:, :1, :0], 40.0)
 
 
 def _steep_starts(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array:
-    """Between inspections, each way to part the units by a step in time is a hill of its own."""
+    """Between inspections, each way to part the units by a step in time has a peak of its own."""
     layout, rng = problem.layout, np.random.default_rng(0)
     if layout.location.stop < 2:
         return ends[:0]

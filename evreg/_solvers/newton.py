@@ -269,6 +269,12 @@ def _direction(
     return step, definite
 
 
+def best_of_each(merit: Array, owner: Array) -> Array:
+    """The index of the highest climb of each series in `owner`."""
+    order = np.lexsort((-merit, owner))
+    return order[np.unique(owner[order], return_index=True)[1]]
+
+
 def hold(matrix: Array, held: Array) -> Array:
     """`matrix` with the rows and columns of held coordinates replaced by the identity's."""
     return np.where(held[:, :, None] | held[:, None, :], np.eye(held.shape[1]), matrix)

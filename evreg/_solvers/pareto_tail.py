@@ -14,16 +14,16 @@ from .._likelihood.sample import Sample
 from . import climbs
 from .estimate import Cause, Estimate, series, tending
 from .limits import TAIL_CAUSES, Limit, tail_sample
-from .newton import Stop, holding, maximize
+from .newton import Stop, best_of_each, holding, maximize
 from .search import Search
 from .support_end import least_xi
 
 #: The tail's family, by the side of the extremes.
 FAMILIES: dict[int, Family] = {1: Generalized(Exponential())}
 FAMILIES[-1] = Reflected(FAMILIES[1])
-# So deep in the tail that the bulk is out of reach, while a row's rounding error stays near 1e-13.
+# At this depth in z the GEV equals its Pareto tail, and a row's rounding error stays near 1e-13.
 _DEPTH = 200.0
-# Seen from there, slopes are infinite at xi = 0, so the climbs start on both sides of it.
+# At that depth, slopes are infinite at xi = 0, so the climbs start on both sides of it.
 _LEVELS = np.array([-2.0, -0.5, -0.15, 0.15, 0.6])
 _PASSES = 100
 
@@ -86,7 +86,7 @@ def _fit_far_out(problem: Problem) -> Estimate:
     lowest, each = take(lowest, owner), series(problem, owner)
     start[:, at] = np.maximum(np.tile(levels, problem.batch), lowest)
     start[:, layout.tau] = 0.5 / np.maximum(np.abs(start[:, at]) * y.max(axis=1)[owner], 0.5)
-    # The tail does not tell where the bulk is, so one coordinate is spare.
+    # The tail has one parameter fewer than the GEV, so tau is held.
     lower, upper = holding(start, layout.location.stop)
     lower[:, at], upper[:, at] = lowest, highest
     tops = maximize(each.likelihood, start, (lower, upper), maxiter=_PASSES)
@@ -101,12 +101,11 @@ def _fit_far_out(problem: Problem) -> Estimate:
     # With exact values, a climb to the corner is on a spike.
     spiked = (tops.stop != Stop.MAXIMUM) & (each.likelihood.densities > 0)
     tops.value[spiked | np.isnan(tops.value)] = -np.inf
-    best = tops.value.reshape(problem.batch, -1).argmax(axis=1)
-    return Estimate.of(problem, tops.pick(best + len(levels) * np.arange(problem.batch)))
+    return Estimate.of(problem, tops.pick(best_of_each(tops.value, owner)))
 
 
 def _verdict(problem: Problem, tail: Problem, fit: Estimate) -> tuple[Cause, Array]:
-    """A heavy tail shrinks onto the end of its support; a short one recedes."""
+    """Location and sigma diverge, or if xi > 0 go to the end of the support and to 0."""
     sample, family, xi = problem.sample, problem.spec.family, fit.theta[:, tail.layout.shape]
     end: Array | float = np.nan
     if scale_design(problem.spec, sample) == (True, None):

@@ -1,4 +1,4 @@
-"""Starts that owe nothing to a search's own: plotting positions, nested and untruncated fits."""
+"""Starts that are independent of the first: plotting positions, nested and untruncated fits."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import project, take
+from .._likelihood.arrays import blocks, project, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood
 from .starts import rough_fit, set_shapes, shapes_of, widen
 
 # The shares of a truncated population that a start takes to have been seen.
 _SEEN = (1.0, 0.3, 0.01)
-# How far starts are thrown along the covariates, in units of sigma: truncation can hide one
+# How far starts are moved along the covariates, in units of sigma: truncation can hide one
 # group far in the tail while it shows the bulk of another.
 _THROWS = (1.0, -1.0, 4.0, -4.0)
 # How far whole groups are moved, in units of sigma, and along how many columns at most.
@@ -26,6 +26,11 @@ _ROUNDING = 1e-14
 _ROUNDING_OF_Z = 4e-16
 # With an error this large the tails are so steep that the rounding of z adds far more.
 _NO_DIGITS = 1e-2
+
+
+def in_blocks(problem: Problem, index: Array | tuple[()]) -> list[Array]:
+    """These series in blocks of bounded memory; each has about 30 starts."""
+    return [np.asarray(index)[x] for x in blocks(len(index), 30 * problem.data.rows, 1 << 19)]
 
 
 def usual_starts(problem: Problem, shapes: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import eliminate, take
 from .._likelihood.compiled import Compiled
-from .newton import RULES, Ascent, Objective, Stop, holding, maximize, unbounded
+from .newton import RULES, Ascent, Objective, Stop, best_of_each, holding, maximize, unbounded
 
 # A cell is halved this often at most, which leaves a five-hundredth of it.
 _HALVINGS = 9
@@ -124,8 +124,7 @@ def highest_peak(objective: Objective, grid: Profile, at: int, cells: Array) -> 
         lower[:, at], upper[:, at] = left.theta[:, at], right.theta[:, at]
         peaks = maximize(own, _outer(left, right, at), (lower, upper), maxiter=500)
         _release(own, peaks, at, lower, upper, grid.theta[owner, :, at][:, [0, -1]])
-        order = np.lexsort((-peaks.value, owner))
-        first = order[np.unique(owner[order], return_index=True)[1]]
+        first = best_of_each(peaks.value, owner)
         best.put(owner[first], peaks.pick(first))
     return best
 

@@ -78,7 +78,7 @@ def _as_gamma_limit(problem: Problem) -> Estimate:
     theta = np.delete(top.theta, gamma.layout.shape, axis=1)
     theta[:, problem.layout.linear] /= q
     if problem.shifts:
-        # The rounded end lets a row lie up to this far beyond it.
+        # At a finite q, a row can lie up to this far beyond the end of the limit's support.
         theta[:, 0] += side * 40 / q**2
     # Censored rows can hold the end away from every exact value, and the maximum is regular.
     estimate = Estimate.of(problem, maximize(problem.likelihood, theta, maxiter=3))

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._common import Array
 from .._families import base_of
-from .._likelihood.arrays import blocks, take
+from .._likelihood.arrays import take
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
 from .._likelihood.terms import Likelihood, count_densities
@@ -39,8 +39,6 @@ _LOG_GAPS = np.linspace(-36, 4, 21)
 _PARABOLAS = (1.0, 0.3, 0.05, 0.01)
 # A climb that ends this much above the best maximum shows that it is only a local one.
 _BEATEN = 1e-3
-# A block of starts holds about this many rows; a series has at most about 30 starts.
-_BUDGET, _STARTS = 1 << 19, 30
 
 
 def applies(problem: Problem) -> bool:
@@ -56,16 +54,15 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
     problem = replace(problem, likelihood=product(problem)[0])
     theta = np.full((problem.batch, problem.layout.size), np.nan)
     steps = np.zeros(problem.batch, int)
-    roads = [_from_shapes, _from_end] if spec.family.has_xi and not spec.fixed else [_from_shapes]
+    methods = [_from_shapes, _from_end] if spec.family.has_xi and not spec.fixed else [_from_shapes]
     if start is not None:
         top = _climb(problem, problem.chart.theta(start))
         found = _verified(problem, top)
         theta[found], steps = top.theta[found], top.iterations
-        roads = roads[::-1] if abs(start[0, -1]) > 1 else roads
-    for road in roads:
-        left = np.flatnonzero(np.isnan(theta).any(axis=1))
-        for some in blocks(len(left), _STARTS * problem.data.rows, _BUDGET):
-            theta[left[some]], steps[left[some]] = road(take(problem, left[some]))
+        methods = methods[::-1] if abs(start[0, -1]) > 1 else methods
+    for method in methods:
+        for some in rivals.in_blocks(problem, np.flatnonzero(np.isnan(theta).any(axis=1))):
+            theta[some], steps[some] = method(take(problem, some))
     coefficients = problem.chart.coefficients(theta)
     return EstimatorResult(coefficients, steps, coefficients, np.full(problem.batch, np.nan))
 
@@ -73,9 +70,9 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
 def product(problem: Problem) -> tuple[Likelihood, Array]:
     """The log of the product as a likelihood of intervals, and the log widths of narrow ones."""
     data, rows = problem.data, problem.rows
-    y, weight, exact = np.broadcast_arrays(data.lower, data.weights, data.exact)
+    y, weight, exact = np.bmethodcast_arrays(data.lower, data.weights, data.exact)
     exact = exact & (weight > 0)
-    below, above = np.broadcast_arrays(*data.limits(), y)[:2]
+    below, above = np.bmethodcast_arrays(*data.limits(), y)[:2]
     floor = np.where(weight > 0, below, np.inf).min(axis=1, keepdims=True)
     ceiling = np.where(weight > 0, above, -np.inf).max(axis=1, keepdims=True)
     values, counts = _distinct(np.where(exact, y, np.inf), weight * exact)
