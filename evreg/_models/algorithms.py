@@ -13,6 +13,7 @@ from .._common import Array
 from .._likelihood.problem import Problem, sizes
 from .._solvers import auto, boundary, climbs, continuation, em, fixed_point, spacings, starts
 from .._solvers.estimate import Cause, Estimate
+from .._solvers.lmoments import is_pareto
 from .._solvers.search import search_of
 
 #: statsmodels' optimizers, with tolerances tight enough to verify where they stop.
@@ -80,9 +81,10 @@ def check(method: str, problem: Problem, estimators: Collection[str]) -> None:
     sample = problem.sample
     complete = sample.lower is sample.upper and not sample.truncated and sample.removed is None
     simple = complete and not problem.spec.fixed and sample.stretch is None
-    simple &= all(design is None or not design.shape[1] for design in sample.designs)
-    if problem.spec.family.n_shapes > 1:
-        simple &= sizes(sample)[0] == 0
+    # The GPD and the published beta inverse Weibull have no location; the others need theirs.
+    located = problem.spec.family.n_shapes < 2 and not is_pareto(problem.spec.family)
+    simple &= sample.designs[0] is None if located else sizes(sample)[0] == 0
+    simple &= all(design is None for design in sample.designs[1:])
     simple &= sample.offset is None or not problem.spec.log and sizes(sample)[0] == 0
     usable = ["auto", *(name for name, entry in _NAMED.items() if entry[2](problem))]
     spaced = spacings.applies(problem) and problem.layout.size > 0

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .._families import Generalized, GeneralizedLogistic, GumbelMax, Pearson
+from .._families import Family, Generalized, GeneralizedLogistic, GumbelMax, Pearson
 from .._families.generalized import gev_lskewness
 from .._families.prentice import stirling
 from .._likelihood.arrays import ordered
-from .._likelihood.problem import Spec, sizes
+from .._likelihood.problem import Spec
 from .._likelihood.sample import Sample
 from .moments import EstimatorResult, closed_form
 from .roots import increasing_root
@@ -63,6 +63,10 @@ def pearson_lskewness(skew: Array) -> Array:
     return np.where(np.abs(skew) < _SMALL_SKEW, _SLOPE * skew * (1 + 11 / 864 * skew**2), exact)
 
 
+def is_pareto(family: Family) -> bool:
+    return family.has_xi and not family.steep_side and not isinstance(family, GeneralizedLogistic)
+
+
 def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> EstimatorResult:
     """Match the first L-moments of each complete sample."""
     family, shapes = spec.family, []
@@ -74,8 +78,7 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
         sigma = -np.log2(1 - second / first)
         location = origin + np.log(first) - family.log_mgf(sigma)
         return closed_form([location, np.log(sigma)], first, second)
-    if not sizes(sample)[0] and not family.steep_side:
-        # The GPD, whose threshold is known.
+    if is_pareto(family):
         first, second, _ = sample_lmoments(y, sample.weight)
         xi = 2 - first / second
         return closed_form([np.log((1 - xi) * first), xi], first, second)

@@ -140,3 +140,9 @@ class TestMoments:
 def test_bad_options(options, error, text):
     with pytest.raises(error, match=text):
         evreg.Weibull.from_formula(MOTORS, load("motorettes")).fit(**options)
+
+
+@pytest.mark.parametrize("model", [evreg.Gumbel, evreg.GEV, evreg.GLO, evreg.Pearson3])
+def test_lmoments_need_the_intercept(model):
+    with pytest.raises(ValueError, match="does not apply here"):
+        model.from_formula("speed ~ 0", evreg.datasets.load("wind_speeds")).fit("lmoments")

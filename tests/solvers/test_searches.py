@@ -40,20 +40,26 @@ def test_rounding_in_a_truncated_tail_is_no_likelihood(study, case):
 
 
 def fit_of(study, family, number):
-    """The fit of a sample of the verdict study, and its second likelihood."""
+    """The fit of a sample of the verdict study, and its rows."""
     verdicts = study("verdicts")
     with np.errstate(all="ignore"):
         rows = verdicts.draw(family, 4177, number)[1]
-    return verdicts.model_of(family, rows).fit(), verdicts.Likelihood(verdicts.LAWS[family], rows)
+    return verdicts.model_of(family, rows).fit(), rows
 
 
 def test_a_low_peak_is_found_among_spikes(study):
-    res, second = fit_of(study, "GLO", 40)
+    res, rows = fit_of(study, "GLO", 40)
+
+    def llf(free):
+        *b, sigma, xi = free
+        law = stats.fisk(1 / xi, rows.design @ b - sigma / xi, sigma / xi)
+        each = np.where(rows.lower == rows.upper, law.logpdf(rows.lower), law.logsf(rows.lower))
+        return rows.count @ (each - law.logsf(rows.below))
+
     assert res.status == "converged"
-    with np.errstate(all="ignore"):
-        point = study("verdicts").point_of(res)
-        close(res.llf, second(point[None])[0], 1e-8)
-        assert study("verdicts").is_peak(second, point)
+    close(res.llf, llf(res.params), 1e-8)
+    around = res.params.to_numpy() + 1e-5 * np.random.default_rng(0).standard_normal((100, 5))
+    assert max(map(llf, around)) < res.llf
 
 
 @pytest.mark.parametrize(
