@@ -28,7 +28,9 @@ _NEGATED = re.compile(r"(un|not|non)[\W_]*(cens|cnsr|susp|zens|surv)")
 _SURVIVING = re.compile(
     r"((is|was|still|right) ?)?(alive|living|surviv(ors?|ing|es)|run(ning| ?outs?)|working"
     r"|operating|operational|active|in (service|use|operation)|intact|ok|(un|not? ?|non ?)fail\w*"
-    r"|no event|(event|failure) ?free|non ?detects?|bdl|below (lod|loq|limit))( (flag|ind\w*))?"
+    r"|no event|(event|failure) ?free|non ?detects?|bdl|below (lod|loq|limit)"
+    r"|capped|exhausted|(at|hit|reached) (the )?(policy )?(limit|cap)"
+    r"|(policy )?limit (hit|reached))( (flag|ind\w*))?"
 )
 # The chance below which blank times are not taken to be spread evenly over the units.
 _UNEVEN = 0.001
