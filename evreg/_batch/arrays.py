@@ -102,6 +102,7 @@ def template_for(
             UserWarning,
         )
     shared = {name: x for name, x in shared.items() if name in kind.defaults}
+    shared |= {} if options.get("truncate_below") is None else {"truncated": True}
     return replace(about, settings={**about.settings, **shared})
 
 

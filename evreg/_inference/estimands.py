@@ -286,12 +286,16 @@ def design_level(at: At, risk: Array) -> Target:
 
 
 @estimand("value at risk", "data", rated=True, rests_on=quantile)
-def value_at_risk(at: At, p: Array) -> Target:
-    return quantile(at, p)
+def value_at_risk(at: At, p: Array, given: Array | None = None) -> Target:
+    return quantile(at, p, given)
 
 
 @estimand("expected shortfall", "data", rated=True, sided=True, rests_on=quantile)
-def expected_shortfall(at: At, p: Array) -> Target:
+def expected_shortfall(at: At, p: Array, given: Array | None = None) -> Target:
+    if _aged(at.laws, given):
+        if at.side < 0:
+            raise TypeError("given= is for the shortfall of the upper tail. Pass tail='max'.")
+        return life.tail_mean_given(at.laws, np.log1p(-p), _age(p, given))
     return life.tail_mean(at.laws, np.log1p(-p) if at.side > 0 else np.log(p), at.side)
 
 
@@ -299,9 +303,15 @@ def _layer_end(at: At, attachment: Array, limit: Array, annual: bool) -> Array:
     return attachment if at.side > 0 else attachment + limit
 
 
-@estimand("mean loss in the layer", "data", rated=True, rests_on=_layer_end)
-def layer(at: At, attachment: Array, limit: Array, *, annual: bool = False) -> Target:
+def _known_layer(at: At, attachment: Array, limit: Array, annual: bool, given: Any = None) -> Array:
+    return np.where(attachment + limit <= _age(limit, given), limit * at.trials, np.nan)
+
+
+@estimand("mean loss in the layer", "data", rated=True, rests_on=_layer_end, known=_known_layer)
+def layer(
+    at: At, attachment: Array, limit: Array, given: Array | None = None, *, annual: bool = False
+) -> Target:
     if np.isinf(attachment).any() or (at.laws.log and (attachment < 0).any()):
         raise DataError("attachment is a finite number, and 0 or more for a positive response.")
-    target = life.layer(at.laws, attachment, attachment + limit)
+    target = life.layer(at.laws, attachment, attachment + limit, _age(limit, given))
     return shifted(target, np.log(at.trials) + np.zeros(len(target))) if annual else target

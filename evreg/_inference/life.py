@@ -147,15 +147,17 @@ def mean(laws: Laws, age: Array, upto: Array) -> Target:
     return with_pole(target, laws, start == -np.inf, stop == np.inf)
 
 
-def layer(laws: Laws, low: Array, high: Array) -> Target:
-    """The log of the integral of the sf from `low` to `high`."""
+def layer(laws: Laws, low: Array, high: Array, age: Array) -> Target:
+    """The log of the integral from `low` to `high` of the sf, given Y > age."""
+    full = np.clip(age, low, high)
 
-    def link(law: Law, start: Array, stop: Array) -> Array:
-        reached = log_reached(law, start)
+    def link(law: Law, start: Array, stop: Array, given: Array, certain: Array) -> Array:
+        reached = log_reached(law, start) - log_reached(law, given)
         left = _expected(law, start, stop, lambda y: _beyond(y, start, laws.log))
-        return np.where(reached == -np.inf, reached, reached + np.log(left))
+        return np.logaddexp(certain, np.where(reached == -np.inf, reached, reached + np.log(left)))
 
-    target = pointwise(link, [laws], [laws.scaled(low), laws.scaled(high)])
+    levels = [laws.scaled(x) for x in (full, high, age)]
+    target = pointwise(link, [laws], levels, np.log(full - low))
     return with_pole(replace(target, back=np.exp), laws, False, high == np.inf)
 
 
@@ -192,6 +194,19 @@ def tail_mean(laws: Laws, log_chance: Array, side: int) -> Target:
         return side * start + np.where(np.isinf(start), 0.0, beyond)
 
     return with_pole(located(link, laws, log_chance), laws, side < 0, side > 0)
+
+
+def tail_mean_given(laws: Laws, log_chance: Array, age: Array) -> Target:
+    """The mean above the level that a value above `age` passes with this probability."""
+    start = laws.scaled(age)
+
+    def left(law: Law, start: Array, rare: Array) -> Array:
+        level = _after(law, start, -rare)
+        never = np.full(level.shape, np.inf)
+        return np.log(_expected(law, level, never, lambda y: _beyond(y, start, laws.log)))
+
+    target = _whole_life(laws, start, pointwise(left, [laws], [start], log_chance))
+    return with_pole(target, laws, False, True)
 
 
 def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:

@@ -44,6 +44,7 @@ def settle(request: Request, settings: dict[str, Any], model: str) -> Request:
         request, given, partial = rows.read(watch, settings["tail"], given, doubts)
         doubts.report(labels, "groups")
         settings.update({"peaks": True} if partial.any() else {})
+        settings.update({} if series["stations"] is None else {"per_station": True})
     known = sizes.known(given, labels is not None and "peaks" in settings)
     # For groups these only say which sizes there are.
     settings.update({name: sizes.typical(known.get(name)) for name in sizes.NAMES})

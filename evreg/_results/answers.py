@@ -404,10 +404,14 @@ class Answers:
         alpha: float = 0.05,
         method: str = "auto",
         *,
+        given: Any = None,
         predictive: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         r"""The `p` quantile among all the rows; the arguments are as in :meth:`quantile`.
+
+        The rows include those lost to truncation; with `given`, they are those above that
+        deductible. A model with a threshold takes no `given`.
 
         For a GPD whose threshold u a share :math:`\zeta` of the rows exceeds, it is
         :math:`u + \sigma (((1 - p) / \zeta)^{-\xi} - 1) / \xi`, and the interval includes the
@@ -422,7 +426,14 @@ class Answers:
         return self._answer("value_at_risk", locals())
 
     def expected_shortfall(
-        self, p: Any, exog: Any = None, alpha: float = 0.05, method: str = "auto", **options: Any
+        self,
+        p: Any,
+        exog: Any = None,
+        alpha: float = 0.05,
+        method: str = "auto",
+        *,
+        given: Any = None,
+        **options: Any,
     ) -> pd.DataFrame:
         r"""The mean beyond the :meth:`value_at_risk`, :math:`E(Y \mid Y > q_p)`.
 
@@ -446,6 +457,7 @@ class Answers:
         alpha: float = 0.05,
         method: str = "auto",
         *,
+        given: Any = None,
         annual: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
@@ -455,11 +467,12 @@ class Answers:
         ----------
         attachment, limit : float or array_like
             Where the layer starts and its width, which may be infinite. Lists go in pairs.
-        exog, alpha, method, **options
+        exog, alpha, method, given, **options
             As in :meth:`value_at_risk`.
         annual : bool
             False gives the mean for one row, and True the sum over a year. That needs the fit's
-            ``years`` or ``per_year``, or ``per_year`` here.
+            ``years`` or ``per_year``, or ``per_year`` here. All of a year's rows are taken to have
+            the covariates of `exog`.
 
         Examples
         --------

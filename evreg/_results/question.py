@@ -19,7 +19,7 @@ from .._input.containers import labels_of
 from .._records.origin import days_apart
 from .covariates import locate
 from .description import Description
-from .recurrence import Clock, clock
+from .recurrence import Clock, check_rows, clock
 from .tabulation import Batch, argument, arrange, check_pairing, checked_values
 
 
@@ -86,6 +86,8 @@ def pose(
     settings = {name: given[name] for name in estimand.settings}
     about = given.get("origin", models[0])
     timing = clock(None if modes else about, estimand, bool(settings.get("annual")), options)
+    if not modes:
+        check_rows(about, estimand, timing, "given" in values)
     if batch is not None or modes:
         _check_placed(models, exog, estimand.rated, options, batch is not None)
     places, before = _Places(models, estimand.rated, modes), dict(options)

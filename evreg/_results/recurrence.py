@@ -9,6 +9,8 @@ import numpy as np
 
 from .._common import choose, warn
 from .._inference.estimands import ESTIMANDS, Estimand
+from .._input.additive import Additive
+from .._input.design import Design
 from .description import Description
 from .fitted import Fitted
 from .frequency import Frequency
@@ -31,6 +33,15 @@ _OTHER_RECORD = (
     "per_year={:g} contradicts the fit's record, which has {:.4g} observations a year, so these "
     "periods are not in its years. Drop per_year= here, or correct the record."
 )
+_WHOLE_RECORD = (
+    "The annual sum is over all the rows of a year, as if each had this {0!r}, and not over those "
+    "that have it. For one level's own sum, fit with stations={0!r} if the levels have equally "
+    "many rows, or else give a GPD's answer that level's rows in a year as per_year=."
+)
+_UNSEEN = (
+    "The fit is truncated, so the annual sum takes per_year= to count the unseen values too. If it "
+    "counts only those above a deductible, pass that as given=; if it counts all, pass given=0."
+)
 _SHORT_ROWS = (
     "The rows of the design life are dated {days:.3g} days apart, but each counts as a whole "
     "{unit}. Give one row for each {unit}, or with blocks= a list of their lengths in {unit}s."
@@ -49,6 +60,8 @@ class Clock(NamedTuple):
     per_year: float | None = None
     #: The days between the dated rows of a design life, if each counts as one unit of time.
     row_days: float = np.nan
+    #: Whether it is a sum over a year's rows, which may be more or fewer than the record had.
+    summed: bool = False
 
 
 class Recurrence(NamedTuple):
@@ -93,7 +106,32 @@ def clock(
     if about is not None and timed and per_year is None and about.settings.get("period_doubt"):
         warn(about.settings["period_doubt"], UserWarning)
     count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
-    return Clock(1 if tail == "max" else -1, timed, count)
+    return Clock(1 if tail == "max" else -1, timed, count, summed=annual)
+
+
+def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool) -> None:
+    """For an answer about all rows: whether those are the rows that its user is likely to mean."""
+    beyond, outline = beyond_threshold(about), about.outline
+    if given and beyond and estimand.rated:
+        raise TypeError(
+            f"With a threshold, the {estimand.title} is among all the rows and takes no given=. "
+            "quantile and mean(upto=) take it."
+        )
+    if not asked.summed:
+        return
+    # The model of a batch of arrays has only a stand-in for their rows.
+    columns = about.dataset.columns if about.dataset else {}
+    if not (beyond or given) and ("truncate_below" in columns or about.settings.get("truncated")):
+        warn(_UNSEEN, UserWarning)
+    if beyond and asked.per_year is None and not about.settings.get("per_station"):
+        for name in [x for own in (*outline.designs, outline.rate) for x in _factors(own)][:1]:
+            warn(_WHOLE_RECORD.format(name), UserWarning)
+
+
+def _factors(design: Design | None) -> list[str]:
+    if isinstance(design, Additive):
+        return [*_factors(design.linear), *(own.name for own in design.groupings)]
+    return [] if design is None else [x.removeprefix("C(").rstrip(")") for x in design.levels]
 
 
 def _check_extremes(about: Description, own: str) -> None:
@@ -108,12 +146,12 @@ def _check_extremes(about: Description, own: str) -> None:
 
 def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurrence:
     """The unit of time of some series, which either all or none lack the length of a record."""
-    side, _, count, row_days = asked
+    side, _, count, row_days, summed = asked
     own = record.per_year if record is not None else None
     if record is None and not beyond_threshold(about):
         own = about.settings.get("per_year")
     doubts = []
-    if count is not None and own is not None:
+    if count is not None and own is not None and not summed:
         others = np.extract(np.abs(own / count - 1) > 0.02, own)
         doubts += [_OTHER_RECORD.format(count, x) for x in others[:1]]
     if count is not None and count > 1 and own is None and record and np.any(record.listed):

@@ -342,15 +342,28 @@ class Reference:
     def quantile_ratio(self, p, baseline):
         return self.now.ppf(p) / self.then.ppf(p)
 
-    def value_at_risk(self, p):
-        return self.any_row.ppf(p)
+    def _reached(self, given):
+        if given is not None and self.peaks:
+            raise Refused("given=")
+        return 1 if given is None else self.now.sf(given)
 
-    def expected_shortfall(self, p):
+    def value_at_risk(self, p, given=None):
+        reached = self._reached(given)
+        return self.any_row.ppf(p) if given is None else self.now.isf((1 - p) * reached)
+
+    def expected_shortfall(self, p, given=None):
+        if (reached := self._reached(given)) < 1:
+            if self.side < 0:
+                raise Refused("given=")
+            p = 1 - (1 - p) * reached
         law, tail = self.any_row.moved(0, self.side), p if self.side < 0 else 1 - p
         start = law.isf(tail)
         return self.side * (start + law.area(start, np.inf) / tail)
 
-    def layer(self, attachment, limit, annual=False):
+    def layer(self, attachment, limit, given=None, annual=False):
+        if (reached := self._reached(given)) < 1:
+            full = np.clip(given, attachment, attachment + limit)
+            return full - attachment + self.now.area(full, attachment + limit) / reached
         if annual and self.per_year is None:
             raise Refused("year")
         self._check_beyond(attachment + limit * self.cell.minima)

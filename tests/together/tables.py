@@ -115,6 +115,9 @@ ANSWERS = {
     "cdf given": Answer("cdf", x=LEVEL, given=AGE),
     "quantile given": Answer("quantile", p=0.3, given=AGE),
     "mean given": Answer("mean", given=AGE),
+    "layer given": Answer("layer", attachment=LEVEL, limit=2.0, given=AGE),
+    "value at risk given": Answer("value_at_risk", p=0.3, given=AGE),
+    "expected shortfall given": Answer("expected_shortfall", p=0.3, given=AGE),
 }
 
 #: The same questions, of the predictive distribution too.

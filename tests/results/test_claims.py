@@ -1,0 +1,94 @@
+"""Whose claims an answer counts: those above a deductible, of one line, or of a new cedant."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fit_support import close
+from scipy import integrate, special, stats
+
+import evreg
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+WALD = {"method": "wald"}
+RNG = np.random.default_rng(1)
+CEDANT = np.arange(600) % 10
+LOSS = stats.fisk(2, scale=20 * np.exp(RNG.normal(0, 0.5, 10))[CEDANT]).rvs(random_state=RNG)
+CLAIMS = pd.DataFrame({"loss": LOSS, "cedant": CEDANT, "line": np.where(CEDANT < 5, "a", "b")})
+REPORTED = LOSS[LOSS > 10]
+
+
+def area(function, low, high):
+    return integrate.quad(function, low, high, epsabs=0, epsrel=1e-9)[0]
+
+
+def tail(formula, **options):
+    return evreg.GPD.from_formula(formula, CLAIMS, threshold=30, years=10, **options).fit()
+
+
+@pytest.mark.parametrize("model", [evreg.LogLogistic, evreg.GEV])
+def test_answers_for_a_claim_above_its_deductible(model):
+    res = model(REPORTED, truncate_below=10).fit()
+    law = res.get_distribution()
+    level = law.isf(0.01 * law.sf(25))
+    close(res.value_at_risk(0.99, given=25)["estimate"], level)
+    beyond = level + area(law.sf, level, np.inf) / law.sf(level)
+    close(res.expected_shortfall(0.99, given=25)["estimate"], beyond, 1e-5)
+    layers = res.layer([200, 20, 5], [300, 80, 10], given=25)
+    above = np.array([area(law.sf, 200, 500), area(law.sf, 25, 100), 0]) / law.sf(25)
+    close(layers["estimate"], above + [0, 5, 10])
+    close(layers.iloc[2], [10, 10, 10])
+    payment = res.layer(25, 75, given=25, method="lr")
+    close(25 + payment, res.mean(upto=100, given=25, method="lr"), 1e-4)
+
+
+def test_a_truncated_fit_asks_which_claims_a_year_counts():
+    one = evreg.LogLogistic(REPORTED, truncate_below=10).fit()
+    law, year = one.get_distribution(), {"annual": True, "per_year": 50, **WALD}
+    ground_up = 50 * area(law.sf, 200, 500)
+    for res in (one, evreg.fit_many(evreg.LogLogistic, [REPORTED], truncate_below=10)):
+        with pytest.warns(UserWarning, match="count the unseen values too"):
+            res.layer(200, 300, **year)
+        found = res.layer(200, 300, given=[0, 10], **year)["estimate"]
+        close(found, [ground_up, ground_up / law.sf(10)], 1e-5)
+
+
+def test_what_takes_no_deductible_says_so():
+    with pytest.raises(TypeError, match="takes no given="):
+        tail("loss ~ 1").layer(50, 50, given=40)
+    with pytest.raises(TypeError, match="upper tail"):
+        evreg.LogNormal(LOSS).fit().expected_shortfall(0.1, given=10, tail="min")
+
+
+@pytest.mark.parametrize("term", ["line", "C(cedant)", "(1 | cedant)"])
+def test_an_annual_sum_at_one_level_is_not_that_of_the_level(term):
+    name = "line" if term == "line" else "cedant"
+    with pytest.warns(UserWarning, match=f"stations='{name}'"):
+        tail(f"loss ~ {term}").layer(50, 50, CLAIMS[:1], annual=True, **WALD)
+
+
+def test_the_annual_sum_of_one_line():
+    alone = evreg.GPD(LOSS[CEDANT < 5], threshold=30, years=10).fit()
+    wanted, year = alone.layer(50, 50, annual=True)["estimate"], {"annual": True, **WALD}
+    by_count = tail("loss ~ line", xi="~ line").layer(50, 50, CLAIMS[:1], per_year=30, **year)
+    by_station = tail("loss ~ line", xi="~ line", stations="line").layer(50, 50, CLAIMS[:1], **year)
+    close([by_count.iloc[0, 0], by_station.iloc[0, 0]], [wanted.item()] * 2, 1e-4)
+
+
+def test_a_new_cedant_has_an_effect_on_the_size_and_on_the_rate():
+    res = tail("loss ~ (1 | cedant)", stations="cedant")
+    log_sigma, xi, sd = res.params
+    z, weights = special.roots_hermitenorm(40)
+    sizes = [area(stats.genpareto(xi, 30, np.exp(log_sigma + sd * x)).sf, 50, 150) for x in z]
+    first = [area(stats.genpareto(xi, 30, np.exp(log_sigma + sd * x)).sf, 30, 40) for x in z]
+    found = res.layer([50, 30], [100, 10], annual=True, **WALD)["estimate"]
+    close(found.iloc[0] / found.iloc[1], weights @ sizes / (weights @ first), 1e-4)
+    rate = 1 / res.return_period(30 + 1e-9, **WALD).iloc[0, 0]
+    close(found.iloc[0], rate * (weights @ sizes) / weights.sum(), 1e-4)
+
+
+@pytest.mark.parametrize("name", ["capped", "at_limit", "limit_reached", "is_exhausted"])
+def test_an_event_named_for_the_claims_at_their_limit(name):
+    claims = {"loss": np.minimum(LOSS, 100), name: LOSS >= 100}
+    with pytest.warns(UserWarning, match=f"named '{name}'"):
+        evreg.LogNormal.from_formula(f"Surv(loss, {name}) ~ 1", claims)
+    evreg.LogNormal.from_formula(f"Surv(loss, ~{name}) ~ 1", claims)
