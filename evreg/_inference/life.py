@@ -144,7 +144,7 @@ def mean(laws: Laws, age: Array, upto: Array) -> Target:
     else:
         target = pointwise(whole, [laws], [stop, start])
         target = replace(target, back=lambda w: np.where(capped, upto - np.exp(-w), w))
-    return with_pole(target, laws, start == -np.inf, stop == np.inf)
+    return with_pole(replace(target, integral=True), laws, start == -np.inf, stop == np.inf)
 
 
 def layer(laws: Laws, low: Array, high: Array, age: Array) -> Target:
@@ -158,7 +158,7 @@ def layer(laws: Laws, low: Array, high: Array, age: Array) -> Target:
 
     levels = [laws.scaled(x) for x in (full, high, age)]
     target = pointwise(link, [laws], levels, np.log(full - low))
-    return with_pole(replace(target, back=np.exp), laws, False, high == np.inf)
+    return with_pole(replace(target, back=np.exp, integral=True), laws, False, high == np.inf)
 
 
 class _Mirrored(NamedTuple):
@@ -193,7 +193,8 @@ def tail_mean(laws: Laws, log_chance: Array, side: int) -> Target:
             beyond = side * _expected(law, start, never, lambda y: y - start)
         return side * start + np.where(np.isinf(start), 0.0, beyond)
 
-    return with_pole(located(link, laws, log_chance), laws, side < 0, side > 0)
+    target = replace(located(link, laws, log_chance), integral=True)
+    return with_pole(target, laws, side < 0, side > 0)
 
 
 def tail_mean_given(laws: Laws, log_chance: Array, age: Array) -> Target:
@@ -206,7 +207,7 @@ def tail_mean_given(laws: Laws, log_chance: Array, age: Array) -> Target:
         return np.log(_expected(law, level, never, lambda y: _beyond(y, start, laws.log)))
 
     target = _whole_life(laws, start, pointwise(left, [laws], [start], log_chance))
-    return with_pole(target, laws, False, True)
+    return with_pole(replace(target, integral=True), laws, False, True)
 
 
 def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
@@ -217,7 +218,7 @@ def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
         return np.log(parts.pop(mode)) - np.log(sum(parts))
 
     target = pointwise(logit, [laws], [laws.scaled(x), laws.scaled(age)])
-    return replace(target, back=special.expit)
+    return replace(target, back=special.expit, integral=True)
 
 
 def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
