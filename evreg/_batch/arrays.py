@@ -102,8 +102,8 @@ def template_for(
             UserWarning,
         )
     shared = {name: x for name, x in shared.items() if name in kind.defaults}
-    shared |= {} if options.get("truncate_below") is None else {"truncated": True}
-    return replace(about, settings={**about.settings, **shared})
+    outline = replace(about.outline, truncated=options.get("truncate_below") is not None)
+    return replace(about, outline=outline, settings={**about.settings, **shared})
 
 
 def _is_formula(text: Any) -> bool:

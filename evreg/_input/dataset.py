@@ -69,6 +69,8 @@ class Outline:
     passed: float = 0.0
     #: The design of the rate of exceedance, unless that is pooled.
     rate: Design | None = None
+    #: Whether small values may be unseen.
+    truncated: bool = False
 
 
 @dataclass(frozen=True)
@@ -260,6 +262,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         weights if isinstance(weights, str) else None,
         passed,
         rate and rate[0],
+        "truncate_below" in columns,
     )
     return outline, Dataset(columns, matrices, index, kept, rate and rate[1], tally)
 

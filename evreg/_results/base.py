@@ -148,6 +148,7 @@ class Base(GenericLikelihoodModelResults):
             - "rstar": the same, with the modified root :math:`r^* = r + \log(q / r) / r`.
             - "exact": Lawless's conditional method, or simulated pivots with covariates.
             - "bootstrap": studentized, or by percentiles for a fit by moments.
+            - "posterior": equal-tailed bounds of the posterior; see :doc:`prediction`.
         cols : sequence, optional
             The names or positions of the parameters wanted.
         **options

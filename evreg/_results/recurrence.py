@@ -119,9 +119,7 @@ def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool
         )
     if not asked.summed:
         return
-    # The model of a batch of arrays has only a stand-in for their rows.
-    columns = about.dataset.columns if about.dataset else {}
-    if not (beyond or given) and ("truncate_below" in columns or about.settings.get("truncated")):
+    if outline.truncated and not (beyond or given):
         warn(_UNSEEN, UserWarning)
     if beyond and asked.per_year is None and not about.settings.get("per_station"):
         for name in [x for own in (*outline.designs, outline.rate) for x in _factors(own)][:1]:

@@ -103,7 +103,9 @@ def test_answers_agree_with_scipy(cell, subtests):
                 assert not (values[1] > values[0] or values[2] < values[0]), found
                 assert said or not np.isnan(values).any(), found
                 if cell.converged and name in ANSWERS and np.isfinite(expected):
-                    assert np.isfinite(values).all() and not said, found
+                    levels = cell.option in ("factor", "random intercept")
+                    shared = levels and name == "annual layer"
+                    assert np.isfinite(values).all() and bool(said) == shared, found
                 if reference.peaks and name.endswith("short"):
                     assert "threshold" in said, found
     if cell.converged:
