@@ -168,7 +168,9 @@ class TestGrids:
 
         result = fit_many(evreg.GEV, rain.chunk(lat=2), **self.asked)
         engine = {"netcdf": "scipy", "zarr": "zarr"}[kind]
-        options = {"engine": engine} if kind == "netcdf" else {"zarr_format": 2}
+        options = {"engine": engine} if kind == "netcdf" else {}
+        if kind == "zarr" and int(pytest.importorskip("zarr").__version__.split(".")[0]) > 2:
+            options["zarr_format"] = 2
         getattr(result, f"to_{kind}")(tmp_path / "fits", **options)
         with xr.open_dataset(tmp_path / "fits", engine=engine) as again:
             close(again["return_level_upper"], result["return_level_upper"], equal_nan=True)

@@ -117,7 +117,7 @@ class TestYearOnTheCommandLine:
     def test_a_water_year_replaces_the_calendar_year(self):
         parts = FRAME.assign(year=DAYS.year, month=DAYS.month, day=DAYS.day).drop(columns="date")
         flags = "--time year,month,day --model gumbel --maxima year --start-month 7"
-        maxima = DAILY["2001-07":"2012-06"].resample("YS-JUL").max()
+        maxima = DAILY["2001-07":"2012-06"].resample(pd.offsets.YearBegin(month=7)).max()
         table = {"rain": maxima.to_numpy(), "year": maxima.index.year + 1}
         wanted = Gumbel.from_formula("rain ~ year", table).fit().params["year"]
         close(self.run(parts, flags)["parameters"]["year"]["estimate"], wanted)

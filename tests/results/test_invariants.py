@@ -48,7 +48,8 @@ def answers(source, level, method):
 def same(found, expected, name):
     """To a hundredth of each value, or of the interval's width where the value is near 0."""
     widths = np.nan_to_num(np.ptp(expected, axis=1, keepdims=True), posinf=0)
-    agree = np.isclose(found, expected, 0.01, 1e-9 + 0.01 * widths, equal_nan=True)
+    unit = 1e-9 + 0.01 * widths
+    agree = np.isclose(found / unit, expected / unit, 0.01, 1, equal_nan=True)
     assert agree.all(), (name, found, expected)
 
 
