@@ -55,6 +55,17 @@ def test_an_exponential_sample_has_the_limits_of_a_gamma():
     close(np.exp(found[:, 0]), SPEED.sum() / stats.gamma.ppf([0.975, 0.025], 30), 1e-3)
 
 
+def test_a_target_that_integrates_takes_few_points(monkeypatch):
+    counts, values = [], posterior._values
+    monkeypatch.setattr(
+        posterior, "_values", lambda t, c: counts.append(c.shape[1]) or values(t, c)
+    )
+    found = wind(evreg.Exponential).expected_shortfall(0.9, method="posterior")
+    mean = SPEED.sum() / stats.gamma.ppf([0.975, 0.025], 30)
+    close(found.iloc[0, 1:], mean * (1 + np.log(10)), 2e-3)
+    assert counts == [2048]
+
+
 @pytest.mark.parametrize(
     "model, law, ends, prior",
     [
