@@ -26,6 +26,10 @@ _POWERS, _SHIFTS = np.array([1.0, 2.0, 3.0, 5.0, 8.0]), np.array([3.0, 6.0, 12.0
 # The data contradict a prior if they gain this much log-likelihood outside its range, or if they
 # press the mode into this share of the range at its end.
 _GAIN, _PRESSED = 4.0, 0.02
+# High levels rest on the largest xi, so there it is enough that the mode is within this share of
+# the end, and the estimate within a standard error of it. The barrier leaves the mode a room d for
+# which d (d - e) is the variance, so the estimate's room e is then below this share of d.
+_HEAVY, _PUSHED = 0.15, 0.62
 
 
 class Flaw(IntEnum):
@@ -126,9 +130,11 @@ def _in_conflict(fit: Fit, shapes: list[tuple[Part, Uniform]], mode: Array) -> A
     assert fit.maximum is not None
     top, outside, pressed = fit.maximum, np.zeros(len(mode), bool), np.zeros(len(mode), bool)
     for part, prior in shapes:
-        p = prior.share(part.value(top.theta))[0]
-        outside |= ((p < 0) | (p > 1)).any(axis=1)
+        best = prior.share(part.value(top.theta))[0]
+        outside |= ((best < 0) | (best > 1)).any(axis=1)
         p = prior.share(part.value(mode))[0]
+        if top.problem.spec.family.has_xi and prior.cuts[1]:
+            pressed |= ((1 - p < _HEAVY) & (1 - best < _PUSHED * (1 - p))).any(axis=1)
         for cut, room in zip(prior.cuts, (p, 1 - p), strict=True):
             pressed |= cut & (room < _PRESSED).any(axis=1)
     if outside.any():

@@ -129,3 +129,11 @@ def test_data_that_contradict_the_prior_are_told():
     assert "outside the range of its prior" in limits(heavy.fit())[1]
     found, said = limits(heavy.fit(xi_prior=stats.uniform(0, 4)))
     assert found[0, 2] < 1.8 < found[1, 2] and not said
+
+
+def test_a_tail_index_near_the_end_of_the_prior_is_told():
+    """The first two estimates are within a standard error of 1."""
+    for xi, told in ((1.2, True), (1.1, True), (0.8, False)):
+        res = evreg.GPD(stats.genpareto(xi).rvs(200, random_state=3), threshold=0).fit()
+        assert (res.params["xi"] + res.bse["xi"] > 1) == told
+        assert ("outside the range of its prior" in limits(res)[1]) == told
