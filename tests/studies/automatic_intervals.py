@@ -1,6 +1,6 @@
 """How often each bound of the automatic 95% interval, and of "lr", is on the wrong side.
 
-    python tests/studies/automatic_intervals.py [samples] [intervals|strained|priors|forecasts ...]
+    python tests/studies/automatic_intervals.py [samples] [intervals|strained|priors ...]
 
 A figure is the percentage of samples whose lower bound is too high, then of those whose upper bound
 is too low. Samples without a maximum count too. The slow settings take fewer samples.
@@ -102,21 +102,6 @@ def grouped(n, rng, count, methods):
     cells = evreg.Surv(edges[:-1], edges[1:], type="interval2")
     fits = [evreg.Weibull(cells, freq_weights=own).fit() for own in counts]
     return B10, of_each(fits, lambda res, method: res.quantile(0.1, method=method), methods)
-
-
-def forecast(n, expected, later, rng, count, methods):
-    """A cohort in which so many have failed, and so many more will, on average."""
-    now, then = (-np.log1p(-np.array([expected, expected + later]) / n)) ** SIGMA
-    fits, truth = [], []
-    for lives in rng.weibull(1 / SIGMA, (count // 5, n)):
-        failed = lives[lives <= now]
-        weights = np.r_[np.ones(len(failed)), n - len(failed)]
-        data = evreg.Surv(np.r_[failed, now], np.arange(len(weights)) < len(failed))
-        fits.append(evreg.Weibull(data, freq_weights=weights).fit())
-        truth += [((now < lives) & (lives <= then)).sum()] * (fits[-1].status == "converged")
-    fits = [res for res in fits if res.status == "converged"]
-    found = of_each(fits, lambda res, method: res.forecast(then - now, method=method), methods)
-    return np.array(truth), found
 
 
 def log_pearson(rng, count, methods):
@@ -305,17 +290,7 @@ def priors(count):
     print_table(["True xi", "No prior", *PRIORS[1:]], rows)
 
 
-def forecasts(count):
-    def row(expected, later):
-        setting = partial(forecast, 1000, expected, later)
-        found = run(setting, 200 + expected + later, count // 2, ("auto",))["auto"]
-        return [expected, later, f"{found.shape[1]:,}", misses(found), np.isnan(found[1:3]).sum()]
-
-    rows = (row(*pair) for pair in ((5, 5), (5, 50), (15, 50), (50, 100)))
-    print_table(["Failures so far", "To come", "Samples", "Misses", "NaN bounds"], rows)
-
-
 if __name__ == "__main__":
-    for part in (intervals, strained, priors, forecasts):
+    for part in (intervals, strained, priors):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(samples(10_000))
