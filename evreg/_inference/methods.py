@@ -21,6 +21,7 @@ from . import (
     lr,
     posterior,
     reparam,
+    rounding,
     rstar,
     wald,
 )
@@ -45,6 +46,11 @@ _PERCENTILES = (
 _FAR_FROM_MAXIMUM = (
     "The estimate by {} lies outside the interval of the likelihood, which is widened to reach it. "
     "Check the fit of the model, and look for outliers."
+)
+_SHORT_FOR_HAC = 200
+_HAC = (
+    f"In fewer than {_SHORT_FOR_HAC} observations a HAC covariance is often too small: under "
+    "moderate serial dependence, a 95% interval for a trend covers it about 90% of the time."
 )
 
 
@@ -219,6 +225,10 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."
         notes.append(f"Some {asked!r} bounds could not be found and are NaN.{advice}")
+    for maximum in fit.maxima:
+        notes += rounding.notes(maximum.problem)
+        if asked == "auto" and source.robust == "HAC":
+            notes += [_HAC] * bool(maximum.problem.sample.units[0] < _SHORT_FOR_HAC)
     if source.robust and len(fit.modes) > 1:
         notes.append("Each mode's robust covariance leaves out its covariance with the others.")
     elif source.robust and method == "bootstrap":

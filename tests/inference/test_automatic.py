@@ -140,3 +140,12 @@ class TestWithoutMaximum:
             lives = res.quantile([0.05, 0.1], method="auto", side="lower", alpha=0.1)
         close(alive["lower"], [0.1 ** (1 / 30), 0.1 ** (1 / 30), 0], 1e-4)
         close(lives["lower"], [0, 500], 1e-4)
+
+
+@pytest.mark.filterwarnings("error::evreg.IntervalWarning")
+def test_hac_warns_in_a_short_record_only():
+    y, hac = np.random.default_rng(0).gumbel(size=200), {"maxlags": 4}
+    long, short = (evreg.Gumbel(x).fit(cov_type="HAC", cov_kwds=hac) for x in (y, y[:70]))
+    assert long.quantile(0.9, method="auto").attrs["method"] == "robust rstar"
+    with pytest.warns(evreg.IntervalWarning, match="HAC covariance is often too small"):
+        short.quantile(0.9, method="auto")

@@ -155,12 +155,12 @@ def batches(rng, count, methods):
     return B10, of_each(fits, lambda res, method: res.quantile(0.1, method=method), methods)
 
 
-def serial(question, rng, count, methods):
-    """Seventy maxima with a trend, whose normal scores have a lag-one correlation of 0.4."""
-    law, design = stats.genextreme(-0.1), np.column_stack([np.ones(70), np.linspace(0, 1, 70)])
-    scores = stats.multivariate_normal(cov=0.4 ** abs(np.arange(70) - np.arange(70)[:, None]))
-    values = law.ppf(stats.norm.cdf(scores.rvs((count // 2, 1), rng))).reshape(-1, 70)
-    hac = {"cov_type": "HAC", "cov_kwds": {"maxlags": 4}}
+def serial(question, n, lags, rng, count, methods):
+    """Maxima with a trend, whose normal scores have a lag-one correlation of 0.4."""
+    law, design = stats.genextreme(-0.1), np.column_stack([np.ones(n), np.linspace(0, 1, n)])
+    scores = stats.multivariate_normal(cov=0.4 ** abs(np.arange(n) - np.arange(n)[:, None]))
+    values = law.ppf(stats.norm.cdf(scores.rvs((count // 2, 1), rng))).reshape(-1, n)
+    hac = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}}
     fits = [evreg.GEV(y + design[:, 1], design).fit(**hac) for y in values]
     if question == "level":
         return law.ppf(0.99) + 1, of_each(fits, partial(level, at=design[-1:]), methods)
@@ -185,6 +185,14 @@ def rounded(n, step, rng, count, methods):
     law, offset = stats.genextreme(-0.1), rng.random((count // 2, 1))
     values = step * (np.round(law.rvs((count // 2, n), rng) / step + offset) - offset)
     return law.ppf(0.99), of_many(partial(many(evreg.GEV, values).return_level, 100), methods)
+
+
+def rounded_peaks(threshold, rng, count, methods):
+    """The level of one value in 20, from 300 that are rounded to a quarter of sigma."""
+    law = stats.genpareto(0.1, -1, 4)
+    values = np.round(law.rvs((count // 2, 300), rng))
+    fits = many(evreg.GPD, values, threshold=threshold, per_year=10)
+    return law.isf(1 / 20), of_many(partial(fits.return_level, 2), methods)
 
 
 def chosen_threshold(law, rng, count, methods):
@@ -230,8 +238,8 @@ INTERVALS = {
     "Weibull, 12 clusters of 5: B10": batches,
 }
 STRAINED = {
-    "HAC: last 100-year level": partial(serial, "level"),
-    "HAC: trend": partial(serial, "trend"),
+    "HAC, n = 70: last 100-year level": partial(serial, "level", 70, 4),
+    "HAC, n = 70: trend": partial(serial, "trend", 70, 4),
     "`limited=True`, 95% of the weak lives seen": partial(limited, 0.95),
     "`limited=True`, 50% of the weak lives seen": partial(limited, 0.5),
     "Rounded to half a sigma, n = 50": partial(rounded, 50, 0.5),
@@ -243,6 +251,9 @@ STRAINED = {
     "Probability ratio of 3, event near the end": partial(near_end, 0.3, 0.01),
     "Probability ratio of 400, event near the end": partial(near_end, 1.0, 0.01),
     "Infinite probability ratio": partial(near_end, 1.5, 0.01),
+    "HAC, n = 200: trend": partial(serial, "trend", 200, 5),
+    "Rounded peaks, threshold on the grid": partial(rounded_peaks, 0.0),
+    "Rounded peaks, threshold midway": partial(rounded_peaks, 0.5),
 }
 PRIORS = [None, "martins-stedinger", "coles-dixon"]
 
