@@ -204,7 +204,10 @@ def _race_unsettled(problem: Problem, found: Findings, search: Search, points: A
     """Look again for a local maximum. A rival that settles at its shapes can pass a low one."""
     each = series(problem, np.arange(problem.batch).repeat(points.shape[1]))
     near = starts.rough_fit(each.likelihood, np.concatenate(points), starts.shapes_of(problem))
-    climbs.race(problem, found, search, near.reshape(points.shape), rough=False)
+    again = Findings.of(Ascent.blank(*found.top.theta.shape))
+    climbs.race(problem, again, search, near.reshape(points.shape), rough=False)
+    found.peaked[:] = peak = (again.top.stop == Stop.MAXIMUM) & (again.top.value > found.top.value)
+    found.top.put(peak, again.top.pick(peak))
 
 
 def _last_rounds(problem: Problem, found: Findings, search: Search, ends: Array) -> None:

@@ -62,6 +62,11 @@ def test_a_low_peak_is_found_among_spikes(study):
     assert max(map(llf, around)) < res.llf
 
 
+def test_a_climb_that_stalls_below_a_spike_is_no_verdict(study):
+    res = study("verdicts").draw_process("PointProcess", 4177, 103)[2].fit()
+    assert "is unbounded" in res.message
+
+
 @pytest.mark.parametrize(
     ("family", "number", "frozen"),
     [("Weibull, limited", 27, -65.0845), ("GEV, scaling", 21, -18.3158)],
