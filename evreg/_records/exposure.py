@@ -107,7 +107,22 @@ class Exposure:
         spacing = np.diff(self.clock.ticks)
         free = spacing[~self.spacing.regular[:-1] & (spacing > 0)]
         multiples = free / free.min()
-        return float(free.min()) if all(np.mean(multiples == k) > 0.02 for k in (1, 2, 3)) else None
+        dense = all(np.mean(multiples == k) > 0.02 for k in (1, 2, 3))
+        # Rare events have few short spacings, but their clusters make one step the commonest.
+        counts = np.unique(multiples, return_counts=True)[1]
+        rare = not (multiples % 1).any() and counts[0] >= max(counts.max(), FEWEST_GAPS)
+        return float(free.min()) if dense or rare else None
+
+    @cached_property
+    def sparse(self) -> bool:
+        """Whether the rows are irregular and weeks apart."""
+        _, step, regular = self.spacing
+        return not self.regular and bool(np.median(step[~regular]) > self.clock.year / 52)
+
+    @property
+    def counts_weeks(self) -> bool:
+        """Whether one of `positions` is weeks from the next, in rows that have no schedule."""
+        return self.sparse and (self.listed_step or np.inf) > self.clock.year / 52
 
     def positions(self, unlisted: bool = True) -> Array:
         """The number of each reading, counting those that a gap skipped, and the `unlisted`."""
@@ -121,16 +136,13 @@ class Exposure:
     @cached_property
     def absences(self) -> str:
         """Why absent rows may be quiet times as well as gaps; empty if they may not."""
-        span, step, regular = self.spacing
-        spacing = np.diff(self.clock.ticks)
+        span, spacing = self.spacing.span, np.diff(self.clock.ticks)
         lost = spacing - span[:-1]
         # A broken instrument leaves few long gaps, and a list of wet days many short ones.
         short = (lost > 0) & (spacing < self.clock.year / 6)
         if short.sum() >= FEWEST_GAPS and lost[short].sum() > HARMLESS * span.sum():
             return f"{short.sum():,} stretches without a row were left out as gaps"
-        if self.regular:
-            return ""
-        if self.listed_step or np.median(step[~regular]) > self.clock.year / 52:
+        if self.listed_step or self.sparse:
             return "the time between its irregular rows was counted as observed"
         return ""
 

@@ -66,7 +66,15 @@ def find_peaks(
     given = ~np.isnan(years + np.zeros(len(values)))
     doubt_length(extent, ~given, doubts)
     doubt_thinning(exposure, observed, doubts)
-    if exposure and not read_span(run or 0, "run")[1] and exposure.step_changes:
+    length, timed = read_span(run or 0, "run")
+    if exposure and length and not timed and exposure.counts_weeks:
+        doubts.add(
+            "step",
+            observed,
+            f"The rows are irregular and far apart, and run={run} counts rows, so it joins events "
+            "that are weeks apart. Give run= as a time span, such as '2D'.",
+        )
+    elif exposure and not timed and exposure.step_changes:
         doubts.add(
             "step",
             observed,
@@ -96,13 +104,15 @@ def survey(
     if absences := exposure.absences:
         doubt[~_has_dry_days(values)] = absences
     thin = not exposure.regular or count < inside.shape[1] / 2
-    doubt[(over.sum(axis=1) == count) & thin] = (
-        "it lists only events, which do not show when the record starts and ends"
-    )
+    listed = (over.sum(axis=1) == count) & thin & (count > 0)
+    doubt[listed] = "it lists only events, which do not show when the record starts and ends"
     events = doubt != ""
     for rows, season in exposure.seasons(seen, months):
         years[rows] = exposure.years(seen[rows], season)
         doubt[rows] = np.where(events[rows], doubt[rows], season.doubt)
+    if listed.any():
+        # The time between events was watched, whether its rows are absent or masked.
+        years[listed] = exposure.years(np.ones(values.shape[1], bool), exposure.schedule)
     doubt[count == 0] = ""
     return Extent(years, np.where(events, np.nan, count), doubt)
 

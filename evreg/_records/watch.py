@@ -26,7 +26,7 @@ class Watch(NamedTuple):
     """How the rows of a model of peaks are to be read."""
 
     side: int
-    #: Whether ``time=`` was given. Without it, dates only check what else was.
+    #: Whether ``time=`` was given. Without it, dates only place the rows of a run, and check.
     measured: bool = False
     run: Any = None
     months: Array | None = None
@@ -85,7 +85,8 @@ def examine(
         _check_per_year(values, levels, side, line, per_year, doubts)
         if watch.run is None:
             return found, None
-        line = Timeline(None)
+        # Dates that repeat are those of several series, which only their order tells apart.
+        line = Timeline(None) if line.repeats else line
     steps = line.steps(values, side, doubts)
 
     def ordered(x: Array) -> Array:

@@ -179,7 +179,7 @@ def test_a_threshold_for_each_row():
 
 def test_an_irregular_index_has_its_mean_step():
     times = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 1, 4, 13, 40, 100], unit="D")
-    with pytest.warns(UserWarning, match="years="):
+    with pytest.warns(UserWarning, match="years="), pytest.warns(UserWarning, match="counts rows"):
         table = peaks_over_threshold(pd.Series([6, 1, 7, 1, 8, 9], times), 5, run=1)
     assert table.attrs["per_year"] == pytest.approx(365.25 / 20)
     assert table["value"].tolist() == [6, 7, 9]
