@@ -72,7 +72,8 @@ def read(
     doubts = Doubts(int(np.prod(shape)))
     doubt_codes(checks.measured(lower, upper), "data", doubts)
     # What the template says of its rows is about a stand-in.
-    settings = {n: x for n, x in template.settings.items() if n not in ("extremes", "period_doubt")}
+    of_rows = ("extremes", "period_doubt", "rows_a_year")
+    settings = {n: x for n, x in template.settings.items() if n not in of_rows}
     known, state, strict = sizes.Sizes(), None, False
     if "threshold" in given:
         watch = Watch.of({**options, "tail": template.tail}, template.varies)
@@ -84,8 +85,10 @@ def read(
         known = {n: x for n, x in known.items() if yearly or template.settings[n] is None}
         if not (yearly or asked.keys() & {"years", "per_year"}):
             settings["period_doubt"] = origin.doubt_of_dates(steps.dates, peaks=True)
+            settings |= origin.rows_a_year(steps.dates)
     elif steps.carried or steps.dates is not None:
         found = origin.of_blocks(checks.bound(lower, upper), steps.carried, steps.dates)
+        found |= origin.rows_a_year(steps.dates)
         settings.update({n: x for n, x in found.items() if n == "extremes" or "block" not in given})
     doubts.report(labels, steps.noun, strict=strict and steps.whole, whole=steps.whole)
     if settings != template.settings:

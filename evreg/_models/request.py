@@ -104,14 +104,15 @@ def _accept(
     return about
 
 
-def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> dict[str, str]:
+def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:
     """What the container shows of the rows' tail, and of what a period would count."""
     source = request.response if request.table is None else request.table
     if "years" in settings:
         if settings["years"] or settings["per_year"] or settings.get("peaks"):
             return {}
-        doubt = origin.doubt_of_dates(origin.dates_in(data.index, request.table), peaks=True)
-        return {"period_doubt": doubt} if doubt else {}
+        dates = origin.dates_in(data.index, request.table)
+        doubt = origin.doubt_of_dates(dates, peaks=True)
+        return ({"period_doubt": doubt} if doubt else {}) | origin.rows_a_year(dates)
     y = checks.bound(data.columns["lower"], data.columns["upper"])
     found = origin.of_rows(source, data.index, data.kept, y)
     return {n: x for n, x in found.items() if n == "extremes" or "block" not in data.columns}

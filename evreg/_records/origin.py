@@ -147,6 +147,21 @@ def doubt_of_dates(dates: Any, peaks: bool) -> str:
     )
 
 
+def rows_a_year(dates: Any, source: Any = None) -> dict[str, Any]:
+    """The setting with the fewest and the most dates in a year, against which to hold per_year=.
+
+    The first and last years may be partial, so they do not set the fewest.
+    """
+    if isinstance(source, Table) and "year" in source.names and carried_by(source):
+        years = as_numbers(source["year"], source.rows)
+    elif dates is not None and isinstance(dates := pd.Index(dates), pd.DatetimeIndex):
+        years = dates.unique().year.to_numpy(float) if len(dates) <= _LOOKED_AT else np.zeros(0)
+    else:
+        return {}
+    counts = np.unique(years[~np.isnan(years)], return_counts=True)[1]
+    return {"rows_a_year": [int(counts[1:-1].min()), int(counts.max())]} if len(counts) > 2 else {}
+
+
 def days_apart(exog: Any) -> float:
     """The usual days between the rows of some covariates; NaN if no dates show it."""
     columns = [exog[name] for name in exog] if isinstance(exog, Mapping | pd.DataFrame) else []
@@ -171,7 +186,7 @@ def of_blocks(values: Array, carried: Mapping[str, Array], dates: Any) -> dict[s
     return {name: x for name, x in (("extremes", tail), ("period_doubt", doubt)) if x}
 
 
-def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -> dict[str, str]:
+def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -> dict[str, Any]:
     """As `of_blocks`, for the rows `kept` of one container, whose response is `y`."""
     table, rows = (
         source if isinstance(source, Table) else None,
@@ -186,7 +201,8 @@ def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -
     if table is not None and marks.MAXIMA in carried and "value" in table:
         carried[marks.MAXIMA_COPY] = as_numbers(table["value"], table.rows)[rows]
     taken = getattr(table.data if table else source, "attrs", {})
-    found = of_blocks(y, carried, None if "extremes" in taken else dates_in(index, table))
+    dates = None if "extremes" in taken else dates_in(index, table)
+    found = of_blocks(y, carried, dates) | rows_a_year(dates, table)
     bare = "extremes" in taken and not carried.keys() & {marks.MINIMA, marks.MAXIMA_COPY}
     if bare and (tail := _tail_in(taken, None if index is None else index[rows], y)):
         found["extremes"] = tail

@@ -33,6 +33,10 @@ _OTHER_RECORD = (
     "per_year={:g} contradicts the fit's record, which has {:.4g} observations a year, so these "
     "periods are not in its years. Drop per_year= here, or correct the record."
 )
+_OTHER_DATES = (
+    "per_year={:g} contradicts the rows, of which {}, so these periods are not in their years. "
+    "It counts the rows of a year: of a season, only those that the season has."
+)
 _WHOLE_RECORD = (
     "The annual sum is over all the rows of a year, as if each had this {0!r}, and not over those "
     "that have it. For one level's own sum, fit with stations={0!r} if the levels have equally "
@@ -152,6 +156,8 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     if count is not None and own is not None and not summed:
         others = np.extract(np.abs(own / count - 1) > 0.02, own)
         doubts += [_OTHER_RECORD.format(count, x) for x in others[:1]]
+    if count is not None and own is None and not summed:
+        doubts += _against_dates(about, count)
     if count is not None and count > 1 and own is None and record and np.any(record.listed):
         doubts.append(_ONLY_PEAKS)
     count = own if count is None else count
@@ -167,6 +173,17 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     return Recurrence(
         side, count * record.instants, "years" if yearly else unit, events, tuple(doubts)
     )
+
+
+def _against_dates(about: Description, per_year: float) -> list[str]:
+    fewest, most = about.settings.get("rows_a_year", (0, np.inf))
+    # Every year may have lost a block or two to gaps.
+    if per_year > 1.2 * most:
+        return [_OTHER_DATES.format(per_year, f"no year has more than {most}")]
+    # Blocks may be those of several stations, and an answer at covariates is about some rows.
+    if per_year < fewest / 2 and beyond_threshold(about) and not about.varies:
+        return [_OTHER_DATES.format(per_year, f"each year has at least {fewest}")]
+    return []
 
 
 def doubts_of_rate(about: Description) -> list[str]:
