@@ -26,7 +26,7 @@ from .._records import sizes
 from .._records.watch import SERIES, doubt_quiet_rows
 from .._results.description import Description, declaration_of, description_of
 from . import records
-from .matching import check_steps
+from .matching import check_steps, of_each
 from .records import Steps
 from .series import CELLS, Raw, Series
 
@@ -207,6 +207,10 @@ def from_arrays(
         )
     if isinstance(data, pd.Series):
         axes = [data.index]
+    labels = axes[1 - axis % 2] if len(axes) == 2 else None
+    if labels is not None:
+        own = of_each(options.get("threshold"), labels, axes[axis])
+        options = options if own is None else {**options, "threshold": np.expand_dims(own, axis)}
     stepwise = {name: x for name, x in options.items() if name not in BY_SERIES}
     check_steps(
         Rows("the steps of the data", shape[axis], axes[axis] if axes else None, True),
@@ -234,7 +238,6 @@ def from_arrays(
     given, covariates = (
         {n: np.moveaxis(x, axis, -1) for n, x in d.items()} for d in (given, covariates)
     )
-    labels = axes[1 - axis % 2] if len(axes) == 2 else None
     steps = steps or Steps.of(axes[axis] if axes else None, shape[axis], options.get("time"))
     template, known, state = records.read(template, given, options, steps, labels)
     series = from_columns(template, given, covariates, state)

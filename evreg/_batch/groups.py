@@ -14,6 +14,7 @@ from .._input.columns import Table, plain
 from .._models import request
 from .._models.base import Model
 from .._results.description import Description
+from .matching import of_each
 from .series import CELLS, Raw, Series, apply
 
 
@@ -49,6 +50,8 @@ def from_groups(
     grouped = keys[0].groupby(keys, dropna=False, observed=True)
     labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
     options = dict(options)
+    if (own := of_each(options.get("threshold"), labels, getattr(data, "index", None))) is not None:
+        options["threshold"] = own[codes]
     subset, context = options.pop("subset", None), options.pop("context", None)
     about = request.from_formula(model, formula, data, subset, context, options, (codes, labels))
     settings = dict(about.settings)

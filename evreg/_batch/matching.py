@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import DataError, warn
+from .._common import Array, DataError, warn
+from .._input.columns import numbers
 from .._input.containers import Rows, align, labels_of, rows_of
 from .._input.conventions import decoded
 from .._input.times import holds_times
@@ -121,3 +122,15 @@ def check_questions(data: Any, dim: str, given: Mapping[str, Any], new: list[str
             f"The result needs the name {name!r}, which the data have. Rename theirs, as with "
             f".rename({name}='{name}_')."
         )
+
+
+def of_each(threshold: Any, labels: pd.Index, rows: Any) -> Array | None:
+    """The threshold of each series, if it is labelled by the series and not by their `rows`."""
+    if not isinstance(threshold, Mapping | pd.Series):
+        return None
+    given = pd.Series(threshold)
+    if isinstance(threshold, pd.Series) and given.index.equals(rows):
+        return None
+    if not (given.index.is_unique and labels.isin(given.index).all()):
+        return None
+    return numbers(given.reindex(labels), "threshold")

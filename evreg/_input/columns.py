@@ -255,6 +255,8 @@ class Table:
         return alike[0] if len(alike) == 1 and name not in self else name
 
     def nearest(self, name: str) -> str:
+        if ".dt." in str(name) and name.partition(".dt.")[0] in self:
+            return f"In a formula, write I({name}) for a number, or C({name}) for a factor."
         advice = suggest(name, [own for own in self.names if own != STAND_IN])
         odd = [n for n in map(str, self.names) if repr(n) in advice and not n.isidentifier()]
         return advice + (f" In a formula, write it in backticks: {quoted(odd[0])}." if odd else "")

@@ -1,0 +1,88 @@
+"""The dates of rows decide their runs and their years, by every route."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal
+
+import evreg
+
+DAYS = pd.date_range("1980", "2019-12-31", name="date")
+NOISE = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=len(DAYS)))
+FLOW = pd.Series(50 * np.exp(0.4 * NOISE), DAYS, name="flow")
+
+
+def events(series, threshold, run):
+    """The largest value of each run of days, by pandas alone."""
+    over = series[series > threshold].sort_index()
+    return over.groupby((over.index.to_series().diff().dt.days > run).cumsum()).max()
+
+
+@pytest.mark.parametrize("rows", [FLOW.sample(frac=1, random_state=0), FLOW[FLOW > 90]])
+def test_a_count_of_observations_goes_by_the_dates(rows):
+    options = {"threshold": 130, "run": 5, "years": 40}
+    expected = evreg.GPD(events(FLOW, 130, 5), threshold=130, years=40).fit().params
+    frame = rows.reset_index().assign(site="a")
+    for params in (
+        evreg.GPD(rows, **options).fit().params,
+        evreg.fit_many(evreg.GPD, frame, formula="flow ~ 1", by="site", **options).params[0],
+        evreg.fit_many(evreg.GPD, rows.to_frame(), axis=0, **options).params[0],
+    ):
+        np.testing.assert_allclose(params, expected, rtol=1e-5)
+
+
+def test_absent_days_count_between_rare_events():
+    peaks = evreg.peaks_over_threshold(FLOW[FLOW > 170], 170, run=2, years=40)
+    assert peaks["value"].tolist() == events(FLOW, 170, 2).tolist()
+
+
+def test_a_count_warns_where_events_show_no_step():
+    peaks = evreg.peaks_over_threshold(FLOW, 170, run="10D").set_index("time")["value"]
+    with pytest.warns(UserWarning, match="run=2 counts rows"):
+        evreg.peaks_over_threshold(peaks, 180, run=2, years=40)
+
+
+@pytest.mark.parametrize("months", [None, "DJF"])
+@pytest.mark.parametrize("rows", [FLOW.where(FLOW > 150), FLOW[FLOW > 150]])
+def test_a_list_of_events_is_as_long_as_its_times(rows, months):
+    with pytest.warns(UserWarning, match="lists only events"):
+        peaks = evreg.peaks_over_threshold(rows, 150, run="2D", months=months)
+    assert peaks["record_years"].iloc[0] == pytest.approx(40, rel=0.05)
+
+
+def test_an_answer_cannot_have_more_blocks_than_a_year_has():
+    table = evreg.block_maxima(FLOW, block="month", months="JJA")
+    plain = FLOW.resample("MS").max().loc[lambda x: x.index.month.isin([6, 7, 8])]
+    for res in (
+        evreg.GEV.from_formula("value ~ 1", table).fit(),
+        evreg.GEV(plain).fit(),
+        evreg.fit_many(evreg.GEV, plain.to_frame(), axis=0),
+    ):
+        res.return_level(100, per_year=3)
+        with pytest.warns(UserWarning, match="no year has more than 3"):
+            res.return_level(100, per_year=12)
+
+
+def test_an_answer_does_not_take_days_for_peaks():
+    res = evreg.GPD(FLOW, threshold=150).fit()
+    res.return_level(100, per_year=365.25)
+    with pytest.warns(UserWarning, match="each year has at least 365"):
+        res.return_level(100, per_year=5)
+
+
+def test_thresholds_find_their_stations():
+    wide, levels = pd.DataFrame({"a": FLOW, "b": 2 * FLOW}), pd.Series({"b": 280, "a": 130})
+    long = wide.melt(var_name="site", ignore_index=False).reset_index()
+    expected = [evreg.GPD(wide[x], threshold=levels[x]).fit().params for x in wide]
+    for res in (
+        evreg.fit_many(evreg.GPD, wide, axis=0, threshold=levels),
+        evreg.fit_many(evreg.GPD, wide.T, threshold=levels.to_dict()),
+        evreg.fit_many(evreg.GPD, long, formula="value ~ 1", by="site", threshold=levels),
+    ):
+        np.testing.assert_allclose(res.params, expected, rtol=1e-5)
+
+
+def test_a_bare_part_of_a_date_gets_its_spelling():
+    with pytest.raises(evreg.DataError, match=r"I\(date.dt.year\)"):
+        evreg.GPD.from_formula("flow ~ date.dt.year", FLOW.reset_index(), threshold=150)
+    evreg.GPD.from_formula("flow ~ I(date.dt.year)", FLOW.reset_index(), threshold=150)
