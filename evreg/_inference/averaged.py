@@ -26,6 +26,8 @@ class Averaged(NamedTuple):
     weights: Array
     #: Whether an effect on sigma or xi makes the tail too heavy for a mean.
     heavy: bool
+    #: Where runs of nodes differ only in the rate of exceedance: the law of the first of each run.
+    sizes: Law | None = None
 
     @property
     def modes(self) -> Sequence[Law]:
@@ -80,7 +82,9 @@ class Averaged(NamedTuple):
         start = np.expand_dims(start, -1)
         logs = np.where(start == -np.inf, 0.0, self.inner.log_tail(start))
         share = np.exp(logs - logs.max(axis=-1, keepdims=True)) * self.weights
-        return np.where(share > 0, share * each(self.inner), 0.0).sum(axis=-1) / share.sum(axis=-1)
+        means = each(self.inner if self.sizes is None else self.sizes)
+        share = share.reshape(*share.shape[:-1], means.shape[-1], -1).sum(axis=-1)
+        return np.where(share > 0, share * means, 0.0).sum(axis=-1) / share.sum(axis=-1)
 
 
 def log_all(law: Law, y: Array, side: int, counts: Array, axis: int = -1) -> Array:
@@ -101,6 +105,8 @@ def over_effects(laws: Laws, sd: Array, predictors: Sequence[int]) -> Laws:
     scaling = 2 + family.n_shapes if np.isinf(family.support).all() else None
     moved = sorted(set(predictors))
     heavy = 1 in moved and laws.log or 2 in moved and family.shape_names == ("xi",)
+    # Above a threshold, the mean beyond a level does not depend on the rate.
+    rated = scaling is None and family.tail > 0 and moved[-1] == 2 + family.n_shapes
 
     def read(values: Sequence[Array], origin: Array) -> Law:
         own, weights = [np.expand_dims(x, -1) for x in values[:-count]], np.ones(1)
@@ -115,7 +121,9 @@ def over_effects(laws: Laws, sd: Array, predictors: Sequence[int]) -> Laws:
             own = [x if x.shape[-1] == 1 else x.repeat(len(z), axis=-1) for x in own]
             own[i] = own[i] + np.expand_dims(total, -1) * np.tile(z, len(weights))
             weights = np.outer(weights, np.exp(-z * z / 2)).ravel()
-        return Averaged(laws.read(own, np.expand_dims(origin, -1)), weights / weights.sum(), heavy)
+        start = np.expand_dims(origin, -1)
+        sizes = laws.read([x[..., :: len(z)] for x in own], start) if rated else None
+        return Averaged(laws.read(own, start), weights / weights.sum(), heavy, sizes)
 
     rows = np.concatenate([laws.place.rows, sd], axis=1)
     place = Predictors(rows, columns(laws.place.offset, np.zeros(sd.shape[:2])))
