@@ -137,7 +137,10 @@ def _quadratic(model: Penalized, theta: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(-hess)
     information = (vectors * np.maximum(values, 0.0)) @ vectors.T
     information += np.diag(np.where(model.outer, 1.0, 1e-3) * ~bent + 1e12 * pinned)
-    return information, information @ theta + grad * bent
+    # The rows cannot tell an intercept from the mean effect. A slope in such a direction would
+    # make the posterior of the standard deviation grow without bound.
+    flat, slope = vectors[:, np.abs(values) < 1e-10 * values.max()], grad * bent
+    return information, information @ theta + slope - flat @ (slope @ flat)
 
 
 def _settled(chains: Chains) -> bool:

@@ -220,3 +220,17 @@ def test_groups_of_one_normal_value_have_no_single_maximum():
     with pytest.warns(Warning, match="maximum"):
         res = evreg.Normal.from_formula("y ~ (1 | g)", grouped(stats.norm(), 40, 1)).fit()
     assert res.status != "converged"
+
+
+def test_the_posterior_of_a_rate_with_many_exceedances_is_nearly_normal():
+    rng = np.random.default_rng(5)
+    effect, group, x = rng.normal(0, 0.5, 25), rng.integers(0, 25, 900), rng.uniform(0, 1, 900)
+    loss = np.exp(3 + effect[group] + 0.5 * np.sin(5 * x) + rng.normal(0, 1, 900))
+    seen = loss > rng.choice([5, 10], 900)
+    claims = {"loss": loss[seen], "g": group[seen]}
+    model = evreg.GPD.from_formula("loss ~ 1", claims, threshold=40, years=10, rate="~ (1 | g)")
+    res = model.fit()
+    wald = res.return_period(41, {"g": [0]}, method="wald")
+    np.testing.assert_allclose(res.return_period(41, {"g": [0]}), wald, 0.25)
+    new = res.return_period(41, {"other": [0]})
+    np.testing.assert_allclose(new, res.return_period(41, {"other": [0]}, method="wald"), 0.1)
