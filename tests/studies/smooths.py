@@ -2,8 +2,9 @@
 
     python tests/studies/smooths.py [samples]
 
-A figure is the percentage covered, averaged along the curve or over the groups, and then the
-percentages whose lower bound is too high and whose upper bound is too low. Every sample counts.
+A figure is the percentage covered, averaged along the curve or over the groups, with its standard
+error; and then the percentages whose lower bound is too high and whose upper bound is too low.
+Every sample counts.
 """
 
 import numpy as np
@@ -66,8 +67,9 @@ def one(name, seed):
 def rows(name, found):
     statuses, shares = zip(*found, strict=True)
     for question in shares[0]:
-        means = 100 * np.mean([own[question] for own in shares], axis=0)
-        figures = ["{:.1f} ({:.1f}, {:.1f})".format(*x) for x in means]
+        each = 100 * np.array([own[question] for own in shares])
+        table = np.insert(each.mean(axis=0), 1, stats.sem(each[:, :, 0]), axis=1)
+        figures = ["{:.1f} ± {:.1f} ({:.1f}, {:.1f})".format(*x) for x in table]
         yield name, question, *figures, statuses.count("boundary"), statuses.count("failed")
 
 
