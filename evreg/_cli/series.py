@@ -95,6 +95,9 @@ def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:
     series = pd.Series(checks.bound(response.lower, response.upper), frame.index, name=name)
     if args.window is not None and (response.lower < response.upper).any():
         raise DataError(f"{name!r} has censored values, so a window over them has no exact value.")
+    if args.maxima and args.window is None and args.tail != "min":
+        # The log of a dry day only has to rank last, since the fit reads its rows anew.
+        series = series.clip(lower=series[series > -float("inf")].min())
     if not dated:
         return data, series
     times, notes = clock.times(args, data)

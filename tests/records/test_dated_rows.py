@@ -1,11 +1,14 @@
 """The dates of rows decide their runs and their years, by every route."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 import evreg
+from evreg._cli import main
 
 DAYS = pd.date_range("1980", "2019-12-31", name="date")
 NOISE = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=len(DAYS)))
@@ -86,3 +89,12 @@ def test_a_bare_part_of_a_date_gets_its_spelling():
     with pytest.raises(evreg.DataError, match=r"I\(date.dt.year\)"):
         evreg.GPD.from_formula("flow ~ date.dt.year", FLOW.reset_index(), threshold=150)
     evreg.GPD.from_formula("flow ~ I(date.dt.year)", FLOW.reset_index(), threshold=150)
+
+
+def test_the_log_of_a_dry_day_is_no_maximum(tmp_path, capsys):
+    path = tmp_path / "rain.csv"
+    FLOW.where(FLOW > 50, 0).to_csv(path)
+    flags = ["--model", "gumbel", "--time", "date", "--maxima", "year", "--format", "json"]
+    assert main(["fit", str(path), "log(flow) ~ 1", *flags]) == 0
+    found = json.loads(capsys.readouterr().out)["parameters"]["Intercept"]["estimate"]
+    assert found == pytest.approx(stats.gumbel_r.fit(np.log(FLOW.resample("YS").max()))[0], 1e-5)
