@@ -40,6 +40,7 @@ def entries(fitted: Fitted) -> Iterator[Entry]:
     ]
     rate = [about.outline.rate] if isinstance(about.outline.rate, Additive) else []
     for design, (own, prefix) in zip([*about.outline.designs, *rate], labels, strict=False):
+        special: list[Smooth | Grouping]
         special = [*design.smooths, *design.groupings] if isinstance(design, Additive) else []
         found, unit = {x.label: x for x in special}, 1.0 if own else about.declaration.location_unit
         for name, places in (design.terms or {x: [j] for j, x in enumerate(design.names)}).items():

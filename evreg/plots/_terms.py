@@ -117,7 +117,7 @@ def _smooth(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) ->
         notes.append(f"Dashes give half the width of the {level} band.")
     ax.locator_params(nbins=5)
     canvas.dots(ax, seen[0], seen[1], markersize=2.5)
-    canvas.caption(ax, entry.name, notes, *labels[:2])
+    canvas.caption(ax, entry.name, notes, labels[0], labels[1])
 
 
 def _observed(fitted: Fitted, entry: Entry, smooth: Smooth) -> Array:
