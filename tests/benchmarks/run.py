@@ -3,7 +3,8 @@
     python tests/benchmarks/run.py [--write] [PART ...]
 
 With --write, the tables also replace those in docs/performance.md. It needs the extra "benchmark",
-and R with survival and evd. Every time includes the model and its standard errors.
+and R with survival and evd. Every time includes the model and its standard errors. All the parts
+together take about five minutes on two cores.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy
+import xarray as xr
 from jobs import jobs
 from scipy import stats
 from timing import (
@@ -266,7 +268,12 @@ def slow():
         evreg.Surv(hours, weights == 1), freq_weights=weights, limited=True
     ).fit()
     speeds = evreg.GEV(evreg.datasets.load("wind_speeds")["speed"]).fit()
+    peaks = xr.DataArray(25 + 10 * rng.exponential(size=(2000, 100)), dims=("cell", "peak"))
+    events = xr.DataArray(np.where(np.arange(len(peaks)) < 200, 60.0, 10.0), dims="cell")
     work = {
+        "A map of an event's return period, 2,000 cells, most below the threshold": partial(
+            many, evreg.GPD, peaks, dim="peak", threshold=25, per_year=3, levels=events
+        ),
         "A GPD's risk over 50 years, under a bounded tail": lambda: heat.risk(level, life),
         "Goodness of fit of a limited Weibull of 4,025 units, 999 resamples": partial(
             burn_in.goodness_of_fit, nrep=999
@@ -287,7 +294,6 @@ def slow():
 def zarr():
     import dask.array
     import psutil
-    import xarray as xr
     from dask.distributed import Client
 
     shape, chunks = (500, 1000, 50), (100, 250, 50)
