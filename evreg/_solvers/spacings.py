@@ -70,9 +70,9 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
 def product(problem: Problem) -> tuple[Likelihood, Array]:
     """The log of the product as a likelihood of intervals, and the log widths of narrow ones."""
     data, rows = problem.data, problem.rows
-    y, weight, exact = np.bmethodcast_arrays(data.lower, data.weights, data.exact)
+    y, weight, exact = np.broadcast_arrays(data.lower, data.weights, data.exact)
     exact = exact & (weight > 0)
-    below, above = np.bmethodcast_arrays(*data.limits(), y)[:2]
+    below, above = np.broadcast_arrays(*data.limits(), y)[:2]
     floor = np.where(weight > 0, below, np.inf).min(axis=1, keepdims=True)
     ceiling = np.where(weight > 0, above, -np.inf).max(axis=1, keepdims=True)
     values, counts = _distinct(np.where(exact, y, np.inf), weight * exact)
