@@ -107,6 +107,7 @@ class ManyResults(Answers):
         """Each series' failures to come, with the arguments of a single fit's forecast.
 
         Every series is worked out alone. One with no estimate, or no unit in service, has NaN.
+        A `fleet` with a column of ``by`` is split by it; any other serves every series whole.
 
         Examples
         --------

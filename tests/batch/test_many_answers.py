@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from fit_support import close
 
@@ -74,3 +75,19 @@ def test_an_offset_is_never_taken_for_zero(at):
         many.quantile(0.5, at)
     plain = evreg.fit_many(evreg.Weibull, SHARP, **design)
     close(many.quantile(0.5, at, offset=3), plain.quantile(0.5, at), 1e-5)
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, dict])
+def test_each_group_forecasts_its_own_rows_of_a_fleet(form):
+    fans = evreg.datasets.load("generator_fans").assign(site=["a", "b"] * 35)
+    many = evreg.fit_many(evreg.Weibull, fans, formula="Surv(hours, failed) ~ 1", by="site")
+    ask = {"horizon": 2000, "method": "wald"}
+    close(many.forecast(fleet=form(fans), **ask), many.forecast(**ask))
+    new = form({"age": [0, 0], "site": ["b", "a"]})
+    chance = many.cdf(2000)["estimate"].to_numpy()
+    close(many.forecast(fleet=new, counts=[10, 1000], **ask)["estimate"], chance * [1000, 10])
+    with pytest.warns(evreg.IntervalWarning, match="no unit in service"):
+        found = many.forecast(fleet=form({"age": [0], "site": ["b"]}), **ask)
+    close(found["estimate"], [np.nan, chance[1]], equal_nan=True)
+    with pytest.raises(evreg.DataError, match="'site' was not fitted"):
+        many.forecast(fleet=form({"age": [0], "site": ["c"]}), **ask)
