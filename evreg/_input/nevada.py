@@ -280,10 +280,11 @@ def _warn_of_unwatched(
     expected = counted[final].sum() / max(exposed[final].sum(), 1) * exposed[beyond].sum()
     advice = f"If failures are not reported beyond that age, pass warranty={last + 1}."
     stops = f" No unit came back after {last + 1} periods of service. {advice}"
+    to_come = " If the last periods are still to come, leave their columns out."
     if blank.any():
         hint = stops * bool(last >= 0 and beyond.any() and blank[beyond].all())
         if not (inside & ~blank)[:, -1].any():
-            hint = " If the last periods are still to come, leave their columns out."
+            hint = to_come
         warn(
             f"{blank.sum()} blank cells of units in service are taken as 0 returns.{hint}",
             UserWarning,
@@ -293,3 +294,17 @@ def _warn_of_unwatched(
             f"The returns stop abruptly, where about {expected:,.0f} more were due.{stops}",
             UserWarning,
         )
+    elif (due := _due_at_the_end(counted, exposed, ages, inside)) > _MISSED:
+        warn(
+            f"The last columns have no returns, where about {due:,.0f} were due.{to_come}",
+            UserWarning,
+        )
+
+
+def _due_at_the_end(counted: Array, exposed: Array, ages: Array, inside: Array) -> float:
+    """The returns due after the last column with any, at the earlier rates of the same ages."""
+    so_far = np.logical_or.accumulate(counted.any(axis=0)[::-1])[::-1]
+    seen, size = inside & so_far, ages.max(initial=0) + 1
+    returns, units = (np.bincount(ages[seen], x[seen], size) for x in (counted, exposed))
+    later = inside & ~so_far
+    return float((returns / np.maximum(units, 1))[ages[later]] @ exposed[later])

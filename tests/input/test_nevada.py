@@ -302,3 +302,11 @@ class TestShortYears:
     )
     def test_days_are_no_years(self, labels):
         assert ages(evreg.nevada(chart(labels[:3], labels[1:]))) == [3, 2, 1]
+
+
+def test_months_to_come_that_were_filled_with_zeros():
+    busy = chart(cells=[[20, 25, 30], [NAN, 22, 24], [NAN, NAN, 19]])
+    with pytest.warns(UserWarning, match="last columns have no returns"):
+        evreg.nevada(busy.assign(Oct=0))
+    # Failures that come only in the first month end with the shipments.
+    evreg.nevada(chart(cells=[[20, 1, 0], [NAN, 22, 0], [NAN, NAN, 19]]).assign(Oct=0))
