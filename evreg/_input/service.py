@@ -38,9 +38,9 @@ def count_columns(table: Table, loosely: bool = False) -> list[str]:
     return [x for x in map(str, table.names) if any(p.fullmatch(x.strip()) for p in patterns)]
 
 
-def warranty_in(table: Table) -> Array | None:
+def warranty_in(table: Table, beside: str = PRESENT_AGE) -> Array | None:
     """Each row's warranty, if a table with present ages states any. A blank one has no end."""
-    if PRESENT_AGE not in table or WARRANTY not in table or table[WARRANTY].dtype.kind not in "iuf":
+    if beside not in table or WARRANTY not in table or table[WARRANTY].dtype.kind not in "iuf":
         return None
     limits = numbers(table[WARRANTY], WARRANTY)
     stated = limits[np.isfinite(limits)]

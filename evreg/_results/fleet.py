@@ -105,6 +105,12 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
         rows, age, factor = _ages(about, table)
         if (stated := service.warranty_in(table)) is not None:
             own = factor * stated[rows]
+        elif warranty is None and service.warranty_in(table, beside="age") is not None:
+            warn(
+                f"The fleet's column {WARRANTY!r} is not used. If it is in the units of the ages, "
+                f"give those in a column {PRESENT_AGE!r}; if not, pass warranty= or leave it out.",
+                UserWarning,
+            )
         if counts is None:
             counts = next((x for x in (name, "count") if x is not None and x in table), None)
         counts = table[counts] if isinstance(counts, str) else counts
@@ -119,7 +125,8 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
         raise DataError(f"counts needs a number for each of the {size} rows of the fleet.")
     units, labels = units + np.zeros(size), None if table is None else table.index
     used = np.isin(np.arange(size), rows)
-    reject(used & ~np.isfinite(age), "The age is missing", "Give every unit its age.", labels)
+    remedy = "Give every unit its age, and fill in any columns of the response that the fleet has."
+    reject(used & ~np.isfinite(age), "The age is missing", remedy, labels)
     bad = used & ~((units >= 0) & (units < np.inf))
     reject(bad, "The count of units is missing or negative", "Give 0 or more.", labels, units)
     return Fleet(rows, age[rows], units[rows], _fleet_limits(about, warranty, own, age[rows]))

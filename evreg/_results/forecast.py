@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, choose, quiet, warn
-from .._inference import automatic, forecast
+from .._inference import automatic, forecast, methods
 from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
+from .._inference.mixed_fit import MixedFit
 from .._inference.targets import Target
 from .._solvers.estimate import Cause
 from . import intervals
 from .base import Base
 from .fleet import Fleet, fleet_places, read_fleet, survivors
+from .resampling import source_of
 from .tabulation import COLUMNS, checked_values
+
+# Each row of the fleet gets a column for the effect of each of its groups.
+_MOST_CELLS = 2e7
 
 
 class NoUnits(DataError):
@@ -95,6 +100,18 @@ def table_of(
     return frame
 
 
+def _in_groups(fit: MixedFit, laws: Laws) -> tuple[MixedFit, Laws]:
+    """With the effects of the fleet's groups as coefficients, since its units share them."""
+    levels = sum(len(np.unique(laws.place.rows[:, :, j].sum(axis=1))) for j in fit.solution.effects)
+    if levels * max(len(laws.place.rows), levels) > _MOST_CELLS:
+        raise DataError(
+            f"A forecast for {len(laws.place.rows):,} rows in {levels:,} groups is too large. Join "
+            "equal rows with counts=, or forecast fewer groups at a time."
+        )
+    fit = fit.at([laws])
+    return fit, fit.resolved([laws])[0]
+
+
 class Forecast(Base):
     @quiet
     def forecast(
@@ -113,7 +130,8 @@ class Forecast(Base):
 
         The estimate is :math:`\sum_i w_i (1 - S_i(a_i + h) / S_i(a_i))`, over units of age
         :math:`a_i`; a unit that fails is not replaced. The bounds are a prediction interval for
-        the number itself. They allow both for chance and for the uncertain parameters.
+        the number itself. They allow both for chance and for the uncertain parameters. With
+        ``(1 | g)``, each unit is in a fitted group, whose uncertain effect is one of those.
 
         Parameters
         ----------
@@ -168,14 +186,21 @@ class Forecast(Base):
             units = survivors(about, warranty)
         else:
             units = read_fleet(about, fleet, counts, warranty)
-        laws = Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
-
-        def find(target: Target, level: float) -> tuple[Interval, list[str]]:
-            return intervals.for_target(speaker, target, level, method, options)
-
+        asked = dict(options)
+        fit, laws = speaker.fit, Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
         # Infinite coefficients may cancel in a group, so a point on the way to them serves better.
         point = speaker.coefficients[0]
         point = point if np.isfinite(point).all() else speaker.shown
+        if isinstance(fit, MixedFit) and fit.solution.effects:
+            # The places above have refused any new group; these number the fitted ones.
+            place = fleet_places(about.coded, fleet, units, asked)
+            fit, laws = _in_groups(fit, Laws.of(speaker.spec, place))
+            point = np.r_[point, fit.solution.coefficients[len(point) :]]
+        chosen, source = method or intervals.default_method(speaker), source_of(speaker)
+
+        def find(target: Target, level: float) -> tuple[Interval, list[str]]:
+            return methods.confidence(fit, target, chosen, level, "two-sided", {**options}, source)
+
         frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
         if np.isnan(point).any() and speaker.cause != Cause.NO_FAILURES:
             # The data leave the number open, unless its bounds meet.

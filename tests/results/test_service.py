@@ -209,3 +209,27 @@ class TestCompeting:
         for words, other in others.items():
             with pytest.raises(evreg.DataError, match=words):
                 evreg.competing({"shock": shock, "wear": other.fit()})
+
+
+def test_a_warranty_beside_plain_ages_is_not_passed_over_in_silence():
+    with pytest.warns(UserWarning, match="'warranty' is not used"):
+        fans.forecast(2000, {"age": [1000], "warranty": [1500]}, method="wald")
+    found = fans.forecast(2000, {"present_age": [1000], "warranty": [1500]}, method="wald")
+    close(found["estimate"], 1 - LAW.sf(1500) / LAW.sf(1000))
+
+
+def test_a_forecast_for_fitted_batches():
+    rng, batch = np.random.default_rng(1), np.arange(12).repeat(8)
+    life = 1000 * np.exp(rng.normal(0, 0.6, 12))[batch] * rng.weibull(2.5, 96)
+    units = pd.DataFrame({"hours": np.minimum(life, 1000), "failed": life < 1000, "batch": batch})
+    res = evreg.Weibull.from_formula("Surv(hours, failed) ~ (1 | batch)", units).fit()
+    effects = res.random_effects["batch"]["estimate"].to_numpy()[batch[life > 1000]]
+    law = stats.weibull_min(1 / res.params["sigma"], scale=np.exp(res.params.iloc[0] + effects))
+    found = res.forecast(300)
+    close(found["estimate"], (1 - law.sf(1300) / law.sf(1000)).sum())
+    close(res.forecast(300, units), found)
+    # In a huge fleet of one batch, only the uncertainty of its chance is left.
+    huge = res.forecast(500, {"age": [0], "batch": [2], "count": [1e8]})
+    close(huge / 1e8, res.cdf(500, {"batch": [2]}), 0.05)
+    with pytest.raises(evreg.DataError, match="new group"):
+        res.forecast(300, {"age": [0]})

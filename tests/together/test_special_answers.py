@@ -68,8 +68,6 @@ def test_a_forecast_is_the_fleet_times_its_chance_of_failing(cell):
         frame, said = heard(source.forecast, 1, fleet, method="wald", **more)
         if cell.model in PEAKS:
             assert frame is None and "use risk" in said, said
-        elif "|" in cell.formula:
-            assert frame is None and "(1 | g)" in said, said
         else:
             assert frame is not None, said
             estimate, lower, upper = frame.iloc[-1]
