@@ -47,10 +47,10 @@ _FAR_FROM_MAXIMUM = (
     "The estimate by {} lies outside the interval of the likelihood, which is widened to reach it. "
     "Check the fit of the model, and look for outliers."
 )
-_SHORT_FOR_HAC = 200
+_SHORT_FOR_HAC = 1000
 _HAC = (
-    f"In fewer than {_SHORT_FOR_HAC} observations a HAC covariance is often too small: under "
-    "moderate serial dependence, a 95% interval for a trend covers it about 90% of the time."
+    f"In fewer than {_SHORT_FOR_HAC:,} observations a HAC covariance is often too small: under "
+    "moderate serial dependence, a 95% interval for a trend covers it 90 to 92% of the time."
 )
 
 

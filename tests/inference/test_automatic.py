@@ -144,8 +144,8 @@ class TestWithoutMaximum:
 
 @pytest.mark.filterwarnings("error::evreg.IntervalWarning")
 def test_hac_warns_in_a_short_record_only():
-    y, hac = np.random.default_rng(0).gumbel(size=200), {"maxlags": 4}
-    long, short = (evreg.Gumbel(x).fit(cov_type="HAC", cov_kwds=hac) for x in (y, y[:70]))
+    y, hac = np.random.default_rng(0).gumbel(size=1000), {"maxlags": 4}
+    long, short = (evreg.Gumbel(x).fit(cov_type="HAC", cov_kwds=hac) for x in (y, y[:200]))
     assert long.quantile(0.9, method="auto").attrs["method"] == "robust rstar"
     with pytest.warns(evreg.IntervalWarning, match="HAC covariance is often too small"):
         short.quantile(0.9, method="auto")
