@@ -79,7 +79,9 @@ def select_threshold(
     .. math:: \frac{1}{500} \sum_{j=1}^{500} |Q(j / 501) - \hat Q(j / 501)|.
 
     A low threshold raises it through bias, and a high one through variance. The interval of a
-    later fit takes the chosen threshold as known.
+    later fit takes the chosen threshold as known, and the tail above it as exactly a GPD. Far
+    beyond the record its upper bound is then often too low (see :doc:`simulations`), so compare
+    the answers at higher thresholds.
 
     Parameters
     ----------
