@@ -76,7 +76,7 @@ class Profiles:
     @cached_property
     def constant(self) -> Array:
         """The items that depend on held coefficients alone."""
-        return ~self.quantity.matrix.any(axis=(1, 2))
+        return ~np.asarray(self.quantity.matrix.any(axis=(1, 2)))
 
     def of_items(self, part: _T, items: Array) -> _T:
         """Something that each series has, for these items."""

@@ -215,7 +215,7 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
     notes, method = [], found.method
     if asked == "auto" and not (fit.has_likelihood or source.sample or source.robust):
         notes.append(f"The data were removed, so these are only {method!r} intervals.")
-    lacking = np.isnan(found.bounds).any(axis=0)
+    lacking = np.asarray(np.isnan(found.bounds).any(axis=0))
     irregular = (fit.cause != Cause.NONE) & lacking.any(axis=1) | (fit.cause == Cause.FAILED)
     for name in np.unique(status(fit.cause[irregular])):
         subject = "This fit has" if len(fit.cause) == 1 else "Some series have"

@@ -35,7 +35,8 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     problem, z, home = take(problem, series), region.z, region.theta[first]
     if shape is not None:
         at, walls = shape.at, take(shape.walls, series) + np.zeros((len(series), 2))
-        inner = np.sinh(np.linspace(*np.arcsinh(walls).T, _POINTS, axis=1)[:, 1:-1])
+        low, high = np.arcsinh(walls).T
+        inner = np.sinh(np.linspace(low, high, _POINTS, axis=1)[:, 1:-1])
         nodes = np.column_stack([walls[:, [0, 0]], inner, walls[:, [1, 1]]])
     elif problem.sample.truncated and problem.layout.tau is not None:
         at, nodes = problem.layout.tau, home[:, problem.layout.tau, None] * _TAUS
