@@ -97,7 +97,8 @@ def _moved_terms(problem: Problem, theta: Array, step: Array) -> list[Term]:
 def _points(problem: Problem) -> Problem:
     """Without the rows that stand for time, which come last and can be very many."""
     some, rows = slice(np.flatnonzero(problem.data.exact.any(axis=0))[-1] + 1), problem.rows
-    scale, growth = (None if x is None else x.select(some) for x in (rows.scale, rows.growth))
+    scale = None if rows.scale is None else rows.scale.select(some)
+    growth = None if rows.growth is None else rows.growth.select(some)
     shapes = [part.select(some) for part in rows.shapes]
     rows = Rows(rows.layout, rows.location[:, :, some], scale, shapes, growth)
     data, sample = problem.data.select(some), problem.sample.select(some)
@@ -148,8 +149,12 @@ def _differences(
         if below is not None or above is not None:
             moved = replace(
                 data,
-                below=data.below if below is None else data.below + move * below,
-                above=data.above if above is None else data.above + move * above,
+                below=data.below
+                if below is None or data.below is None
+                else data.below + move * below,
+                above=data.above
+                if above is None or data.above is None
+                else data.above + move * above,
             )
             own = replace(problem, data=moved)
         terms += own.terms(lower, upper, weight / (2 * move))

@@ -7,7 +7,7 @@ back as NaN, and is left to the next way. See limit.c.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def _limits(maximum: Maximum, region: Region, quantity: Quantity, z: Array, foun
     )
     index = np.flatnonzero(np.isfinite(region.root).all(axis=(1, 2)) & (np.abs(z) > 1e-3))
     for effort in EFFORTS[: 1 + cornered]:
-        own = region.objective, quantity, *given
+        own: tuple[Any, ...] = region.objective, quantity, *given
         objective, asked, *rest = own if len(index) == count else take(own, index)
         compiled, program = compiled_form(objective), compiled_quantity(asked)
         if not len(index) or compiled is None or program is None:

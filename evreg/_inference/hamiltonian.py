@@ -161,7 +161,7 @@ class Sampler:
             if turn >= _WARM:
                 for _ in range(repeats):
                     white = state.white if self.exact else self.rng.normal(size=state.white.shape)
-                    kept.append((state.mean + apply(state.root, white), state.point))
+                    kept.append((state.mean + apply(state.root, np.asarray(white)), state.point))
                 continue
             step = float(np.clip(step * np.exp(1.5 * (chance.mean() - _ACCEPTED)), 0.03, 2.0))
             if turn >= 5:

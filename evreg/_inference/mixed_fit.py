@@ -158,7 +158,7 @@ class MixedFit(Fit):
                 f"A fit with a smooth or (1 | g) has no {method!r} intervals. Use 'auto', which "
                 "allows for the chosen smoothness and the groups' effects, or 'wald'."
             )
-        used, notes = target.rows.any(axis=1), []
+        used, notes = np.asarray(target.rows.any(axis=1)), []
         is_sd = used[:, list(self.solution.effects)].any(axis=1) & (self.asked is None)
         if (used[is_sd].sum(axis=1) > 1).any():
             raise ValueError(

@@ -182,8 +182,9 @@ class Posterior:
         self.centre[series] += apply(self.root[series], mean)
         self.root[series] = self.root[series] @ factor
         change = np.maximum(np.abs(mean) / 2, np.abs(factor - np.eye(size)).max(axis=2))
+        known = np.asarray(known)
         known[known] = (change.max(axis=1) > 0.5) | (points.effective[known] < _FEWEST / 2)
-        return np.asarray(known)
+        return known
 
     def average(
         self, estimator: Estimator, items: int, accuracy: Accuracy, cost: int = 1

@@ -192,6 +192,6 @@ def _row_bounds(problem: Problem) -> tuple[Array, Array] | None:
     upper = np.where(data.weights > 0, np.minimum(data.upper, _OPEN), _OPEN)[:, :, None]
     shape = rows.shapes[0]
     varied = rows.scale or rows.growth or rows.location.shape[1] > problem.shifts
-    if varied or np.ndim(shape.offset) or shape.free and shape.design is not None:
+    if varied or np.ndim(np.asarray(shape.offset)) or shape.free and shape.design is not None:
         return lower, upper
     return lower.max(axis=1, keepdims=True), upper.min(axis=1, keepdims=True)

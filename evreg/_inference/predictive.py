@@ -122,7 +122,7 @@ class _Mixture(NamedTuple):
 
     def unasked(self, values: Array, items: Array) -> Array:
         """Where a value or a covariate is missing, so that NaN is the answer."""
-        missing = np.isnan(self.event.laws.place.rows).any(axis=(1, 2))
+        missing = np.asarray(np.isnan(self.event.laws.place.rows).any(axis=(1, 2)))
         return np.isnan(values) | (missing[items] if self.event.lengths is None else missing.any())
 
 

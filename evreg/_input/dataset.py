@@ -236,8 +236,8 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         columns["upper"] = columns["lower"]
     labels = index if kept is None else kept if index is None else index[kept]
     built, widths = [], [len(rate[0].names)] if rate else []
-    for source in request.sources:
-        built.append(_build(source, kept, labels, len(columns["lower"])))
+    for each in request.sources:
+        built.append(_build(each, kept, labels, len(columns["lower"])))
         widths.append(len(built[-1][0].names) * (built[-1][1] is not None))
         size.check(widths, len(columns["lower"]))
     matrices = [matrix for _, matrix in built]

@@ -71,7 +71,7 @@ class Penalized:
     def of(cls, structure: Structure, origin: Array, integrated: int | None) -> Penalized:
         """The coordinates without a penalty are measured from the coefficients `origin`."""
         rows, predictors, smooths, levels, fixed = structure
-        size, bent = len(origin), smooths.any(axis=0)
+        size, bent = len(origin), np.asarray(smooths.any(axis=0))
         shift = np.where(bent | np.isin(np.arange(size), list(levels)), 0.0, origin)
         parts, maps, dense, end, limits = [], [], {}, 0, {}
         for which, own in enumerate(predictors):
@@ -105,7 +105,7 @@ class Penalized:
             unit = predictors[grouped[0]].unit
             maps.append(np.eye(size)[:, [integrated]] * unit)
             held = [fixed[integrated] / unit] * 2 if integrated in fixed else None
-            limits[end], end = held or [-np.inf, np.inf], end + 1
+            limits[end], end = np.array(held or [-np.inf, np.inf]), end + 1
         matrix, (lower, upper) = np.hstack(maps), np.array([[-np.inf], [np.inf]]) * np.ones(end)
         for j, ends in limits.items():
             lower[j], upper[j] = ends

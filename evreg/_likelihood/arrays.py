@@ -36,7 +36,7 @@ def take(item: _T, index: Array | slice) -> _T:
     A dataclass whose attribute `is_shared` is true has one batch for all series, and is kept.
     """
     thing: Any = item
-    kind = type(thing)
+    kind: Any = type(thing)
     if isinstance(thing, np.ndarray):
         return item if len(thing) == 1 else thing[index]  # type: ignore[return-value]
     if not _holds_series(kind) or getattr(thing, "is_shared", False):
@@ -47,7 +47,8 @@ def take(item: _T, index: Array | slice) -> _T:
         if type(part) is np.ndarray:
             parts.append(part if len(part) == 1 else part[index])
         else:
-            parts.append(take(part, index) if _holds_series(type(part)) else part)
+            own: Any = type(part)
+            parts.append(take(part, index) if _holds_series(own) else part)
     if listed:
         return parts if kind is list else tuple.__new__(kind, parts)  # type: ignore[return-value]
     copy: Any = object.__new__(kind)

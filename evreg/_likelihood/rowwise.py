@@ -7,7 +7,7 @@ broadcast to that, and a `Jet` has the derivatives in them.
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -69,7 +69,9 @@ class FamilyRows:
         family, density = self.spec.family, term.kind == "logpdf"
         location, *shapes, s = predictors[: 2 + family.n_shapes]
         growth = predictors[2 + family.n_shapes :]
-        ends = [end.offset * np.exp(-growth[0]) if growth else end.offset for end in term.ends]
+        ends: list[Any] = [
+            end.offset * np.exp(-growth[0]) if growth else end.offset for end in term.ends
+        ]
         factor = np.exp(-s) + np.zeros((batch, 1))
         points = [(y - location) * factor for y in ends]
         if term.kind == "interval":
@@ -79,8 +81,8 @@ class FamilyRows:
             value = jets[0].value
         jets = [with_scale(jet, z, factor, density) for jet, z in zip(jets, points, strict=True)]
         if growth:
-            jets = [with_growth(jet, -y, density) for jet, y in zip(jets, ends, strict=True)]  # type: ignore[operator]
-        jet = _between(*jets, *shares) if term.kind == "interval" else jets[0]  # type: ignore[call-arg]
+            jets = [with_growth(jet, -y, density) for jet, y in zip(jets, ends, strict=True)]
+        jet = _between(*jets, *shares) if term.kind == "interval" else jets[0]  # type: ignore[call-arg, arg-type]
         jet = jet._replace(value=value - s - sum(growth) if density else value).mirrored()
         return jet if term.weight is None else jet.map(lambda x: x * term.weight)
 

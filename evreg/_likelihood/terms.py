@@ -361,9 +361,8 @@ class Rows(NamedTuple):
                 mask = live if mask is None else mask & live
             if mask is not None and not np.count_nonzero(mask):
                 continue
-            index = (
-                None if mask is None else (mask[0] if len(mask) == 1 else mask.any(0)).nonzero()[0]
-            )
+            used: Any = None if mask is None else mask[0] if len(mask) == 1 else mask.any(0)
+            index = None if used is None else used.nonzero()[0]
             count = lower.shape[1] if index is None else len(index)
             for part in blocks(count, 1, _CHUNK):
                 rows = part if index is None or count == lower.shape[1] else index[part]

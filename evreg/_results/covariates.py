@@ -52,7 +52,8 @@ def locate(
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
     table = table_of(about, exog)
-    lengths = [np.shape(x)[:1] for x in (None if table else exog, *arrays, *given.values())]
+    parts: list[Any] = [None if table else exog, *arrays, *given.values()]
+    lengths = [np.shape(x)[:1] for x in parts]
     if (table and not table.rows) or (0,) in lengths:
         raise DataError("The covariates have no rows. Give at least one at which to answer.")
     main = 0 if outline.designs[0].names else 1

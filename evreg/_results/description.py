@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._families import Family
+from .._inference.laws import Pole
 from .._inference.predictors import Predictors, under_scaling
 from .._inference.targets import Target
 from .._input.additive import NEW, Additive
@@ -54,7 +55,7 @@ class Declaration:
         default_factory=dict
     )
     #: The mean is infinite where this times (1, log sigma, *shapes) is 0 or more.
-    mean_pole: tuple[float, ...] | None = None
+    mean_pole: Pole | None = None
     #: The models within this one, by name, with the values of its shapes that give them.
     contains: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     #: For each edge at which the fit becomes another model: that model of the same rows.

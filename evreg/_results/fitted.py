@@ -172,7 +172,8 @@ class Fitted:
         if self.about.outline.rate is None:
             return self.frequency.pooled()
         if "mixed_rate" in self.kept and self.about.dataset is None:
-            return MixedRate(*self.kept["rate"], solution=mixed.restored(self.kept["mixed_rate"]))
+            solution = mixed.restored(self.kept["mixed_rate"])
+            return replace(MixedRate(*self.kept["rate"]), solution=solution)
         if self.about.dataset is None:
             return Rate(*self.kept["rate"])
         return regressed(self.about, self.frequency)

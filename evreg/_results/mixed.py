@@ -31,7 +31,8 @@ _SHORT_OF_CORNER = 0.95
 def _penalized(designs: Sequence[Design]) -> tuple[Array, dict[int, int]]:
     """The smooths' penalties on all the coefficients, and the levels of each grouping."""
     size, start = sum(len(design.names) for design in designs), 0
-    penalties, levels = [np.empty((0, size))], {}
+    penalties = [np.empty((0, size))]
+    levels: dict[int, Any] = {}
     for design in designs:
         if isinstance(design, Additive):
             for smooth in design.smooths:

@@ -169,7 +169,7 @@ def solve(model: Penalized, start: Array, held: Mapping[int, float]) -> Smoothed
         climb(point * share)
         if laplace.height > -np.inf:
             break
-    for j in np.flatnonzero((lower < upper)[0] & (laplace.height > -np.inf)):
+    for j in np.flatnonzero((lower < upper)[0] & (laplace.height > -np.inf)).tolist():
         assert laplace.best is not None
         if (rival := _other_peak(model, laplace.best, j)) is not None:
             climb(rival[None])
