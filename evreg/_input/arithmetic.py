@@ -19,6 +19,9 @@ import pandas as pd
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow", ast.USub: "neg"}
 # Functions and methods whose result whole numbers may be unable to hold.
 _REAL = {"mul", "multiply", "pow", "power", "square", "prod", "cumprod", "reciprocal", "piecewise"}
+_REAL |= {"dot", "inner", "polyval", "vander"}
+# formulaic's transforms that take powers of a column in its own type.
+_OF_REALS = {"poly", "scale", "standardize"}
 
 
 def _kind(value: Any) -> str:
@@ -32,10 +35,14 @@ def _number(value: Any) -> Any:
     return value.astype(float if getattr(value, "hasnans", False) else np.int64)
 
 
+def real(value: Any) -> Any:
+    """A column of booleans or whole numbers as floats, and anything else as it is."""
+    return value.astype(float) if _kind(value) in ("b", "i", "u") else value
+
+
 def _as_reals(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Whole numbers give whole numbers where those are exact, so that levels keep their names."""
-    reals = [x.astype(float) if _kind(x) in ("b", "i", "u") else x for x in args]
-    found = function(*reals, **options)
+    found = function(*map(real, args), **options)
     whole = all(_kind(x) in ("b", "i", "u") or isinstance(x, int) for x in args)
     if whole and _kind(found) == "f":
         cells = np.asarray(found, float)
@@ -64,6 +71,7 @@ def _call(
 ) -> Any:
     name, owner = getattr(function, "__name__", ""), getattr(function, "__self__", None)
     if getattr(function, "__is_stateful_transform__", False):
+        args = tuple(map(real, args)) if name in _OF_REALS else args
         return function(*args, _state=state.setdefault(text, {}), **options)
     if isinstance(function, np.ufunc):
         if len(args) > function.nin:

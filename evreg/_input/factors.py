@@ -18,7 +18,7 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from .._common import Array, DataError
-from . import formula
+from . import arithmetic, formula
 from .columns import plain, refuse_dates, reject
 from .containers import as_series
 from .formula import Expression, Factor
@@ -160,6 +160,11 @@ def materialize(
         return Parsed(factor.expr, eval_method="lookup") if factor.expr in values else factor
 
     terms = formula.with_factors(parsed, lookup)
+    # formulaic multiplies the factors of an interaction in their own type, which may overflow.
+    values = {
+        text: x if text in levels or isinstance(x, FactorValues) else arithmetic.real(x)
+        for text, x in values.items()
+    }
     states = {
         name: (Parsed.Kind.CATEGORICAL, {"categories": list(found)})
         for name, found in levels.items()

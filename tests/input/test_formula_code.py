@@ -114,3 +114,21 @@ def test_intervals_are_levels_at_new_rows():
     data = DATA.assign(band=pd.cut(z, 3))
     res = model("y ~ band", data).fit()
     np.testing.assert_allclose(res.predict(data[:5]), res.predict()[:5])
+
+
+@pytest.mark.parametrize(
+    ("term", "column"),
+    [
+        ("poly(n, 3, raw=True)", lambda n: n**3),
+        ("n:I(n + 1):I(n + 2)", lambda n: n * (n + 1) * (n + 2)),
+        ("np.polyval([1, 0, 0, 0], n)", lambda n: n**3),
+        ("scale(1000 * n, center=False)", lambda n: n / np.sqrt((n**2).sum() / 59)),
+    ],
+)
+def test_products_of_whole_numbers_do_not_overflow(term, column):
+    cycles = 300_000 * np.arange(1, 61)
+    found = model(f"y ~ {term}", DATA.assign(n=cycles))
+    np.testing.assert_allclose(found.exog[:, -1], column(cycles.astype(float)))
+    res = found.fit()
+    whole, real = (res.predict({"n": [n]}).item() for n in (18_000_000, 18e6))
+    assert whole == pytest.approx(real)
