@@ -20,7 +20,7 @@ from .._inference.targets import Target, linear
 from .._likelihood.arrays import blocks
 from .._likelihood.sample import Sample
 from . import intervals
-from .base import Base
+from .base import Base, fitted_of
 from .covariates import locate
 from .description import Description
 from .evaluation import of_one
@@ -116,6 +116,10 @@ def predictors_at(
     return found, labels
 
 
+def _speaker(fitted: Fitted, which: str) -> Fitted:
+    return fitted.speaker() if which in ("mean", "median", "quantile") else fitted
+
+
 class Prediction:
     """Predictions with their uncertainty, from ``get_prediction``.
 
@@ -127,7 +131,20 @@ class Prediction:
         Their standard errors, by the delta method.
     """
 
-    def __init__(self, fitted: Fitted, question: Question, labels: pd.Index) -> None:
+    @quiet
+    def __init__(
+        self,
+        results: Any,
+        of_limit: bool,
+        which: str,
+        options: dict[str, Any],
+        place: Predictors,
+        labels: pd.Index,
+    ) -> None:
+        self._asked = results, of_limit, which, dict(options), place, labels
+        fitted = fitted_of(results)
+        fitted = fitted.limit if of_limit and fitted.limit else fitted
+        question = _question(fitted.about, which, dict(options), place)
         self._fitted, self._question, self.row_labels = fitted, question, labels
         self.predicted, self.se = np.empty((2, question.size))
         for some in blocks(question.size, 1, 128 if fitted.about.mixed else question.size):
@@ -138,6 +155,10 @@ class Prediction:
             self.predicted[some] = target.back(wald.linearize(fit.normal, target)[0][0])
             self.se[some] = standard_error(fit, target)[0]
         self.predicted_mean, self.se_mean = self.predicted, self.se
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As what was asked, since a question holds closures, which no other process can take."""
+        return Prediction, self._asked
 
     @quiet
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
@@ -184,9 +205,7 @@ class Predictions(Base):
         >>> res.predict({"temp": [170, 190]}, which="median").round(-1).tolist()
         [4880.0, 1970.0]
         """
-        speaker = (
-            self._fitted.speaker() if which in ("mean", "median", "quantile") else self._fitted
-        )
+        speaker = _speaker(self._fitted, which)
         return predict_at(speaker.about, speaker.shown[None], exog, which, options, speaker.fit)
 
     @property
@@ -205,17 +224,14 @@ class Predictions(Base):
         >>> list(res.get_prediction({"temp": [130]}).summary_frame(method="lr"))
         ['predicted', 'se', 'ci_lower', 'ci_upper']
         """
-        speaker = (
-            self._fitted.speaker() if which in ("mean", "median", "quantile") else self._fitted
-        )
+        speaker = _speaker(self._fitted, which)
         rows, labels = locate(speaker.about.coded, exog, options, each_row=True)
         for name in options.keys() - {"p", "transform"}:
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
-        return Prediction(
-            speaker, _question(speaker.about, which, options, Predictors.of(rows)), labels
-        )
+        of_limit = speaker is not self._fitted
+        return Prediction(self, of_limit, which, options, Predictors.of(rows), labels)
 
     @quiet
     def distribution_params(self, exog: Any = None, **options: Any) -> pd.DataFrame:
