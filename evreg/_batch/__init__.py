@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from .._common import quiet
@@ -107,7 +108,7 @@ def fit_many(
     """
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise TypeError(f"model is a class such as evreg.GEV, not {model!r}.")
-    if workers is not None and not (isinstance(workers, int) and workers > 0):
+    if workers is not None and not (isinstance(workers, Integral) and workers > 0):
         raise ValueError(f"workers is a positive whole number, not {workers!r}.")
     plan = Plan({} if fixed is None else dict(fixed), workers, progress, method, xi_prior)
     if library(data) == "xarray" and by is None:

@@ -70,7 +70,7 @@ def save_pickle(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> Non
             "top level of a module, or its values made a column of the data."
         ) from error
     if isinstance(target, str | os.PathLike):
-        path = Path(target)
+        path = Path(target).expanduser()
         write({path: gzip.compress(content) if path.suffix == ".gz" else content}, set())
     else:
         target.write(content)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Set, ValuesView
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
@@ -165,6 +165,10 @@ def typed(values: Any) -> Array:
     if column or isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         series = uncoded(as_series(values))
         return series.to_numpy("M8[us]" if series.dtype.kind == "M" else None)
+    if isinstance(values, ValuesView):
+        values = list(values)
+    elif hasattr(type(values), "toarray"):  # SciPy's sparse matrices
+        values = values.toarray()
     cells = as_array(values)
     if np.ma.isMA(cells):
         data, mask = np.ma.getdata(cells), np.ma.getmaskarray(cells)
@@ -180,6 +184,8 @@ def numbers(values: Any, name: str) -> Array:
     """A new float array of any shape, with NaN for what is missing."""
     if type(values) is np.ndarray and values.dtype.kind in "iufb":
         return values.astype(float)
+    if isinstance(values, Iterator | Set):
+        raise DataError(f"{name!r} is a {type(values).__name__}, which has no rows. Pass a list.")
     cells = typed(values)
     if cells.dtype.kind not in "iufb":
         if hasattr(type(values), "columns"):

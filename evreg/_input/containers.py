@@ -190,7 +190,9 @@ def as_series(values: Any, name: str = "The data") -> pd.Series:
         if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iufbU":
             native = _from_arrow(values.array.__arrow_array__())
             return native.set_axis(values.index).rename(values.name)
-        return values
+        # pandas keeps a file's byte order, and then cannot select rows.
+        foreign = isinstance(values.dtype, np.dtype) and not values.dtype.isnative
+        return values.astype(values.dtype.newbyteorder("=")) if foreign else values
     if isinstance(values, pd.Index):
         return pd.Series(values.to_flat_index())
     if isinstance(values, pd.api.extensions.ExtensionArray):
@@ -211,7 +213,13 @@ def as_series(values: Any, name: str = "The data") -> pd.Series:
     if not cells.dtype.isnative:
         cells = cells.astype(cells.dtype.newbyteorder("="))
     if cells.dtype.kind == "S":
-        cells = np.ma.array(np.char.decode(np.ma.getdata(cells)), mask=np.ma.getmask(cells))
+        try:
+            cells = np.ma.array(np.char.decode(np.ma.getdata(cells)), mask=np.ma.getmask(cells))
+        except UnicodeDecodeError as error:
+            raise DataError(
+                f"{name} holds {error.object!r}, which is not UTF-8. Decode it first, as with "
+                "numpy.char.decode(values, 'cp1252')."
+            ) from None
     column = _from_masked(cells) if np.ma.isMA(cells) else pd.Series(cells)
     if (labels := labels_of(values)) is not None:
         column.index = labels

@@ -190,7 +190,7 @@ def load(source: str | os.PathLike[str] | IO[bytes] | Mapping[str, Any]) -> Any:
         try:
             with ExitStack() as stack:
                 if isinstance(source, str | os.PathLike):
-                    source = stack.enter_context(open(source, "rb"))
+                    source = stack.enter_context(open(os.path.expanduser(source), "rb"))
                 return _unpickle(source)
         except (pickle.UnpicklingError, EOFError) as error:
             raise DataError(

@@ -2,10 +2,12 @@
 
 import datetime
 import io
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import evreg
 from evreg._input.dates import parse_dates
@@ -78,3 +80,51 @@ def test_a_span_may_be_in_either_case(run):
 def test_a_period_opens_whichever_pandas_saved_it(saved, freq):
     wanted = pd.Period("2001", freq)
     assert plain.unpack((*plain.pack(wanted)[:-1], saved)) == wanted
+
+
+SMALL = pd.DataFrame({"y": RAIN.to_numpy()[:40], "x": np.arange(40.0)})
+
+
+def llf(data):
+    return evreg.Gumbel.from_formula("y ~ x", data, missing="drop").fit().llf
+
+
+def test_a_frame_in_a_files_byte_order_may_have_gaps():
+    gappy = SMALL.assign(x=SMALL["x"].mask(SMALL["x"] == 3))
+    swapped = gappy.astype(np.dtype(float).newbyteorder())
+    assert llf(swapped) == pytest.approx(llf(gappy.dropna()))
+
+
+def test_bytes_of_another_encoding_are_refused_with_the_remedy():
+    towns = np.char.encode(["Köln", "Bonn"] * 20, "cp1252")
+    with pytest.raises(evreg.DataError, match="'x' holds .* not UTF-8"):
+        llf({"y": SMALL["y"].to_numpy(), "x": towns})
+
+
+def test_the_values_of_a_dict_and_a_sparse_design_are_numbers():
+    design = sparse.csr_matrix(np.column_stack([np.ones(40), SMALL["x"]]))
+    found = evreg.Gumbel(SMALL["y"].to_dict().values(), design).fit()
+    assert found.llf == pytest.approx(llf(SMALL))
+    with pytest.raises(evreg.DataError, match="is a map.*Pass a list"):
+        evreg.Gumbel(map(float, SMALL["y"]))
+
+
+def test_workers_may_be_a_numpy_integer():
+    found = evreg.fit_many(evreg.Gumbel, SMALL[["y"]].to_numpy().T, workers=np.int64(2))
+    assert found.llf[0] == pytest.approx(evreg.Gumbel(SMALL["y"]).fit().llf)
+
+
+def test_a_tilde_is_the_home_directory(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    res = evreg.Gumbel(SMALL["y"]).fit()
+    res.save("~/fit.pickle")
+    assert (tmp_path / "fit.pickle").exists()
+    assert evreg.load("~/fit.pickle").llf == res.llf
+
+
+def test_a_prediction_can_be_sent_to_another_process():
+    res = evreg.Gumbel.from_formula("y ~ x", SMALL).fit()
+    found = res.get_prediction({"x": [1, 50]}, "quantile", p=0.9)
+    sent = pickle.loads(pickle.dumps(found))
+    pd.testing.assert_frame_equal(sent.summary_frame(method="lr"), found.summary_frame(method="lr"))
