@@ -61,7 +61,7 @@ def _translated(function: Callable[..., Array], predictors: int, args: int) -> N
 
 def _structure(item: Any) -> Hashable:
     """All that decides what a closure computes. Raises TypeError if that cannot be told."""
-    kind = type(item)
+    kind: Any = type(item)
     if item is None or kind in (bool, int, float, str, np.float64):
         return kind, item
     if isinstance(item, list | tuple):

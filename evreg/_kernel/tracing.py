@@ -187,7 +187,7 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "spacing": lambda x: x * np.finfo(float).eps,
     "matmul": _inner,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_FUNCTIONS: dict[str, Any] = {
     "where": lambda *values: record("where", *values),
     "broadcast_arrays": _broadcast,
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
