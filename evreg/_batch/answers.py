@@ -25,7 +25,7 @@ from .._results.question import Question, pose
 from .._results.recurrence import beyond_threshold, observations_a_year, timing
 from .._results.subject import least_threshold
 from .._results.tabulation import Batch
-from .fits import Fits, Part
+from .fits import Fits, SubBatch
 from .limits import at_limits
 
 _AT_LIMIT = "Some series have no maximum; their values are those of their limit, {}."
@@ -92,7 +92,7 @@ def _thresholds(fits: Fits, batch: Batch, exog: Any, options: dict[str, Any]) ->
     return None if len(shared) == 1 else own.reshape(-1, 1) + np.zeros((len(fits.found["llf"]), 1))
 
 
-def _subjects(fits: Fits, part: Part, fit: Fit, rated: bool) -> Iterator[tuple[Array, Subject]]:
+def _subjects(fits: Fits, part: SubBatch, fit: Fit, rated: bool) -> Iterator[tuple[Array, Subject]]:
     """The series of a part, in sets that share a kind of record and their truncation limits."""
     about, (members, problem, tally), method = fits.series.template, part, fits.plan.method
     sample, side, solve = (

@@ -12,7 +12,7 @@ import pandas as pd
 from .._common import Array, DataError, warn
 from .._input import formula as formulas
 from .._input.columns import STAND_IN, Table, numbers, typed
-from .._input.containers import Rows, as_array, axes_of, conform, name_of
+from .._input.containers import Extent, as_array, axes_of, conform, name_of
 from .._input.dataset import ROW_OPTIONS
 from .._input.design import Design
 from .._input.doubts import Doubts
@@ -27,7 +27,7 @@ from .._records.watch import SERIES, doubt_quiet_rows
 from .._results.description import Description, declaration_of, description_of
 from . import records
 from .matching import check_steps, of_each
-from .records import Steps
+from .records import StepAxis
 from .series import CELLS, Raw, Series
 
 #: The options that may have a value for each cell of the data.
@@ -195,7 +195,7 @@ def from_arrays(
     formula: str | None,
     options: Mapping[str, Any],
     template: Description | None = None,
-    steps: Steps | None = None,
+    steps: StepAxis | None = None,
 ) -> Series:
     """`template` and `steps` are given where these are a part of the series of a grid."""
     axes = axes_of(data) if isinstance(data, pd.DataFrame) and -2 <= axis < 2 else []
@@ -213,7 +213,7 @@ def from_arrays(
         options = options if own is None else {**options, "threshold": np.expand_dims(own, axis)}
     stepwise = {name: x for name, x in options.items() if name not in BY_SERIES}
     check_steps(
-        Rows("the steps of the data", shape[axis], axes[axis] if axes else None, True),
+        Extent("the steps of the data", shape[axis], axes[axis] if axes else None, True),
         exog,
         stepwise,
     )
@@ -238,7 +238,7 @@ def from_arrays(
     given, covariates = (
         {n: np.moveaxis(x, axis, -1) for n, x in d.items()} for d in (given, covariates)
     )
-    steps = steps or Steps.of(axes[axis] if axes else None, shape[axis], options.get("time"))
+    steps = steps or StepAxis.of(axes[axis] if axes else None, shape[axis], options.get("time"))
     template, known, state = records.read(template, given, options, steps, labels)
     series = from_columns(template, given, covariates, state)
     open_zero = response is not None and response.interval

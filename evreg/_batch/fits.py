@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     xi_prior: Any = None
 
 
-class Part(NamedTuple):
+class SubBatch(NamedTuple):
     """Some series that were fitted together."""
 
     members: Array
@@ -74,7 +74,7 @@ class Fits:
         workers = min(self.plan.workers or _cores(), len(parts))
         in_threads(work, parts, workers, label, self.plan.progress)
 
-    def _parts(self, index: Array) -> Iterator[Part]:
+    def _parts(self, index: Array) -> Iterator[SubBatch]:
         """The series of a block that can be fitted; the refusals of the others are recorded."""
         sample, refusal, tally = self.series.block(index)
         self.found["refusal"][index] = refusal
@@ -84,7 +84,7 @@ class Fits:
             good = np.flatnonzero(refusal == 0)
             yield from self._split(index[good], sample, take(tally, good))
 
-    def _split(self, index: Array, sample: Sample, tally: Tally | None) -> Iterator[Part]:
+    def _split(self, index: Array, sample: Sample, tally: Tally | None) -> Iterator[SubBatch]:
         if len(index) == 1:
             sample = sample.select(np.flatnonzero(sample.weights[0]))
         try:
@@ -93,7 +93,7 @@ class Fits:
         except Collinear:
             weak = np.ones(len(index), bool)
         if not weak.any():
-            yield Part(index, problem, tally)
+            yield SubBatch(index, problem, tally)
         elif len(index) == 1:
             self.found["refusal"][index] = REFUSALS.index("collinear covariates")
         else:
@@ -135,7 +135,7 @@ class Fits:
         found["cause"][index] = np.where(solved, Cause.NONE, Cause.NO_ROOT)
         found["cause"][index[on_gumbel_wall(problem, coefficients)]] = Cause.GUMBEL
 
-    def again(self, block: Array) -> Iterator[tuple[Part, Fit]]:
+    def again(self, block: Array) -> Iterator[tuple[SubBatch, Fit]]:
         """The fits of a block, with the surface around each."""
         for part in self._parts(block):
             index, problem, _ = part

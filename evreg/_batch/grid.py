@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._common import Array, BoundaryWarning, DataError, choose, quiet, require, warn
 from .._input.columns import numbers
-from .._input.containers import Rows, name_of
+from .._input.containers import Extent, name_of
 from .._input.conventions import decoded, located, variable_of
 from .._input.events import SHIFTED, is_shifted, warn_of_name
 from .._models.base import Model
@@ -22,7 +22,7 @@ from . import matching
 from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, designs_of, from_arrays, template_for
 from .fits import Fits, Plan
 from .maps import Maps
-from .records import Steps
+from .records import StepAxis
 from .results import statuses
 
 _FITTED = {"params": ["parameter"], "bse": ["parameter"], "llf": [], "nobs": [], "status": []}
@@ -50,7 +50,7 @@ class _Chunk:
     #: The role and the name of each array that arrives, and whether it runs along the series.
     arrays: list[tuple[str, str, bool]]
     maps: Maps
-    steps: Steps
+    steps: StepAxis
 
     def inputs(self, data: Array, *arrays: Array) -> tuple[Fits, dict[str, Array]]:
         given: dict[str, dict[str, Any]] = {"exog": {}, "map": {}, "mark": {}}
@@ -113,7 +113,7 @@ def _events(xr: Any, dim: str, options: dict[str, Any]) -> list[str]:
     return [SHIFTED.format("event")] * shifted
 
 
-def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> Steps:
+def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> StepAxis:
     """Check the labels of what has a value for each step, and leave `options` without them."""
     for name in options.keys() & {*BY_CELL, *BY_SERIES}:
         options[name] = matching.by_cell(xr, data, dim, options[name], name, name in BY_CELL)
@@ -127,8 +127,8 @@ def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> 
         columns = exog.items() if isinstance(exog, Mapping) else ()
         shared = {name: x for name, x in columns if not isinstance(x, xr.DataArray)}
     labels = data.indexes.get(dim)
-    matching.check_steps(Rows("the data", data.sizes[dim], labels, True), shared, stepwise)
-    steps = Steps.of(labels, data.sizes[dim], options.get("time"))
+    matching.check_steps(Extent("the data", data.sizes[dim], labels, True), shared, stepwise)
+    steps = StepAxis.of(labels, data.sizes[dim], options.get("time"))
     options.update({"time": True} if steps.times is not None else {})
     for name, values in stepwise.items():
         if isinstance(values, xr.DataArray) and name == "block":

@@ -15,11 +15,11 @@ from .._models import request
 from .._models.base import Model
 from .._results.description import Description
 from .matching import of_each
-from .series import CELLS, Raw, Series, apply
+from .series import CELLS, Raw, Series, map_columns
 
 
 @dataclass(frozen=True)
-class _Groups:
+class _GroupReader:
     """Columns and (columns, rows) designs whose rows are in the order of their groups."""
 
     columns: dict[str, Array]
@@ -32,7 +32,7 @@ class _Groups:
         steps = np.arange(max(self.size[index].max(), 1))
         live = steps < self.size[index, None]
         rows = np.minimum(self.first[index, None] + steps * live, len(self.columns["lower"]) - 1)
-        columns = apply(self.columns, lambda values: values[rows])
+        columns = map_columns(self.columns, lambda values: values[rows])
         columns["lower"][~live] = np.nan
         matrices = (*self.designs, self.rate)
         *designs, rate = (None if m is None else m[:, rows].transpose(1, 0, 2) for m in matrices)
@@ -62,8 +62,8 @@ def from_groups(
         np.bincount(codes[rows], None, len(labels)),
     )
     *designs, rate = (None if m is None else m[:, order] for m in (*matrices, rate))
-    source = _Groups(
-        apply(columns, lambda x: x[order]), designs, rate, np.cumsum(size) - size, size
+    source = _GroupReader(
+        map_columns(columns, lambda x: x[order]), designs, rate, np.cumsum(size) - size, size
     )
     # Groups of like size go together, so that little is padding.
     ranked = np.argsort(-size, kind="stable")
@@ -86,7 +86,7 @@ def _all_rows(
         unfitted[:, rows] = 0
         kind, extra = np.nonzero(unfitted)
         fitted, level = len(rows), columns.get("threshold", columns.get("level", np.zeros(1)))
-        columns = apply(columns, lambda x: np.r_[x, np.full(len(extra), x[0])])
+        columns = map_columns(columns, lambda x: np.r_[x, np.full(len(extra), x[0])])
         # Copies of the first row stand for those beyond the threshold; the others lie on it.
         columns["lower"][fitted:] = np.where(kind, columns["lower"][0], level[0])
         columns["upper"][fitted:] = np.where(kind, columns["upper"][0], level[0])

@@ -11,7 +11,7 @@ from .._common import Array
 from .._likelihood.arrays import take
 from .._results.fitted import ANSWER_THEMSELVES
 from .fits import Fits
-from .series import Raw, Series, apply
+from .series import Raw, Series, map_columns
 
 
 class _Recast:
@@ -26,7 +26,7 @@ class _Recast:
         part = self.whole[int(index[0])]
         raw, some = self.source.read(part), np.flatnonzero(np.isin(part, index))
         designs = [None if i is None else take(raw.designs[i], some) for i in self.designs]
-        return Raw(apply(raw.columns, lambda x: take(x, some)), designs)
+        return Raw(map_columns(raw.columns, lambda x: take(x, some)), designs)
 
 
 def at_limits(fits: Fits) -> Iterator[Fits]:

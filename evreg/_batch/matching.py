@@ -10,12 +10,12 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._input.columns import numbers
-from .._input.containers import Rows, align, labels_of, rows_of
+from .._input.containers import Extent, align, labels_of, rows_of
 from .._input.conventions import decoded
 from .._input.times import holds_times
 
 
-def check_steps(steps: Rows, exog: Any, options: Mapping[str, Any]) -> None:
+def check_steps(steps: Extent, exog: Any, options: Mapping[str, Any]) -> None:
     """Refuse the covariates and the options whose labels are not those of the steps."""
     parts = {repr(n): x for n, x in exog.items()} if isinstance(exog, Mapping) else {"exog": exog}
     rows = [

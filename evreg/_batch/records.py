@@ -27,7 +27,7 @@ RESTING, UNSEEN, REFUSED = 1, 2, 3
 _EXAMINED = 8 * CELLS
 
 
-class Steps(NamedTuple):
+class StepAxis(NamedTuple):
     """What the container says of the steps of its series."""
 
     #: The labels, if they are dates; and the times of ``time=``, or of those dates if marked.
@@ -40,7 +40,7 @@ class Steps(NamedTuple):
     noun: str = "series"
 
     @classmethod
-    def of(cls, labels: pd.Index | None, count: int, time: Any, columns: Any = None) -> Steps:
+    def of(cls, labels: pd.Index | None, count: int, time: Any, columns: Any = None) -> StepAxis:
         dates = origin.dates_in(labels)
         if time is None or time is False:
             return cls(dates)
@@ -63,7 +63,7 @@ def read(
     template: Description,
     given: dict[str, Array],
     options: Mapping[str, Any],
-    steps: Steps,
+    steps: StepAxis,
     labels: pd.Index | None,
 ) -> Records:
     """`given` has the columns, with the steps last. The doubts of all series are reported once."""
@@ -101,7 +101,7 @@ def _examined(
     given: dict[str, Array],
     watch: Watch,
     own: sizes.Sizes,
-    steps: Steps,
+    steps: StepAxis,
     carried: Mapping[str, Array],
     doubts: Doubts,
 ) -> tuple[sizes.Sizes, Array | None, bool]:

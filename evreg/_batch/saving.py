@@ -54,7 +54,7 @@ def fits_of(saved: dict[str, Any]) -> Fits:
     series = Series(
         template,
         many["shape"],
-        plain.index_of(many["labels"]),
+        plain.index_from_state(many["labels"]),
         many["parts"],
         _Stored(many["parts"], many["blocks"]),
         many["open_zero"],

@@ -34,7 +34,7 @@ class Raw(NamedTuple):
     rate: Array | None = None
 
 
-class Source(Protocol):
+class Reader(Protocol):
     def read(self, index: Array) -> Raw: ...
 
 
@@ -49,7 +49,7 @@ class Tally(NamedTuple):
     rate: Array | None
 
 
-class Block(NamedTuple):
+class SampleBlock(NamedTuple):
     #: The series that can be fitted, and for every series its refusal.
     sample: Sample | None
     refusal: Array
@@ -63,7 +63,7 @@ class Series:
     shape: tuple[int, ...]
     labels: pd.Index | None
     parts: list[Array]
-    source: Source
+    source: Reader
     open_zero: bool = False
     #: The settings of a record that differ by series; NaN where one is unknown.
     records: dict[str, Array] = field(default_factory=dict)
@@ -98,7 +98,7 @@ class Series:
 
         rows = checks.Screened(own(rows.use), own(rows.absent), [], own(rows.over), own(rows.under))
         kept, outline, rate = np.flatnonzero(rows.use), self.template.outline, None
-        columns = apply(columns, lambda x: own(x)[kept])
+        columns = map_columns(columns, lambda x: own(x)[kept])
         if raw.rate is not None and rows.over is not None and rows.under is not None:
             seen = ~np.isnan(own(raw.rate)).any(axis=0) & (rows.over + rows.under > 0)
             rate = rate_terms(rows.over, rows.under, own(raw.rate)[:, seen], np.flatnonzero(seen))
@@ -113,7 +113,7 @@ class Series:
         data = Dataset(columns, matrices, None, kept, rate)
         return Description(self.template.cls, outline, data, {**self.template.settings, **settings})
 
-    def block(self, index: Array) -> Block:
+    def block(self, index: Array) -> SampleBlock:
         _, designs, rate = raw = self.source.read(index)
         about, (columns, (use, _, _, over, under), invalid) = self.template, self._screened(raw)
         log, side, terms = about.spec.log, about.spec.family.tail, about.declaration.terms
@@ -127,21 +127,21 @@ class Series:
             fitted = use & (over > 0)
         refusal = np.where(invalid, 2, ~fitted.any(axis=1))
         if refusal.all():
-            return Block(None, refusal, tally)
+            return SampleBlock(None, refusal, tally)
         good = np.flatnonzero(refusal == 0)
         span = np.zeros(0)
         if tally is None and over is not None and under is not None:
             span = row_years(self.settings(index), (over + under).sum(axis=1))[good]
         if refusal.any():
-            columns = apply(columns, lambda x: take(x, good))
+            columns = map_columns(columns, lambda x: take(x, good))
             designs, use = take(designs, good), use[good]
         if not use.all():
             columns, designs = _fill(columns, designs, use)
         sample = to_sample(columns, designs, log)
-        return Block(sample if terms is None else terms(sample, side, span), refusal, tally)
+        return SampleBlock(sample if terms is None else terms(sample, side, span), refusal, tally)
 
 
-def apply(columns: dict[str, Array], function: Any) -> dict[str, Array]:
+def map_columns(columns: dict[str, Array], function: Any) -> dict[str, Array]:
     """Apply `function` to each column; exact values stay one array."""
     exact = columns["upper"] is columns["lower"]
     new = {name: function(x) for name, x in columns.items() if name != "upper" or not exact}
@@ -169,7 +169,9 @@ def _fill(
         whole = ~np.isnan(design[0]).any(axis=0)
         return design[:, :, np.where(whole, np.arange(len(whole)), whole.argmax())]
 
-    columns = apply(columns, lambda x: np.take_along_axis(np.broadcast_to(x, use.shape), place, 1))
+    columns = map_columns(
+        columns, lambda x: np.take_along_axis(np.broadcast_to(x, use.shape), place, 1)
+    )
     if not live.all():
         columns["freq_weights"] = live * columns.get("freq_weights", 1.0)
     return columns, [None if design is None else moved(design) for design in designs]

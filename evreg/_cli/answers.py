@@ -16,7 +16,7 @@ from .covariates import label
 _ENDS = ("lower", "upper")
 
 
-class Answer(NamedTuple):
+class AnswerTable(NamedTuple):
     """One kind of quantity, with a row for each place and each value of its argument."""
 
     title: str

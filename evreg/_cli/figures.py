@@ -13,8 +13,8 @@ from ..plots._terms import names as term_names
 from .choices import PLOTS
 from .covariates import needed
 from .messages import UsageError
-from .questions import Questions
-from .series import Extremes
+from .questions import FitQuestions
+from .series import Extracted
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _DPI, _SIZE = 150, (6.4, 4.6)
@@ -47,7 +47,7 @@ def prepare(target: Path | None) -> None:
     require("matplotlib", "plot").use("agg")
 
 
-def available(asked: Questions, extremes: Extremes) -> dict[str, list[Drawing]]:
+def available(asked: FitQuestions, extremes: Extracted) -> dict[str, list[Drawing]]:
     """The plots of this fit, by kind. Each is at the first row of ``--at``."""
     res, args, timing = asked.res, asked.args, asked.timing
     exog = None if asked.at is None else asked.at[:1]

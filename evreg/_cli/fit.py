@@ -20,7 +20,7 @@ from .._results.competing import INDEPENDENCE, competing
 from .._results.intervals import has_no_failure, is_small
 from .._results.summary import shown_methods
 from . import clock, covariates, data, figures, formats, models, modes, questions, record, series
-from .answers import Answer
+from .answers import AnswerTable
 from .exits import BY_STATUS, Exit
 from .messages import UsageError, explain, flag, reword
 
@@ -54,8 +54,8 @@ def run(args: Namespace, warned: list[str]) -> Exit:
 
     interval = {"alpha": round(1 - args.level, 15), **data.given(args, _RESAMPLING)}
     usual, best = _methods(args, res)
-    asked = questions.Questions(res, args, at, baseline, usual, best, interval, timing)
-    answers: list[Answer] = []
+    asked = questions.FitQuestions(res, args, at, baseline, usual, best, interval, timing)
+    answers: list[AnswerTable] = []
     with _optional("The answers are", res, res.status != "converged"):
         answers.extend(asked.answers())
     pictures, files = _images(asked, figures.available(asked, extremes))
@@ -98,7 +98,7 @@ def _run_modes(
     args: Namespace,
     cls: type[Model],
     options: dict[str, Any],
-    extremes: series.Extremes,
+    extremes: series.Extracted,
     warned: list[str],
 ) -> Exit:
     rows = extremes.data
@@ -107,7 +107,7 @@ def _run_modes(
     at, baseline = _places(args, next(iter(built.values())), rows)
     unit = competing({name: _fit(args, model, rows.frame) for name, model in built.items()})
     methods, interval = args.intervals or ["auto"], {"alpha": round(1 - args.level, 15)}
-    asked = questions.Questions(unit, args, at, baseline, methods, methods, interval, {})
+    asked = questions.FitQuestions(unit, args, at, baseline, methods, methods, interval, {})
     answers = list(asked.answers())
     # Without covariates and ages, the summary has the shares already.
     if args.format in formats.DATA or args.reliability_at or at is not None:
@@ -181,7 +181,7 @@ def _optional(part: str, res: Any, may_lack: bool = True) -> Iterator[None]:
 
 
 def _images(
-    asked: questions.Questions, drawings: dict[str, list[figures.Drawing]]
+    asked: questions.FitQuestions, drawings: dict[str, list[figures.Drawing]]
 ) -> tuple[list[figures.Picture], dict[Path, bytes]]:
     """The pictures for an HTML report, and the file of ``--plot``."""
     args, pictures, files = asked.args, [], {}

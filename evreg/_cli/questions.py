@@ -14,7 +14,7 @@ import pandas as pd
 from .._inference.estimands import ESTIMANDS
 from .._results.base import fitted_of
 from .._results.recurrence import recurrence
-from .answers import Answer
+from .answers import AnswerTable
 from .choices import declared_answers
 from .covariates import label, needed
 from .messages import UsageError, flag
@@ -79,7 +79,7 @@ def _places(at: pd.DataFrame | None) -> list[dict[str, Any]]:
 
 
 @dataclass
-class Questions:
+class FitQuestions:
     """A fit, or a system of failure modes, and what is asked of it."""
 
     res: Any
@@ -93,7 +93,7 @@ class Questions:
     options: dict[str, Any]
     timing: dict[str, Any]
 
-    def answers(self) -> Iterator[Answer]:
+    def answers(self) -> Iterator[AnswerTable]:
         for name in asked(self.args, (*PLACED, "forecast")):
             own = (
                 partial(self.declared, name) if name in declared_answers() else getattr(self, name)
@@ -144,7 +144,7 @@ class Questions:
         shown = ", ".join(f"{name} = {label(value)}" for name, value in place.items())
         return shown, {"baseline": place}
 
-    def declared(self, name: str, given: Any) -> Iterator[Answer]:
+    def declared(self, name: str, given: Any) -> Iterator[AnswerTable]:
         """An answer whose flag takes its arguments as they are declared."""
         (title, needed, optional, settings), estimand = declared_answers()[name], ESTIMANDS[name]
         lines = np.reshape(given, (-1, len(needed))).tolist() if needed else [[]]
@@ -168,33 +168,33 @@ class Questions:
         if whose := frames[self.best[0]].attrs.get("of"):
             title += f" of {whose}"
         rows = [(at, dict(zip(needed, x, strict=True))) for at in _places(self.at) for x in lines]
-        yield Answer(title[0].upper() + title[1:] + detail, shared, rows, frames)
+        yield AnswerTable(title[0].upper() + title[1:] + detail, shared, rows, frames)
 
-    def quantile(self, shares: list[float]) -> Iterator[Answer]:
+    def quantile(self, shares: list[float]) -> Iterator[AnswerTable]:
         of_unit, age = self._age
         found = self._ask(self.res.quantile, "p", shares, self.usual, **age)
         title = "Quantiles" + " of an exceedance" * self._peaks + of_unit
-        yield Answer(title, {"quantity": "quantile", **age}, *found)
+        yield AnswerTable(title, {"quantity": "quantile", **age}, *found)
         if self.baseline is not None:
             shown, shared = self._against
             for name, title in (("change", "Change from"), ("ratio", "Ratio to")):
                 call = getattr(self.res, f"quantile_{name}")
                 found = self._ask(call, "p", shares, self.best, baseline=self.baseline)
                 own = {"quantity": f"quantile_{name}", **shared}
-                yield Answer(f"{title} the quantile at {shown}", own, *found)
+                yield AnswerTable(f"{title} the quantile at {shown}", own, *found)
 
-    def return_period(self, periods: list[float]) -> Iterator[Answer]:
+    def return_period(self, periods: list[float]) -> Iterator[AnswerTable]:
         period = self._period
         title = f"Return levels of {period['tail']}ima, period in {period['unit']}"
         found = self._ask(self.res.return_level, "period", periods, self.usual, **self.timing)
-        yield Answer(title, {"quantity": "return_level", **period}, *found)
+        yield AnswerTable(title, {"quantity": "return_level", **period}, *found)
 
-    def reliability_at(self, ages: list[float]) -> Iterator[Answer]:
+    def reliability_at(self, ages: list[float]) -> Iterator[AnswerTable]:
         of_unit, age = self._age
         found = self._ask(self.res.sf, "age", ages, self.best, **age)
-        yield Answer(f"Reliability{of_unit}", {"quantity": "reliability", **age}, *found)
+        yield AnswerTable(f"Reliability{of_unit}", {"quantity": "reliability", **age}, *found)
 
-    def event(self, levels: list[float]) -> Iterator[Answer]:
+    def event(self, levels: list[float]) -> Iterator[AnswerTable]:
         period, at = self._period, self.at
         side = {name: value for name, value in self.timing.items() if name == "tail"}
         if self.baseline is not None:
@@ -202,13 +202,13 @@ class Questions:
             call = self.res.probability_ratio
             found = self._ask(call, "level", levels, self.best, baseline=self.baseline, **side)
             title = f"Times likelier than at {shown}"
-            yield Answer(title, {"quantity": "probability_ratio", **shared}, *found)
+            yield AnswerTable(title, {"quantity": "probability_ratio", **shared}, *found)
             at = pd.concat([at, self.baseline], ignore_index=True)
         found = self._ask(self.res.return_period, "level", levels, self.best, at, **self.timing)
         title = f"Return period of the event, in {period['unit']}"
-        yield Answer(title, {"quantity": "return_period", **period}, *found)
+        yield AnswerTable(title, {"quantity": "return_period", **period}, *found)
 
-    def design_life(self, life: int | tuple[str, int, int]) -> Iterator[Answer]:
+    def design_life(self, life: int | tuple[str, int, int]) -> Iterator[AnswerTable]:
         period = self._period
         lives: list[tuple[dict[str, Any], dict[str, Any]]] = []
         if isinstance(life, int):
@@ -244,9 +244,9 @@ class Questions:
                 frames[method].attrs["method"] = "+".join(dict.fromkeys(used))
             rows = [(place, {argument: value}) for place, _ in lives for value in some]
             shared = {"quantity": quantity, "life": count, **period}
-            yield Answer(f"{title} in {span}", shared, rows, frames)
+            yield AnswerTable(f"{title} in {span}", shared, rows, frames)
 
-    def forecast(self, horizons: list[float]) -> Iterator[Answer]:
+    def forecast(self, horizons: list[float]) -> Iterator[AnswerTable]:
         limit = {} if self.args.warranty is None else {"warranty": self.args.warranty}
         horizons = sorted(horizons)
         options = {name: x for name, x in self.options.items() if name != "resample"}
@@ -257,16 +257,16 @@ class Questions:
         title += f", up to the age of {self.args.warranty:g}" if limit else ""
         rows: Any = [({}, {"horizon": horizon}) for horizon in horizons]
         shared = {"quantity": "forecast", **limit}
-        yield Answer(title, shared, rows, {"prediction": frame}, "prediction")
+        yield AnswerTable(title, shared, rows, {"prediction": frame}, "prediction")
 
-    def shares(self) -> Iterator[Answer]:
+    def shares(self) -> Iterator[AnswerTable]:
         """Each failure mode's share of the failures, in all and by the ages asked about."""
         if len(self.res.modes) < 2 or (self.at is None and self.needs_place):
             return
         ages = [*(self.args.reliability_at or []), np.inf]
         rows, frames = self._ask(self.res.share, "age", ages, self.best)
         rows = [(place, {"mode": name, **own}) for name in self.res.modes for place, own in rows]
-        yield Answer("Each mode's share of the failures", {"quantity": "share"}, rows, frames)
+        yield AnswerTable("Each mode's share of the failures", {"quantity": "share"}, rows, frames)
 
     @property
     def fits(self) -> list[Any]:

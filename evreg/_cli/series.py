@@ -17,7 +17,7 @@ from .._input.doubts import Doubts
 from .._records import tables
 from .._records.observations import observe
 from .._records.series import blocking, sign_of
-from .._records.timeline import Window
+from .._records.timeline import RunningWindow
 from .._results.description import description_of
 from .._results.frequency import Frequency
 from . import clock, models
@@ -27,7 +27,7 @@ from .messages import UsageError, flag
 _MOST_LISTED = 20
 
 
-class Extremes(NamedTuple):
+class Extracted(NamedTuple):
     """The rows to fit, and how they were found."""
 
     data: Data
@@ -59,7 +59,7 @@ def check(args: Namespace) -> None:
 
 
 @quiet
-def extract(args: Namespace, data: Data) -> Extremes:
+def extract(args: Namespace, data: Data) -> Extracted:
     """The rows and the options that give the extremes which the flags ask for."""
     automatic = args.threshold == "auto" and "auto" not in data.frame
     if args.maxima:
@@ -69,10 +69,10 @@ def extract(args: Namespace, data: Data) -> Extremes:
         spans = isinstance(args.run, str) or isinstance(args.window, str)
         dated = bool(args.time or args.months or spans)
         return _peaks(args, *_series(args, data, dated), dated, automatic)
-    return Extremes(data, {}, {})
+    return Extracted(data, {}, {})
 
 
-def _retyped(args: Namespace, extremes: Extremes) -> Extremes:
+def _retyped(args: Namespace, extremes: Extracted) -> Extracted:
     """Numbers again for a response that was text only for cells, such as <0.5, that are gone."""
     frame, name = extremes.data.frame, formula.sides(args.formula)[0].strip("`")
     if name in frame and frame[name].dtype.kind == "O":
@@ -115,7 +115,7 @@ def _subject(args: Namespace, series: pd.Series) -> str:
     return f"the running {what} over {args.window} of " * bool(args.window) + repr(series.name)
 
 
-def _maxima(args: Namespace, data: Data, series: pd.Series) -> Extremes:
+def _maxima(args: Namespace, data: Data, series: pd.Series) -> Extracted:
     tail, stations = args.tail or "max", _stations(args, data.frame)
     settings = given(args, ("start_month", "min_coverage", "months", "run", "window", "how"))
     options = blocking(args.maxima, tail=tail, r=args.largest, **settings)
@@ -154,12 +154,12 @@ def _maxima(args: Namespace, data: Data, series: pd.Series) -> Extremes:
     facts = {"block": args.maxima, "blocks": count, "left_out": left_out}
     data = data._replace(frame=frame, notes=[*data.notes, note])
     shown = _running(args, series, None) if stations is None else None
-    return Extremes(data, {n: x for n, x in found.items() if x is not None}, facts, shown, table)
+    return Extracted(data, {n: x for n, x in found.items() if x is not None}, facts, shown, table)
 
 
 def _running(args: Namespace, series: pd.Series, stations: Any) -> pd.Series:
     """The series, or the value of the window that ends on each of its rows."""
-    if (window := Window.of(args.window, args.how)) is None:
+    if (window := RunningWindow.of(args.window, args.how)) is None:
         return series
     observed, values = observe(series, stations), np.full(len(series), np.nan)
     doubts = Doubts(len(observed.groups))
@@ -171,7 +171,7 @@ def _running(args: Namespace, series: pd.Series, stations: Any) -> pd.Series:
 
 def _peaks(
     args: Namespace, data: Data, series: pd.Series, dated: bool, automatic: bool
-) -> Extremes:
+) -> Extracted:
     frame, choice, table, stations = data.frame, None, None, _stations(args, data.frame)
     settings = {"tail": args.tail or "max", **given(args, ("run", "months"))}
     if automatic and stations is not None:
@@ -212,4 +212,4 @@ def _peaks(
         )
     facts = {"threshold": threshold, "peaks": count, "years": years, "run": args.run}
     data = data._replace(frame=frame, notes=[*data.notes, note])
-    return Extremes(data, options, facts, None if table is None else series, table, choice)
+    return Extracted(data, options, facts, None if table is None else series, table, choice)

@@ -35,7 +35,7 @@ def _show(row: Row) -> str:
     return f"line {row.line} ({text[:40] + '...' * (len(text) > 40)!r})"
 
 
-class Layout:
+class FileLayout:
     """The header that the first rows of a file point to, and the columns that hold values."""
 
     def __init__(self, head: list[Row], style: Style, header_first: bool, named: bool) -> None:

@@ -17,7 +17,7 @@ from .._input.columns import Table
 from .._input.dates import check_date_format, read_together
 from .agencies import recognize
 from .codes import blank_stated
-from .layout import Layout
+from .layout import FileLayout
 from .sources import HEAD, Row, content, decode, find_separator, sheet_rows, text_rows
 from .values import BLANKS, MISSING, PLAIN, Style, convert, is_date, proven
 
@@ -143,7 +143,7 @@ def read_table(
         raise DataError("The file is empty" + (f" below line {skip}." if skip else "."))
 
     style = Style(sep, decimal, frozenset(str(value).strip() for value in na_values))
-    layout = Layout(rows[:HEAD], style, skip_rows is not None, bool(header))
+    layout = FileLayout(rows[:HEAD], style, skip_rows is not None, bool(header))
     frame, notes = _read_body(text, rows, layout, skip), list[str]()
     if text:
         above = text[:_PREAMBLE].split("\n")[: layout.first_line - 1]
@@ -178,7 +178,7 @@ def _with_dates(
     return frame
 
 
-def _read_body(text: str, rows: list[Row], layout: Layout, skip: int) -> pd.DataFrame:
+def _read_body(text: str, rows: list[Row], layout: FileLayout, skip: int) -> pd.DataFrame:
     style = layout.style
     if text and len(rows) > HEAD:
         if (frame := _read_regular(text, rows, layout)) is not None:
@@ -209,7 +209,7 @@ def _check_marks(decimal: str | None, thousands: str | None) -> str | None:
     return decimal or {",": ".", ".": ","}.get(thousands)
 
 
-def _read_regular(text: str, head: list[Row], layout: Layout) -> pd.DataFrame | None:
+def _read_regular(text: str, head: list[Row], layout: FileLayout) -> pd.DataFrame | None:
     """Read a long file with pandas' parser; None unless each line is one full row of data."""
     style, width = layout.style, len(layout.given)
     sample = [row.cells for row in head if row.line >= layout.first_line]

@@ -48,7 +48,7 @@ def labels_of(values: Any) -> pd.Index | None:
     return next(iter(axes_of(values)), None)
 
 
-class Rows(NamedTuple):
+class Extent(NamedTuple):
     """How many rows a part of the input has, and what it calls them."""
 
     name: str
@@ -58,8 +58,8 @@ class Rows(NamedTuple):
     coordinate: bool = False
 
 
-def rows_of(values: Any, name: str, size: int) -> Rows:
-    return Rows(name, size, labels_of(values), library(values) == "xarray")
+def rows_of(values: Any, name: str, size: int) -> Extent:
+    return Extent(name, size, labels_of(values), library(values) == "xarray")
 
 
 def _kind(labels: pd.Index) -> str:
@@ -67,7 +67,7 @@ def _kind(labels: pd.Index) -> str:
     return "position" if counted else "number" if labels.dtype.kind in "iuf" else labels.dtype.kind
 
 
-def _clash(one: Rows, other: Rows) -> bool:
+def _clash(one: Extent, other: Extent) -> bool:
     if one.labels is None or other.labels is None or one.labels.equals(other.labels):
         return False
     if one.coordinate == other.coordinate:
@@ -97,7 +97,7 @@ def _clash(one: Rows, other: Rows) -> bool:
     return coordinate.is_monotonic_increasing != labels.is_monotonic_increasing
 
 
-def align(parts: Iterable[Rows]) -> Rows:
+def align(parts: Iterable[Extent]) -> Extent:
     """The rows that all the parts share. Parts whose labels differ are refused."""
     first, *others = parts
     labelled = [first] * (first.labels is not None)
@@ -124,7 +124,7 @@ def conform(values: Any, name: str, like: Any, other: str) -> Any:
     for own, given in zip(ours, theirs, strict=True) if len(ours) == len(theirs) else ():
         if own is not None and given is not None and not own.is_(given):
             pair = (like, other, given), (values, name, own)
-            align(Rows(n, len(axis), axis, library(x) == "xarray") for x, n, axis in pair)
+            align(Extent(n, len(axis), axis, library(x) == "xarray") for x, n, axis in pair)
     return values
 
 
@@ -242,10 +242,10 @@ def is_frame(data: Any) -> bool:
     )
 
 
-def as_frame(data: Any) -> tuple[Any, Rows]:
+def as_frame(data: Any) -> tuple[Any, Extent]:
     """A pandas, Polars or Arrow frame, whose columns are converted when they are read."""
     if isinstance(data, pd.DataFrame):
-        return data, Rows("the data", len(data), data.index)
+        return data, Extent("the data", len(data), data.index)
     coordinate = library(data) == "xarray"
     if isinstance(data, pd.Series):
         row = data.index.dtype.kind == "O"
@@ -270,7 +270,7 @@ def as_frame(data: Any) -> tuple[Any, Rows]:
             f"Expected a DataFrame or a dict of columns, not {type(data).__name__}. "
             "To open a file, use evreg.read_table."
         )
-    return data, Rows("the data", len(data), labels_of(data), coordinate)
+    return data, Extent("the data", len(data), labels_of(data), coordinate)
 
 
 def _from_dataset(data: Any) -> pd.DataFrame:
@@ -328,7 +328,7 @@ def _from_mapping(data: Mapping[Any, Any]) -> tuple[pd.DataFrame, bool]:
     try:
         if parts and series == len(parts):
             return pd.DataFrame(columns), False  # pandas aligns them by label
-        rows = align(parts) if parts else Rows("", 1)
+        rows = align(parts) if parts else Extent("", 1)
         index = pd.RangeIndex(rows.size) if rows.labels is None else rows.labels
         return pd.DataFrame(columns, index), rows.coordinate
     except ValueError as error:

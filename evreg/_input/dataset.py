@@ -13,14 +13,14 @@ from .._common import Array, DataError, choose
 from .._likelihood.sample import Sample
 from . import checks, size
 from .columns import Table, numbers, one_column, reject
-from .containers import Rows, align, name_of, rows_of
+from .containers import Extent, align, name_of, rows_of
 from .design import INTERCEPT, Design, FromArray, FromFormula
 from .response import as_response
 
 ROW_OPTIONS = ("truncate_below", "truncate_above", "removed", "freq_weights", "offset", "threshold")
 NO_LOCATION = Design([])
 #: A design that is still to be built, or a fixed one such as `INTERCEPT`.
-Source = FromFormula | FromArray | Design
+DesignSource = FromFormula | FromArray | Design
 
 
 class Request(NamedTuple):
@@ -28,7 +28,7 @@ class Request(NamedTuple):
 
     response: Any
     #: For the location, log sigma and each shape.
-    sources: list[Source]
+    sources: list[DesignSource]
     options: Mapping[str, Any]
     table: Table | None = None
     name: str | None = None
@@ -135,7 +135,7 @@ def to_sample(columns: Mapping[str, Array], designs: list[Array | None], log: bo
     )
 
 
-def row_option(name: str, value: Any, table: Table | None, rows: int) -> tuple[Array, str, Rows]:
+def row_option(name: str, value: Any, table: Table | None, rows: int) -> tuple[Array, str, Extent]:
     """The numbers of an option that is a column name, an array or a scalar; its name and rows."""
     if isinstance(value, str):
         if table is None:
@@ -148,7 +148,7 @@ def row_option(name: str, value: Any, table: Table | None, rows: int) -> tuple[A
     if not values.ndim:
         if np.isnan(values):
             raise DataError(f"{name} is NaN. Give a number, or leave it out.")
-        return np.full(rows, values), name, Rows(name, rows)
+        return np.full(rows, values), name, Extent(name, rows)
     values = one_column(values, name, " Give a number, or a value for each row.")
     return values, name, rows_of(value, name, len(values))
 
@@ -176,7 +176,7 @@ def gather(request: Request) -> Gathered:
     columns, rows = {"lower": lower, "upper": upper}, len(lower)
     parts = [response.extent]
     if table is not None:
-        parts = [table.extent, Rows(names["lower"], rows)]  # it came from the table
+        parts = [table.extent, Extent(names["lower"], rows)]  # it came from the table
     for option, value in request.options.items():
         columns[option], names[option], extent = row_option(option, value, table, rows)
         parts.append(extent)
@@ -298,7 +298,7 @@ def constant(values: Array) -> float | None:
 
 
 def _build(
-    source: Source, kept: Array | None, labels: Any, rows: int
+    source: DesignSource, kept: Array | None, labels: Any, rows: int
 ) -> tuple[Design, Array | None]:
     if isinstance(source, Design):
         return source, None if source is INTERCEPT else np.empty((0, rows))

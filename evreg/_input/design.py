@@ -13,7 +13,7 @@ import pandas as pd
 from .._common import Array, DataError, warn
 from . import factors, formula, kinds, size, spelling
 from .columns import Table, gaps, looks_numeric, numbers, plain, quoted, refuse_text
-from .containers import Rows, is_frame, rows_of
+from .containers import Extent, is_frame, rows_of
 from .dates import warn_of_compact_dates
 from .factors import Frame
 from .formula import Factor
@@ -340,7 +340,7 @@ class FromArray:
     """A design that the user has built."""
 
     def __init__(self, exog: Any, name: str) -> None:
-        extent: Rows | None = None
+        extent: Extent | None = None
         keys: list[Any] | None
         if is_frame(exog):
             table = Table(exog)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._common import Array
 from .columns import MARKED, is_marked, numbers, refuse_text, typed
-from .containers import Rows, labels_of, rows_of
+from .containers import Extent, labels_of, rows_of
 from .spelling import tidy
 
 #: How Minitab writes a bound that is open.
@@ -29,7 +29,7 @@ class Response:
         lower: Array,
         upper: Array,
         names: tuple[str, str],
-        extent: Rows,
+        extent: Extent,
         notes: tuple[str, ...] = (),
         *,
         entry: Array | None = None,
@@ -43,7 +43,7 @@ class Response:
         self.interval = interval
 
 
-def extent_of(values: Any, cells: Array, name: str) -> Rows:
+def extent_of(values: Any, cells: Array, name: str) -> Extent:
     return rows_of(values, name, len(cells) if cells.ndim else 1)
 
 

@@ -85,7 +85,7 @@ def prior_of(penalty: Penalty) -> Prior | None:
     return _NAMED.get(type(penalty))
 
 
-class Model(NamedTuple):
+class CompiledModel(NamedTuple):
     stages: Stages
     #: The coefficients of u, log sigma, the scaling and two shapes; -1 for no such predictor.
     sizes: tuple[int, ...]
@@ -99,7 +99,7 @@ class Model(NamedTuple):
 class Compiled(NamedTuple):
     """A sum of log-likelihoods, each in its own stretch of theta, and of a constant."""
 
-    models: tuple[Model, ...]
+    models: tuple[CompiledModel, ...]
     size: int
     constant: Array | None = None
     #: For the coordinates of an `AlongEnd`, its origin; and for a barrier, its further fields.
@@ -159,5 +159,5 @@ def translate(
     sizes = [-1 if part is None else part.where.stop - part.where.start for part in parts]
     tau = -1 if layout.tau is None else layout.tau
     return Compiled(
-        (Model(stages, (*sizes, -1, -1)[:5], tau, densities, tuple(rows), *prior),), size
+        (CompiledModel(stages, (*sizes, -1, -1)[:5], tau, densities, tuple(rows), *prior),), size
     )

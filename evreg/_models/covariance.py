@@ -12,7 +12,7 @@ from .._common import Array, DataError, choose, suggest
 from .._inference import robust
 from .._input import spelling
 from .._input.columns import reject
-from .._input.containers import Rows, align, as_series, rows_of
+from .._input.containers import Extent, align, as_series, rows_of
 from .._likelihood.problem import Problem
 from .._results.description import Description
 
@@ -87,7 +87,7 @@ def _groups(about: Description, groups: Any) -> Array:
         raise DataError(f"There are {len(labels)} groups for {about.outline.given} rows.")
     whole = len(labels) != rows
     own = dataset.index if whole or dataset.index is None else dataset.labels
-    align([Rows("the data", len(labels), own), rows_of(groups, "the groups", len(labels))])
+    align([Extent("the data", len(labels), own), rows_of(groups, "the groups", len(labels))])
     twins = spelling.twins(spelling.words_in(labels))
     spelling.warn_of_case("groups", twins, "are taken as different clusters")
     codes = pd.factorize(labels.iloc[dataset.kept] if whole else labels)[0]

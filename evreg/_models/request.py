@@ -11,7 +11,7 @@ from .._common import Array, choose, suggest
 from .._input import additive, checks, kinds, left_side, survivors
 from .._input import formula as formulas
 from .._input.columns import Table
-from .._input.dataset import Dataset, Request, Source, prepare
+from .._input.dataset import Dataset, DesignSource, Request, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
 from .._records import origin
@@ -69,7 +69,7 @@ def _accept(
     settings = {**_settle(cls, options), "formula": formula}
     kind = declaration_of(cls).chosen(settings)
 
-    def source(name: str) -> Source | None:
+    def source(name: str) -> DesignSource | None:
         text, exog = options.pop(name, None), options.pop(f"exog_{name}", None)
         if text is None:
             return None if exog is None else FromArray(exog, f"exog_{name}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._input import checks
-from .._input.containers import Rows, align, as_series, rows_of
+from .._input.containers import Extent, align, as_series, rows_of
 from .._input.dataset import Gathered, Request, gather
 from .._input.design import Design
 from .._input.doubts import Doubts
@@ -76,11 +76,13 @@ class _Rows:
         self.stations = None if stations is None else self._stations(stations)
 
     def _matched(self, values: Any, name: str, size: int) -> None:
-        own = Rows("the data", len(self.values), self.gathered.labels)
+        own = Extent("the data", len(self.values), self.gathered.labels)
         align(
             [
                 own,
-                Rows(name, size) if isinstance(values, str | bool) else rows_of(values, name, size),
+                Extent(name, size)
+                if isinstance(values, str | bool)
+                else rows_of(values, name, size),
             ]
         )
 

@@ -11,7 +11,7 @@ from .._input.doubts import Doubts
 from .events import in_months, separation
 from .exposure import sums
 from .survey import doubt_seasons, doubt_thinning
-from .timeline import Timeline, Window
+from .timeline import RunningWindow, Timeline
 
 
 class Blocking(NamedTuple):
@@ -24,7 +24,7 @@ class Blocking(NamedTuple):
     r: int | None
     run: Any
     months: Array | None
-    window: Window | None
+    window: RunningWindow | None
 
     @property
     def tail(self) -> str:

@@ -17,7 +17,7 @@ from . import marks
 from .blocks import Blocking, Blocks
 from .observations import is_xarray, read_times
 from .survey import find_peaks
-from .timeline import Timeline, Window
+from .timeline import RunningWindow, Timeline
 
 
 def is_grid(data: Any) -> bool:
@@ -80,7 +80,7 @@ def peaks(
     run: Any,
     months: Array | None,
     years: Any,
-    window: Window | None,
+    window: RunningWindow | None,
 ) -> Any:
     xr = require("xarray", "grid")
     data, dim, times = _along_time(data, dim)

@@ -19,7 +19,7 @@ import numpy as np
 from .._common import Array
 from .._input.checks import beyond
 from .._input.doubts import Doubts
-from .survey import Extent, doubt_length, survey
+from .survey import RecordLength, doubt_length, survey
 from .timeline import Timeline
 
 STATE, SIDE, LEVEL = "record_state", "record_side", "record_threshold"
@@ -76,7 +76,7 @@ def side_of(carried: Mapping[str, Any], threshold: Any) -> int:
 class Marked(NamedTuple):
     #: The values, with each observed step that is no peak on or short of the threshold.
     values: Array
-    extent: Extent
+    extent: RecordLength
     #: The series that no longer show when nothing happened.
     partial: Array
 
@@ -109,7 +109,7 @@ def read_marks(
     values = np.where(seen, np.where(~peak & (over | ~shown), levels, values), np.nan)
 
     count = seen.sum(axis=1)
-    extent = Extent(years, count * 1.0, np.full(len(values), "", object))
+    extent = RecordLength(years, count * 1.0, np.full(len(values), "", object))
     partial = np.zeros(len(values), bool)
     if len(stale := np.flatnonzero((count != observations) & (count > 0))):
         anew = survey(values[stale], (over & peak)[stale], side, line)

@@ -17,7 +17,7 @@ from .._input.conventions import decoded, variable_of
 from .._input.doubts import Doubts
 from .._input.sentinels import doubt_codes, doubt_filler
 from .._input.times import Times, as_times, holds_times
-from .timeline import Timeline, Window
+from .timeline import RunningWindow, Timeline
 
 _WRITTEN_DATE = re.compile(r"\s*\d{1,4}([./-])\w{1,3}\1\d{2,4}\b")
 
@@ -63,7 +63,7 @@ class Observations:
         return self.by.groupby(list(self.by), observed=True).indices
 
     def stations(
-        self, sign: int, doubts: Doubts | None = None, window: Window | None = None
+        self, sign: int, doubts: Doubts | None = None, window: RunningWindow | None = None
     ) -> Iterator[Station]:
         """Each station in order of time, with the values of `window` if there is one."""
         doubts = doubts or Doubts(len(self.groups))

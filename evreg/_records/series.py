@@ -12,7 +12,7 @@ from . import grids, tables
 from .blocks import Blocking
 from .events import read_months
 from .observations import observe
-from .timeline import Window
+from .timeline import RunningWindow
 
 
 @quiet
@@ -130,7 +130,7 @@ def blocking(
     if season is not None and start_month == 1 and {12, 1} <= set(season) and len(season) < 12:
         start_month = max(set(range(1, 13)) - set(season)) + 1
     length = 12 if block == "year" else 1
-    sign, running = sign_of(tail), Window.of(window, how)
+    sign, running = sign_of(tail), RunningWindow.of(window, how)
     return Blocking(length, int(start_month), sign, min_coverage, r, run, season, running)
 
 
@@ -202,7 +202,7 @@ def peaks_over_threshold(
     >>> peaks.attrs["rate"], peaks.attrs["per_year"]
     (0.25, 365.25)
     """
-    sign, season, running = sign_of(tail), read_months(months), Window.of(window, how)
+    sign, season, running = sign_of(tail), read_months(months), RunningWindow.of(window, how)
     if _on_grid(series, by):
         if years is not None:
             tables.check_years(years, one=not grids.is_xarray(years))

@@ -25,7 +25,7 @@ _ABRUPT = 0.15
 _PART = 20
 
 
-class Extent(NamedTuple):
+class RecordLength(NamedTuple):
     """For each series: its years and its observations, NaN if unknown or a list of events."""
 
     years: Array
@@ -38,7 +38,7 @@ class Peaks(NamedTuple):
     #: The values, with NaN for those outside the season or without a threshold.
     values: Array
     clusters: Clusters
-    extent: Extent
+    extent: RecordLength
 
     @property
     def marked(self) -> Array:
@@ -91,13 +91,13 @@ def find_peaks(
 
 def survey(
     values: Array, over: Array, sign: int, line: Timeline, months: Array | None = None
-) -> Extent:
+) -> RecordLength:
     """Measure (series, steps) values in order of time, of which those `over` pass a threshold."""
     seen, exposure = ~np.isnan(values), line.exposure
     count = seen.sum(axis=1)
     years, doubt = np.full(len(values), np.nan), np.full(len(values), "", object)
     if exposure is None:
-        return Extent(years, count * 1.0, doubt)
+        return RecordLength(years, count * 1.0, doubt)
     inside = values if months is None else values[:, in_months(line.times, months)]
     per_year = len(exposure.times) * exposure.clock.year / exposure.spacing.span.sum()
     doubt[:] = masked_quiet(inside, sign, per_year)
@@ -114,7 +114,7 @@ def survey(
         # The time between events was watched, whether its rows are absent or masked.
         years[listed] = exposure.years(np.ones(values.shape[1], bool), exposure.schedule)
     doubt[count == 0] = ""
-    return Extent(years, np.where(events, np.nan, count), doubt)
+    return RecordLength(years, np.where(events, np.nan, count), doubt)
 
 
 def masked_quiet(values: Array, sign: int, per_year: Any) -> Array:
@@ -147,7 +147,7 @@ def _has_dry_days(values: Array) -> Array:
     return (zeros > 0.05 * (~np.isnan(values)).sum(axis=-1)) & ~(values < 0).any(axis=-1)
 
 
-def doubt_length(extent: Extent, needed: Any, doubts: Doubts) -> None:
+def doubt_length(extent: RecordLength, needed: Any, doubts: Doubts) -> None:
     doubts.add(
         "length",
         needed & (extent.doubt != ""),

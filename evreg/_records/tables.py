@@ -15,7 +15,7 @@ from .marks import MAXIMA, MINIMA
 from .observations import Observations, Station
 from .record import Record, with_record
 from .survey import find_peaks
-from .timeline import Window
+from .timeline import RunningWindow
 
 
 class Maxima(NamedTuple):
@@ -111,7 +111,7 @@ def peaks(
     run: Any,
     months: Array | None,
     years: Any,
-    window: Window | None,
+    window: RunningWindow | None,
 ) -> pd.DataFrame:
     levels, lengths = observed.thresholds(threshold), observed.by_station(years, "length of record")
     if years is not None:

@@ -70,7 +70,7 @@ class Timeline:
         return order[np.minimum.reduceat(places, starts, axis=1)]
 
 
-class Window(NamedTuple):
+class RunningWindow(NamedTuple):
     """A running mean or total, over a count of readings or a span of microseconds."""
 
     length: float
@@ -79,7 +79,7 @@ class Window(NamedTuple):
     given: Any
 
     @classmethod
-    def of(cls, window: Any, how: str | None) -> Window | None:
+    def of(cls, window: Any, how: str | None) -> RunningWindow | None:
         if window is None:
             if how is not None:
                 raise ValueError("how says what to take over a window. Give window= too.")

@@ -13,7 +13,7 @@ from .._common import Array, DataError
 from .._inference.predictors import Predictors
 from .._input.additive import Additive
 from .._input.columns import Table, numbers, one_column
-from .._input.containers import Rows, align, is_frame, labels_of, rows_of
+from .._input.containers import Extent, align, is_frame, labels_of, rows_of
 from .._input.dataset import Outline, to_sample
 from .._likelihood.sample import Sample
 from .description import Description
@@ -98,7 +98,7 @@ def locate(
     if not isinstance(exog, Mapping) or any(labels_of(x) is not None for x in exog.values()):
         parts.append(own)
     labelled = (part for part in parts if part.labels is not None and len(part.labels) == rows > 1)
-    align([Rows("exog", rows), *labelled])
+    align([Extent("exog", rows), *labelled])
     index = (
         own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
     )

@@ -100,7 +100,7 @@ def index_state(index: pd.Index | None) -> dict[str, Any] | None:
     return {"levels": levels, "names": list(index.names)}
 
 
-def index_of(state: dict[str, Any] | None) -> pd.Index | None:
+def index_from_state(state: dict[str, Any] | None) -> pd.Index | None:
     if state is None:
         return None
     if "range" in state:

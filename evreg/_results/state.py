@@ -27,7 +27,7 @@ from . import mixed, plain
 from .base import fitted_of
 from .description import MODELS, Description, model_of
 from .fitted import Fitted
-from .plain import index_of, index_state
+from .plain import index_from_state, index_state
 from .results import Results, ResultsWrapper, results_of
 
 FORMAT = 3
@@ -120,7 +120,9 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     designs, rate = list(map(_design, state["outline"]["designs"])), state["outline"].get("rate")
     outline = Outline(**{**state["outline"], "designs": designs, "rate": rate and _design(rate)})
     data = state["data"]
-    dataset = None if data is None else Dataset(**{**data, "index": index_of(data["index"])})
+    dataset = (
+        None if data is None else Dataset(**{**data, "index": index_from_state(data["index"])})
+    )
     about = Description(MODELS[state["family"]], outline, dataset, dict(state["settings"]))
     if "outcome" not in state:
         return about

@@ -11,7 +11,7 @@ import pandas as pd
 from .._common import Array, DataError
 from .._inference.estimands import ARGUMENTS
 from .._input.columns import numbers
-from .._input.containers import Rows, align, axes_of, labels_of, library, rows_of
+from .._input.containers import Extent, align, axes_of, labels_of, library, rows_of
 
 COLUMNS = ["estimate", "lower", "upper"]
 
@@ -26,8 +26,8 @@ class Batch(NamedTuple):
         """Refuse values for each series whose first axis names the series otherwise."""
         own = next(iter(axes_of(given)), None)
         if own is not None and self.labels is not None:
-            theirs = Rows(name, len(own), own, library(given) == "xarray")
-            align([Rows("the series", len(self.labels), self.labels), theirs])
+            theirs = Extent(name, len(own), own, library(given) == "xarray")
+            align([Extent("the series", len(self.labels), self.labels), theirs])
 
 
 def checked_values(given: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -82,7 +82,7 @@ def _rows(values: Any) -> int:
     return 0 if labels is None else len(labels)
 
 
-class Table(NamedTuple):
+class Arrangement(NamedTuple):
     """The rows of an answer: for each its row of covariates and the value of each argument."""
 
     row: Array
@@ -91,7 +91,7 @@ class Table(NamedTuple):
     keys: list[str]
 
 
-def arrange(rows: int, values: Mapping[str, Array], given: Mapping[str, Any]) -> Table:
+def arrange(rows: int, values: Mapping[str, Array], given: Mapping[str, Any]) -> Arrangement:
     """Each row of covariates with each value; `given` holds the arguments and ``exog`` as passed.
 
     Several ages go with the rows, or else with the values. Where each row has an age, as many
@@ -117,4 +117,4 @@ def arrange(rows: int, values: Mapping[str, Array], given: Mapping[str, Any]) ->
         name: x[..., (column if name in listed else row) % x.shape[-1]]
         for name, x in values.items()
     }
-    return Table(row, table, [name for name in values if name != "given" or len(ages) > 1])
+    return Arrangement(row, table, [name for name in values if name != "given" or len(ages) > 1])

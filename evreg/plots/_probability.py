@@ -126,7 +126,7 @@ def _group(res: Any, exog: Any) -> _Group:
     return _Group(drawn, place, values, seen, [status, moved])
 
 
-class _Curve(NamedTuple):
+class _CdfCurve(NamedTuple):
     x: Array
     p: Array
     bounds: Array
@@ -135,7 +135,7 @@ class _Curve(NamedTuple):
     method: str
 
 
-def _curve(group: _Group, p: Array, alpha: float, method: str | None, banded: bool) -> _Curve:
+def _curve(group: _Group, p: Array, alpha: float, method: str | None, banded: bool) -> _CdfCurve:
     res = group.res
     options: dict[str, Any] = {
         "alpha": alpha,
@@ -145,10 +145,12 @@ def _curve(group: _Group, p: Array, alpha: float, method: str | None, banded: bo
         # The curve levels off at the fraction, beyond which there are no quantiles.
         x = np.geomspace(group.values.min() / 2, fits.observed(res).max() * 1.5, len(p))
         table = res.cdf(x, **options, **group.place)
-        return _Curve(x, table["estimate"].to_numpy(), table.to_numpy().T[1:], 0, options["method"])
+        return _CdfCurve(
+            x, table["estimate"].to_numpy(), table.to_numpy().T[1:], 0, options["method"]
+        )
     table = res.quantile(p, **options, **group.place)
     line, bounds, _ = fits.curve(table, res)
-    return _Curve(line, p, bounds, len(p) * banded, table.attrs["method"])
+    return _CdfCurve(line, p, bounds, len(p) * banded, table.attrs["method"])
 
 
 def _positions(unit: Competing) -> tuple[Array, Array] | None:
