@@ -63,9 +63,8 @@ class Target:
     def select(self, index: Array) -> Target:
         """Some of the targets, on the link scale."""
         args, offset = tuple(arg[..., index] for arg in self.args), self.offset[..., index, :]
-        chosen = replace(self, rows=self.rows[index], offset=offset, args=args)
-        plain = replace(chosen, back=_same, falling=False, natural=False)
-        return replace(plain, inverse=None, pair=None, pole=None)
+        plain = replace(self.alone(), back=_same, falling=False, natural=False, pair=None)
+        return replace(plain, rows=self.rows[index], offset=offset, args=args)
 
     def alone(self) -> Target:
         """Without the targets from which missing and infinite limits are worked out."""

@@ -15,7 +15,6 @@ a row of zeros. There is no tau when the level of sigma is not free.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -73,13 +72,6 @@ class Layout:
         """`at` for the family's first shape, whatever its name, which must be free."""
         assert self.shapes[0].stop > self.shapes[0].start
         return self.shapes[0].start
-
-    def extended(self, name: str, size: int) -> Layout:
-        """This layout with one more block after the others, such as that of a rate."""
-        wider = copy(self)
-        wider.size = self.size + size
-        wider.blocks = {**self.blocks, name: slice(self.size, wider.size)}
-        return wider
 
     def shrinkage(self, theta: Array) -> Array | None:
         """A factor on the location's eta that theta moves, for a layout that has one."""

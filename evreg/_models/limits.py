@@ -119,7 +119,7 @@ def _far_tail(side: int, about: Description) -> Description:
     sample, spec = about.sample, about.spec
     settings = {"tail": "max" if side > 0 else "min", "log": spec.log}
     if spec.family.has_xi:
-        tail = about.recast(ParetoTail, [None, pareto_tail.scale_design(spec, sample)[1], None])
+        tail = about.recast(ParetoTail, [None, pareto_tail.scale_design(sample)[1], None])
         start = np.full(sample.rows, pareto_tail.threshold(sample, side).item())
     else:
         tail = about.recast(ExponentialTail, [None, tail_design(spec, sample, side)])

@@ -13,6 +13,7 @@ from .._families import log1mexp
 from .._inference import curvature, goodness, nonparametric, processes
 from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
+from .._inference.source import unsolved_note
 from .._solvers.estimate import WALLS
 from . import intervals, resampling
 from .base import Base
@@ -124,7 +125,7 @@ class Diagnostics(Base):
             axis=1,
         )
         count = drawn.shape[1]
-        intervals.say([resampling.unsolved_note(nrep - count, nrep)] * (count < nrep))
+        intervals.say([unsolved_note(nrep - count, nrep)] * (count < nrep))
         pvalue = (1 + (drawn >= own * (1 - 1e-9)).sum(axis=1)) / (1 + count)
         table = {"statistic": own[:, 0], "pvalue": pvalue, "resamples": count}
         return pd.DataFrame(table, ["Anderson-Darling", "Kolmogorov-Smirnov"])

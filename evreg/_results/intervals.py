@@ -10,7 +10,6 @@ from scipy import special, stats
 from .._common import Array, IntervalWarning, warn
 from .._inference import automatic, held_shape, methods
 from .._inference.intervals import Interval, Method, check_alpha
-from .._inference.rate import Rate
 from .._inference.targets import Target, linear
 from .._solvers.estimate import Cause
 from .description import Lines
@@ -50,22 +49,12 @@ def say(notes: list[str]) -> None:
 
 
 def for_target(
-    fitted: Fitted,
-    target: Target,
-    alpha: float,
-    method: str | None,
-    options: dict[str, Any],
-    rate: Rate | None = None,
+    fitted: Fitted, target: Target, alpha: float, method: str | None, options: dict[str, Any]
 ) -> tuple[Interval, list[str]]:
-    """The interval, and its notes. `options` are the side and the settings of resampling.
-
-    A target with more coefficients than the fit has those of `rate`, by default the fit's own.
-    """
-    fit, options = fitted.fit, dict(options)
-    if target.rows.shape[2] > len(fitted.shown):
-        fit = fit.with_exceedance_rate(rate or fitted.rate)
+    """The interval, and its notes. `options` are the side and the settings of resampling."""
+    options = dict(options)
     side, method = options.pop("side", "two-sided"), method or default_method(fitted)
-    return methods.confidence(fit, target, method, alpha, side, options, source_of(fitted))
+    return methods.confidence(fitted.fit, target, method, alpha, side, options, source_of(fitted))
 
 
 def for_parameters(

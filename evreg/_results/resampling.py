@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._inference.fit import Fit
-from .._inference.source import Source, unsolved_note
+from .._inference.source import Source
 from .._likelihood.sample import Sample
 from .fitted import Fitted
-
-__all__ = ["batches", "replicates", "source_of", "unsolved_note"]
 
 
 def source_of(fitted: Fitted) -> Source:

@@ -34,7 +34,7 @@ def threshold(sample: Sample, side: int) -> Array:
     return side * limits.min(axis=1, keepdims=True) + np.zeros((sample.batch, 1))
 
 
-def scale_design(spec: Spec, sample: Sample) -> tuple[bool, int | None]:
+def scale_design(sample: Sample) -> tuple[bool, int | None]:
     """Whether the tail is a model of its own, and which part's covariates then act on its scale.
 
     The scale is linear in the covariates of the location, which is log-linear only for groups.
@@ -54,7 +54,7 @@ def scale_design(spec: Spec, sample: Sample) -> tuple[bool, int | None]:
 
 def has_model(spec: Spec, sample: Sample) -> bool:
     """Whether the far tail can be fitted as a model of its own."""
-    return not spec.family.has_xi or scale_design(spec, sample)[0]
+    return not spec.family.has_xi or scale_design(sample)[0]
 
 
 def _sees_tail(problem: Problem) -> Array | bool:
@@ -68,7 +68,7 @@ def _sees_tail(problem: Problem) -> Array | bool:
 def _tail(problem: Problem) -> Problem:
     """The tail's own model; for a scale that is linear in the covariates, the GEV far out."""
     sample, spec, side = problem.sample, problem.spec, problem.spec.family.tail
-    modelled, part = scale_design(spec, sample)
+    modelled, part = scale_design(sample)
     if modelled:
         rows = tail_sample(sample, side, threshold(sample, side), part)
         return build(replace(spec, family=FAMILIES[side]), rows)
@@ -108,7 +108,7 @@ def _verdict(problem: Problem, tail: Problem, fit: Estimate) -> tuple[Cause, Arr
     """Location and sigma diverge, or if xi > 0 go to the end of the support and to 0."""
     sample, family, xi = problem.sample, problem.spec.family, fit.theta[:, tail.layout.shape]
     end: Array | float = np.nan
-    if scale_design(problem.spec, sample) == (True, None):
+    if scale_design(sample) == (True, None):
         scale = np.exp(tail.chart.coefficients(fit.theta)[:, 0])
         end = threshold(sample, family.tail)[:, 0] - family.tail * scale / xi
     location = np.where(xi > 0, end, -family.tail * np.inf)
