@@ -142,8 +142,7 @@ class Fits:
             theta, cause = self.found["theta"][index], self.found["cause"][index].astype(int)
             if self.plan.method != "auto":
                 coefficients = problem.chart.coefficients(theta)
-                root = np.full((*coefficients.shape, coefficients.shape[1]), np.nan)
-                yield part, Fit(approximation(problem.sample, coefficients, root), cause)
+                yield part, Fit(approximation(problem.sample, coefficients), cause)
                 continue
             value, _, hess = problem.likelihood(theta)
             gap = np.abs(value + problem.constant - self.found["value"][index])[cause == Cause.NONE]

@@ -60,8 +60,7 @@ def refit(spec: Spec, batch: Sample, coefficients: Array, estimator: Estimator |
     """Fit resamples as the sample was fitted; one without an estimate has a cause."""
     if estimator is not None:
         found = estimator(batch)
-        root = np.full((*found.shape, found.shape[1]), np.nan)
-        return Fit(approximation(batch, found, root), 1 - every(~np.isnan(found)))
+        return Fit(approximation(batch, found), 1 - every(~np.isnan(found)))
     problem = build(spec, batch)
     start = problem.chart.theta(coefficients)
     fit = conclude(problem, auto.solve(problem, start, thorough=False))

@@ -15,7 +15,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import apply, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood, Rows, Term, count_densities
+from .._likelihood.terms import Likelihood, Rows, Term
 from .distribution import Distribution
 from .fit import Maximum, widen
 from .processes import expected, level_of
@@ -162,7 +162,7 @@ def _differences(
 
 
 def _likelihood(problem: Problem, terms: list[Term]) -> Likelihood:
-    return Likelihood(problem.spec.family, problem.rows.layout, terms, count_densities(terms))
+    return Likelihood.of(problem.spec.family, problem.rows.layout, terms)
 
 
 class Canonical:

@@ -162,14 +162,15 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
     return Fit(normal, cause, maximum)
 
 
-def approximation(sample: Sample, coefficients: Array, root: Array) -> Approximation:
-    """The approximation with no flat direction."""
+def approximation(sample: Sample, coefficients: Array, root: Array | None = None) -> Approximation:
+    """The approximation with no flat direction; without a `root`, its covariance is NaN."""
+    if root is None:
+        root = np.full((*coefficients.shape, coefficients.shape[1]), np.nan)
     locations, sigmas = sizes(sample)[:2]
     design, pivot = sample.designs[1], np.zeros((1, coefficients.shape[1]))
     mean: Array | float = 1.0
     if design is not None:
-        count = sample.weights * (1 if sample.removed is None else 1 + sample.removed)
-        mean = project(count, design) / sample.units[:, None]
+        mean = project(sample.row_units, design) / sample.units[:, None]
         pivot = np.repeat(pivot, len(mean), axis=0)
     pivot[:, locations : locations + sigmas] = mean
     return Approximation(coefficients, root, root[:, :, :0], locations, pivot)

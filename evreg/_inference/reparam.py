@@ -11,7 +11,7 @@ from .._common import Array
 from .._families import Normal
 from .._likelihood.arrays import compact, take
 from .._likelihood.chart import Layout
-from .._likelihood.terms import Likelihood, Rows, count_densities
+from .._likelihood.terms import Likelihood, Rows
 from . import barrier, lagrange, wald
 from .fit import Fit
 from .region import Region, Surface
@@ -23,7 +23,7 @@ def _ball(size: int) -> Surface:
     """The log density of independent standard normals, as a likelihood that the kernel can run."""
     rows, centre = Rows(Layout(size, False, [0]), np.eye(size)[None], None, []), np.zeros((1, size))
     terms = [term for term, _ in rows.terms(centre, centre, None)]
-    density = Likelihood(Normal(), rows.layout, terms, count_densities(terms))
+    density = Likelihood.of(Normal(), rows.layout, terms)
     return Surface(density, centre, density(centre)[0], rows.location)
 
 

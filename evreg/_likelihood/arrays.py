@@ -131,6 +131,16 @@ def eliminate(matrix: Array, right: Array) -> tuple[Array, Array]:
     return work[:, size:].transpose(2, 0, 1), pivots.T
 
 
+def least_squares(y: Array, weight: Array | None, columns: Array) -> Array:
+    """The coefficients of each series; without weights, shared columns must be orthonormal."""
+    if weight is None and len(columns) == 1:
+        return project(y, columns) / y.shape[1]
+    weight = np.ones((1, y.shape[1])) if weight is None else weight
+    moments = project(y * weight, columns)
+    cross = gram(weight, columns, columns) + np.zeros((len(moments), 1, 1))
+    return eliminate(cross, moments[:, :, None])[0][:, :, 0]
+
+
 def inverse(matrix: Array) -> Array:
     """Invert positive definite matrices; any other comes back as NaN."""
     identity = np.zeros_like(matrix) + np.eye(matrix.shape[-1])

@@ -15,8 +15,7 @@ from .._families import Family
 from . import scaling
 from .arrays import (
     apply,
-    eliminate,
-    gram,
+    least_squares,
     ordered,
     predict,
     project,
@@ -28,7 +27,7 @@ from .basis import Basis, Collinear, orthonormalize
 from .chart import Chart, Layout
 from .penalties import Penalty
 from .sample import Sample
-from .terms import Growth, Likelihood, Part, Rows, Term, count_densities
+from .terms import Growth, Likelihood, Part, Rows, Term
 
 # An interval this narrow, in standard units, is its width times the density at its midpoint:
 # the error of that rule is below the rounding error of a difference of probabilities.
@@ -158,7 +157,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
             pilot = scaling.pilot(grown, design, held, centred)
         except Collinear as error:
             raise Collinear(growing[error.column], [growing[j] for j in error.others]) from None
-        grown = scaling.divided(grown, pilot.factor)
+        shrink = np.exp(-pilot.factor)
+        grown = grown.transformed(lambda y: y * shrink)
     others = [len(sigma.free) - has_tau + len(growing), *(len(s.free) for s in shapes)]
     layout = Layout(len(location.free), has_tau, others, spec.family.shape_names, len(growing))
     own = layout.block("sigma")
@@ -196,18 +196,8 @@ def build(spec: Spec, sample: Sample) -> Problem:
     for where, shape in zip(layout.shapes, shapes, strict=True):
         matrix[:, shape.free, where] = shape.basis.transform
 
-    def standard(values: Array) -> Array:
-        return (values - centre) / unit
-
-    lower = standard(grown.lower)
-    data = Sample(
-        lower,
-        lower if grown.upper is grown.lower else standard(grown.upper),
-        (),
-        grown.weight,
-        None if grown.below is None else standard(grown.below),
-        None if grown.above is None else standard(grown.above),
-    )
+    data = Sample(grown.lower, grown.upper, (), grown.weight, grown.below, grown.above)
+    data = data.transformed(lambda y: (y - centre) / unit)
     chart = Chart(layout, shift, matrix)
     if pilot is not None:
         where = layout.block("scaling")
@@ -280,15 +270,6 @@ def _reduce(design: Array | None, start: int, rows: int, fixed: Mapping[int, flo
         raise Collinear(free[error.column], [free[j] for j in error.others]) from None
 
 
-def _least_squares(y: Array, weight: Array | None, columns: Array) -> Array:
-    if weight is None and len(columns) == 1:
-        return project(y, columns) / y.shape[1]
-    weight = np.ones((1, y.shape[1])) if weight is None else weight
-    moments = project(y * weight, columns)
-    cross = gram(weight, columns, columns) + np.zeros((len(moments), 1, 1))
-    return eliminate(cross, moments[:, :, None])[0][:, :, 0]
-
-
 def _standardize(
     sample: Sample, known: Array | None, basis: Basis, heavy: bool
 ) -> tuple[Array, Array]:
@@ -306,7 +287,7 @@ def _standardize(
     if columns.shape[1] == basis.constant:
         level, residual = np.zeros((len(y), columns.shape[1])), y
     else:
-        level = _least_squares(y, weight, columns)
+        level = least_squares(y, weight, columns)
         residual = y - predict(level, columns)
     size = np.maximum(residual.max(axis=1), -residual.min(axis=1))
     unit = size * np.sqrt(mean(np.square(residual / size[:, None])))
@@ -319,7 +300,7 @@ def _standardize(
             for _ in range(25):
                 pull = 1 / np.maximum(np.abs(residual[wild]), 0.1 * spread[wild, None] + 1e-300)
                 pull /= pull.max(axis=1, keepdims=True)
-                level[wild] = _least_squares(own, pull if base is None else pull * base, x)
+                level[wild] = least_squares(own, pull if base is None else pull * base, x)
                 residual[wild] = own - predict(level[wild], x)
                 middle[wild], bulk = _bulk(residual[wild], base, basis.constant)
                 spread[wild] = np.maximum(bulk, 0.1 * spread[wild])
@@ -374,5 +355,5 @@ def _assemble(
         below, above = np.broadcast_arrays(*data.limits())
         pairs += rows.terms(below, above, -data.weights)
     terms = [term for term, _ in pairs]
-    likelihood = Likelihood(spec.family, rows.layout, terms, count_densities(terms))
+    likelihood = Likelihood.of(spec.family, rows.layout, terms)
     return likelihood, [covered for _, covered in pairs], widths

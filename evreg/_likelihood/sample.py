@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -73,10 +74,14 @@ class Sample:
         return self.offset is None and self.stretch is None and not any(varied)
 
     @property
+    def row_units(self) -> Array:
+        """The units that each row stands for, with those withdrawn at it."""
+        return self.weights if self.removed is None else self.weights * (1 + self.removed)
+
+    @property
     def units(self) -> Array:
         """The number of units in each series."""
-        count = self.weights if self.removed is None else self.weights * (1 + self.removed)
-        return count.sum(axis=1)
+        return self.row_units.sum(axis=1)
 
     def limits(self) -> tuple[Array, Array]:
         """The truncation limits, infinite where there is none."""
@@ -108,6 +113,13 @@ class Sample:
             changes["upper"] = changes["lower"]
         designs = tuple(None if d is None else d[:, :, rows] for d in self.designs)
         return replace(self, designs=designs, **changes)
+
+    def transformed(self, function: Callable[[Array], Array]) -> Sample:
+        """With an increasing function applied to the bounds and the truncation limits."""
+        lower = function(self.lower)
+        upper = lower if self.upper is self.lower else function(self.upper)
+        below, above = (None if x is None else function(x) for x in (self.below, self.above))
+        return replace(self, lower=lower, upper=upper, below=below, above=above)
 
     def with_withdrawals(self) -> tuple[Sample, Array | None]:
         """Withdrawn units as right-censored rows of their own, and the origin of each row."""

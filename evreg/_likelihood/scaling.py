@@ -8,14 +8,14 @@ Delta follows the coefficients of log sigma in theta.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._common import Array
 from .._families import Jet
-from .arrays import apply, eliminate, gram, predict, project, row_sums, sandwich
+from .arrays import apply, least_squares, predict, row_sums, sandwich
 from .basis import Collinear, orthonormalize
 from .chart import Chart, Layout
 from .sample import Sample
@@ -51,9 +51,7 @@ def pilot(sample: Sample, design: Array, held: Array | None, centred: bool) -> P
     size, weight = np.abs(sample.typical()), sample.weights
     floor = _TINY * row_sums(size * weight) / row_sums(weight)
     held = np.zeros((1, sample.rows)) if held is None else held
-    moments = project((np.log(size + floor[:, None]) - held) * weight, basis.columns)
-    cross = gram(weight, basis.columns, basis.columns) + np.zeros((len(moments), 1, 1))
-    level = eliminate(cross, moments[:, :, None])[0][:, 1:, 0]
+    level = least_squares(np.log(size + floor[:, None]) - held, weight, basis.columns)[:, 1:]
     level = np.where(np.isfinite(level), level, 0.0)
     columns, means = basis.columns[:, 1:], -basis.transform[0, 1:]
     origin = level @ means + held.mean()
@@ -63,19 +61,6 @@ def pilot(sample: Sample, design: Array, held: Array | None, centred: bool) -> P
         columns, means, origin = columns + means[:, None], 0 * means, 0 * origin
     factor = predict(level, columns) + held
     return Pilot(columns, basis.transform[1:, 1:], level, factor, origin, means)
-
-
-def divided(sample: Sample, factor: Array) -> Sample:
-    """The rows with their bounds and limits divided by exp(factor)."""
-    shrink = np.exp(-factor)
-    lower = sample.lower * shrink
-    return replace(
-        sample,
-        lower=lower,
-        upper=lower if sample.upper is sample.lower else sample.upper * shrink,
-        below=None if sample.below is None else sample.below * shrink,
-        above=None if sample.above is None else sample.above * shrink,
-    )
 
 
 def with_growth(jet: Jet, slope: Array, density: bool) -> Jet:

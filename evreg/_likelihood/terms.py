@@ -100,6 +100,14 @@ class Likelihood:
     #: A function of a constant xi that is added to the value.
     penalty: Penalty | None = None
 
+    @classmethod
+    def of(cls, family: Family, layout: Layout, terms: list[Term]) -> Likelihood:
+        return cls(family, layout, terms, _count_densities(terms))
+
+    def with_terms(self, terms: list[Term]) -> Likelihood:
+        """That of other rows, with the same family and penalty."""
+        return replace(self, terms=terms, densities=_count_densities(terms))
+
     @cached_property
     def is_shared(self) -> bool:
         """Whether every array has a batch of one, so that `take` has nothing to select."""
@@ -209,7 +217,7 @@ class Likelihood:
             )
             for term in self.terms
         ]
-        return replace(self, terms=terms, densities=count_densities(terms))
+        return self.with_terms(terms)
 
     def by_row(self, theta: Array) -> Iterator[tuple[Array, Array]]:
         """For each term, the weighted values and scores of its rows."""
@@ -268,7 +276,7 @@ class Likelihood:
         return rows - s if density else rows, pairs, shares
 
 
-def count_densities(terms: list[Term]) -> Array:
+def _count_densities(terms: list[Term]) -> Array:
     """The total weight of the exact rows."""
     total = np.zeros(1)
     for term in terms:

@@ -39,7 +39,7 @@ def fit(
         record["misfit"] = float(solution.misfit[0])
     solved = record["converged"] = bool(np.isfinite(coefficients).all())
     size, cause = coefficients.shape[1], Cause.NONE if solved else Cause.NO_ROOT
-    normal = approximation(sample, coefficients, np.full((1, size, size), np.nan))
+    normal = approximation(sample, coefficients)
     params = parameters.values(coefficients[0])
     llf = about.loglike(coefficients) if solved else np.nan
     message = messages.solved(method)

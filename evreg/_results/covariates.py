@@ -138,8 +138,7 @@ def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> 
 
 def centre(sample: Sample) -> Predictors:
     """The mean of the designs and offsets over the units."""
-    share = sample.weights[0] * (1 if sample.removed is None else 1 + sample.removed[0])
-    share = share / share.sum()
+    share = sample.row_units[0] / sample.units[0]
 
     def mean(values: Array | None) -> Any:
         return None if values is None else (values @ share)[..., None]

@@ -64,10 +64,7 @@ def structure(about: Description, spec: Spec, unit: float) -> tuple[Structure, f
     predictors.append(Predictor(1, places["sigma"], designs["sigma"], offsets[1] - np.log(unit)))
     if about.scaled:
         predictors.append(Predictor(len(predictors), places["scaling"], designs["scaling"]))
-    bounds = {name: getattr(data, name) for name in ("lower", "upper", "below", "above")}
-    bounds = {name: None if x is None else x / unit for name, x in bounds.items()}
-    bounds["upper"] = bounds["lower" if data.upper is data.lower else "upper"]
-    rows = FamilyRows(spec, replace(data, designs=(), **bounds))
+    rows = FamilyRows(spec, replace(data, designs=()).transformed(lambda y: y / unit))
     jacobian = np.where(data.exact, np.log(unit) + (data.lower if spec.log else 0.0), 0.0)
     constant = float(rows.assembled[2].sum() - (jacobian * data.weights).sum())
     return Structure(rows, predictors, *_penalized(about.outline.designs), spec.fixed), constant

@@ -14,7 +14,6 @@ from scipy import special
 from .._common import Array
 from .._likelihood.arrays import blocks, predict, project, row_sums
 from .._likelihood.problem import Problem
-from .._likelihood.terms import count_densities
 from . import boundary, rivals, starts
 from .estimate import Cause
 from .newton import Ascent
@@ -39,7 +38,7 @@ def _from_both_fits(problem: Problem, shapes: Array, certain: float) -> Array:
         problem = replace(problem, rows=rows)
     for weight in (data.weights, data.weights * (data.upper < np.inf)):
         terms = problem.terms(data.lower, data.upper, weight)
-        likelihood = replace(problem.likelihood, terms=terms, densities=count_densities(terms))
+        likelihood = problem.likelihood.with_terms(terms)
         start = starts.plain(replace(problem, data=replace(data, weight=weight)))
         fit = starts.rough_fit(likelihood, start, slice(problem.layout.linear.stop, None))
         fits.append(np.where(boundary.far(fit - start, 10.0)[:, None], start, fit))

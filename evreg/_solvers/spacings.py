@@ -17,7 +17,7 @@ from .._families import base_of
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem, Spec, build
 from .._likelihood.sample import Sample
-from .._likelihood.terms import Likelihood, count_densities
+from .._likelihood.terms import Likelihood
 from . import boundary, rivals
 from .moments import EstimatorResult
 from .newton import Ascent, Stop, holding, maximize, unbounded
@@ -97,7 +97,7 @@ def product(problem: Problem) -> tuple[Likelihood, Array]:
         kinds += [(below, above, -weight), (*ends, -extra * (np.arange(data.rows) == 0))]
     terms = [term for kind in kinds for term, _ in rows.terms(*kind)]
     widths = np.where(narrow & live, share * np.log(values - before), 0.0).sum(axis=1)
-    return replace(problem.likelihood, terms=terms, densities=count_densities(terms)), widths
+    return problem.likelihood.with_terms(terms), widths
 
 
 def _distinct(values: Array, weight: Array) -> tuple[Array, Array]:
