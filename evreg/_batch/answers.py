@@ -16,6 +16,7 @@ from .._inference.rate import Rate
 from .._inference.source import Source
 from .._input.columns import Table, numbers
 from .._input.containers import is_frame
+from .._input.dataset import rate_counts
 from .._likelihood.arrays import take
 from .._likelihood.basis import Collinear
 from .._results.evaluation import Answer, Subject, evaluate
@@ -126,12 +127,9 @@ def _rate(tally: Any, record: Frequency) -> Rate:
     if tally.rate is None:
         return record.pooled()
     known = ~np.isnan(tally.rate).any(axis=1)
-    count, rest = (
-        x * known * np.nan_to_num(x.sum(axis=1) / (x * known).sum(axis=1))[:, None]
-        for x in tally[:2]
-    )
+    count, total = rate_counts(tally.over, tally.under, known)
     filler = np.take_along_axis(tally.rate, known.argmax(axis=1)[:, None, None], 2)
-    total = (count + rest) * np.reshape(record.instants, (-1, 1))
+    total = total * np.reshape(record.instants, (-1, 1))
     try:
         return Rate.of(count, total, np.where(known[:, None], tally.rate, filler))
     except Collinear:

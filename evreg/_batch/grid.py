@@ -19,7 +19,7 @@ from .._models.base import Model
 from .._records import marks, origin
 from .._results.description import declaration_of, description_of, model_of
 from . import matching
-from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, designs_of, from_arrays, template_for
+from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, from_arrays, template_for
 from .fits import Fits, Plan
 from .maps import Maps
 from .records import StepAxis
@@ -194,7 +194,7 @@ def fit(
             raise DataError(f"{name} has one value for each cell, and so no dimension {dim!r}.")
     arrays += [("mark", name, values) for name, values in carried.items()]
     arrays = [(role, name, matching.aligned(xr, data, x, name)) for role, name, x in arrays]
-    reads = {name for design in designs_of(template) for name in design.reads}
+    reads = {name for design in template.outline.all_designs for name in design.reads}
     arrays += [("exog", name, values) for name, values in own.items() if name in reads]
     lazy = any(x.chunks is not None for x in (data, *(values for *_, values in arrays)))
     if lazy:

@@ -25,8 +25,7 @@ _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 def needed(model: Model) -> list[str]:
     """The columns that an answer needs. Without a grouping's, it is for a new group."""
     outline = description_of(model).outline
-    designs = [*outline.designs, *filter(None, [outline.rate])]
-    names = [name for design in designs for name in _required(design)]
+    names = [name for design in outline.all_designs for name in _required(design)]
     names += [column for column, value in outline.known.values() if column and value is None]
     return list(dict.fromkeys(names))
 
@@ -40,7 +39,7 @@ def _required(design: Design) -> list[str]:
 
 def groupings(model: Model) -> list[str]:
     outline = description_of(model).outline
-    designs = (x for x in (*outline.designs, outline.rate) if isinstance(x, Additive))
+    designs = (x for x in outline.all_designs if isinstance(x, Additive))
     return [own.name for design in designs for own in design.groupings]
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._input.dates import keeping_days
+from .._input.spelling import INVISIBLE
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null"})
 # These can be real levels ("none", "-"), so they are missing only among numbers and dates.
@@ -36,7 +37,7 @@ _ANY_DATE = re.compile(
 _BOUND = re.compile(r"([<>]=?|[\u2264\u2265])?\s*(.*?)\s*(\+)?", re.DOTALL)
 _SPACES = {
     **dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
-    **dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]),  # these have no width
+    **INVISIBLE,
 }
 
 

@@ -128,10 +128,7 @@ class _Wanted(NamedTuple):
             _refuse(text)
         if (len(call.args) == 1) != (kind == "s") or not call.args:
             raise DataError(f"In {text!r}: s() takes one covariate, and te() takes two or more.")
-        real = {short: f"`{name}`" for name, short in code.aliases.items()}
-        for node in ast.walk(call):
-            if isinstance(node, ast.Name):
-                node.id = real.get(node.id, node.id)
+        code.restore_names(call)
         texts = list(map(ast.unparse, call.args))
         sources = [
             FromFormula(

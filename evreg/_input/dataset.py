@@ -72,6 +72,11 @@ class Outline:
     #: Whether small values may be unseen.
     truncated: bool = False
 
+    @property
+    def all_designs(self) -> list[Design]:
+        """The `designs`, and then that of the rate if it has one."""
+        return self.designs if self.rate is None else [*self.designs, self.rate]
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -94,6 +99,18 @@ class Dataset:
         if self.kept is None:
             return pd.RangeIndex(len(self.columns["lower"])) if self.index is None else self.index
         return pd.Index(self.kept) if self.index is None else self.index[self.kept]
+
+    @property
+    def positions(self) -> Array:
+        """Those of the rows in use, among all that were handed over."""
+        return np.arange(len(self.columns["lower"])) if self.kept is None else self.kept
+
+    def rate_design(self, given: int) -> Array:
+        """The rate's design at each of the `given` rows; NaN where its covariates are missing."""
+        assert self.rate is not None
+        matrix = np.full((len(self.rate["matrix"]), given), np.nan)
+        matrix[:, self.rate["rows"]] = self.rate["matrix"]
+        return matrix
 
     def sample(self, log: bool) -> Sample:
         columns = {name: values[None] for name, values in self.columns.items()}
@@ -288,9 +305,21 @@ def _rate(
 
 def rate_terms(over: Array, under: Array, matrix: Array, kept: Array) -> dict[str, Array]:
     """`Dataset.rate`, from the design of the rows `kept`."""
-    # The rows with covariates stand for those without, so that gaps leave the mean rate alone.
-    count, rest = (x[kept] * (x.sum() / x[kept].sum()) for x in (over, under))
-    return {"count": count, "total": count + rest, "matrix": matrix, "rows": kept}
+    count, total = rate_counts(over, under, np.isin(np.arange(len(over)), kept))
+    return {"count": count[kept], "total": total[kept], "matrix": matrix, "rows": kept}
+
+
+def rate_counts(over: Array, under: Array, known: Array) -> tuple[Array, Array]:
+    """The exceedances and the observations of each row, for one series or a batch.
+
+    The rows with `known` covariates are weighted up to stand for the others, so that gaps leave
+    the mean rate unchanged.
+    """
+    count, rest = (
+        x * known * np.nan_to_num(x.sum(axis=-1) / (x * known).sum(axis=-1))[..., None]
+        for x in (over, under)
+    )
+    return count, count + rest
 
 
 def constant(values: Array) -> float | None:

@@ -272,9 +272,7 @@ def frozen(factor: Factor, frame: Frame, context: Mapping[str, Any]) -> str:
                 return self.generic_visit(node)
             return ast.Constant(int(value) if value % 1 == 0 else float(f"{value:.10g}"))
 
-        def visit_Name(self, node: ast.Name) -> Any:
-            real = {short: f"`{name}`" for name, short in used.aliases.items()}
-            return ast.Name(real.get(node.id, node.id))
-
-    text = ast.unparse(Freeze().visit(ast.parse(used.source)))
+    frozen = Freeze().visit(ast.parse(used.source))
+    used.restore_names(frozen)
+    text = ast.unparse(frozen)
     return "" if text.replace("`", "") == factor.text.replace("`", "") else text

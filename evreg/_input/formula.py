@@ -141,6 +141,13 @@ class Expression(NamedTuple):
     #: The texts that it spells out, such as the word for a failure.
     words: tuple[str, ...]
 
+    def restore_names(self, tree: ast.AST) -> None:
+        """Put the backticked names back in a syntax tree of `source`, for `ast.unparse`."""
+        real = {short: f"`{name}`" for name, short in self.aliases.items()}
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name):
+                node.id = real.get(node.id, node.id)
+
 
 @lru_cache(maxsize=256)
 def expression(text: str) -> Expression:

@@ -98,10 +98,7 @@ def time_and_event(left: str, right_only: bool = True) -> tuple[str, str | None]
         return left, None
     given = dict(zip(("time", "time2", "event", "type"), call.args, strict=False))
     given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
-    real = {short: f"`{name}`" for name, short in used.aliases.items()}
-    for node in ast.walk(call):
-        if isinstance(node, ast.Name):
-            node.id = real.get(node.id, node.id)
+    used.restore_names(call)
     parts = [ast.unparse(given[key]) for key in ("time", "time2", "event") if key in given]
     kind = getattr(given.get("type"), "value", None)
     if len(parts) == 1 or kind == "interval2" or (kind == "left" and right_only):

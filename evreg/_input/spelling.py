@@ -11,13 +11,14 @@ import pandas as pd
 
 from .._common import warn
 
-_INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+#: For `str.translate`: deletes the characters that have no width.
+INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
 
 def tidy(text: str) -> str:
     """The text as it looks: single plain spaces, and each accent joined to its letter."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", text.translate(INVISIBLE))
     return " ".join(text.split())
 
 

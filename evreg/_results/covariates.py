@@ -33,7 +33,7 @@ def locate(
     """
     outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.slots)]
     if rated and outline.rate is not None:
-        outline = replace(outline, designs=[*outline.designs, outline.rate])
+        outline = replace(outline, designs=outline.all_designs)
         slots.append("_rate")
     arrays = [options.pop(f"exog{slot}", None) for slot in slots]
     given = {name: options.pop(name) for name in outline.known if name in options}
@@ -117,11 +117,8 @@ def _only_groups(outline: Outline) -> bool:
 
 def _with_rate(about: Description) -> Sample:
     """The fitted rows, with the design of the rate; NaN where its covariates are missing."""
-    terms, data = about.data.rate, about.data
-    assert terms is not None and data.kept is not None
-    matrix = np.full((len(terms["matrix"]), about.outline.given), np.nan)
-    matrix[:, terms["rows"]] = terms["matrix"]
-    return replace(about.rows, designs=(*about.rows.designs, matrix[None, :, data.kept]))
+    matrix = about.data.rate_design(about.outline.given)[None, :, about.data.positions]
+    return replace(about.rows, designs=(*about.rows.designs, matrix))
 
 
 def table_of(about: Description, exog: Any) -> Table | None:

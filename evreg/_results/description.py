@@ -179,7 +179,7 @@ class Description:
     @cached_property
     def mixed(self) -> bool:
         """Whether a formula has a smooth or a grouping."""
-        return any(isinstance(x, Additive) for x in (*self.outline.designs, self.outline.rate))
+        return any(isinstance(x, Additive) for x in self.outline.all_designs)
 
     def refuse_if_mixed(self, what: str) -> None:
         if self.mixed:

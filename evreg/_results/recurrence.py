@@ -126,14 +126,14 @@ def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool
     if outline.truncated and not (beyond or given):
         warn(_UNSEEN, UserWarning)
     if beyond and asked.per_year is None and not about.settings.get("per_station"):
-        for name in [x for own in (*outline.designs, outline.rate) for x in _factors(own)][:1]:
+        for name in [x for own in outline.all_designs for x in _factors(own)][:1]:
             warn(_WHOLE_RECORD.format(name), UserWarning)
 
 
-def _factors(design: Design | None) -> list[str]:
+def _factors(design: Design) -> list[str]:
     if isinstance(design, Additive):
         return [*_factors(design.linear), *(own.name for own in design.groupings)]
-    return [] if design is None else [x.removeprefix("C(").rstrip(")") for x in design.levels]
+    return [x.removeprefix("C(").rstrip(")") for x in design.levels]
 
 
 def _check_extremes(about: Description, own: str) -> None:

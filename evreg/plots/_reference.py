@@ -68,8 +68,9 @@ def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 
 def covariates(about: Description) -> list[str]:
     """The columns that the designs read."""
-    designs = [*about.outline.designs, *filter(None, [about.outline.rate])]
-    return list(dict.fromkeys(name for design in designs for name in design.reads))
+    return list(
+        dict.fromkeys(name for design in about.outline.all_designs for name in design.reads)
+    )
 
 
 def unsupplied(about: Description, names: list[Any]) -> dict[str, Any]:
@@ -121,7 +122,7 @@ def _typical(about: Description) -> dict[str, Any] | None:
 
 def groups(about: Description) -> dict[str, Any]:
     """For each column that is a grouping, the level whose effect is the nearest to 0."""
-    designs = [x for x in (*about.outline.designs, about.outline.rate) if isinstance(x, Additive)]
+    designs = [x for x in about.outline.all_designs if isinstance(x, Additive)]
     effects = [x for _, x in sorted(about.settings.get("effects", {}).items())]
     found: dict[str, Any] = {}
     for i, own in enumerate(own for design in designs for own in design.groupings):
