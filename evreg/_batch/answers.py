@@ -23,7 +23,7 @@ from .._results.evaluation import Answer, Subject, evaluate
 from .._results.frequency import Frequency, window
 from .._results.limits import completed, for_limit
 from .._results.question import Question, pose
-from .._results.recurrence import beyond_threshold, observations_a_year, timing
+from .._results.recurrence import observations_a_year, timing
 from .._results.subject import least_threshold
 from .._results.tabulation import Batch
 from .fits import Fits, SubBatch
@@ -105,7 +105,7 @@ def _subjects(fits: Fits, part: SubBatch, fit: Fit, rated: bool) -> Iterator[tup
     settings = fits.series.settings(members)
     if tally is None:
         subject = Subject(fit, source)
-        if beyond_threshold(about):
+        if about.beyond_threshold:
             level = least_threshold(sample, side)
             subject = subject._replace(level=level, per_year=observations_a_year(settings))
         yield members, subject

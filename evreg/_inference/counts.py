@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
+from .._likelihood.arrays import distinct_rows
 from .._likelihood.problem import Spec
 from .._likelihood.sample import Sample
 from .distribution import Distribution
@@ -66,7 +67,7 @@ def recognise(sample: Sample, log: bool) -> Counted | None:
     columns = [*(x[0] for x in rows.designs if x is not None), *rows.limits()]
     columns += [x for x in (rows.offset, rows.stretch) if x is not None]
     keys = np.concatenate([x + np.zeros(rows.rows) for x in columns]).T
-    _, examples, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    examples, kind = distinct_rows(keys)
     if watch.grid is None or 3 * len(watch.grid) * max(len(examples), 3) > rows.units[0]:
         return None
-    return Counted(rows, watch.grid, *watch.on_grid(), kind.ravel(), examples)
+    return Counted(rows, watch.grid, *watch.on_grid(), kind, examples)

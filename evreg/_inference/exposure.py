@@ -12,6 +12,7 @@ import numpy as np
 
 from .._common import Array
 from .._families import log1mexp
+from .._likelihood.arrays import distinct_rows
 from .._solvers.roots import increasing_root
 from . import quantities
 from .averaged import Averaged, log_all
@@ -23,8 +24,8 @@ def _merged(laws: Laws, lengths: Array, trials: Array) -> tuple[Laws, Array, Arr
     if laws.averaged:
         # All the trials share a new group's effect, so none can be taken out of the average.
         lengths, trials = lengths * np.ravel(trials)[0], np.ones(())
-    _, first, back = np.unique(laws.place.keys(), axis=0, return_index=True, return_inverse=True)
-    return laws.select(first), np.bincount(back.ravel(), lengths), trials
+    first, back = distinct_rows(laws.place.keys())
+    return laws.select(first), np.bincount(back, lengths), trials
 
 
 def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:

@@ -49,8 +49,7 @@ def _values(problem: Problem, target: Target, theta: Array) -> Array:
         problem.chart.shift[:, None] + theta[..., None] * problem.chart.matrix[:, None, :, 0]
     )
     v = np.einsum("tpc,stc->stp", target.rows, coefficients) + target.offset
-    v = np.moveaxis(v, -1, 0)
-    return v[0] if target.function is None else v[0] + target.function(*v[1:], *target.args)
+    return target.psi(np.moveaxis(v, -1, 0), target.args)
 
 
 def _between(problem: Problem, target: Target, z: Array, ends: Array) -> Limits:

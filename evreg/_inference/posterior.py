@@ -232,7 +232,7 @@ def _values(target: Target, coefficients: Array) -> Array:
     for some in blocks(each, psi.shape[1], 1 << 12):
         v = np.einsum("spc,tkc->kpst", coefficients[:, some], target.rows, optimize=True)
         v = (v + offset[:, None]).reshape(len(v), -1, psi.shape[1])
-        psi[some] = v[0] if target.function is None else v[0] + target.function(*v[1:], *args)
+        psi[some] = target.psi(v, args)
     return np.ascontiguousarray(psi.T).reshape(count, len(target), each)
 
 

@@ -71,10 +71,13 @@ class Predictors(NamedTuple):
     def scaled(self, family: Family) -> bool:
         return self.rows.shape[1] > 2 + family.n_shapes and not np.isfinite(family.support).any()
 
+    def at(self, coefficients: Array) -> Array:
+        """(predictors, places); an infinite coefficient counts only where it is used."""
+        return (np.where(self.rows != 0, self.rows * coefficients, 0.0).sum(axis=2) + self.offset).T
+
     def values(self, family: Family, coefficients: Array) -> Array:
         """The location, log sigma and shapes of each place, (predictors, places)."""
-        terms = np.where(self.rows != 0, self.rows * coefficients, 0.0)
-        values = (terms.sum(axis=2) + self.offset).T
+        values = self.at(coefficients)
         return np.array(grown(*values)) if self.scaled(family) else values
 
 
@@ -111,9 +114,7 @@ def _composed(target: Target, rows: Array, offset: Array) -> Target:
         inner = [next(rest) for _ in range(target.rows.shape[1])]
         for i, j in used:
             inner[i] = inner[i] + next(rest) * own[j]
-        return (
-            inner[0] if target.function is None else inner[0] + target.function(*inner[1:], *rest)
-        )
+        return target.psi(inner, rest)
 
     weights = [target.rows[:, i, j] for i, j in used]
     return replace(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -51,11 +51,14 @@ class Target:
     #: Whether each value takes a quadrature, which costs hundreds of times more.
     integral: bool = False
 
+    def psi(self, v: Sequence[Array] | Array, args: Iterable[Array]) -> Array:
+        """The values on the link scale, from the predictors `v` along a first axis."""
+        return v[0] if self.function is None else v[0] + self.function(*v[1:], *args)
+
     def at(self, coefficients: Array) -> Array:
         """The values on the user's scale; an infinite coefficient counts only where it is used."""
         v = np.where(self.rows != 0, self.rows * coefficients, 0.0).sum(axis=2) + self.offset
-        inner = 0.0 if self.function is None else self.function(*v.T[1:], *self.args)
-        return self.back(v[:, 0] + inner)
+        return self.back(self.psi(v.T, self.args))
 
     def __len__(self) -> int:
         return len(self.rows)

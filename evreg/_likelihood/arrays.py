@@ -64,6 +64,14 @@ def among(values: Array, options: Iterable[float]) -> Array:
     return np.logical_or.reduce(values[..., None] == np.array(list(options), float), -1)
 
 
+def distinct_rows(keys: Array) -> tuple[Array, Array]:
+    """The position of one row of each kind, and the kind of every row."""
+    if len(keys) == 1:
+        return np.zeros(1, int), np.zeros(1, int)
+    _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return first, kind.ravel()
+
+
 def predict(coef: Array, design: Array) -> Array:
     """The linear predictor, (batch, rows)."""
     return coef @ design[0] if len(design) == 1 else (coef[:, None, :] @ design)[:, 0]

@@ -48,7 +48,7 @@ class ExponentialTail(Model):
     )
 
 
-def _pareto(about: Description, location: Array, sigma: Array, xi: Array) -> Any:
+def frozen_pareto(about: Description, location: Array, sigma: Array, xi: Array) -> Any:
     return (stats.genpareto if about.tail == "max" else gpd_min)(xi, location, sigma)
 
 
@@ -62,7 +62,7 @@ class ParetoTail(Model):
         mean_pole=(-1.0, 0.0, 1.0),
         public=False,
         describe=lambda about, location, sigma, xi: {"limit": location, "scale": sigma, "xi": xi},
-        freeze=_pareto,
+        freeze=frozen_pareto,
     )
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._common import Array, DataError
 from .._inference.distribution import PARETO
@@ -19,9 +18,9 @@ from .._records import sizes
 from .._results.description import Description, Lines
 from . import watching
 from .base import Model
-from .distributions import gpd_min
 from .estimators import LMOMENTS
 from .generalized import INDEXED
+from .limits import frozen_pareto
 
 
 def _arrange(request: Request, settings: dict[str, Any]) -> Request:
@@ -48,10 +47,6 @@ def _finish(about: Description) -> Description:
     outline = about.outline
     sizes.check_length(about.settings, about.sample.units[0] + outline.under + outline.passed)
     return about
-
-
-def _freeze(about: Description, location: Array, sigma: Array, xi: Array) -> Any:
-    return (stats.genpareto if about.tail == "max" else gpd_min)(xi, location, sigma)
 
 
 def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
@@ -117,7 +112,7 @@ class GPD(Model):
         row_options=ROW_OPTIONS,
         estimators=LMOMENTS,
         describe=lambda about, location, sigma, xi: {"scale": sigma, "xi": xi},
-        freeze=_freeze,
+        freeze=frozen_pareto,
         headlines=_headlines,
         arrange=_arrange,
         finish=_finish,

@@ -146,6 +146,16 @@ class Description:
         return (*self.declaration.slots, *[SCALING] * self.scaled)
 
     @property
+    def beyond_threshold(self) -> bool:
+        """Whether the model describes only the values beyond a threshold."""
+        return "years" in self.declaration.defaults
+
+    @property
+    def may_be_of_lives(self) -> bool:
+        """Whether a row can be a unit's life, and is not a peak or a point of a process."""
+        return not self.beyond_threshold and self.declaration.terms is None
+
+    @property
     def tail(self) -> str | None:
         return self.settings.get("tail")
 

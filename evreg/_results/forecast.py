@@ -14,6 +14,7 @@ from .._inference.intervals import Interval, check_alpha
 from .._inference.laws import Laws
 from .._inference.mixed_fit import MixedFit
 from .._inference.targets import Target
+from .._likelihood.arrays import distinct_rows
 from .._solvers.estimate import Cause
 from . import intervals
 from .base import Base
@@ -64,12 +65,8 @@ def table_of(
     keys = np.column_stack(
         [units.age, units.warranty, laws.place.rows.reshape(len(units.age), -1), laws.place.offset]
     )
-    _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    laws, age, counts = (
-        laws.select(first),
-        units.age[first],
-        np.bincount(back.ravel(), units.counts),
-    )
+    first, back = distinct_rows(keys)
+    laws, age, counts = laws.select(first), units.age[first], np.bincount(back, units.counts)
     # The units that never fail outlive even an infinite time.
     limit = np.minimum(units.warranty[first], 1e300 if laws.defective else np.inf)
     tail = alpha / 2 if side == "two-sided" else alpha
@@ -176,7 +173,7 @@ class Forecast(Base):
         """
         speaker, side = self._fitted.speaker(), options.pop("side", "two-sided")
         about = speaker.about
-        if "years" in about.settings or about.declaration.terms is not None:
+        if not about.may_be_of_lives:
             raise ValueError(f"forecast is for the lives of units. For a {about.name}, use risk.")
         if fleet is None and counts is not None:
             raise TypeError(

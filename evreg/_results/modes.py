@@ -22,7 +22,7 @@ _SAME_UNITS = (
 def check_modes(modes: Mapping[Any, Fitted]) -> None:
     for name, fitted in modes.items():
         about = fitted.about
-        if "years" in about.settings or about.declaration.terms is not None:
+        if not about.may_be_of_lives:
             raise ValueError(f"The mode {name!r} is a {about.name}, which is no model of a life.")
         about.refuse_if_mixed(f"competing, with the mode {name!r},")
         if not fitted.by_likelihood:

@@ -80,8 +80,7 @@ class Recurrence(NamedTuple):
 
 
 def beyond_threshold(about: Description) -> bool:
-    """Whether the model describes only the values beyond a threshold."""
-    return "years" in about.declaration.defaults
+    return about.beyond_threshold
 
 
 def observations_a_year(settings: Mapping[str, Any]) -> Any:
@@ -94,7 +93,7 @@ def clock(
     about: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
 ) -> Clock:
     """`options` gives up ``tail`` and ``per_year``. Without a model, the question is on lives."""
-    timed, beyond = estimand.timed or annual, about is not None and beyond_threshold(about)
+    timed, beyond = estimand.timed or annual, about is not None and about.beyond_threshold
     own = "max" if about is not None and about.spec.family.tail > 0 else "min"
     if not (estimand.timed or beyond):
         own = "min" if about is not None and about.tail == "min" else "max"
@@ -115,7 +114,7 @@ def clock(
 
 def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool) -> None:
     """For an answer about all rows: whether those are the rows that its user is likely to mean."""
-    beyond, outline = beyond_threshold(about), about.outline
+    beyond, outline = about.beyond_threshold, about.outline
     if given and beyond and estimand.rated:
         raise TypeError(
             f"With a threshold, the {estimand.title} is among all the rows and takes no given=. "
@@ -150,7 +149,7 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     """The unit of time of some series, which either all or none lack the length of a record."""
     side, _, count, row_days, summed = asked
     own = record.per_year if record is not None else None
-    if record is None and not beyond_threshold(about):
+    if record is None and not about.beyond_threshold:
         own = about.settings.get("per_year")
     doubts = []
     if count is not None and own is not None and not summed:
@@ -161,7 +160,7 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     if count is not None and count > 1 and own is None and record and np.any(record.listed):
         doubts.append(_ONLY_PEAKS)
     count = own if count is None else count
-    yearly = count is not None or beyond_threshold(about) and record is None
+    yearly = count is not None or about.beyond_threshold and record is None
     count = 1.0 if count is None else count
     if row_days <= (_NO_YEAR if yearly else _NO_BLOCK if record is None else 0):
         doubts.append(_SHORT_ROWS.format(days=row_days, unit="year" if yearly else "block"))
@@ -181,7 +180,7 @@ def _against_dates(about: Description, per_year: float) -> list[str]:
     if per_year > 1.2 * most:
         return [_OTHER_DATES.format(per_year, f"no year has more than {most}")]
     # Blocks may be those of several stations, and an answer at covariates is about some rows.
-    if per_year < fewest / 2 and beyond_threshold(about) and not about.varies:
+    if per_year < fewest / 2 and about.beyond_threshold and not about.varies:
         return [_OTHER_DATES.format(per_year, f"each year has at least {fewest}")]
     return []
 

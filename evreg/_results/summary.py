@@ -64,7 +64,7 @@ def _record(res: Fitted) -> list[tuple[str, str]]:
     about, record, years = res.about, res.frequency, res.years
     if "blocks" in about.settings:
         return [("Blocks", str(about.settings["blocks"]))]
-    if "years" not in about.declaration.defaults:
+    if not about.beyond_threshold:
         return []
     level = about.settings["level"] if record is None else about.outline.known["threshold"][1]
     peaks = res.nobs if record is None else record.exceedances
