@@ -256,7 +256,8 @@ def _first(law: Law, k: int, start: Array, stop: Array, value: Callable[[Array],
         weight = np.exp(alive + early + special.log_expit(-t))
         return np.where(weight > 0, value(y) * weight, 0.0)
 
-    steps = _BREAKS.reshape(-1, *[1] * mass.ndim) + np.zeros(mass.shape)
+    # A single mode has the same nodes everywhere, so their own terms are computed once.
+    steps = _BREAKS.reshape(-1, *[1] * mass.ndim) + (np.zeros(mass.shape) if others else 0.0)
     breaks = [steps, *(logit(_after(x, start, np.logaddexp(0, steps))) for x in others)]
     edges = np.sort(np.fmax(np.fmin(np.concatenate(breaks), steps[-1]), steps[0]), axis=0)
     width = np.diff(edges, axis=0)

@@ -201,7 +201,8 @@ def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:
         own = target.select(np.arange(len(target))[some])
         psi = np.empty((len(coefficients), len(own)))
         # A function may add axes of its own, over a design life or the nodes of an integral.
-        for part in blocks(len(psi), len(own), 1 << (8 if own.rows.shape[1] > 4 else 12)):
+        budget = 32 if own.integral else 256 if own.rows.shape[1] > 4 else 4096
+        for part in blocks(len(psi), len(own), budget):
             v = coefficients[part] @ own.rows.transpose(1, 2, 0)
             v = v + np.reshape(own.offset, own.rows.shape[:2]).T[:, None]
             args = (np.reshape(arg, -1) for arg in own.args)
