@@ -200,6 +200,9 @@ class _Setting(NamedTuple):
 def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
     about, estimand, record = question.about, question.estimand, subject.frequency
     timed, trials, rated = question.clock.timed, 1.0, estimand.rated and record is not None
+    if record is not None and not estimand.timed and about.outline.rate is not None:
+        # A sum is that of a year's rows, of which no covariate can make more than all exceed.
+        record = record._replace(listed=record.exceedances >= record.observations)
     if timed:
         _, trials, answer.unit, events, doubts = timing(about, question.clock, record)
         answer.notes.update(dict.fromkeys(doubts, UserWarning))

@@ -171,12 +171,22 @@ class Fitted:
         assert self.frequency is not None
         if self.about.outline.rate is None:
             return self.frequency.pooled()
-        if "mixed_rate" in self.kept and self.about.dataset is None:
-            solution = mixed.restored(self.kept["mixed_rate"])
-            return replace(MixedRate(*self.kept["rate"]), solution=solution)
-        if self.about.dataset is None:
-            return Rate(*self.kept["rate"])
-        return regressed(self.about, self.frequency)
+        return self._regressed("rate", self.frequency)
+
+    @cached_property
+    @quiet
+    def share(self) -> Rate:
+        """For a list of events whose rate has covariates, the fit of the share that exceed."""
+        assert self.frequency is not None
+        return self._regressed("share", self.frequency._replace(listed=False))
+
+    def _regressed(self, name: str, record: Frequency) -> Rate:
+        if self.about.dataset is not None or name not in self.kept:
+            return regressed(self.about, record)
+        if f"mixed_{name}" not in self.kept:
+            return Rate(*self.kept[name])
+        solution = mixed.restored(self.kept[f"mixed_{name}"])
+        return replace(MixedRate(*self.kept[name]), solution=solution)
 
     @property
     def window(self) -> Window | None:

@@ -168,12 +168,16 @@ def _strip(fitted: Fitted) -> None:
     report = summary.report(fitted, 0.05, None, {})
     fitted.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
     fingerprint(fitted)
-    if fitted.frequency is not None:
+    if (record := fitted.frequency) is not None:
         fitted.kept["window"] = tuple(fitted.window or ())
-        fitted.kept["rate"] = fitted.rate.coefficients, fitted.rate.root
-        if isinstance(fitted.rate, MixedRate) and fitted.rate.solution is not None:
-            fitted.kept["mixed_rate"] = mixed.plain(fitted.rate.solution)
-        del fitted.rate
+        shared = record.listed and record.exceedances < record.observations
+        regressed = fitted.about.outline.rate is not None
+        for name in ["rate", "share"] if shared and regressed else ["rate"]:
+            rate = getattr(fitted, name)
+            fitted.kept[name] = rate.coefficients, rate.root
+            if isinstance(rate, MixedRate) and rate.solution is not None:
+                fitted.kept[f"mixed_{name}"] = mixed.plain(rate.solution)
+            delattr(fitted, name)
     if fitted.limit is not None:
         _strip(fitted.limit)
     fitted.fit, fitted.resamples = replace(fitted.fit, maximum=None), {}

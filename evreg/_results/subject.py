@@ -16,7 +16,7 @@ from .answers import Answers
 from .base import Base
 from .evaluation import Subject, evaluate, of_one
 from .fitted import Fitted
-from .frequency import Frequency, regressed
+from .frequency import Frequency
 from .intervals import default_method
 from .limits import completed, for_limit
 from .question import pose
@@ -46,7 +46,7 @@ def _rate(fitted: Fitted, record: Frequency) -> Rate:
     assert fitted.frequency is not None
     if record.listed == fitted.frequency.listed:
         return fitted.rate
-    return record.pooled() if fitted.about.outline.rate is None else regressed(fitted.about, record)
+    return record.pooled() if fitted.about.outline.rate is None else fitted.share
 
 
 class OneFit(Answers, Base):

@@ -82,7 +82,8 @@ def test_a_new_cedant_has_an_effect_on_the_size_and_on_the_rate():
     first = [area(stats.genpareto(xi, 30, np.exp(log_sigma + sd * x)).sf, 30, 40) for x in z]
     found = res.layer([50, 30], [100, 10], annual=True, **WALD)["estimate"]
     close(found.iloc[0] / found.iloc[1], weights @ sizes / (weights @ first), 1e-4)
-    rate = 1 / res.return_period(30 + 1e-9, **WALD).iloc[0, 0]
+    # The claims of the mean cedant's year, times the share that pass the threshold.
+    rate = 60 / 10 * res.layer(30, 1e-6, **WALD).iloc[0, 0] / 1e-6
     close(found.iloc[0], rate * (weights @ sizes) / weights.sum(), 1e-4)
 
 
@@ -92,3 +93,26 @@ def test_an_event_named_for_the_claims_at_their_limit(name):
     with pytest.warns(UserWarning, match=f"named '{name}'"):
         evreg.LogNormal.from_formula(f"Surv(loss, {name}) ~ 1", claims)
     evreg.LogNormal.from_formula(f"Surv(loss, ~{name}) ~ 1", claims)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ s(x, k=4)"])
+def test_an_annual_sum_at_covariates_is_that_of_its_claims(formula):
+    # From 1% to 88% of the claims pass the threshold, which no log-linear rate can follow.
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 4, 3000)
+    data = {"x": x, "y": np.exp(x) * stats.fisk(2).rvs(3000, random_state=rng)}
+    res = evreg.GPD.from_formula(formula, data, threshold=20, years=10).fit()
+    asked = 20, 20, {"x": [3, 4]}
+    annual = res.layer(*asked, annual=True, method="wald").to_numpy()
+    scale = np.exp([3, 4])
+    truth = 300 * scale * (np.arctan(40 / scale) - np.arctan(20 / scale))
+    np.testing.assert_allclose(annual[:, 0], truth, rtol=0.1)
+    np.testing.assert_allclose(annual, 300 * res.layer(*asked, method="wald"), rtol=1e-6)
+    if formula == "y ~ x":
+        many = evreg.fit_many(
+            evreg.GPD, data["y"][None], formula="~ x", exog={"x": x}, threshold=20, years=10
+        )
+        np.testing.assert_allclose(many.layer(*asked, annual=True, method="wald"), annual, 1e-5)
+    res.remove_data()
+    np.testing.assert_allclose(res.layer(*asked, annual=True, method="wald"), annual, rtol=1e-6)
+    np.testing.assert_allclose(300 * res.layer(*asked, method="wald"), annual, rtol=1e-6)
