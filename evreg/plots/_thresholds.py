@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from .._common import Array, BoundaryWarning, DataError, quiet
 from .._inference.intervals import check_alpha
 from .._input.columns import labels_of, name_of, numbers, reject
+from .._input.surv import Surv
 from .._models.threshold import GPD
 from .._records.selection import ThresholdChoice
 from . import _canvas as canvas
@@ -55,7 +56,9 @@ def mean_residual_life(
     >>> plt.close(figure)
     """
     check_alpha(alpha)
-    ordered = _ordered(values)
+    ordered, exact = _ordered(values)
+    if not exact.all():
+        raise DataError("Censored values have no mean excess. Use plots.threshold_stability.")
     if thresholds is None:
         thresholds = np.linspace(ordered[0], _highest(ordered, _FEWEST), 200)
     levels, counts, notes = _usable(ordered, thresholds)
@@ -87,8 +90,8 @@ def threshold_stability(
 
     Parameters
     ----------
-    values : array_like
-        One series, without censoring. Missing values are dropped.
+    values : array_like or Surv
+        One series, which may be right-censored, as by policy limits. Missing values are dropped.
     thresholds : array_like, optional
         By default 20, from the median to the level that 20 values exceed; lower in a short series.
         Those with under 5 exceedances are left out.
@@ -109,14 +112,15 @@ def threshold_stability(
     >>> plt.close(figure)
     """
     check_alpha(alpha)
-    ordered = _ordered(values)
+    ordered, exact = _ordered(values)
     if thresholds is None:
         first = np.median(ordered) if len(ordered) >= 200 else ordered[0]
         thresholds = np.linspace(
             first, _highest(ordered, int(np.clip(len(ordered) / 4, 5, 20))), 20
         )
     levels, counts, notes = _usable(ordered, thresholds)
-    found = np.array([_fit(ordered[-n:], u) for u, n in zip(levels, counts, strict=True)])
+    pairs = zip(levels, counts, strict=True)
+    found = np.array([_fit(ordered[-n:], exact[-n:], u) for u, n in pairs])
     lost, bare = np.isnan(found[:, :, 0]).sum(axis=0)
     if lost == len(levels):
         raise DataError("The GPD has no maximum at any of these thresholds. Try lower ones.")
@@ -179,13 +183,15 @@ def threshold_choice(choice: ThresholdChoice, *, ax: Any = None) -> Figure:
     return canvas.figure_of(ax)
 
 
-def _fit(peaks: Array, level: float) -> Array:
+def _fit(peaks: Array, exact: Array, level: float) -> Array:
     """Xi and the modified scale, over their standard errors."""
+    if not exact.any():
+        return np.full((2, 2), np.nan)
     with warnings.catch_warnings():
         # The plot itself reports the thresholds without a maximum.
         warnings.simplefilter("ignore", BoundaryWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        res = GPD(peaks, threshold=level).fit()
+        res = GPD(peaks if exact.all() else Surv(peaks, exact), threshold=level).fit()
     if res.status != "converged":
         return np.full((2, 2), np.nan)
     weights = np.array([[0.0, 1.0], [1.0, -level]])
@@ -194,18 +200,26 @@ def _fit(peaks: Array, level: float) -> Array:
     return np.array([estimate, se if estimate[0] > -0.5 else se * np.nan])
 
 
-def _ordered(values: Any) -> Array:
-    name = name_of(values, "values")
+def _ordered(values: Any) -> tuple[Array, Array]:
+    """The values in order, and which of them are exact."""
+    name, censored = name_of(values, "values"), np.zeros((), bool)
+    if isinstance(values, Surv):
+        censored = np.squeeze(values.lower < values.upper)
+        if values.entry is not None or (np.isfinite(np.squeeze(values.upper)) & censored).any():
+            raise DataError("This plot takes only exact and right-censored values, with no entry.")
+        values = values.lower
     series = np.squeeze(numbers(values, name))
     if series.ndim > 1:
         raise DataError(f"{name!r} must be one column, and has the shape {series.shape}.")
     reject(np.isinf(series), f"{name!r} is infinite", "Correct those rows.", labels_of(values))
-    series = np.sort(series[~np.isnan(series)])
+    known = ~np.isnan(series)
+    order = np.argsort(series[known])
+    series, exact = series[known][order], (known & ~censored)[known][order]
     if len(series) < _FEWEST:
         raise DataError(
             f"This plot needs {_FEWEST} values or more, and {name!r} has {len(series)}."
         )
-    return series
+    return series, exact
 
 
 def _highest(ordered: Array, count: int) -> float:

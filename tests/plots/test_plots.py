@@ -338,3 +338,15 @@ def test_refusals_say_why_and_leave_no_figure():
         with pytest.raises(ValueError, match=reason):
             draw(*arguments)
     assert not plt.get_fignums()
+
+
+def test_threshold_stability_allows_for_policy_limits():
+    losses = np.minimum(stats.genpareto.rvs(0.5, size=2000, random_state=0), 15)
+    capped = evreg.Surv(losses, losses < 15)
+    shape = plots.threshold_stability(capped, [1, 2]).axes[0].lines[0].get_ydata()[0]
+    seen = stats.CensoredData.right_censored(losses[losses > 1], losses[losses > 1] == 15)
+    assert shape == pytest.approx(stats.genpareto.fit(seen, 0.5, floc=1)[0], abs=1e-3)
+    with pytest.raises(evreg.DataError, match="no mean excess"):
+        plots.mean_residual_life(capped)
+    with pytest.raises(evreg.DataError, match="right-censored"):
+        plots.threshold_stability(evreg.Surv(losses, losses < 15, type="left"))
