@@ -69,7 +69,7 @@ class Fits:
             mention_missing_kernel(self.found["nobs"].sum())
 
     def run(self, work: Callable[[Array], None], label: str) -> None:
-        """The kernel and NumPy let go of the interpreter, so threads use all cores."""
+        """The kernel and NumPy release the GIL, so threads use all cores."""
         parts, work = self.series.parts, quiet(work)
         workers = min(self.plan.workers or _cores(), len(parts))
         in_threads(work, parts, workers, label, self.plan.progress)
@@ -136,7 +136,7 @@ class Fits:
         found["cause"][index[on_gumbel_wall(problem, coefficients)]] = Cause.GUMBEL
 
     def again(self, block: Array) -> Iterator[tuple[SubBatch, Fit]]:
-        """The fits of a block, with the surface around each."""
+        """The fits of a block, each with its likelihood and Hessian."""
         for part in self._parts(block):
             index, problem, _ = part
             theta, cause = self.found["theta"][index], self.found["cause"][index].astype(int)

@@ -108,7 +108,7 @@ def _events(xr: Any, dim: str, options: dict[str, Any]) -> list[str]:
         event = xr.DataArray(numbers(event, "event"), dims=[dim][: np.ndim(event)])
     shifted = event.dtype != bool and bool(is_shifted(event := decoded(event)))
     warn_of_name(name, "data", shifted)
-    # A 2 that is left is wrong, and as a 3 no chunk can take it for a failure.
+    # Beside 0 and 1, a 2 is invalid. It becomes 3, so that no chunk reads it as R's 1/2 coding.
     options["event"] = event - 1 if shifted else event + (event == 2)
     return [SHIFTED.format("event")] * shifted
 

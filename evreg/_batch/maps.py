@@ -95,7 +95,7 @@ class Maps:
         bounded: bool,
         own: Collection[str],
     ) -> tuple[Maps, dict[str, Any]]:
-        """`options` gives up those that are not the model's `own`.
+        """Pops from `options` those that are not the model's `own`.
 
         The second result holds those with a value for each cell.
         """

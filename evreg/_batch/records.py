@@ -71,7 +71,7 @@ def read(
     upper, shape = given.get("upper", lower), lower.shape[:-1]
     doubts = Doubts(int(np.prod(shape)))
     doubt_codes(checks.measured(lower, upper), "data", doubts)
-    # What the template says of its rows is about a stand-in.
+    # The template's rows are placeholders, so what was inferred from them is dropped.
     of_rows = ("extremes", "period_doubt", "rows_a_year")
     settings = {n: x for n, x in template.settings.items() if n not in of_rows}
     known, state, strict = sizes.Sizes(), None, False

@@ -53,7 +53,7 @@ class Declared(NamedTuple):
     settings: list[str]
 
 
-#: The answers that a flag in the words of a trade asks for, such as --event.
+#: The answers that have a flag with a name from their field, such as --event.
 _IN_TRADE_WORDS = (
     *("quantile", "quantile_change", "quantile_ratio", "sf", "cdf", "share", "return_level"),
     *("return_period", "probability", "probability_ratio", "risk", "design_level"),

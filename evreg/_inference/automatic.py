@@ -1,4 +1,4 @@
-"""The automatic interval: the most accurate method that applies, and those that stand behind it."""
+"""The automatic interval: the most accurate method that applies, and its fallbacks."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """A bound by an interior-point method.
 
-It takes ten times the passes of Newton's method, but never leaves the region. So it serves where
-the profile bends sharply, jumps, or runs out to a limit of the family.
+It takes ten times the passes of Newton's method, but never leaves the region. So it works where the
+profile bends sharply, jumps, or tends to a limit of the family.
 """
 
 from __future__ import annotations
@@ -19,17 +19,17 @@ from .program import compiled_quantity
 from .region import TOLERANCE, End, Region
 from .targets import Quantity
 
-# The barrier's first and last weight. It holds the point back by about its weight in standard
-# errors, and a cut of more than tenfold costs more steps than it saves.
+# The barrier's first and last weight. It shortens the bound by about its weight in standard errors,
+# and reducing it more than tenfold at once costs more steps than it saves.
 _FIRST, _LAST, _CUT = 0.3, 1e-5, 0.1
-# Short rounds, so that a runaway is seen before its digits are gone.
+# Short rounds, so that a diverging theta is noticed before it loses precision.
 _STEPS, _ROUNDS = 10, 40
 # Where theta or 1 / tau has grown 100,000-fold, the likelihood is that of a limit of the family.
 _REMOTE = np.log(1e5)
 # A quantity that gains this many standard errors for each factor e on the way there is unbounded;
 # one that converges gains about 1e-5 there. So is one that is this many standard errors out.
 _PACE, _ENDLESS = 5e-3, 1e9
-# Above the asinh of any number.
+# The objective where the quantity is infinite: more than the asinh of any float.
 _SUMMIT = 1e3
 
 
@@ -37,7 +37,7 @@ _SUMMIT = 1e3
 class _Confined:
     """asinh x + weight log(objective - cutoff), for x = (psi - centre) / unit.
 
-    The asinh keeps a quantity that has a pole from outrunning the barrier.
+    Without the asinh, a quantity that has a pole would grow faster than the barrier falls.
     """
 
     objective: Objective
@@ -85,7 +85,7 @@ def solve(region: Region) -> End:
     count, home = len(region.z), region.theta
     centre, se, _ = region.linearized(home)
     unit, weight = np.sign(region.z) * se, np.full(count, _FIRST)
-    # A start may lie on the cutoff itself, and the last barrier holds the point back by as much.
+    # A start may lie on the cutoff itself, so that is lowered by what the last barrier costs.
     cutoff = region.cutoff - _LAST
     confined = _Confined(region.objective, region.quantity, centre, unit, cutoff, weight)
     point, x, far = home.copy(), np.zeros(count), np.zeros(count)
@@ -96,12 +96,12 @@ def solve(region: Region) -> End:
             break
         own, bounds = take((confined, region.bounds), live)
         least, objective = float(own.weight.min()), own.objective
-        # The walls of a xi with covariates get a barrier too, so that the point slides along them.
+        # The limits on a xi with covariates get a barrier too, so that steps can follow them.
         inner = replace(objective, inner=own, weight=least) if type(objective) is Walled else own
         rest = maximize(
             inner, point[live], bounds, maxiter=_STEPS, enough=1e-2 * least, stride=region.stride
         )
-        # The last step is taken unseen, and may have left the region.
+        # The objective was not evaluated after the last step, which may have left the region.
         good = objective(rest.theta)[0] > own.cutoff
         point[live[good]] = rest.theta[good]
         new = (own.quantity.value(point[live]) - own.centre) / own.unit
@@ -113,7 +113,7 @@ def solve(region: Region) -> End:
         x[live], far[live] = new, now
         weight[live[settled & ~over]] *= _CUT
         live = live[~over]
-    # What is still on its way after all the rounds, and has come far, is creeping along a ridge.
+    # A bound that is far out and still moving after all the rounds is taken as infinite.
     endless[live] = (x[live] > 10) & (weight[live] > 10 * _LAST)
     psi = np.where(sound, centre + unit * np.where(endless, np.inf, x), np.nan)
     spare = region.objective(point)[0] - region.cutoff

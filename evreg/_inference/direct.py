@@ -1,7 +1,7 @@
 """Likelihood-ratio limits of any target whose formula the kernel can run.
 
-It solves for the limit itself, without following the profile there. What it is not sure of comes
-back as NaN, and is left to the next way. See limit.c.
+It solves for the limit itself, without following the profile there. A limit that fails its checks
+is NaN, and is left to the next of `lr.WAYS`. See limit.c.
 """
 
 from __future__ import annotations
@@ -40,6 +40,7 @@ class Effort(NamedTuple):
     miss: float = 4e-3
     #: The least xi is lowered once the limit is within this share of the level.
     near: float = 0.3
+    #: The penalty of the augmented Lagrangian, times z^2.
     spring: float = 8.0
     #: The multiplier changes by at most this factor in a round, and xi by this in a step.
     leap: float = 4.0
@@ -52,7 +53,7 @@ class Effort(NamedTuple):
     last_gap: float = 0.01
 
 
-#: A stiff spring suits most limits; a soft one and short steps find those near the corner.
+#: A large `spring` suits most limits; a small one and short steps find those near xi = -1.
 EFFORTS = Effort(), Effort(spring=2.0, stride=0.1, maxiter=1000, loose=0.3, stage=0.3)
 
 
@@ -129,7 +130,7 @@ class Questions:
         else:
             psi = self._through_inverse(maximum, owner, region, found)
         if region.bounds is not None and family.has_xi:
-            # A climb to the highest xi may have crossed the valley that lies before the spike.
+            # At the highest xi the point may be on the unbounded branch of the likelihood.
             upper = region.bounds[1]
             psi[((theta >= upper) & (upper >= HIGHEST_XI)).any(axis=1)] = np.nan
         return End(psi, theta, np.isinf(psi))
@@ -146,7 +147,7 @@ class Questions:
         origin = region.quantity.offset[:, 0] + np.zeros(count)
         w = region.quantity.value(region.theta) + origin
         seen, psi = np.isfinite(w), np.where(w == way * np.inf, w, np.nan)
-        # Only a probability has a scale of its own, on which to search from afar.
+        # With an infinite estimate, only a probability has a natural range of starting values.
         live = np.flatnonzero(np.isnan(psi) & (seen | (not maximum.problem.spec.family.defective)))
         w = np.where(seen, w, -way * _FIRST_LEVEL)
         for _ in range(_ROUNDS):

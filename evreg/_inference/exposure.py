@@ -36,7 +36,7 @@ def _log_hazard(law: Law, level: Array, counts: Array, side: int) -> Array:
 def _level(law: Law, w: Array, counts: Array, side: int) -> Array:
     """Where `_log_hazard` is `w`.
 
-    The worst place bears at most all of that hazard, and at least its even share.
+    The largest hazard of any place lies between the places' mean and their sum.
     """
     # That holds of a new group only roughly, so its bracket must not be empty.
     own = counts * 0.9 if isinstance(law, Averaged) else counts
@@ -82,7 +82,7 @@ def design_level(laws: Laws, lengths: Array, trials: Array, chance: Array, side:
     """The level that is passed on `side` with each `chance`."""
     laws, lengths, trials = _merged(laws, lengths, trials)
     log_never = np.log1p(-chance) / trials
-    # The law at the highest threshold knows the way back to the data's scale.
+    # The transformation back to the data's scale is that of the highest threshold.
     known = laws.place.keys()[:, -laws.place.rows.shape[1]]
     top = laws.select(np.full(chance.shape[-1], (side * known).argmax()))
     if len(lengths) == 1 and not laws.averaged:

@@ -24,9 +24,9 @@ class Approximation:
     """The normal approximation to the coefficients. It needs no data, so a saved fit keeps it."""
 
     coefficients: Array
-    #: A square root of the covariance, which keeps its digits under a covariate's far origin.
+    #: A square root of the covariance, which stays accurate where a covariate is far from 0.
     root: Array
-    #: Directions without information; the first is the one in which the fit runs away.
+    #: Directions without information; the first is the one in which the estimate diverges.
     flat: Array
     #: How many coefficients the location has, and the weights that give the mean of log sigma.
     locations: int
@@ -75,7 +75,7 @@ class _Rated:
 
 @dataclass(frozen=True)
 class Maximum:
-    """A maximum with the surface around it."""
+    """A maximum with its log-likelihood function and Hessian."""
 
     problem: Problem
     objective: Objective

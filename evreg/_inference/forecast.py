@@ -47,7 +47,7 @@ class Period(NamedTuple):
 def _share(laws: Laws, period: Period) -> Target:
     """The expected number of failures, as log(-log(1 - its share of the units)).
 
-    For a Weibull that is nearly linear in the parameters, even where hardly a unit is spared.
+    For a Weibull that is nearly linear in the parameters, even where nearly every unit fails.
     """
     units = period.counts.sum()
 

@@ -111,7 +111,8 @@ class Sampler:
     ) -> tuple[_State, Array]:
         """A trajectory around the normal with this `centre` and `spread`, and its chance."""
         leaps = min(int(np.ceil(np.pi / 2 / step)), _MOST_LEAPS)
-        # Steps of many sizes let a chain leave the steep edge of a support.
+        # Random step sizes let a chain move away from the end of a support, where the gradient is
+        # large.
         angle = min(step, np.pi / 2 / leaps) * (
             1.3 - 1.2 * self.rng.random((len(state.white), 1)) ** 2
         )
@@ -136,7 +137,7 @@ class Sampler:
         return self._accept(state, trial, trial.value - state.value + 2.5 * (new - old).sum(axis=1))
 
     def _given_theta(self, state: _State, free: Array) -> _State:
-        """Move the standard deviations alone. This serves where the rows pin theta down."""
+        """Move the standard deviations alone. This mixes well where the data determine theta."""
         point, value = state.point, self._log_prior(state.point, state.theta)
         for _ in range(4):
             trial = point + 0.4 * free * self.rng.standard_normal(point.shape) / np.sqrt(free.sum())

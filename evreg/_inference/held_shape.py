@@ -27,7 +27,7 @@ def applies(problem: Problem) -> bool:
 
 
 def one_sided(fit: Fit) -> Array:
-    """The series whose only free parameter runs away for want of a failure."""
+    """The series whose only free parameter diverges because no unit has failed."""
     held = fit.maximum is not None and applies(fit.maximum.problem)
     return held & ((fit.cause == Cause.NO_FAILURES) | (fit.cause == Cause.ALL_LEFT))
 

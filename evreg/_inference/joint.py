@@ -49,7 +49,7 @@ class _Least(NamedTuple):
         return alive if side > 0 else log1mexp(alive)
 
     def level(self, log_tail: Array, side: int = 1) -> Array:
-        """The first mode bears at most all of the hazard, and at least its even share."""
+        """A root in a bracket: the largest hazard is between the modes' mean and their sum."""
         alive = log_tail if side > 0 else log1mexp(log_tail)
         low, high = (
             np.min(np.broadcast_arrays(*(mode.level(alive / n) for mode in self.modes)), axis=0)

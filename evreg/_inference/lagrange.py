@@ -1,6 +1,6 @@
 """A bound by Newton's method on Lagrange's conditions, after Venzon and Moolgavkar (1988).
 
-Each step climbs to the profile at the present psi, and moves along the profile until the root of
+Each step maximizes the likelihood at the present psi, and moves along the profile until the root of
 the deviance is |z|. That root is nearly linear in theta, so a bound takes four to six passes.
 """
 
@@ -21,17 +21,19 @@ class Steps(NamedTuple):
     """The tolerances of this loop and of its compiled twin, which is handed them in this order."""
 
     passes: int = 40
-    #: The last step is taken unseen, and leaves errors of about the square of the miss in the root
-    #: and of its own relative size, and below the Newton decrement.
+    #: The likelihood is not evaluated after the last step. That step leaves errors of about the
+    #: square of the miss in the root and of its own relative size, and below the Newton decrement.
     miss: float = 1e-3
     size: float = 3e-3
     decrement: float = 2e-6
-    #: A point this far below the cutoff may lie on another hill, so the step to it is shortened.
+    #: A point this far below the cutoff may lead to another local maximum, so the step to it is
+    #: shortened.
     depth: float = 4.0
     retreat: float = 0.4
     #: Below this |z| the normal approximation is exact to rounding.
     tiny: float = 1e-4
-    #: Only the curvature at a constant psi must be definite, so that across it is made this large.
+    #: The information need only be definite at a constant psi, so this multiple of its largest
+    #: entry is added in the direction of psi's gradient.
     stiffness: float = 1e3
 
 
@@ -109,7 +111,7 @@ def _pass(region: Region, theta: Array, along: Array) -> tuple[End, Array, Array
     if region.bounds is not None:
         low, high = theta <= region.bounds[0], theta >= region.bounds[1]
         if (rests := low | high).any():
-            # Psi may be the very coordinate that rests on its wall.
+            # Psi may itself be the coordinate that is at its bound.
             blocked = (slope == 0) | low & (slope < 0) | high & (slope > 0)
             push, walled = grad + multiplier[:, None] * slope, blocked.all(axis=1)
             held = low & high | rests & ((push > 0) == high) & ~walled[:, None]
@@ -122,7 +124,7 @@ def _pass(region: Region, theta: Array, along: Array) -> tuple[End, Array, Array
     climb = solved[:, :, 0] - tangent * _dot(slope, solved[:, :, 0])[:, None]
     decrement, fall = _dot(grad, climb), -_dot(grad, tangent)
     root = np.sqrt(np.maximum(2 * (region.top - value) - decrement, 1e-2 * level * level))
-    # Where the profile is flat or rises, the move is about as long as the way so far.
+    # Where the profile is flat or rises, the move is limited by the distance from the estimate.
     travelled = np.abs(_dot(slope, theta - region.theta))
     move = (level - root) * root / np.maximum(fall, 1e-300)
     move = np.clip(move, -travelled / 2, 2 * travelled) / (1 + decrement)

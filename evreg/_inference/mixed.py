@@ -17,7 +17,7 @@ from .._solvers import smoothing
 from .._solvers.estimate import Cause
 from .._solvers.smoothing import Smoothed
 
-# A standardized coefficient with this variance is on its way to infinity.
+# A standardized coefficient with this variance is taken to diverge.
 _LOOSE = 1e4
 # An sd with this share of the information that its groups should give lies on a ridge.
 _RIDGE = 1e-3
@@ -130,7 +130,7 @@ def _settle_sd(
     theta, information = top.theta * sign, top.information * sign * sign[:, None]
     given, ridge = marginal.conditional(theta[None]), False
     if free[-1]:
-        # Near 0 the likelihood is quartic in the sd, and its curvature says too little.
+        # Near 0 the likelihood is quartic in the sd, and its curvature understates the information.
         each = np.maximum(given.information, 0.0)
         least = np.sqrt(2 * np.sum((each / (1 + theta[-1] ** 2 * each)) ** 2))
         own = inverse_root(information[np.ix_(free, free)][None])[0, -1, -1] ** -2.0

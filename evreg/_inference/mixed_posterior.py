@@ -99,7 +99,7 @@ def sample(
 def _shapes(
     model: Penalized, theta: Array, priors: Sequence[Uniform]
 ) -> list[tuple[Part, Uniform]]:
-    """The free shapes with their priors. One near its wall is moved inward in `theta`."""
+    """The free shapes with their priors. One near its bound is moved inward in `theta`."""
     found = []
     shapes = [
         (x.walls, part) for x, part in zip(model.predictors, model.parts, strict=True) if x.walls
@@ -107,12 +107,12 @@ def _shapes(
     for ((lowest, highest), part), prior in zip(shapes, priors, strict=True):
         shape = part.value(theta[None])[0]
         if prior.link == "identity":
-            # A prior that ends where the family goes on must leave room around the estimate.
+            # Where the shape is unbounded, the prior's range is widened to hold the estimate.
             low = min(prior.low, 2 * shape.min()) if np.isinf(lowest) else prior.low
             high = max(prior.high, 2 * shape.max()) if np.isinf(highest) else prior.high
             prior = prior._replace(low=low, high=high)
             if part.free and part.design is None:
-                # At a corner, the likelihood has a curvature that holds nowhere else.
+                # At an end of the shape's range, the Hessian is a poor guide to the posterior.
                 inner = min(low / 4, 0) if lowest > -np.inf else low, max(0.9 * high, 0)
                 theta[part.where] += np.clip(np.clip(shape, *inner), low, high) - shape
         found += [(part, prior)] * part.free

@@ -27,7 +27,7 @@ _PILOT, _MOST_PILOTS, _MOST_POINTS = 256, 6, 1 << 16
 _MOST_WORK = 1 << 24
 #: Points of all series that are drawn together: few enough to stay in cache.
 _TOGETHER = 1 << 14
-#: With fewer effective points than this, the scatter of the runs says nothing.
+#: With fewer effective points than this, the runs give no usable estimate of the error.
 _FEWEST = 50
 #: A relative error at which no digit of an answer is left.
 _USELESS = 0.3
@@ -141,7 +141,7 @@ class Posterior:
         return posterior
 
     def enough(self, count: int) -> int:
-        """What is as good as `count` points in three dimensions."""
+        """The points that are as accurate here as `count` are in three dimensions."""
         return count << min(max(self.ends[-1] - 3, 0), 3)
 
     def draw(self, series: Array, count: int) -> Points:
@@ -160,7 +160,7 @@ class Posterior:
         log_weight[~(log_weight < np.inf)] = -np.inf
         every, best = np.arange(len(series)), log_weight.argmax(axis=1)
         log_weight -= log_weight[every, best, None]
-        # A point without weight may have no distribution, and must not spoil a sum.
+        # A point without weight may have invalid parameters, whose NaN must not enter a sum.
         empty = np.nonzero(log_weight < -100)
         log_weight[empty], coefficients[empty] = -np.inf, coefficients[every, best][empty[0]]
         weights = np.exp(log_weight)
@@ -213,7 +213,7 @@ class Posterior:
                 pending[series] &= errors[series] > aim
                 if len(again := np.flatnonzero(pending[series].any(axis=1))):
                     own.adapt(series[again], take(points, again))
-            # A digit costs more at each turn, so the aim slackens.
+            # Each round takes four times the points, so the tolerance is relaxed.
             count, aim = 4 * count, min(1.5 * aim, accuracy.rough)
             pending &= count <= most
         lost, rough = ~(errors <= _USELESS), (errors > accuracy.rough) | (errors < 0)

@@ -23,7 +23,8 @@ from .posterior_mode import Flaw, find_mode, two_sided_units
 from .priors import free_shapes
 from .rate import Rate
 
-# Coordinates are in standard units, so this standard deviation is that of an asymptote.
+# Coordinates are in standard units, so a standard deviation this large means that the posterior is
+# flat.
 _FLAT = 300.0
 _OPEN = 1e100
 
@@ -149,7 +150,7 @@ class Density:
         return points
 
     def _reach(self, theta: Array) -> Array:
-        """The greatest share of the way from a row's location to its end that the row has gone."""
+        """The largest (y - location) / (end of the support - location) over the rows."""
         assert self.bounds is not None
         rows, family, at = self.problem.rows, self.problem.spec.family, self.problem.layout.tau
         columns = rows.location[:, :, : self.bounds[0].shape[1]]

@@ -23,12 +23,13 @@ from .priors import Uniform, free_shapes
 _SHALLOW, _DEEP = 3.0, 8.0
 # That fall is sought at these powers of 3 times tau, and these standard errors of the intercept.
 _POWERS, _SHIFTS = np.array([1.0, 2.0, 3.0, 5.0, 8.0]), np.array([3.0, 6.0, 12.0, 24.0])
-# The data contradict a prior if they gain this much log-likelihood outside its range, or if they
-# press the mode into this share of the range at its end.
+# The data contradict a prior if they gain this much log-likelihood outside its range, or if the
+# mode is within this share of the range from one end.
 _GAIN, _PRESSED = 4.0, 0.02
 # High levels rest on the largest xi, so there it is enough that the mode is within this share of
-# the end, and the estimate within a standard error of it. The barrier leaves the mode a room d for
-# which d (d - e) is the variance, so the estimate's room e is then below this share of d.
+# the end, and the estimate within a standard error of it. Under the barrier, the distances d of the
+# mode and e of the estimate from the end have d (d - e) equal to the variance, so e is then below
+# this share of d.
 _HEAVY, _PUSHED = 0.15, 0.62
 
 
@@ -92,7 +93,7 @@ def find_mode(fit: Fit) -> PosteriorMode:
     objective = _LogPosterior(problem.likelihood, free_shapes(problem))
     top = maximize(objective, _first_point(fit, objective), maxiter=100, enough=1e-8)
     mode, root, limits = top.theta, inverse_root(-top.hess), None
-    # A climb stalls at a kink, which is a mode too.
+    # Newton's method stalls at a kink, which is a mode too.
     proper = np.isin(top.stop, (Stop.MAXIMUM, Stop.STALLED)) & np.isfinite(top.value)
     proper &= ~_has_spike(problem, objective.shapes) & ~_has_loose_group(problem)
     flaw = np.where(_in_conflict(fit, objective.shapes, mode), Flaw.CONFLICT, Flaw.NONE)
@@ -201,7 +202,7 @@ def _may_level_off(problem: Problem) -> Array:
 
 
 def _valleys(objective: _LogPosterior, mode: Array, root: Array) -> tuple[Array, Array]:
-    """The least depth of the profile's valleys toward a far location or sigma, and their places."""
+    """The profile's smallest fall toward a far location or sigma, and where each is lowest."""
     layout, se = objective.likelihood.layout, np.linalg.norm(root, axis=2)
     ways = []
     for side, sign in enumerate((-1, 1)):
@@ -216,7 +217,7 @@ def _valleys(objective: _LogPosterior, mode: Array, root: Array) -> tuple[Array,
     for at, side, goals, sizes in ways:
         theta, deepest = mode, np.zeros(len(mode))
         for goal, size in zip(goals, sizes, strict=True):
-            # Past a fall of twice what is needed, the rest of the way cannot matter.
+            # Past a fall of twice what is needed, farther points cannot matter.
             if (going := ~(deepest > 2 * _DEEP)).any():
                 stiffness = 1e4 / size[:, None] ** 2 * np.eye(layout.size)[at]
                 pulled = replace(objective, pull=(goal[:, None], stiffness))

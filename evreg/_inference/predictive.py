@@ -104,7 +104,7 @@ class _Mixture(NamedTuple):
             each = np.where(direct[:, :, None], np.exp(log), -np.expm1(log))
         if self.reached is None:
             return self.points.mean(each), each
-        # That a unit has lasted so long tells of the parameters too.
+        # Survival to the given age is information on the parameters, so it reweights the points.
         factor = np.exp(self.reached)
         factor /= self.points.mean(factor)[:, :, None]
         mean = self.points.mean(each * factor)

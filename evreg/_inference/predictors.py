@@ -104,7 +104,7 @@ def under_scaling(
 
 
 def _composed(target: Target, rows: Array, offset: Array) -> Target:
-    """A target of the grown predictors, as one of the coefficients."""
+    """A target of the predictors after `grown`, as one of the coefficients."""
     every = np.arange(len(target)) % len(rows)
     rows, offset, size = rows[every], offset[every], rows.shape[1]
     used = list(zip(*np.nonzero(target.rows.any(axis=0)), strict=True))

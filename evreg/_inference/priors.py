@@ -18,7 +18,7 @@ _XI, _SKEW = (-1.0, 1.0), (-2.0, 2.0)
 _Q, _LOG_SHAPE = (-3.0, 3.0), (-4.0, 4.0)
 # Without a location, the log of the beta inverse Weibull's a carries the units of the data.
 _LOG_SCALE = (-100.0, 100.0)
-# A prior of the user's ends here: the likelihood of n values is unbounded beyond xi = n - 1.
+# The user's own prior is truncated here: the likelihood of n values is unbounded beyond xi = n - 1.
 _HIGHEST_XI = 5.0
 
 

@@ -1,9 +1,9 @@
 """The largest values of a Poisson process, written as truncated and censored rows of its GEV.
 
-The process has Lambda(y) = -log F(y) points above y in a block, and the intensity f / F. So a
-point above a threshold is a row truncated above at itself, and the time spent watching is a row
-censored at the threshold, with the years as its weight. Of the r largest values of a block, each
-is truncated at the one before it. For minima, `side` is -1 and everything is mirrored.
+The process has Lambda(y) = -log F(y) points above y in a block, and the intensity f / F. So a point
+above a threshold is a row truncated above at itself, and the period of observation is a row
+censored at the threshold, with the years as its weight. Of the r largest values of a block, each is
+truncated at the one before it. For minima, `side` is -1 and everything is mirrored.
 """
 
 from __future__ import annotations
@@ -130,7 +130,7 @@ def level_of(law: Distribution, count: Array) -> Array:
 def draw(
     sample: Sample, spec: Spec, coefficients: Array, count: int, rng: np.random.Generator
 ) -> Sample:
-    """New records of the process, watched as `sample` was."""
+    """New records of the process, with the thresholds and periods of `sample`."""
     family, side = spec.family, spec.family.tail
     if sample.block is not None:
         order = np.lexsort((-side * sample.lower[0], sample.block[0]))

@@ -18,7 +18,7 @@ from .._likelihood.terms import Part, Term
 from .._solvers.newton import maximize
 from .distribution import Distribution
 
-# Where no row of some group exceeds, its logit has no maximum. This pull toward 0 stops it near
+# Where no row of some group exceeds, its logit has no maximum. This ridge penalty stops it near
 # -25, and moves any other estimate by less than rounding does.
 _RIDGE = 1e-10
 

@@ -1,4 +1,4 @@
-"""Whether values that are taken as exact were rounded so coarsely that intervals miss."""
+"""Whether values taken as exact were rounded so coarsely that intervals lose coverage."""
 
 from __future__ import annotations
 

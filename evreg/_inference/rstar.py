@@ -15,7 +15,7 @@ from .targets import Limits, Target
 
 # log(q / r) / r is 0 / 0 at the estimate, so within this of it the correction is interpolated.
 _NEAR = 0.25
-# The last secant step is taken unseen from a miss this small, and leaves about a fiftieth of it.
+# From an error this small, a last secant step leaves about a fiftieth of it and is not checked.
 _MISS = 1e-2
 _STEPS = 12
 # Where r* rises this slowly with r, its correction is no longer a small term.
@@ -38,7 +38,7 @@ def refusal(fit: Fit) -> str | None:
 
 
 def applies(fit: Fit) -> Array:
-    """The series with a regular maximum. Where a shape is all but open, r* is rounding error."""
+    """The series with a regular maximum. With an undetermined shape, r* is rounding error."""
     regular = np.ones(len(fit.cause), bool)
     for own in fit.modes or (fit,):
         regular &= own.cause == Cause.NONE
@@ -159,7 +159,7 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         low[live], high[live] = np.where(over, low[live], now), np.where(over, now, high[live])
         rate = (miss - before[1, live]) / (now - before[0, live])
         move = -np.clip(miss / np.where(rate > 0, np.minimum(rate, 5.0), 1.0), -1.0, 1.0)
-        # A jump across the level, as where the profile meets a wall, still places the limit.
+        # A jump across the level, as where a shape reaches its bound, still locates the limit.
         arrived, jumped = np.abs(miss) < _MISS / (1 if step else 4), high[live] - low[live] < _MISS
         broken = (np.abs(correction) > largest[live]) | (rate < _LEAST_RATE)
         sound = (arrived | jumped) & ~broken & np.isfinite(miss)

@@ -15,7 +15,7 @@ from .region import End, Region
 #: The likelihood of a GEV is unbounded as xi grows, so a region that reaches this far, and 2 beyond
 #: the estimate, has no end.
 HIGHEST_XI = 4.0
-# A shape this near to a wall rests on it.
+# A shape this near to a wall, an end of the range that is searched, is taken to be on it.
 _RESTING = 1e-6
 
 
@@ -24,7 +24,7 @@ class ShapeRange(NamedTuple):
 
     at: int
     walls: Array
-    #: What a bound of the shape on each wall stands for: a corner just beyond it, or infinity.
+    #: The true end of the shape's range at each wall: a value just beyond it, or infinity.
     edges: Array
 
     @classmethod

@@ -23,8 +23,8 @@ def _same(values: Array) -> Array:
 class Target:
     """Several quantities psi = v[0] + function(*v[1:], *args), where v = rows @ coef + offset.
 
-    `rows` is (targets, predictors, coefficients). Each predictor holds coefficients of the
-    location or others, never both. A far origin stays in v[0], out of the function's way.
+    `rows` is (targets, predictors, coefficients). Each predictor holds coefficients of the location
+    or others, never both. A large constant stays in v[0], where it costs no precision.
     Where the question differs by series, `offset` or an arg has the series as a first axis.
     """
 

@@ -13,8 +13,8 @@ from .targets import Limits, Target, bind
 def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
     """The estimate and its standard error on the link scale, each (series, targets).
 
-    A target that moves along a flat direction has no standard error. Its estimate is infinite
-    if it runs away, and NaN if the data leave it open.
+    A target that moves along a flat direction has no standard error. Its estimate is infinite if it
+    diverges, and NaN if it is not identified.
     """
     size, shape = normal.root.shape[2], (len(normal.root), len(target))
     both = np.nan_to_num(np.concatenate([normal.root, normal.flat], axis=2))

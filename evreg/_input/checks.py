@@ -84,7 +84,7 @@ def screen(
         remedy = "Choose a threshold outside those bounds, or pass the exceedances alone."
         found.append((unclear, problem, remedy, None))
         over, under = units * ~low, units * low
-        # A point process keeps its quiet rows, since each is time in which it was watched.
+        # A point process keeps the rows short of its threshold, as its period of observation.
         use = use & ~low if "threshold" in columns else use
     return Screened(use, absent, [fault for fault in found if fault[0].any()], over, under)
 
@@ -225,7 +225,7 @@ def beyond(values: Array, levels: Array | float, side: int) -> Array:
 
 
 def rested(columns: dict[str, Array], side: int, resting: Array | None) -> dict[str, Array]:
-    """The columns with `resting` rows, and ties, on their threshold, where they count as quiet."""
+    """The columns with `resting` rows, and ties, on their threshold, and so not beyond it."""
     level = columns.get("threshold", columns.get("level"))
     if level is None:
         return columns

@@ -60,7 +60,7 @@ def orthonormalize(design: Array) -> Basis:
 
 
 def _by_cholesky(centred: Array, mean: Array) -> tuple[Array, Array] | None:
-    """The quick road, for one constant column beside well-conditioned others."""
+    """The fast path, for one constant column beside well-conditioned others."""
     cross = centred @ centred.T / centred.shape[1]
     variances, means = cross.diagonal().tolist(), mean.tolist()
     constant = [j for j, variance in enumerate(variances) if variance <= 1e-16 * means[j] ** 2]

@@ -126,7 +126,7 @@ class _Groups:
             reach *= np.clip(np.nan_to_num((_REACH**2 / 2 / fall) ** (1 / power)), 0.3, 5.0)
         # The sinh keeps nodes near a sharp mode that has a long tail.
         half = np.arcsinh(np.minimum(reach, room) / (2 * scale))[:, None] / 2
-        # They crowd toward a near end of the support, where the integrand is a power.
+        # They are denser toward a near end of the support, where the integrand is a power.
         crowd = np.clip(3 - room / (2 * scale), 0, 1)[:, None]
         t = half * (1 + _NODES[:, None] + crowd * (1 - _NODES[:, None] ** 2) / 2)
         half = half * (1 - crowd * _NODES[:, None])

@@ -292,7 +292,7 @@ def _standardize(
     size = np.maximum(residual.max(axis=1), -residual.min(axis=1))
     unit = size * np.sqrt(mean(np.square(residual / size[:, None])))
     if heavy:
-        # A heavy tail owns the mean and the variance; quantiles describe the bulk.
+        # A heavy tail dominates the mean and the variance; quantiles describe the bulk.
         middle, spread = _bulk(residual, weight, basis.constant)
         wild = np.flatnonzero(unit > 3 * spread)
         if len(wild) and columns.shape[1] > basis.constant:
@@ -308,7 +308,7 @@ def _standardize(
         unit = np.where(spread > 1e-12 * unit, spread, unit)
     if basis.constant:
         level[:, 0] += origin
-    # A perfect fit leaves rounding errors, which must not pass for a spread.
+    # A perfect fit leaves rounding errors, which must not be taken for a spread.
     noise = np.abs(level).sum(axis=1) if columns.shape[1] > 1 else np.abs(origin)
     fallback = np.where(noise > 0, noise, 1.0)
     return level, np.where(unit > 2e-15 * noise, unit, fallback)[:, None]

@@ -44,7 +44,7 @@ class Sample:
 
     @property
     def process(self) -> bool:
-        """Whether the limits only write a Poisson process, and the rows are not independent."""
+        """Whether the rows are dependent points of a Poisson process, encoded as truncated."""
         return self.level is not None or self.block is not None
 
     @property

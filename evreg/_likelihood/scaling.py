@@ -1,8 +1,8 @@
 """A response that is exp(w'c) times the family, so that location and sigma move together.
 
-The rows are divided by a rough estimate of that factor before they are standardized. What is
-left is g = v'delta, for centred orthonormal columns v, and a standardized value y becomes
-(y + origin) exp(-g) - origin. At delta = 0 the problem is an ordinary one, so every start serves.
+The rows are divided by a rough estimate of that factor before they are standardized. What is left
+is g = v'delta, for centred orthonormal columns v, and a standardized value y becomes
+(y + origin) exp(-g) - origin. At delta = 0 the problem is an ordinary one, with its usual starts.
 Delta follows the coefficients of log sigma in theta.
 """
 
@@ -74,7 +74,7 @@ def with_growth(jet: Jet, slope: Array, density: bool) -> Jet:
 class CentredLayout(Layout):
     """A layout whose theta describes the family at the mean of w, and whose eta that at w = 0.
 
-    So the solvers do not feel a far origin, such as that of a calendar year.
+    So a covariate that is far from 0, such as a calendar year, does not spoil the conditioning.
     """
 
     plain: Layout

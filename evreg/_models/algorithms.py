@@ -147,7 +147,7 @@ def run(
 
 
 class _Standardized(LikelihoodModel):
-    """The likelihood in theta, where statsmodels' optimizers meet no units."""
+    """The likelihood in theta, so that statsmodels' optimizers get a well-scaled problem."""
 
     def __init__(self, problem: Problem) -> None:
         self.likelihood, self.endog = problem.likelihood, problem.data.lower[0]

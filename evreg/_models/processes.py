@@ -33,7 +33,7 @@ def _watch(request: Request, settings: dict[str, Any]) -> Request:
             "PointProcess needs the length of the record: the dates as time=, per_year=, such as "
             "365.25 for daily rows, or years=."
         )
-    # Every row stays, since each is time in which the process was watched.
+    # Every row stays, since each adds to the period of observation.
     options = {"level" if name == "threshold" else name: x for name, x in request.options.items()}
     return request._replace(options=options)
 

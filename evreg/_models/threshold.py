@@ -31,7 +31,8 @@ def _arrange(request: Request, settings: dict[str, Any]) -> Request:
             "A GPD's main covariates act on log sigma already. Put them all in one place."
         )
     sigma = sigma if main is INTERCEPT else main
-    # Peaks below a higher threshold are not the quiet rows that a rate is measured against.
+    # A rate is measured against all observations, and peaks below a higher threshold are only some
+    # of them.
     whole = not settings.get("peaks") and settings["n_observations"] is None
     if request.rate is not None and not whole:
         raise DataError(

@@ -31,7 +31,7 @@ def fingerprint(res: Fitted) -> list[float]:
             values = dataset.columns.get(name, np.zeros(1))
             values = np.where(np.isfinite(values), values, 0.0) * (name != "freq_weights")
             sums += [float((sample.weights * values**power).sum()) for power in (1, 2)]
-        # These make the same values another likelihood.
+        # A threshold or blocks give the same values a different likelihood.
         kinds = [name in dataset.columns for name in ("threshold", "level", "block")]
         threshold = dataset.columns.get("threshold", dataset.columns.get("level", np.zeros(1)))
         watching = res.about.settings.get("blocks") or kinds[1] and res.years or 0.0
@@ -163,7 +163,7 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
         raise ValueError("Several parameters lie on an edge here. Test them one at a time.")
     held = [small.held.get(name, 0.0) for name in edges]
     if on_wall or held == [0.0]:
-        # Half of the samples from the smaller model have their maximum on the wall itself.
+        # Half of the samples from the smaller model have their maximum on the boundary itself.
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
     return statistic, float(pvalue), df
 
@@ -216,7 +216,7 @@ def compare(*fits: Any) -> pd.DataFrame:
 
 
 def _has_height(res: Fitted) -> bool:
-    """Whether llf is a maximum or a supremum, and not a point on the way to infinity."""
+    """Whether llf is a maximum or a supremum, and not a value of an unbounded likelihood."""
     if res.status == "failed" or not np.isfinite(res.llf):
         return False
     if res.cause in TAILS and res.limit is not None:

@@ -28,8 +28,8 @@ def locate(
 ) -> tuple[Sample, pd.Index | None]:
     """Rows that hold the designs at `exog`, and their labels; no labels for the one plain row.
 
-    `options` gives up ``offset``, ``threshold`` and the ``exog_`` arrays. If `rated`, the design
-    of a rate that has covariates comes last.
+    It pops ``offset``, ``threshold`` and the ``exog_`` arrays from `options`. If `rated`, the
+    design of a rate that has covariates comes last.
     """
     outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.slots)]
     if rated and outline.rate is not None:

@@ -239,7 +239,7 @@ class Description:
 
     @property
     def rows(self) -> Sample:
-        """The fitted observations, without what only writes them as a process."""
+        """The fitted observations, without the rows and limits that encode a process."""
         if self.declaration.terms is None:
             return self.sample
         rows = replace(self.with_effects(self.data.sample(self.spec.log)), level=None, block=None)

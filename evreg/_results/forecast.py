@@ -185,7 +185,8 @@ class Forecast(Base):
             units = read_fleet(about, fleet, counts, warranty)
         asked = dict(options)
         fit, laws = speaker.fit, Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
-        # Infinite coefficients may cancel in a group, so a point on the way to them serves better.
+        # Infinite coefficients may cancel in a group, so the finite point at which the search
+        # stopped is used.
         point = speaker.coefficients[0]
         point = point if np.isfinite(point).all() else speaker.shown
         if isinstance(fit, MixedFit) and fit.solution.effects:
@@ -200,6 +201,6 @@ class Forecast(Base):
 
         frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
         if np.isnan(point).any() and speaker.cause != Cause.NO_FAILURES:
-            # The data leave the number open, unless its bounds meet.
+            # The number is not identified, unless its bounds are equal.
             frame["estimate"] = frame["lower"].where(frame["lower"] == frame["upper"])
         return frame

@@ -27,7 +27,7 @@ class Frequency(NamedTuple):
     observations: Any
     #: The observations in a year; None if that is not known.
     per_year: Any
-    #: Whether the rows are events that came when they did, and not readings on a schedule.
+    #: Whether the rows are a list of events at irregular times, and not readings on a schedule.
     listed: Any
 
     @classmethod

@@ -33,7 +33,7 @@ def _root(correlation: Array) -> Array:
 
 class Hypotheses(Base):
     def _contrasts(self, hypothesis: Any) -> tuple[Array, Array, Array, Array]:
-        """R, q, R params and a root of its covariance; NaN where the data do not hold it."""
+        """R, q, R params and a root of its covariance; NaN where it is not identified."""
         probe = _Probe(self.model, np.zeros(len(self.params)), np.ones(1))
         probe.df_resid = self._fitted.df_tests
         values = -np.ravel(probe.t_test(hypothesis).statistic)

@@ -24,7 +24,7 @@ from .._likelihood.rowwise import BinomialRows, FamilyRows
 from .._solvers.estimate import Cause
 from .description import Description
 
-# A fit keeps a shape this share of its range from 0 to a corner, where the likelihood is unbounded.
+# A shape is limited to this share of the value beyond which the likelihood is unbounded.
 _SHORT_OF_CORNER = 0.95
 
 

@@ -78,7 +78,7 @@ def predict_at(
     options: dict[str, Any],
     fit: Any = None,
 ) -> pd.Series:
-    """Point predictions at these coefficients; with a `fit`, what runs away is infinite."""
+    """Point predictions at these coefficients; with a `fit`, a diverging one is infinite."""
     if fit is None and about.parameters.deviations:
         about.refuse_if_mixed("Predicting from the parameters alone")
     rows, labels = locate(about.coded, exog, options, each_row=True)

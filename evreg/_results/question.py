@@ -171,7 +171,7 @@ class _Places:
         return any(about.varies or self.rated and about.outline.rate for about in self.models)
 
     def at(self, exog: Any, options: dict[str, Any]) -> tuple[Laws, pd.Index | None]:
-        """The laws at `exog`, and their labels; `options` gives up those that a model reads."""
+        """The laws at `exog`, and their labels; the options that a model reads are popped."""
         every, labels, given = [], None, dict(options)
         for about in self.models:
             rows, index = locate(about, exog, own := dict(given), rated=self.rated)
