@@ -81,11 +81,21 @@ class Exposure:
 
     @cached_property
     def step_changes(self) -> bool:
-        """Whether a tenth of the readings come at over twice the usual rate."""
-        span, step, _ = self.spacing
+        """Whether a tenth of the readings come faster than usual, or some of the time slower."""
+        span, step, regular = self.spacing
         order = np.argsort(step)
         usual = step[order][np.searchsorted(np.cumsum(span[order]), span.sum() / 2)]
-        return bool(np.mean(step < usual / 2) > 0.1)
+        # The mean step of irregular rows varies by chance.
+        factor = np.where(regular & self.regular, _REGULAR_GAP, 2)
+        slower = regular & (step > usual * factor)
+        return bool(np.mean(step < usual / factor) > 0.1 or self._share(slower) > HARMLESS)
+
+    @cached_property
+    def slow(self) -> Array:
+        """The readings of a slower schedule than most have. Gaps in a row by chance are none."""
+        _, step, regular = self.spacing
+        slower = regular & self.regular & (step > _REGULAR_GAP * np.median(step))
+        return _long(slower) if slower.any() else slower
 
     @cached_property
     def thinning(self) -> str:

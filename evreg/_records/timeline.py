@@ -109,6 +109,22 @@ class RunningWindow(NamedTuple):
                 "them in at the series' step, as with asfreq('D', fill_value=0); if they are "
                 "gaps, as NaN.",
             )
+        if exposure and exposure.step_changes and not self.timed and self.length > 1:
+            doubts.add(
+                "window step",
+                ~np.isnan(values).all(axis=1),
+                f"The time step changes within the record, so window={self.given!r} is a longer "
+                "time in some years than in others. Give it as a time span, such as '3D'.",
+            )
+        if exposure and self.timed and (coarse := self._overrun(exposure, first)).any():
+            whole = whole & ~coarse
+            doubts.add(
+                "window step",
+                ~np.isnan(values[:, coarse]).all(axis=1),
+                f"In part of the record the readings are too far apart for window={self.given!r}"
+                f", first at {exposure.times.labels[coarse.argmax()]}, so it has no value there. "
+                "To use that part, give a whole number of its steps.",
+            )
         if self.how == "sum":
             return np.where(whole, total(values), np.nan)
         # A logger that reads more often in a flood must not raise the mean by doing so.
@@ -123,6 +139,17 @@ class RunningWindow(NamedTuple):
         A total over a span is the same without its dry steps, and a logger may record only changes.
         """
         return self.timed and (self.how == "sum" or not (exposure.listed_step and exposure.daily))
+
+    def _overrun(self, exposure: Exposure, first: Array) -> Array:
+        """The windows whose readings stand for over 10% more time, on a slower schedule."""
+        slow, step = exposure.slow, exposure.spacing.step
+        if not slow.any():
+            return slow
+        elapsed = exposure.times.elapsed
+        own = np.minimum(np.append(np.diff(elapsed), np.inf), np.diff(elapsed, prepend=-np.inf))
+        # A gap on both sides hides a reading's step.
+        own = np.minimum(own, step / exposure.clock.year * exposure.times.calendar.year * DAY)
+        return slow & slow[first] & (elapsed - elapsed[first] + own[first] > 1.1 * self.length)
 
     def _reach(self, count: int, line: Timeline) -> tuple[Array, Array]:
         """For each step: the first one of its window, and whether none is absent in between."""
