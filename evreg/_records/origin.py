@@ -163,13 +163,18 @@ def rows_a_year(dates: Any, source: Any = None) -> dict[str, Any]:
 
 
 def days_apart(exog: Any) -> float:
-    """The usual days between the rows of some covariates; NaN if no dates show it."""
-    columns = [exog[name] for name in exog] if isinstance(exog, Mapping | pd.DataFrame) else []
-    for column in (*columns, getattr(exog, "index", ())):
+    """The usual days between the rows of some covariates; NaN if no dates or years show it."""
+    names = list(exog) if isinstance(exog, Mapping | pd.DataFrame) else []
+    for column in (*(exog[name] for name in names), getattr(exog, "index", ())):
         if np.ndim(column) == 1 and _plainly_dates(dates := pd.Index(np.asarray(column))):
             times = unasked_times(dates)
             if times and len(steps := np.diff(np.unique(times.wall))):
                 return float(np.median(steps)) / DAY
+    for years in (np.asarray(exog[name]) for name in names if str(name).lower() == "year"):
+        # Small numbers may be years on any scale.
+        calendar = years.dtype.kind in "iuf" and (years > 1000).all()
+        if calendar and len(steps := np.diff(np.unique(years))):
+            return float(np.median(steps)) * 365.25
     return np.nan
 
 

@@ -46,12 +46,14 @@ _UNSEEN = (
     "The fit is truncated, so the annual sum takes per_year= to count the unseen values too. If it "
     "counts only those above a deductible, pass that as given=; if it counts all, pass given=0."
 )
-_SHORT_ROWS = (
-    "The rows of the design life are dated {days:.3g} days apart, but each counts as a whole "
+_OTHER_ROWS = (
+    "The rows of the design life are dated {apart} apart, but each counts as a whole "
     "{unit}. Give one row for each {unit}, or with blocks= a list of their lengths in {unit}s."
 )
 # Rows that are at most this many days apart are no years, and no blocks of any kind.
 _NO_YEAR, _NO_BLOCK = 300, 7
+# Rows that are more days apart than this skip years.
+_SKIPPING = 550
 
 
 class Clock(NamedTuple):
@@ -162,8 +164,10 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     count = own if count is None else count
     yearly = count is not None or about.beyond_threshold and record is None
     count = 1.0 if count is None else count
-    if row_days <= (_NO_YEAR if yearly else _NO_BLOCK if record is None else 0):
-        doubts.append(_SHORT_ROWS.format(days=row_days, unit="year" if yearly else "block"))
+    skips = row_days > _SKIPPING
+    if row_days <= (_NO_YEAR if yearly else _NO_BLOCK if record is None else 0) or skips:
+        apart = f"{row_days / 365.25:.3g} years" if skips else f"{row_days:.3g} days"
+        doubts.append(_OTHER_ROWS.format(apart=apart, unit="year" if yearly else "block"))
     if record is None:
         return Recurrence(side, count, "years" if yearly else "blocks", count, tuple(doubts))
     if not yearly and np.any(record.listed):
