@@ -57,13 +57,18 @@ def _log(x: Any, base: Any = None) -> Any:
     return found if base is None else found / np.log(base)
 
 
-#: What a formula may call, besides formulaic's own transforms and the user's `context`.
+#: What a formula may use, besides formulaic's own transforms and the user's `context`.
 FUNCTIONS = {
     "Surv": Surv,
     "years": _years,
     "days": _days,
     "sqrt": np.sqrt,
     "log1p": np.log1p,
+    "sin": np.sin,
+    "cos": np.cos,
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "pi": np.pi,
     "log": _log,
     "exp10": lambda x: 10.0**x,  # formulaic's is x**10
 }
@@ -210,7 +215,7 @@ def columns_in(used: Expression, table: Table, context: Mapping[str, Any]) -> li
     # Of the built-in names, only these make sense as values.
     allowed = {"np", "contr", "Treatment", "Sum", "Poly", "Helmert", "Diff", "int", "float", "str"}
     for name in used.values:
-        if name not in context and name not in allowed:
+        if name not in context and name not in allowed and name != "pi":
             table[name]
     return [name for name in used.values if name in table]
 
