@@ -22,6 +22,8 @@ _FILLER = (
 _GLUE = r"[\s_=:,;'\"(]*"
 _STATEMENTS = [
     re.compile(rf"{_MISSING}(?:{_GLUE}{_FILLER}(?![a-z]))*{_GLUE}{_CODES}", re.IGNORECASE),
+    # A sentence that says what the code is for, as NASA POWER writes it.
+    re.compile(rf"\b(?:value|code) for {_MISSING}[a-z ]*: *{_CODES}", re.IGNORECASE),
     re.compile(
         rf"{_CODES}['\"]? *(?:[=:]|is|means|marks|denotes|indicates|represents|for) *"
         rf"['\"]?(?:an? )?{_MISSING}",

@@ -264,7 +264,12 @@ def _by_fields(texts: list[str], name: str, told: str | None) -> Dates:
         span = f"{name!r} has years of two digits, read as {values.min().year} to "
         span += f"{values.max().year}."
         note = f"{note} {span}".strip()
-        if not told:
+        if len({year for year, _, _ in chosen if len(year) <= 2}) >= 100:
+            doubt = (
+                f"{doubt} {span} Every year of a century occurs, so if the record is longer, its "
+                "ends are folded onto each other. Write the years in full."
+            )
+        elif not told:
             # With the month in letters either order reads it, so name the one that is seen.
             seen = "dmy" if not ordered and days[0][0].isdigit() and "dmy" in possible else order
             doubt = f"{doubt} {span} Write them in full, or confirm with {_OPTION.format(seen)}."

@@ -130,7 +130,12 @@ class Parameters:
         result = {}
         for name, given in fixed.items():
             choose("parameter", name, self.names)
-            i, value = self.names.index(name), float(given)
+            if np.size(given) != 1:
+                raise ValueError(
+                    f"{name} is fixed at one number, which all series share, and not at "
+                    f"{np.size(given)}. Fit the series of each value in a call of their own."
+                )
+            i, value = self.names.index(name), float(np.asarray(given).item())
             if not np.isfinite(value) or (self.power[i] and value <= 0):
                 need = "positive and finite" if self.power[i] else "finite"
                 raise ValueError(f"{name} cannot be fixed at {value}: it is {need}.")

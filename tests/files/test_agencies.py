@@ -98,6 +98,7 @@ def test_eca_uses_the_code_that_it_states(options):
     ("line", "x", "y"),
     [
         ("# Missing values are coded as -99.9", [NAN, 999, 3], [NAN, 9, 99]),
+        ("The value for missing data that cannot be computed: -99.9", [NAN, 999, 3], [NAN, 9, 99]),
         ("# -99.9 = missing data", [NAN, 999, 3], [NAN, 9, 99]),
         ("# NODATA_value -99.90", [NAN, 999, 3], [NAN, 9, 99]),
         ("Fehlwert: -99,9", [NAN, 999, 3], [NAN, 9, 99]),

@@ -8,7 +8,16 @@ from fit_support import close
 from scipy import stats
 from series_support import DAILY, DAYS, U, attempt, cluster_peaks, grid
 
-from evreg import GPD, DataError, Gumbel, PointProcess, block_maxima, fit_many, peaks_over_threshold
+from evreg import (
+    GPD,
+    DataError,
+    Gumbel,
+    PointProcess,
+    block_maxima,
+    fit_many,
+    peaks_over_threshold,
+    read_table,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RAIN = DAILY.where(DAILY > 3.5, 0.0)
@@ -134,3 +143,80 @@ class TestYearOnTheCommandLine:
         answers = {x["quantity"]: x["estimate"] for x in found["answers"]}
         close(answers["risk"], 1 - spared.prod())
         close(answers["return_period"], 1 / (1 - spared[0]))
+
+
+class TestChangeOfLogger:
+    HOURS = pd.date_range("2001", "2010-12-31 23:00", freq="h")
+    HOURLY = pd.Series(np.random.default_rng(0).gamma(0.1, 5, len(HOURS)), HOURS, name="rain")
+
+    def joined(self, early, last="2003"):
+        later = self.HOURLY[str(int(last) + 1) :]
+        return pd.concat([self.HOURLY[:last].resample(early).sum(), later])
+
+    @pytest.mark.parametrize("cls", [GPD, PointProcess])
+    @pytest.mark.parametrize(("early", "last"), [("D", "2001"), ("2h", "2003"), ("2h", "2007")])
+    def test_it_is_no_trend_in_silence(self, cls, early, last):
+        frame = self.joined(early, last).rename_axis("date").reset_index()
+        options = {"threshold": 12, "time": "date", "run": "1D"}
+        with pytest.warns(UserWarning, match="covariates are biased"):
+            cls.from_formula("rain ~ years(date)", frame, **options)
+        cls.from_formula("rain ~ 1", frame, **options)
+
+    @pytest.mark.parametrize(("early", "hours"), [("D", 1), ("D", 3), ("D", 36), ("3h", 4)])
+    @pytest.mark.parametrize("how", ["sum", "mean"])
+    def test_a_longer_total_does_not_pass_for_the_window(self, early, hours, how):
+        series = self.joined(early)
+        found, said = attempt(lambda: block_maxima(series, window=f"{hours}h", how=how))
+        assert "too far apart" in said
+        assert found["complete"].tolist() == [False] * 3 + [True] * 7
+        wanted = self.HOURLY.rolling(hours).agg(how).groupby(self.HOURS.year).max()
+        close(found["value"][4:], wanted[4:], 1e-9)
+
+    def test_a_window_that_both_steps_fill(self):
+        series = self.joined("D")
+        found = block_maxima(series, window="2D", how="sum")
+        close(found["value"][:3], series[:"2003"].rolling(2).sum().resample("YS").max(), 1e-9)
+        assert found["complete"].all()
+
+    def test_a_few_gaps_in_a_row_are_no_other_logger(self):
+        block_maxima(DAILY.drop(DAYS[500:514:2]), window="1D")
+
+    def test_a_count_is_no_fixed_time(self):
+        with pytest.warns(UserWarning, match="longer time in some years"):
+            block_maxima(self.joined("D"), window=3, how="sum")
+
+
+def test_a_design_life_that_skips_years():
+    res = Gumbel.from_formula("value ~ year", block_maxima(DAILY)).fit()
+    decades = {"year": range(2020, 2101, 10)}
+    with pytest.warns(UserWarning, match="10 years apart"):
+        res.design_level(0.1, decades, method="wald")
+    every = {"year": np.repeat(decades["year"], 10)}
+    wanted = res.design_level(0.1, every, blocks=[1] * 90, method="wald")["estimate"]
+    close(res.design_level(0.1, decades, blocks=[10] * 9, method="wald")["estimate"], wanted, 1e-6)
+
+
+def test_a_season_and_a_hinge_are_written_as_in_r():
+    months = block_maxima(DAILY, block="month")
+    own = "value ~ cos(pi * month / 6) + sin(pi * month / 6) + pmax(year, 1995) + pmin(month, 4)"
+    numpy = own.replace("pi", "np.pi").replace("cos", "np.cos").replace("sin", "np.sin")
+    numpy = numpy.replace("pmax", "np.maximum").replace("pmin", "np.minimum")
+    at = {"year": 2000, "month": [1, 7]}
+    found, wanted = (Gumbel.from_formula(x, months).fit().predict(at) for x in (own, numpy))
+    close(found, wanted, 1e-9)
+    column = Gumbel.from_formula("value ~ I(pi * 1)", months.assign(pi=months["month"])).fit()
+    close(column.params, Gumbel.from_formula("value ~ month", months).fit().params, 1e-9)
+    with pytest.raises(DataError, match="'pi'"):
+        column.predict({"month": [1]})
+
+
+def test_two_digits_cannot_hold_more_than_a_century():
+    days = pd.date_range("1895", "2020", freq="100D", name="date")
+    pd.Series(1.5, days, name="flow").to_csv("flow.csv", date_format="%d/%m/%y")
+    with pytest.warns(UserWarning, match="folded"):
+        read_table("flow.csv", parse_dates="date", date_format="dmy")
+
+
+def test_a_held_value_is_shared_by_all_series():
+    with pytest.raises(ValueError, match="one number, which all series share"):
+        fit_many(Gumbel, DAILY.to_numpy()[:60].reshape(2, 30), fixed={"sigma": [1.0, 2.0]})
