@@ -21,7 +21,7 @@ from .._inference.rate import Rate, Window
 from .._inference.source import Source
 from .._inference.targets import Target
 from .._input.containers import index_of
-from .._likelihood.arrays import blocks, take
+from .._likelihood.arrays import blocks, distinct_rows, take
 from .frequency import Frequency
 from .question import Question
 from .recurrence import doubts_of_rate, timing
@@ -252,7 +252,7 @@ def _solve(setting: _Setting, answer: Answer, table: Array, short: Array) -> Non
         wanted &= ~np.isnan(own)
         keys = np.column_stack([keys, np.unique(own, axis=1, return_inverse=True)[1].ravel()])
     for series, targets in _groups(wanted):
-        first, back = _distinct(keys[targets])
+        first, back = distinct_rows(keys[targets])
         parts = _conditioned(setting, targets[first])
         columns = [_interval, *[_predictive] * bool(question.predictive)]
         found = [
@@ -273,16 +273,9 @@ def _conditioned(setting: _Setting, targets: Array) -> Iterator[tuple[_Setting, 
         yield setting._replace(subject=subject._replace(fit=own)), some
 
 
-def _distinct(keys: Array) -> tuple[Array, Array]:
-    if len(keys) == 1:
-        return np.zeros(1, int), np.zeros(1, int)
-    _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return first, back.ravel()
-
-
 def _groups(wanted: Array) -> Iterator[tuple[Array, Array]]:
     """The series that want the same targets, with those targets."""
-    first, back = _distinct(wanted[:1] if (wanted == wanted[0]).all() else wanted)
+    first, back = distinct_rows(wanted[:1] if (wanted == wanted[0]).all() else wanted)
     for i, pattern in enumerate(wanted[first]):
         if pattern.any():
             yield np.flatnonzero((back == i) | np.zeros(len(wanted), bool)), np.flatnonzero(pattern)

@@ -242,8 +242,8 @@ class Fitted:
             return None
         if self.cause in TAILS:
             return np.inf
-        units = sample.weights * (1 if sample.removed is None else 1 + sample.removed)
-        return float((units * np.expm1(-(self.limit or self).distribution().seen())).sum())
+        odds_unseen = np.expm1(-(self.limit or self).distribution().seen())
+        return float((sample.row_units * odds_unseen).sum())
 
     def distribution(self) -> Distribution:
         """That of each fitted row."""

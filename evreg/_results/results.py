@@ -121,7 +121,9 @@ class Results(OneFit, Forecast, Predictions, Hypotheses, Diagnostics, Scores, Te
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write a pickle that :func:`load` opens. A failure leaves an older file as it was."""
-        _save(self, fname, remove_data)
+        if remove_data:
+            self.remove_data()
+        save_pickle(self, fname)
 
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} fit: {self.status}, llf {self.llf:.3f}>"
@@ -138,9 +140,8 @@ class ResultsWrapper(wrapper.ResultsWrapper):
         whole = not args and not {"r_matrix", "column"} & set(options)
         return self.model.data.wrap_output(cov, "cov") if whole else cov
 
-    def save(self, fname: Any, remove_data: bool = False) -> None:
-        """Write a pickle that :func:`load` opens. A failure leaves an older file as it was."""
-        _save(self, fname, remove_data)
+    # In place of statsmodels' own, which the wrapper would inherit.
+    save = Results.save
 
     def __setattr__(self, name: str, value: Any) -> None:
         owner = self._results if name == "use_t" else self
@@ -153,12 +154,6 @@ class ResultsWrapper(wrapper.ResultsWrapper):
 def results_of(fitted: Fitted, model: Any = None) -> ResultsWrapper:
     """What the user gets of a fit."""
     return ResultsWrapper(Results(model_of(fitted.about) if model is None else model, fitted))
-
-
-def _save(results: Any, fname: Any, remove_data: bool) -> None:
-    if remove_data:
-        results.remove_data()
-    save_pickle(results, fname)
 
 
 def _strip(fitted: Fitted) -> None:

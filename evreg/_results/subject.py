@@ -20,7 +20,7 @@ from .frequency import Frequency
 from .intervals import default_method
 from .limits import completed, for_limit
 from .question import pose
-from .recurrence import beyond_threshold, observations_a_year
+from .recurrence import observations_a_year
 from .resampling import source_of
 
 
@@ -28,7 +28,7 @@ def subject_of(fitted: Fitted) -> Subject:
     about, record, source = fitted.about, fitted.frequency, source_of(fitted)
     if record is not None:
         return Subject(fitted.fit, source, record, lambda: fitted.window, partial(_rate, fitted))
-    if not beyond_threshold(about):
+    if not about.beyond_threshold:
         return Subject(fitted.fit, source)
     level, side = about.settings["level"], about.spec.family.tail
     if level is None:
