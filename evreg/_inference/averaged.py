@@ -29,10 +29,6 @@ class Averaged(NamedTuple):
     #: Where runs of nodes differ only in the rate of exceedance: the law of the first of each run.
     sizes: Law | None = None
 
-    @property
-    def modes(self) -> Sequence[Law]:
-        return [self]
-
     def log_mean(self, logs: Array) -> Array:
         """From the log probability at each node. It keeps its digits near 0 too."""
         top = np.nan_to_num(logs.max(axis=-1), neginf=0.0)

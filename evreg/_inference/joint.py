@@ -26,10 +26,6 @@ class _Exponentiated(NamedTuple):
 
     inner: Law
 
-    @property
-    def modes(self) -> Sequence[Law]:
-        return [self]
-
     def log_tail(self, y: Array, side: int = 1) -> Array:
         value = self.inner.log_tail(np.log(np.maximum(y, 1e-300)), side)
         return np.where(y > 0, value, 0.0 if side > 0 else -np.inf)
@@ -70,6 +66,11 @@ class _Least(NamedTuple):
     def log_density(self, y: Array) -> Array:
         hazards = (mode.log_density(y) - mode.log_tail(y) for mode in self.modes)
         return special.logsumexp(np.broadcast_arrays(*hazards), axis=0) + self.log_tail(y)
+
+
+def modes_of(law: Law) -> Sequence[Law]:
+    """The independent variables of which `law` is the least; itself, for a single fit."""
+    return law.modes if isinstance(law, _Least) else [law]
 
 
 def least(every: Sequence[Laws]) -> Laws:

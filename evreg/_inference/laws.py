@@ -23,10 +23,6 @@ Pole = Callable[..., Array] | tuple[float, ...]
 class Law(Protocol):
     """Distributions on the model's scale, with every level measured from some origin."""
 
-    @property
-    def modes(self) -> Sequence[Law]:
-        """The independent variables of which this is the least; itself, for a single fit."""
-
     def log_tail(self, y: Array, side: int = 1) -> Array:
         """The log probability above `y`, or below it for side -1."""
 
@@ -43,10 +39,6 @@ class Single(NamedTuple):
     location: Array
     log_sigma: Array
     shapes: Sequence[Array]
-
-    @property
-    def modes(self) -> Sequence[Law]:
-        return [self]
 
     def _standard(self, y: Array) -> Sequence[Array]:
         return np.broadcast_arrays((y - self.location) * np.exp(-self.log_sigma), *self.shapes)
@@ -74,10 +66,6 @@ class _Observed(NamedTuple):
     side: int
     log_rate: Array
     points: bool = False
-
-    @property
-    def modes(self) -> Sequence[Law]:
-        return [self]
 
     def log_tail(self, y: Array, side: int = 1) -> Array:
         if self.points:

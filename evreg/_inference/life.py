@@ -5,7 +5,7 @@ Times and ages are on the data's scale. An age of minus infinity is a new unit.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from scipy import special
 from .._common import Array
 from .._families import log1mexp
 from .averaged import Averaged
+from .joint import modes_of
 from .laws import Law, Laws, located, pointwise
 from .quantities import with_pole
 from .targets import Target
@@ -166,10 +167,6 @@ class _Mirrored(NamedTuple):
 
     inner: Law
 
-    @property
-    def modes(self) -> Sequence[Law]:
-        return [self]
-
     def log_tail(self, y: Array, side: int = 1) -> Array:
         return self.inner.log_tail(-y, -side)
 
@@ -214,7 +211,7 @@ def share(laws: Laws, x: Array, age: Array, mode: int) -> Target:
     """Of the failures by `x`, the share that are of this `mode`, on the logit scale."""
 
     def logit(law: Law, y: Array, start: Array) -> Array:
-        parts = [_first(law, k, start, y, np.ones_like) for k in range(len(law.modes))]
+        parts = [_first(law, k, start, y, np.ones_like) for k in range(len(modes_of(law)))]
         return np.log(parts.pop(mode)) - np.log(sum(parts))
 
     target = pointwise(logit, [laws], [laws.scaled(x), laws.scaled(age)])
@@ -231,7 +228,7 @@ def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Arra
 
         return law.expected(lambda inner: _expected(inner, low, high, at_nodes), start, stop)
     reached = log_reached(law, start)
-    total = sum(_first(law, k, start, stop, value) for k in range(len(law.modes)))
+    total = sum(_first(law, k, start, stop, value) for k in range(len(modes_of(law))))
     outlived = np.exp(spared := law.log_tail(stop) - reached)
     total = np.where(outlived > 0, np.where(spared < 0, total, 0) + outlived * value(stop), total)
     return np.where(reached > -np.inf, total, np.nan)
@@ -239,7 +236,8 @@ def _expected(law: Law, start: Array, stop: Array, value: Callable[[Array], Arra
 
 def _first(law: Law, k: int, start: Array, stop: Array, value: Callable[[Array], Array]) -> Array:
     """E[value(Y); mode `k` comes first, and by `stop`], for a unit that has reached `start`."""
-    own, others = law.modes[k], [mode for j, mode in enumerate(law.modes) if j != k]
+    others = list(modes_of(law))
+    own = others.pop(k)
     reached = log_reached(own, start)
     spared = np.minimum(own.log_tail(stop) - reached, 0.0)
     mass = log1mexp(spared)

@@ -206,7 +206,7 @@ def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:
             v = coefficients[part] @ own.rows.transpose(1, 2, 0)
             v = v + np.reshape(own.offset, own.rows.shape[:2]).T[:, None]
             args = (np.reshape(arg, -1) for arg in own.args)
-            psi[part] = v[0] if own.function is None else v[0] + own.function(*v[1:], *args)
+            psi[part] = own.psi(v, args)
         psi, known = np.sort(psi, axis=0), (~np.isnan(psi)).sum(axis=0)
         ranks = np.minimum((chances[:, some] * known).astype(int), np.maximum(known - 1, 0))
         values = np.take_along_axis(psi, ranks, 0)
