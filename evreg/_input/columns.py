@@ -21,12 +21,9 @@ from .containers import (
     column_names,
     labels_of,
     library,
-    name_of,
 )
 from .dates import from_objects
 from .spelling import tidy
-
-__all__ = ["as_series", "labels_of", "name_of"]
 
 #: The name of the response that a batch adds to its covariates.
 STAND_IN = "(response)"

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from .._input.columns import Table, as_series, name_of
+from .._input.columns import Table
+from .._input.containers import as_series, name_of
 from .._input.conventions import decoded, variable_of
 from .._input.doubts import Doubts
 from .._input.sentinels import doubt_codes, doubt_filler

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, quiet
-from .._input.columns import name_of
+from .._input.containers import name_of
 from .._input.times import decimal_years
 from .._records.observations import observe
 from . import _canvas as canvas

@@ -11,7 +11,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._common import Array, BoundaryWarning, DataError, quiet
 from .._inference.intervals import check_alpha
-from .._input.columns import labels_of, name_of, numbers, reject
+from .._input.columns import numbers, reject
+from .._input.containers import labels_of, name_of
 from .._input.surv import Surv
 from .._models.threshold import GPD
 from .._records.selection import ThresholdChoice
