@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, DataError, choose, quiet, require
-from .._input.checks import beyond
 from .._input.conventions import decoded, variable_of
 from .._input.doubts import Doubts
 from .._input.sentinels import doubt_codes, doubt_filler
@@ -103,7 +102,7 @@ def peaks(
         values = values if window is None else window.over(values, line, doubts)
         found = find_peaks(values, levels, sign, line, run, months, given, doubts)
         seen, peak = ~np.isnan(found.values), found.marked
-        lowered = np.where(beyond(found.values, levels, sign) & ~peak, levels, found.values)
+        lowered = found.declustered(levels, sign)
         state = seen.astype(np.int8) + peak
         return lowered, state, peak.sum(axis=1), seen.sum(axis=1), found.extent.years
 

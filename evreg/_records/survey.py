@@ -46,6 +46,10 @@ class Peaks(NamedTuple):
         peak.flat[self.clusters.peak] = True
         return peak
 
+    def declustered(self, levels: Array, sign: int) -> Array:
+        """The values, with each exceedance that is no peak moved onto its threshold."""
+        return np.where(beyond(self.values, levels, sign) & ~self.marked, levels, self.values)
+
 
 def find_peaks(
     values: Array,

@@ -104,7 +104,7 @@ def examine(
         doubt_filler(own, watch.name, doubts)
         years = given["years"] if watch.measured else 1.0
         peaks = find_peaks(own, levels, side, line, watch.run, watch.months, years, doubts)
-        own = np.where(beyond(peaks.values, levels, side) & ~peaks.marked, levels, peaks.values)
+        own = peaks.declustered(levels, side)
         if watch.measured:
             found = found._replace(years=peaks.extent.years, observations=peaks.extent.observations)
     if watch.varies and line.exposure and line.exposure.step_changes:
