@@ -81,7 +81,7 @@ def interval(
         "posterior": partial(posterior.limits, said=said),
         "success run": no_failures.limits,
     }
-    ratio = target.pair is not None and first.endswith("rstar")
+    ratio = target.tail_ratio and first.endswith("rstar")
     found = on_link(fit, target, methods[first], alpha, side, invert=not ratio)
     asked = np.reshape([side != "upper", side != "lower"], (2, 1, 1))
     asked = asked & ~np.isnan(target.rows).any(axis=(1, 2))

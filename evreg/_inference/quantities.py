@@ -114,9 +114,10 @@ def probability_ratio(laws: Laws, baseline: Laws, y: Array, side: int) -> Target
         return pointwise(gap, [x.select(index) for x in both], [y[..., index]], w)
 
     target = pointwise(log_ratio, both, [y])
-    if laws.plain and laws.family is not None and side == laws.family.tail:
-        target = replace(target, pair=tuple(probability(x, y, 1) for x in both))
-    return replace(target, back=np.exp, inverse=inverse if laws.ends else None)
+    tail_ratio = laws.plain and laws.family is not None and side == laws.family.tail
+    return replace(
+        target, back=np.exp, inverse=inverse if laws.ends else None, tail_ratio=tail_ratio
+    )
 
 
 def has_mean_formula(laws: Laws) -> bool:

@@ -42,8 +42,8 @@ class Target:
     #: For a probability in a family whose support can end: from some targets and values w to
     #: targets, such as the quantiles less their y, that rise with w and are 0 where psi is w.
     inverse: Callable[[Array, Array], Target] | None = None
-    #: If psi is the log ratio of two probabilities on the side of the extremes: those.
-    pair: tuple[Target, ...] | None = None
+    #: Whether psi is the log ratio of two probabilities on the side of the extremes.
+    tail_ratio: bool = False
     #: For a quantity that can be infinite, such as a mean: a smooth target for each of these
     #: whose psi is >= 0 exactly where this psi is `pole_side` times infinity.
     pole: Target | None = None
@@ -66,7 +66,7 @@ class Target:
     def select(self, index: Array) -> Target:
         """Some of the targets, on the link scale."""
         args, offset = tuple(arg[..., index] for arg in self.args), self.offset[..., index, :]
-        plain = replace(self.alone(), back=_same, falling=False, natural=False, pair=None)
+        plain = replace(self.alone(), back=_same, falling=False, natural=False, tail_ratio=False)
         return replace(plain, rows=self.rows[index], offset=offset, args=args)
 
     def alone(self) -> Target:
@@ -89,9 +89,7 @@ class Target:
             every[index] = w
             return whole(targets, every).of_series(index)
 
-        pair = self.pair and tuple(part.of_series(index) for part in self.pair)
-        own = replace(self, offset=offset, args=args, pair=pair, pole=pole)
-        return replace(own, inverse=whole and inverse)
+        return replace(self, offset=offset, args=args, pole=pole, inverse=whole and inverse)
 
     def lean(self) -> Target:
         """The same, with a predictor that comes twice passed once: differences cost its square."""
