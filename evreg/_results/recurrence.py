@@ -81,10 +81,6 @@ class Recurrence(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
-def beyond_threshold(about: Description) -> bool:
-    return about.beyond_threshold
-
-
 def observations_a_year(settings: Mapping[str, Any]) -> Any:
     """As far as the settings of a record tell."""
     total, years = settings.get("n_observations"), settings.get("years")
