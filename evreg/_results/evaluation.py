@@ -167,7 +167,7 @@ def evaluate(subject: Subject, question: Question) -> Answer:
 
 
 class _Setting(NamedTuple):
-    """A question with the record of its subject worked in."""
+    """A question with the unit of time and the rate of exceedance of its subject."""
 
     subject: Subject
     question: Question

@@ -58,7 +58,8 @@ class Parameters:
         names = ["location", *(slot.name for slot in slots)]
         #: The coefficients of each block.
         self.blocks = {name: slice(a, b) for name, a, b in zip(names, ends, ends[1:], strict=False)}
-        #: The shape that can rest on a wall, in a model that shows it in its coefficient's place.
+        #: The coefficients of the shape that can lie on its bound. They have the same positions
+        #: among the parameters.
         self._walled = self.blocks.get("xi", self.blocks.get("fraction", slice(0)))
         #: The coefficient of each parameter.
         self.position = list(range(len(flat)))

@@ -50,7 +50,7 @@ _OTHER_ROWS = (
     "The rows of the design life are dated {apart} apart, but each counts as a whole "
     "{unit}. Give one row for each {unit}, or with blocks= a list of their lengths in {unit}s."
 )
-# Rows that are at most this many days apart are no years, and no blocks of any kind.
+# Rows at most so many days apart cannot be years, or blocks of any kind.
 _NO_YEAR, _NO_BLOCK = 300, 7
 # Rows that are more days apart than this skip years.
 _SKIPPING = 550
@@ -90,7 +90,7 @@ def observations_a_year(settings: Mapping[str, Any]) -> Any:
 def clock(
     about: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
 ) -> Clock:
-    """`options` gives up ``tail`` and ``per_year``. Without a model, the question is on lives."""
+    """Pops ``tail`` and ``per_year`` from `options`. Without a model, it is about lives."""
     timed, beyond = estimand.timed or annual, about is not None and about.beyond_threshold
     own = "max" if about is not None and about.spec.family.tail > 0 else "min"
     if not (estimand.timed or beyond):
@@ -192,6 +192,6 @@ def doubts_of_rate(about: Description) -> list[str]:
 
 
 def recurrence(fitted: Fitted, options: dict[str, Any]) -> Recurrence:
-    """That of one fit's return levels; `options` gives up ``tail`` and ``per_year``."""
+    """That of one fit's return levels; pops ``tail`` and ``per_year`` from `options`."""
     asked = clock(fitted.about, ESTIMANDS["return_level"], False, options)
     return timing(fitted.about, asked, fitted.frequency)
