@@ -39,6 +39,8 @@ _SPACES = {
     **dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
     **INVISIBLE,
 }
+#: A workbook's elapsed time, such as one in the format [h]:mm.
+_SPAN = re.compile(r"(\d{1,5} days?,? )?\d\d?:[0-5]\d:[0-5]\d(\.\d+)?")
 
 
 def _pattern(mark: str, groups: str) -> re.Pattern[str]:
@@ -250,11 +252,14 @@ def _narrow(numbers: Array, style: Style) -> Array:
 
 
 def _words(cells: list[str], style: Style) -> pd.Series:
-    """Booleans or ISO dates if every cell is one, and otherwise text."""
+    """Booleans, durations or ISO dates if every cell is one, and otherwise text."""
     present = [None if style.absent(cell) else cell for cell in cells]
     if all(cell.lower() in _BOOLEANS for cell in present if cell):
         truths = [_BOOLEANS[cell.lower()] if cell else None for cell in present]
         return pd.Series(truths, dtype="boolean" if None in truths else bool)
+    # Without a day in any cell, these may be times of day.
+    if all(_SPAN.fullmatch(c) for c in present if c) and any("day" in c for c in present if c):
+        return pd.to_timedelta(pd.Series(present, dtype=object))
     if all(_ISO.fullmatch(cell) for cell in present[:10] if cell):
         found = (_ISO.fullmatch(cell) for cell in present if cell)
         zones = {match[1] if match else "not a date" for match in found}
