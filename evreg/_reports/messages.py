@@ -285,7 +285,8 @@ def _xi_up(spec: Spec, sample: Sample) -> tuple[str, str]:
         )
         return _NONE + fact, "Fix xi, or add inspections at other times."
     y = (spec.family.tail * sample.typical())[0]
-    ties = sample.weights[0][y == y.min()].sum()
+    exact = np.broadcast_to(sample.exact, sample.lower.shape)[0]
+    ties = sample.weights[0][exact & (y == y[exact].min())].sum()
     end = "smallest" if spec.family.tail > 0 else "largest"
     fact = f"{_NONE}xi runs off upward while the end of the support closes in on the {end} value."
     fact += f" The {ties:g} ties at the {end} value allow that." if ties > 1 else ""
