@@ -71,6 +71,10 @@ class Outline:
     rate: Design | None = None
     #: Whether small values may be unseen.
     truncated: bool = False
+    #: For reading a fleet: the constants that the response takes from ``context=``, and the
+    #: states in each column that its event tests.
+    constants: dict[str, Any] = field(default_factory=dict)
+    states: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def all_designs(self) -> list[Design]:
@@ -280,6 +284,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         passed,
         rate and rate[0],
         "truncate_below" in columns,
+        **(getattr(request.response, "for_fleets", None) or {}),
     )
     return outline, Dataset(columns, matrices, index, kept, rate and rate[1], tally)
 

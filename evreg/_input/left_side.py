@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import ast
+import datetime
 import re
 from collections.abc import Mapping
+from copy import copy
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,6 +20,10 @@ from .containers import name_of
 from .events import names_censoring, warn_of_blanks
 from .response import Response, as_response
 from .surv import Surv
+
+#: A column with more distinct cells than this holds remarks or measurements, and not states.
+_MOST_WORDS, _MOST_CODES = 50, 5
+_CONSTANT = str, int, float, np.generic, datetime.date, datetime.timedelta
 
 
 class LeftSide(NamedTuple):
@@ -106,6 +112,27 @@ def time_and_event(left: str, right_only: bool = True) -> tuple[str, str | None]
     return parts[-2], parts[-1]
 
 
+def _for_fleets(left: str, table: Table, context: Mapping[str, Any]) -> dict[str, Any]:
+    """The `constants` and `states` of an outline."""
+    constants, states = {}, {}
+    for name in formula.expression(left).values:
+        if name in context and name not in table:
+            value = context[name]
+            items = value if isinstance(value, list | tuple | set) else [value]
+            if all(isinstance(item, _CONSTANT) for item in items):
+                constants[name] = copy(value)
+    time, event = time_and_event(left)
+    if event is not None and event.strip("`") not in table:
+        for name in formula.expression(event).values:
+            if name in table and name not in formula.expression(time).values:
+                cells = table[name].dropna().drop_duplicates()
+                words = spelling.words_in(cells) if len(cells) <= _MOST_WORDS else []
+                coded = cells.dtype.kind in "iuf" and len(cells) <= _MOST_CODES
+                if words or coded and "==" in event:
+                    states[name] = words or cells.tolist()
+    return {"constants": constants, "states": states}
+
+
 def _check_events(
     left: str, response: Response, columns: dict[str, pd.Series], context: Mapping[str, Any]
 ) -> None:
@@ -152,4 +179,5 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = 
         service.annotate(response, table)
     if not fleet:
         _check_events(left, response, columns, context)
+        response.for_fleets = _for_fleets(left, table, context)
     return LeftSide(response, left, names, unknown)

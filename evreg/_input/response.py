@@ -23,6 +23,8 @@ class Response:
     counted_by: str | None = None
     #: For each row, the age beyond which that table reports no failure.
     warranty: Array | None = None
+    #: The fields of an outline with which its formula can be read again in a fleet.
+    for_fleets: dict[str, Any] | None = None
 
     def __init__(
         self,

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._common import Array, DataError, warn
 from .._inference.predictors import Predictors
-from .._input import formula, left_side, service
+from .._input import formula, left_side, service, spelling
 from .._input.columns import Table, gaps, numbers, one_column, reject
 from .._input.containers import align, is_frame, rows_of
-from .._input.events import is_shifted_note
+from .._input.events import is_failure_word, is_shifted_note
 from .._input.response import Response, as_response
 from .._input.service import CONVERTED, COVERED, PRESENT_AGE, UNWATCHED, WARRANTY
 from .._input.surv import Surv
@@ -105,7 +105,7 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
         rows, age, factor = _ages(about, table)
         if (stated := service.warranty_in(table)) is not None:
             own = factor * stated[rows]
-        elif warranty is None and service.warranty_in(table, beside="age") is not None:
+        elif warranty is None and service.warranty_in(table, beside=WARRANTY) is not None:
             warn(
                 f"The fleet's column {WARRANTY!r} is not used. If it is in the units of the ages, "
                 f"give those in a column {PRESENT_AGE!r}; if not, pass warranty= or leave it out.",
@@ -114,6 +114,8 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
         if counts is None:
             counts = next((x for x in (name, "count") if x is not None and x in table), None)
         counts = table[counts] if isinstance(counts, str) else counts
+    if len(rows) == len(age):
+        _warn_if_fitted(about, age)
     if counts is None and table is not None:
         _warn_if_uncounted(about, table)
     if np.shape(counts) == age.shape:
@@ -143,16 +145,44 @@ def _warn_if_uncounted(about: Description, table: Table) -> None:
         )
 
 
+def _warn_if_fitted(about: Description, age: Array) -> None:
+    """For a fleet in which no unit has failed: warn if its ages are the times of the fit."""
+    if about.dataset is None or len(age) != about.outline.given:
+        return
+    times, failed = about.dataset.columns["lower"], about.dataset.columns["upper"] < np.inf
+    if failed.any() and np.array_equal(np.sort(age[~np.isnan(age)]), np.sort(times)):
+        warn(
+            "The fleet has the times of all the fitted rows and marks no failure, so the failed "
+            "units count as in service. Give only the survivors, or leave out fleet=.",
+            UserWarning,
+        )
+
+
+def _warn_of_new_states(
+    states: dict[str, list[Any]], event: str, table: Table, running: Array
+) -> None:
+    """Warn of a state that the event's test was not written for, if it may mean the opposite."""
+    named = formula.expression(event).words
+    for name, seen in states.items():
+        column = spelling.respell(table[name].astype(object), seen)
+        new = ~(column.isin([*seen, *named]) | gaps(column)).to_numpy()
+        for state, alive in dict.fromkeys(zip(column[new], running[new], strict=True)):
+            doubtful = not isinstance(state, str) or is_failure_word(state) == alive
+            if doubtful or state in spelling.twins([*named, state]):
+                warn(
+                    f"The fleet's {name!r} holds {state!r}, which the fitted data do not, and "
+                    f"{event} takes it for {'a survivor' if alive else 'a failure'}. Write the "
+                    "states as in the fit, or give only the units in service, without that column.",
+                    UserWarning,
+                )
+                return
+
+
 def _running(response: Response) -> tuple[Array, Array]:
     """The rows in service, and every age. Of plain numbers, each is an age."""
     age = one_column(response.lower, "fleet")
     every = response.lower is response.upper and not isinstance(response, Surv)
     return np.flatnonzero(every | np.isnan(age) | (response.upper == np.inf)), age
-
-
-def _reads(text: str) -> list[str]:
-    """The columns that a part of the response needs."""
-    return [name for name in formula.expression(text).values if name != "np"]
 
 
 def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
@@ -163,12 +193,14 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
         left = f"`{left}`"
     time, event = left_side.time_and_event(left)
 
-    def has(text: str | None) -> bool:
-        names = [] if text is None else _reads(text)
-        return bool(names) and all(name in table for name in names)
+    def reads(text: str | None) -> set[str]:
+        return set(formula.expression(text).values if text else ()) - {"np", *outline.constants}
 
-    taken = {*_reads(left), *(name for design in outline.designs for name in design.reads)}
-    taken |= {name for name, _ in outline.known.values() if name}
+    def has(text: str | None) -> bool:
+        return bool(reads(text)) and all(name in table for name in reads(text))
+
+    covariates = {name for design in outline.designs for name in design.reads}
+    taken = reads(left) | covariates | {name for name, _ in outline.known.values() if name}
     column = next((x for x in (PRESENT_AGE, "age") if x in table and x not in taken), None)
     if not (column or has(time)):
         raise DataError(
@@ -177,14 +209,25 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
         )
     seen = time if has(time) else str(column)
     if event is not None and has(event) and not has(left):
-        blank = all(gaps(table[name]).all() for name in _reads(event))
+        blank = all(gaps(table[name]).all() for name in reads(event))
         seen = seen if blank else f"Surv({seen}, {event})"
+    own = {name.casefold() for name in reads(event) - reads(time) - covariates}
+    if not has(event) and own & {str(name).casefold() for name in table.names}:
+        lacking = min(name for name in reads(event) if name not in table)
+        warn(
+            f"Without the column {lacking!r} the fleet cannot say which units have failed, and "
+            "all count as in service. Add it, or give only the survivors, without their events.",
+            UserWarning,
+        )
     text = left if has(left) else seen
-    response, _, _, unknown = left_side.evaluate(text, table, {}, fleet=True)
+    response, _, _, unknown = left_side.evaluate(text, table, outline.constants, fleet=True)
     rows, age = _running(response)
-    # The fit's coding holds: under 1/2, a fleet of ones has not failed.
+    running = response.upper == np.inf
+    if event is not None and has(event):
+        _warn_of_new_states(outline.states, event, table, running)
+    # Ones alone are read as in the fit: under 1/2, they have not failed.
     shifted = any(map(is_shifted_note, outline.notes))
-    if shifted and not any(map(is_shifted_note, response.notes)):
+    if shifted and not (running.any() or any(map(is_shifted_note, response.notes))):
         rows = np.arange(table.rows)
     factor = service.age_in(outline.notes, CONVERTED) if column == PRESENT_AGE else np.inf
     if factor < np.inf and not has(time):

@@ -92,6 +92,7 @@ def of_description(about: Description) -> dict[str, Any]:
             **vars(outline),
             "designs": list(map(_design_state, outline.designs)),
             "rate": _design_state(outline.rate),
+            "constants": plain.pack(outline.constants),
         },
         "data": data,
     }
@@ -118,7 +119,8 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     while state["format"] < FORMAT:
         state = _MIGRATIONS[state["format"]](state)
     designs, rate = list(map(_design, state["outline"]["designs"])), state["outline"].get("rate")
-    outline = Outline(**{**state["outline"], "designs": designs, "rate": rate and _design(rate)})
+    fields = {**plain.unpack(state["outline"]), "designs": designs, "rate": rate and _design(rate)}
+    outline = Outline(**fields)
     data = state["data"]
     dataset = (
         None if data is None else Dataset(**{**data, "index": index_from_state(data["index"])})
