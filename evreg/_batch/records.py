@@ -40,11 +40,11 @@ class StepAxis(NamedTuple):
     noun: str = "series"
 
     @classmethod
-    def of(cls, labels: pd.Index | None, count: int, time: Any, columns: Any = None) -> StepAxis:
+    def of(cls, labels: pd.Index | None, count: int, time: Any) -> StepAxis:
         dates = origin.dates_in(labels)
         if time is None or time is False:
             return cls(dates)
-        times = origin.asked_times(time, labels, columns)
+        times = origin.asked_times(time, labels, None)
         if len(times) != count:
             raise DataError(f"Each series has {count} steps, and time has {len(times)}.")
         if times.missing.any():

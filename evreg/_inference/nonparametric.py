@@ -7,18 +7,18 @@ import numpy as np
 from .._common import Array
 
 
-def _beyond(values: Array, weight: Array, points: Array, side: str) -> Array:
-    """The weight of the values from each point on ("left"), or strictly above it ("right")."""
+def _beyond(values: Array, weight: Array, points: Array) -> Array:
+    """The weight of the values from each point on."""
     order = np.argsort(values)
     total = np.append(np.cumsum(weight[order][::-1])[::-1], 0.0)
-    return total[np.searchsorted(values[order], points, side="left" if side == "left" else "right")]
+    return total[np.searchsorted(values[order], points)]
 
 
 def hazards(times: Array, event: Array, weight: Array, entry: Array) -> tuple[Array, Array, Array]:
     """The distinct event times, with the weight that ends at each and the weight at risk."""
     points, which = np.unique(times[event], return_inverse=True)
     entry = np.minimum(entry, np.nextafter(times, -np.inf))
-    risk = _beyond(times, weight, points, "left") - _beyond(entry, weight, points, "left")
+    risk = _beyond(times, weight, points) - _beyond(entry, weight, points)
     return points, np.bincount(which, weight[event], len(points)), risk
 
 

@@ -21,7 +21,6 @@ _Draw = Callable[[Distribution, int, np.random.Generator], tuple[Array, Array]]
 
 
 class Scheme(NamedTuple):
-    name: str
     #: The rows of a simulated sample, and the row of the data that each stands for.
     template: Sample
     origin: Array
@@ -72,7 +71,7 @@ def _sample(
 def recognise(sample: Sample, log: bool) -> Scheme:
     """The scheme of one sample."""
     if sample.process:
-        return Scheme("Poisson process", sample, np.arange(sample.rows), None)
+        return Scheme(sample, np.arange(sample.rows), None)
     grown, source = sample.with_withdrawals()
     source = np.arange(sample.rows) if source is None else source
     live = grown.weights[0] > 0
@@ -95,24 +94,25 @@ def recognise(sample: Sample, log: bool) -> Scheme:
         ) -> tuple[Array, Array]:
             return (_sample(law, (count, groups.rows), rng, units),) * 2
 
-        return Scheme("first failure of each group", groups, origin, first_failures)
+        return Scheme(groups, origin, first_failures)
     rows, origin = expand(grown)
     failures = int(rows.exact.sum())
     if failures == rows.rows or (at_failures and (y[right] == y[exact].max()).all()):
 
         def until(law: Distribution, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+            """A complete sample, or one under Type II censoring."""
             drawn = _sample(law, (count, rows.rows), rng)
             if failures == rows.rows:
                 return drawn, drawn
             stop = np.partition(drawn, failures - 1, axis=1)[:, failures - 1 : failures]
             return np.minimum(drawn, stop), np.where(drawn > stop, np.inf, drawn)
 
-        name = "complete" if failures == rows.rows else "Type II"
-        return Scheme(name, rows, source[origin], until)
-    return Scheme("censored at times", rows, source[origin], Inspection(rows, log))
+        return Scheme(rows, source[origin], until)
+    return Scheme(rows, source[origin], Inspection(rows, log))
 
 
 def _progressive(grown: Sample, source: Array, exact: Array, right: Array) -> Scheme:
+    """Type II censoring, perhaps progressive, of units that share one distribution."""
     chosen = np.flatnonzero(exact)
     chosen = chosen[np.argsort(grown.lower[0, chosen], kind="stable")]
     rows, origin = expand(grown.select(chosen))
@@ -124,8 +124,7 @@ def _progressive(grown: Sample, source: Array, exact: Array, right: Array) -> Sc
         log_sf = -np.cumsum(rng.standard_exponential((count, rows.rows)) / risk, axis=1)
         return (law.quantile(log1mexp(log_sf), log_sf),) * 2
 
-    name = "progressive Type II" if removed[:-1].any() else "Type II"
-    return Scheme(name, replace(rows, removed=removed[None]), source[chosen[origin]], observe)
+    return Scheme(replace(rows, removed=removed[None]), source[chosen[origin]], observe)
 
 
 class Inspection:

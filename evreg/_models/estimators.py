@@ -24,14 +24,10 @@ SPACINGS = {"spacings": spacings.estimate}
 
 
 def fit(
-    about: Description,
-    method: str,
-    start: Array | None,
-    options: dict[str, Any],
-    spec: Spec | None = None,
+    about: Description, method: str, start: Array | None, options: dict[str, Any], spec: Spec
 ) -> Fitted:
     """`spec` is the model's with some parameters held."""
-    sample, parameters, spec = about.sample, about.parameters, spec or about.spec
+    sample, parameters = about.sample, about.parameters
     solution = about.declaration.estimators[method](spec, sample, start)
     coefficients = solution.coefficients
     record: dict[str, Any] = {"iterations": int(solution.iterations[0])}

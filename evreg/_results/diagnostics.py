@@ -120,7 +120,7 @@ class Diagnostics(Base):
                 np.array(goodness.distances(family, batch, fit.normal.coefficients))[
                     :, fit.cause == 0
                 ]
-                for batch, fit in resampling.batches(res, nrep, seed, "parametric")
+                for batch, fit in resampling.batches(res, nrep, seed)
             ],
             axis=1,
         )

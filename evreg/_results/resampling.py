@@ -41,9 +41,9 @@ def _with_data(fitted: Fitted) -> Source:
     return replace(source_of(fitted), sample=fitted.about.sample)
 
 
-def batches(fitted: Fitted, nrep: int, seed: Any, resample: str) -> Iterator[tuple[Sample, Fit]]:
-    """Resamples, each batch with its fit."""
-    return _with_data(fitted).batches(fitted.coefficients, nrep, seed, resample)
+def batches(fitted: Fitted, nrep: int, seed: Any) -> Iterator[tuple[Sample, Fit]]:
+    """Parametric resamples, each batch with its fit."""
+    return _with_data(fitted).batches(fitted.coefficients, nrep, seed, "parametric")
 
 
 def replicates(fitted: Fitted, *args: Any, **settings: Any) -> tuple[Fit, str]:
