@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernel
 from .._common import Array
 from .._likelihood.arrays import apply, inverse_root, project, take
 from .._likelihood.chart import Chart, Layout
@@ -140,7 +141,14 @@ class Fit:
 def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) -> Fit:
     """The fit at a solver's estimate; `meat` makes the covariance a sandwich."""
     theta, chart, cause = estimate.theta, problem.chart, estimate.cause
+    maximum = Maximum(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
     count, size = theta.shape
+    if meat is None and type(chart.layout) is Layout and not np.count_nonzero(cause):
+        shape = (count, *chart.matrix.shape[1:])
+        found, tau = (np.empty(shape[:2]), np.empty(shape)), chart.layout.tau
+        given = -1 if tau is None else tau, theta, estimate.hess, chart.shift, chart.matrix
+        if _kernel.step("conclude", *shape, *given, *found):
+            return Fit(approximation(problem.sample, *found), cause, maximum)
     root, flat = inverse_root(-estimate.hess), np.zeros((count, size, 0))
     if cause.any():
         flat = np.zeros((count, size, size + 1 if (cause == Cause.RUNAWAY).any() else 0))
@@ -158,7 +166,6 @@ def conclude(problem: Problem, estimate: Estimate, meat: Array | None = None) ->
         normal = replace(normal, flat=jacobian @ flat)
     if isinstance(chart.layout, CentredLayout):
         normal = replace(normal, growth=chart.layout.means @ chart.unmap())
-    maximum = Maximum(problem, problem.likelihood, chart, theta, estimate.value, estimate.hess)
     return Fit(normal, cause, maximum)
 
 

@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 # The same number as in module.c. A checkout's build can be older than its sources.
-_INTERFACE = 4
+_INTERFACE = 5
 #: The kinds of row, as kernel.h numbers them.
 KINDS = {"logpdf": 0, "logcdf": 1, "logsf": 2, "interval": 3}
 _SETTINGS = ("", "on", "baseline", "off")
@@ -69,3 +69,11 @@ def run(loop: str, subject: tuple[Any, ...], count: int, *arguments: Any) -> Non
     """Call one of the kernel's loops on a batch of `count` series."""
     checkpoint()
     getattr(loops, loop)(checkpoint, subject, count, *arguments)
+
+
+def step(name: str, *arguments: Any) -> bool:
+    """Whether the kernel has done one of the steps in steps.c; if not, NumPy must.
+
+    It declines a large batch, on which NumPy is as fast, and any case but the ordinary one.
+    """
+    return loops is not None and getattr(loops, name)(*arguments)

@@ -282,4 +282,28 @@ typedef struct {
 void march(Series *series, const double *start, const double *grid, int points, int first,
            const Rules *rules, const Pace *pace, Profile out);
 
+/* ---- The steps of a small fit. Each view is of one series. ---- */
+
+typedef struct {
+    double value, weight;
+} Row;
+
+/* The fields of problem._SPREAD. */
+typedef struct {
+    double levels[5], least, wild, noise;
+} Spread;
+
+/* The twins of basis.orthonormalize, problem._standardize, starts.plain, starts.by_lmoments and
+   fit.conclude. A start has no `gamma` or no `tau` where that is null. */
+bool whiten(View design, int size, int n, double steady, double least, double *columns,
+            double *transform);
+bool standardize(Row *rows, int n, View x, int size, bool constant, const Spread *rules, bool heavy,
+                 double *level, double *unit);
+bool plain_start(const Row *rows, int n, View bound, double side, double spread, double reach,
+                 double *gamma, double *tau);
+bool lmoment_start(Row *rows, int n, double tail, double lowest, double highest, double inside,
+                   double *gamma, double *tau, double *shape);
+bool conclude(const double *theta, View hess, int size, int tau, View shift, View matrix, int count,
+              double *coefficients, double *root);
+
 #endif

@@ -8,7 +8,7 @@
 #endif
 
 /* Raised with every change to the arguments, so that a stale build is not used. */
-enum { INTERFACE = 4, MOST_POINTS = 1024 };
+enum { INTERFACE = 5, MOST_POINTS = 1024, MOST_CELLS = 2048 };
 
 const Loops *loops = &baseline_loops;
 
@@ -279,6 +279,144 @@ static PyObject *py_lagrange(PyObject *Py_UNUSED(module), PyObject *args) {
     return in_regions(args, true);
 }
 
+/* The steps of steps.c are short, so they keep the lock. Each tells whether it has done them all. */
+
+#define EACH_WHILE(done, i) for (int i = 0; i < batch && done; i++)
+
+static PyObject *finished(Call *call, bool done) {
+    PyObject *none = release(call);
+    Py_DecRef(none);
+    return none ? PyBool_FromLong(done) : NULL;
+}
+
+static bool small(int batch, int rows, int size) {
+    return batch > 0 && rows > 0 && size >= 0 && size <= MOST && (int64_t)batch * rows <= MOST_CELLS;
+}
+
+static View of_series(View view, int series) {
+    view.data += series * view.series;
+    return view;
+}
+
+/* The values of a batch, its weights if it has any, and room for one series. */
+typedef struct {
+    View values, weights;
+    Row *rows;
+} Values;
+
+static bool read_values(Call *call, PyObject **arrays, int batch, int rows, Values *out) {
+    return read_view(call, arrays[0], batch, NO_AXIS, rows, false, &out->values) &&
+           read_view(call, arrays[1], batch, NO_AXIS, rows, true, &out->weights) &&
+           (out->rows = reserve(call, rows, sizeof(Row)));
+}
+
+static Row *rows_of(Values own, int series, int rows) {
+    for (int i = 0; i < rows; i++)
+        own.rows[i] = (Row){item(own.values, series, 0, i),
+                            own.weights.data ? item(own.weights, series, 0, i) : 1};
+    return own.rows;
+}
+
+static PyObject *py_whiten(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *arrays[3];
+    int size, rows;
+    double steady, least, *columns, *transform;
+    Call call = {0};
+    View design;
+    const bool done =
+        PyArg_ParseTuple(args, "iiOddOO", &size, &rows, arrays, &steady, &least, arrays + 1, arrays + 2) &&
+        small(size, rows, size) && read_view(&call, arrays[0], NO_AXIS, size, rows, false, &design) &&
+        (columns = read_output(&call, arrays[1], size * rows, false)) &&
+        (transform = read_output(&call, arrays[2], size * size, false)) &&
+        whiten(design, size, rows, steady, least, columns, transform);
+    return finished(&call, done);
+}
+
+static PyObject *py_standardize(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *arrays[5], *tolerances;
+    int batch, size, rows, constant, heavy;
+    double *level = NULL, *unit = NULL;
+    Call call = {0};
+    Values given;
+    View x;
+    Spread rules;
+    bool done = PyArg_ParseTuple(args, "iiiOOOppOOO", &batch, &size, &rows, arrays, arrays + 1, arrays + 2,
+                                 &constant, &heavy, &tolerances, arrays + 3, arrays + 4) &&
+                small(batch, rows, size) && size >= constant &&
+                read_values(&call, arrays, batch, rows, &given) &&
+                read_view(&call, arrays[2], batch, size, rows, false, &x) &&
+                read_numbers(tolerances, sizeof rules, &rules) &&
+                (level = read_output(&call, arrays[3], batch * size, false)) &&
+                (unit = read_output(&call, arrays[4], batch, false));
+    EACH_WHILE(done, i)
+        done = standardize(rows_of(given, i, rows), rows, of_series(x, i), size, constant, &rules,
+                           heavy, level + i * size, unit + i);
+    return finished(&call, done);
+}
+
+static PyObject *py_plain_start(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *arrays[4];
+    int batch, size, rows, shifts, tau;
+    double side, spread, reach, *theta = NULL;
+    Call call = {0};
+    Values given;
+    View bound;
+    bool done = PyArg_ParseTuple(args, "iiiOOOpidddO", &batch, &size, &rows, arrays, arrays + 1, arrays + 2,
+                                 &shifts, &tau, &side, &spread, &reach, arrays + 3) &&
+                small(batch, rows, size) && size >= shifts && tau < size &&
+                read_values(&call, arrays, batch, rows, &given) &&
+                read_view(&call, arrays[2], batch, NO_AXIS, rows, false, &bound) &&
+                (theta = read_output(&call, arrays[3], batch * size, false));
+    EACH_WHILE(done, i) {
+        double *own = theta + i * size;
+        done = plain_start(rows_of(given, i, rows), rows, of_series(bound, i), side, spread, reach,
+                           shifts ? own : NULL, tau < 0 ? NULL : own + tau);
+    }
+    return finished(&call, done);
+}
+
+static PyObject *py_lmoment_start(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *arrays[3];
+    int batch, size, rows, shifts, tau, shape;
+    double tail, lowest, highest, inside, *theta = NULL;
+    Call call = {0};
+    Values given;
+    bool done = PyArg_ParseTuple(args, "iiiOOpiiddddO", &batch, &size, &rows, arrays, arrays + 1, &shifts,
+                                 &tau, &shape, &tail, &lowest, &highest, &inside, arrays + 2) &&
+                small(batch, rows, size) && tau >= 0 && tau < shape && shape < size &&
+                read_values(&call, arrays, batch, rows, &given) &&
+                (theta = read_output(&call, arrays[2], batch * size, false));
+    EACH_WHILE(done, i) {
+        double *own = theta + i * size;
+        done = lmoment_start(rows_of(given, i, rows), rows, tail, lowest, highest, inside,
+                             shifts ? own : NULL, own + tau, own + shape);
+    }
+    return finished(&call, done);
+}
+
+static PyObject *py_conclude(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *arrays[6];
+    int batch, count, size, tau;
+    double theta[MOST], *coefficients = NULL, *root = NULL;
+    Call call = {0};
+    View points, hess, shift, matrix;
+    bool done = PyArg_ParseTuple(args, "iiiiOOOOOO", &batch, &count, &size, &tau, arrays, arrays + 1,
+                                 arrays + 2, arrays + 3, arrays + 4, arrays + 5) &&
+                small(batch, count, size) && tau < size &&
+                read_view(&call, arrays[0], batch, size, NO_AXIS, false, &points) &&
+                read_view(&call, arrays[1], batch, size, size, false, &hess) &&
+                read_view(&call, arrays[2], batch, count, NO_AXIS, false, &shift) &&
+                read_view(&call, arrays[3], batch, count, size, false, &matrix) &&
+                (coefficients = read_output(&call, arrays[4], batch * count, false)) &&
+                (root = read_output(&call, arrays[5], batch * count * size, false));
+    EACH_WHILE(done, i) {
+        read_row(points, i, size, theta);
+        done = conclude(theta, of_series(hess, i), size, tau, of_series(shift, i), of_series(matrix, i),
+                        count, coefficients + i * count, root + i * count * size);
+    }
+    return finished(&call, done);
+}
+
 #ifdef __x86_64__
 /* Asked of the processor and the system directly, since not every toolchain's runtime can tell. */
 static bool has_avx2(void) {
@@ -310,6 +448,11 @@ static PyMethodDef methods[] = {
     {"answer", py_answer, METH_VARARGS, "An answer with two derivatives."},
     {"limits", py_limits, METH_VARARGS, "Likelihood-ratio limits of answers."},
     {"lagrange", py_lagrange, METH_VARARGS, "The same by Newton's method on Lagrange's conditions."},
+    {"whiten", py_whiten, METH_VARARGS, "An orthonormal basis of a design with a constant."},
+    {"standardize", py_standardize, METH_VARARGS, "A rough location and the spread around it."},
+    {"plain_start", py_plain_start, METH_VARARGS, "The start of a family without shapes."},
+    {"lmoment_start", py_lmoment_start, METH_VARARGS, "The start of a GEV or GPD."},
+    {"conclude", py_conclude, METH_VARARGS, "The coefficients and a root of their covariance."},
     {"choose", py_choose, METH_O, "Use the widest vectors, or the baseline; give their name."},
     {NULL, NULL, 0, NULL},
 };

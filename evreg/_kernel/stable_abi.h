@@ -64,6 +64,7 @@ API(PyTypeObject) PySlice_Type;
 API(PyTypeObject) PyTuple_Type;
 
 API(int) PyArg_ParseTuple(PyObject *, const char *, ...);
+API(PyObject *) PyBool_FromLong(long);
 API(void) PyBuffer_Release(Py_buffer *);
 API(int) PyErr_CheckSignals(void);
 API(PyObject *) PyErr_Format(PyObject *, const char *, ...);

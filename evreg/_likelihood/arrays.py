@@ -59,6 +59,11 @@ def take(item: _T, index: Array | slice) -> _T:
     return copy
 
 
+def as_floats(*arrays: Array | None) -> list[Array | None]:
+    """As the kernel reads them: weights may be whole numbers, and a record's field unaligned."""
+    return [x if x is None else x.astype(float, copy=not x.flags.aligned) for x in arrays]
+
+
 def among(values: Array, options: Iterable[float]) -> Array:
     """`np.isin` for a few options, on which that spends fifty times as long."""
     return np.logical_or.reduce(values[..., None] == np.array(list(options), float), -1)

@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from .. import _kernel
 from .._common import Array
-from .arrays import blocks
+from .arrays import as_floats, blocks
 
 _ROUNDING = 2e-14
+# For Cholesky's method, a column's variance exceeds the first share of its squared mean, and the
+# earlier columns leave the second share of it.
+_STEADY, _LEAST_PIVOT = 1e-16, 1e-8
 
 
 class Collinear(ValueError):
@@ -38,8 +42,13 @@ def orthonormalize(design: Array) -> Basis:
     pooled = design[0] if batch == 1 else design.transpose(1, 0, 2).reshape(size, -1)
     if size == 1 and pooled[0, 0] != 0 and (pooled == pooled[0, 0]).all():
         return Basis(np.ones((1, 1, rows)), 1 / pooled[:, :1], True)
+    columns, transform = np.empty(pooled.shape), np.empty((size, size))
+    batched = columns.reshape(size, batch, rows).transpose(1, 0, 2)
+    given = *as_floats(pooled), _STEADY, _LEAST_PIVOT
+    if _kernel.step("whiten", *pooled.shape, *given, columns, transform):
+        return Basis(batched, transform, True)
     mean = np.add.reduce(pooled, 1) / pooled.shape[1]
-    columns = pooled - mean[:, None]
+    np.subtract(pooled, mean[:, None], out=columns)
     whiten, unit = _by_cholesky(columns, mean) or _by_gram_schmidt(columns, mean)
     first = int(unit is not None)
     shift = mean @ whiten
@@ -56,22 +65,20 @@ def orthonormalize(design: Array) -> Basis:
     else:
         columns[0] = 1.0
         transform = np.concatenate([unit[:, None], whiten - unit[:, None] * shift], axis=1)
-    return Basis(columns.reshape(size, batch, rows).transpose(1, 0, 2), transform, bool(first))
+    return Basis(batched, transform, bool(first))
 
 
 def _by_cholesky(centred: Array, mean: Array) -> tuple[Array, Array] | None:
     """The fast path, for one constant column beside well-conditioned others."""
     cross = centred @ centred.T / centred.shape[1]
     variances, means = cross.diagonal().tolist(), mean.tolist()
-    constant = [j for j, variance in enumerate(variances) if variance <= 1e-16 * means[j] ** 2]
+    constant = [j for j, variance in enumerate(variances) if variance <= _STEADY * means[j] ** 2]
     if len(constant) != 1 or variances[at := constant[0]] > 0 or means[at] == 0:
         return None
     # The centred constant is all zeros, and a 1 in its place leaves the rest as it is.
     cross[at, at] = 1.0
     factor, failure = lapack.dpotrf(cross)
-    if failure or not all(
-        p * p > 1e-8 * v for p, v in zip(factor.diagonal().tolist(), variances, strict=True)
-    ):
+    if failure or not (factor.diagonal() ** 2 > np.multiply(_LEAST_PIVOT, variances)).all():
         return None
     whiten = lapack.dtrtri(factor)[0]
     return whiten[:, [j for j in range(len(means)) if j != at]], whiten[:, at] / means[at]

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _kernel
 from .._common import Array
 from .._families import Family
 from . import scaling
 from .arrays import (
-    apply,
+    as_floats,
     least_squares,
     ordered,
     predict,
@@ -35,6 +36,10 @@ _NARROW = 1e-5
 # A search stays this far inside the support of a penalty, at whose ends that is -inf.
 _INSET = 1e-6
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+# The spread of the bulk is at least the first share of that between the outer levels. Least squares
+# have failed if their sd is the second multiple of it. A spread below the last share is rounding.
+_LEAST_BULK, _WILD, _NOISE = 0.01, 3.0, 2e-15
+_SPREAD = (*_LEVELS.tolist(), _LEAST_BULK, _WILD, _NOISE)
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,15 @@ class _Reduced(NamedTuple):
     basis: Basis
     free: list[int]
     offset: Array | float | None
+
+    @property
+    def places(self) -> list[int] | slice:
+        """`free` as an index; NumPy is several times quicker with a slice."""
+        free = self.free
+        return slice(free[0], free[-1] + 1) if free and free[-1] - free[0] < len(free) else free
+
+
+_layout = lru_cache(maxsize=64)(Layout)
 
 
 @dataclass(frozen=True)
@@ -160,7 +174,7 @@ def build(spec: Spec, sample: Sample) -> Problem:
         shrink = np.exp(-pilot.factor)
         grown = grown.transformed(lambda y: y * shrink)
     others = [len(sigma.free) - has_tau + len(growing), *(len(s.free) for s in shapes)]
-    layout = Layout(len(location.free), has_tau, others, spec.family.shape_names, len(growing))
+    layout = _layout(len(location.free), has_tau, (*others,), spec.family.shape_names, len(growing))
     own = layout.block("sigma")
 
     level, unit = _standardize(grown, known, location.basis, spec.family.has_end)
@@ -189,12 +203,12 @@ def build(spec: Spec, sample: Sample) -> Problem:
     shift, matrix = np.zeros((len(unit), ends[-1])), np.zeros((len(unit), ends[-1], layout.size))
     for position, value in spec.fixed.items():
         shift[:, position] = value
-    shift[:, location.free] = apply(location.basis.transform, level)
-    shift[:, sigma.free] = apply(sigma.basis.transform, sigma_level)
-    matrix[:, location.free, layout.location] = location.basis.transform * unit[:, :, None]
-    matrix[:, sigma.free, layout.location.stop : own.stop] = sigma.basis.transform
+    shift[:, location.places] = level @ location.basis.transform.T
+    shift[:, sigma.places] = sigma_level @ sigma.basis.transform.T
+    matrix[:, location.places, layout.location] = location.basis.transform * unit[:, :, None]
+    matrix[:, sigma.places, layout.location.stop : own.stop] = sigma.basis.transform
     for where, shape in zip(layout.shapes, shapes, strict=True):
-        matrix[:, shape.free, where] = shape.basis.transform
+        matrix[:, shape.places, where] = shape.basis.transform
 
     data = Sample(grown.lower, grown.upper, (), grown.weight, grown.below, grown.above)
     data = data.transformed(lambda y: (y - centre) / unit)
@@ -276,6 +290,11 @@ def _standardize(
     """A rough fit of the location, and the size of its residuals as a column."""
     y = sample.typical() if known is None else sample.typical() - known
     columns, weight = basis.columns, sample.weight
+    batch = max(len(y), len(columns), sample.batch)
+    level, unit = np.empty((batch, columns.shape[1])), np.empty((batch, 1))
+    given = *as_floats(y, weight), columns, basis.constant, heavy, _SPREAD
+    if _kernel.step("standardize", batch, *columns.shape[1:], *given, level, unit):
+        return level, unit
     total = y.shape[1] if weight is None else row_sums(weight)
 
     def mean(values: Array) -> Array:
@@ -294,7 +313,7 @@ def _standardize(
     if heavy:
         # A heavy tail dominates the mean and the variance; quantiles describe the bulk.
         middle, spread = _bulk(residual, weight, basis.constant)
-        wild = np.flatnonzero(unit > 3 * spread)
+        wild = np.flatnonzero(unit > _WILD * spread)
         if len(wild) and columns.shape[1] > basis.constant:
             own, base, x = take((y, weight, columns), wild)
             for _ in range(25):
@@ -311,14 +330,14 @@ def _standardize(
     # A perfect fit leaves rounding errors, which must not be taken for a spread.
     noise = np.abs(level).sum(axis=1) if columns.shape[1] > 1 else np.abs(origin)
     fallback = np.where(noise > 0, noise, 1.0)
-    return level, np.where(unit > 2e-15 * noise, unit, fallback)[:, None]
+    return level, np.where(unit > _NOISE * noise, unit, fallback)[:, None]
 
 
 def _bulk(residual: Array, weight: Array | None, centred: bool) -> tuple[Array, Array]:
     low, first, middle, third, high = weighted_quantiles(*ordered(residual, weight), _LEVELS)
     if not centred:
         return np.zeros_like(middle), np.maximum(np.abs(first), np.abs(third))
-    return middle.copy(), np.maximum(third - first, 0.01 * (high - low))
+    return middle.copy(), np.maximum(third - first, _LEAST_BULK * (high - low))
 
 
 def _density_jacobian(spec: Spec, sample: Sample, unit: Array) -> Array:

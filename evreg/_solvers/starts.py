@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _kernel
 from .._common import Array
-from .._likelihood.arrays import project, row_sums, take
+from .._likelihood.arrays import as_floats, project, row_sums, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood, Part
 from .lmoments import gev_parameters, sample_lmoments
@@ -17,6 +18,8 @@ _PASSES, _ENOUGH = 15, 1e-2
 _MANY_ROWS = 100_000
 # A start outside the support is widened this often, by half each time.
 _WIDENINGS = 12
+# A start has no row beyond this z on a steep side, nor beyond this share of the way to an end.
+_REACH, _INSIDE = 8.0, 0.85
 
 
 def shapes_of(problem: Problem) -> slice:
@@ -94,15 +97,20 @@ def plain(problem: Problem) -> Array:
     theta = np.zeros((problem.batch, layout.size))
     side = family.steep_side
     z = data.typical() / _stretch(problem)
+    bound = data.upper if side > 0 else data.lower
+    places = problem.shifts and side != 0, -1 if layout.tau is None else layout.tau
+    given = *as_floats(z, data.weight), bound, *places, side, family.spread, _REACH
+    if _kernel.step("plain_start", *theta.shape, data.rows, *given, theta):
+        return theta
     tau = np.ones(1)
     if layout.tau is not None:
         # An outlier on the steep side would cost an iteration for each unit of z.
         reach = _extremes(z * side, data.weight)[1]
-        theta[:, layout.tau] = tau = family.spread / np.maximum(reach / 8, 1.0)
+        theta[:, layout.tau] = tau = family.spread / np.maximum(reach / _REACH, 1.0)
     if problem.shifts and side:
         z = z * (side * tau[:, None])
         top = _extremes(z, data.weight)[1]
-        mass, seen = np.exp(z - top[:, None]), np.isfinite(data.upper if side > 0 else data.lower)
+        mass, seen = np.exp(z - top[:, None]), np.isfinite(bound)
         if data.weight is None:
             ratio = row_sums(mass) / np.count_nonzero(seen, axis=1)
         else:
@@ -119,10 +127,15 @@ def by_lmoments(problem: Problem) -> Array:
     usual = problem.shifts if family.steep_side else layout.location.stop == 0
     if not usual or layout.tau is None or not part.free or part.design is not None:
         return nested_fit(problem)
-    y = data.typical() * family.tail
-    first, second, third = sample_lmoments(y, data.weight)
+    y, theta = data.typical(), np.zeros((problem.batch, layout.size))
     lowest, highest = problem.spec.xi_range
     lowest, highest = max(lowest, -0.6), min(highest, 0.8)
+    places = problem.shifts, layout.tau, layout.shape
+    given = *as_floats(y, data.weight), *places, family.tail, lowest, highest, _INSIDE
+    if _kernel.step("lmoment_start", *theta.shape, data.rows, *given, theta):
+        return theta
+    y = y * family.tail
+    first, second, third = sample_lmoments(y, data.weight)
     if problem.shifts:
         location, sigma, xi = gev_parameters(first, second, third / second, (lowest, highest))
     else:
@@ -130,9 +143,8 @@ def by_lmoments(problem: Problem) -> Array:
         location, sigma = np.zeros_like(xi), (1 - xi) * first
     low, high = _extremes(y, data.weight)
     reach = (np.where(xi > 0, location - low, high - location) / sigma) * np.abs(xi)
-    theta = np.zeros((problem.batch, layout.size))
     theta[:, layout.tau] = 1 / sigma
-    theta[:, layout.shape] = xi / np.maximum(reach / 0.85, 1.0)
+    theta[:, layout.shape] = xi / np.maximum(reach / _INSIDE, 1.0)
     if problem.shifts:
         theta[:, 0] = family.tail * location / sigma
     return theta
