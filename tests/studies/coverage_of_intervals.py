@@ -125,7 +125,7 @@ def batched(cell, values, failed, rng):
 
 
 def block(name, number, count):
-    cell, rng = CELLS[name], np.random.default_rng([1990, list(CELLS).index(name), number])
+    cell, rng = CELLS[name], np.random.default_rng([3, 1990, list(CELLS).index(name), number])
     values, failed = cell.draw(rng, count)
     good, bounds = batched(cell, values, failed, rng)
     bounds = {method: found[:, good] for method, found in bounds.items()}

@@ -77,7 +77,7 @@ def one_sample(y, failed, x, with_scipy):
 
 
 def cell(kind, n, xi, count):
-    rng = np.random.default_rng([1994, CELLS.index((kind, n, xi))])
+    rng = np.random.default_rng([3, 1994, CELLS.index((kind, n, xi))])
     found = np.array([one_sample(*draw(kind, n, xi, rng), i % 4 == 0) for i in range(count)], float)
     shares = [f"{100 * x:.1f}".replace("nan", "") for x in np.nanmean(found[:, :6], axis=0)]
     return [kind, n, f"{xi:.3g}", *shares, *found[:, 6:].sum(axis=0).astype(int)]
