@@ -41,9 +41,9 @@ def decoded(variable: Any) -> Any:
         )
     elif (scale, offset) != (1, 0):
         values = values * scale + offset
-    fills = np.array([x for key in _FILLS for x in np.ravel(attrs.get(key, []))], object)
-    for fill in (fill for fill in fills if fill == fill):
-        values = np.where(stored == np.array(fill).astype(dtype), np.nan, values)
+    for fill in (x for key in _FILLS for x in np.ravel(attrs.get(key, []))):
+        if (gaps := _filled(stored, fill, "_Unsigned" in attrs)) is not None:
+            values = np.where(gaps, np.nan, values)
     limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
     # Only whole numbers are surely still in the unit of these limits.
     for limit, outside in zip(limits, (np.less, np.greater), strict=False):
@@ -53,6 +53,26 @@ def decoded(variable: Any) -> Any:
     result.attrs = {key: x for key, x in attrs.items() if key not in (*_STORAGE, *_LIMITS)}
     result.encoding = {key: x for key, x in variable.encoding.items() if key == "grid_mapping"}
     return result
+
+
+def _filled(stored: Any, fill: Any, unsigned: bool) -> Any:
+    """Where the values are this fill, which may be of another type; None if none can be."""
+    try:
+        number = float(fill)
+    except ValueError:  # a word, such as "none"
+        return None
+    if np.isnan(number):
+        return None
+    if stored.dtype.kind == "f":
+        # Either may have been held in single precision.
+        low, high = np.sort([number * (1 - 2**-24), number * (1 + 2**-24)])
+        return (stored >= low) & (stored <= high)
+    bounds = np.iinfo(stored.dtype)
+    if not number.is_integer():
+        return None
+    whole = int(fill if isinstance(fill, np.integer) else number)
+    whole -= 2**bounds.bits if unsigned and whole > bounds.max else 0
+    return stored == whole if bounds.min <= whole <= bounds.max else None
 
 
 def _named(variable: Any, key: str) -> list[str]:

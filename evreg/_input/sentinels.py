@@ -9,8 +9,11 @@ import numpy as np
 from .._common import Array, warn
 from .doubts import Doubts
 
-# Runs of nines, the limits of 16-bit integers, and the codes of NOAA and of well logs.
-_CODE = re.compile(r"-?99+(\.9+)?|-9\.9+|-(7777|888+|999\.25|3276[78])|32767|65535")
+# Runs of nines, the codes of NOAA and of well logs, and the limits of 16-bit integers, which may
+# have been unpacked as tenths or hundredths.
+_CODE = re.compile(
+    r"-?99+(\.9+)?|-9\.9+|-(7777|888+|999\.25|327\.?6\.?[78])|327\.?6\.?7|655\.?3\.?5"
+)
 # The fill values of climate models (1e20), netCDF (9.97e36) and rasters (3.4e38) start here.
 _FILL = 9.9e19
 # A fill value is this many times the largest real one; a heavy tail has no such step.

@@ -123,3 +123,30 @@ def test_a_grid_leaves_to_its_answers_the_options_that_the_model_lacks():
     close(low["return_level"][:, 0], np.exp(stats.norm.ppf(0.1, logs.mean(1), logs.std(1))))
     monthly = fit_many(Gumbel, ANNUAL, dim="year", per_year=12, return_periods=100)
     close(monthly["return_level"][:, 0], [gumbel_level(y, 1 / 1200) for y in VALUES])
+
+
+@pytest.mark.parametrize(
+    ("dtype", "code", "fill"),
+    [
+        ("i2", None, 1e20),
+        ("i2", None, np.float32(-9.96921e36)),
+        ("i2", None, 0.5),
+        ("i2", None, 65536),
+        ("f8", None, "none"),
+        ("i2", -99, "-99"),
+        ("f8", -99.9, np.float32(-99.9)),
+        ("f8", np.float32(1e20), 1e20),
+        ("f4", -99.9, -99.9),
+    ],
+)
+def test_a_fill_of_another_type_masks_only_itself(dtype, code, fill):
+    stored = (ANNUAL.round() - 30).astype(dtype)
+    if code is not None:
+        stored[:, 0] = code
+    found = fit_many(Gumbel, stored.assign_attrs(missing_value=fill), dim="year")
+    close(found["llf"], fit_many(Gumbel, stored.values[:, code is not None :]).llf)
+
+
+def test_the_default_fill_of_netcdf_is_doubted_once_unpacked():
+    with pytest.warns(UserWarning, match="-327.67"):
+        fit_many(Gumbel, ANNUAL.where(ANNUAL.year > 1971, -32767 * 0.01), dim="year")
