@@ -118,8 +118,12 @@ def text_rows(text: str, sep: str | None, skip: int) -> Iterator[Row]:
             if filled := any(cells):
                 yield Row(line, cells, gap)
             line, gap = following, not filled
-    except csv.Error:
-        pass
+    except csv.Error as error:
+        if "field limit" in str(error) and skip + reader.line_num == line:
+            raise DataError(
+                f"Line {line} has a cell of more than {csv.field_size_limit():,} characters. Raise "
+                "that limit with csv.field_size_limit, or save the file without that column."
+            ) from None
     raise DataError(
         f'Line {line} opens a quote (") that is not closed in its row. Close it or remove it.'
     )

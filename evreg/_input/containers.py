@@ -263,6 +263,8 @@ def as_frame(data: Any) -> tuple[Any, Extent]:
             data = getattr(data, finish)() if hasattr(type(data), finish) else data
         if library(data) not in ("polars", "pyarrow") and hasattr(type(data), "to_pandas"):
             data = data.to_pandas()
+        if isinstance(data, pd.Series):  # dask's Series has `columns` too
+            data = data.to_frame()
     if not isinstance(data, pd.DataFrame) and not (
         library(data) in ("polars", "pyarrow") and hasattr(data, "columns")
     ):

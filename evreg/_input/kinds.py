@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Number
 from typing import Any
 
@@ -41,8 +42,8 @@ def of(column: pd.Series, order: str | None) -> dict[str, Any]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return {"categories": column.cat.categories.tolist(), "ordered": column.cat.ordered}
     if column.dtype.kind == "M":
-        return {"zone": column.dt.tz, "order": order}
-    return {}
+        return {"zone": column.dt.tz, "order": order, "unit": column.dt.unit}
+    return {"unit": column.dt.unit} if column.dtype.kind == "m" else {}
 
 
 def as_fitted(column: pd.Series, name: str, example: Any, kind: dict[str, Any]) -> pd.Series:
@@ -52,17 +53,27 @@ def as_fitted(column: pd.Series, name: str, example: Any, kind: dict[str, Any]) 
     if "categories" in kind:
         return _as_categories(column, name, kind["categories"], kind["ordered"])
     if isinstance(example, datetime.datetime | np.datetime64):
-        return _as_dates(uncoded(column), name, kind)
+        return _in_unit(_as_dates(uncoded(column), name, kind), kind)
     if isinstance(example, datetime.timedelta | np.timedelta64):
         if plain(column).dtype.kind in "iufbM":
             raise DataError(f"{name!r} held durations in the fit. Give it pandas.Timedelta values.")
-    elif isinstance(example, Number):
+        return _in_unit(plain(column), kind)
+    if isinstance(example, Number):
         column = column if column.dtype.kind in "iufb" else uncoded(column)
         refuse_dates(name, column.dtype.kind)
         if column.dtype.kind not in "iufb":
             refuse_text(name, column.to_numpy(object), column.index)
         if isinstance(example, bool) and column.dropna().isin([0, 1]).all():
             return column.astype("boolean")
+    return column
+
+
+def _in_unit(column: pd.Series, kind: dict[str, Any]) -> pd.Series:
+    """Times at the fit's resolution, which ``astype("int64")`` counts in, if that holds them."""
+    if column.dtype.kind in "mM" and "unit" in kind:
+        with suppress(ValueError, OverflowError):
+            if ((cast := column.dt.as_unit(kind["unit"])) == column).sum() == column.count():
+                return cast
     return column
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,8 @@ def rows_in(subset: Any, table: Table) -> Array:
             "subset has a number for each row, and numbers are read as index labels. For the "
             "rows where it is 1, compare it with 1, which gives booleans."
         )
-    if isinstance(index, pd.DatetimeIndex) and column.dtype == object:
-        column = pd.to_datetime(column, format="ISO8601", errors="coerce")
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        column = _as_times_of(index, column)
     chosen, unknown = index.isin(column), ~column.isin(index).to_numpy()
     if unknown.any() and not chosen.any():
         raise DataError(f"No label in subset, such as {column.iloc[0]!r}, is in the data's index.")
@@ -47,6 +48,20 @@ def rows_in(subset: Any, table: Table) -> Array:
             UserWarning,
         )
     return np.asarray(chosen)
+
+
+def _as_times_of(index: pd.DatetimeIndex | pd.PeriodIndex, column: pd.Series) -> pd.Series:
+    """Text and dates as labels of this kind. A time without a zone is on the index's clock."""
+    if column.dtype.kind not in "OUM" or pd.api.types.infer_dtype(column) == "period":
+        return column
+    if isinstance(index, pd.PeriodIndex):
+        with suppress(ValueError):
+            return pd.Series(pd.PeriodIndex(column.astype(object), freq=index.freq))
+        return column.astype(object)
+    times = pd.to_datetime(column, format="ISO8601", errors="coerce")
+    if times.dtype.kind != "M" or times.dt.tz is not None:
+        return times
+    return times.dt.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT")
 
 
 def _matched(chosen: Array, subset: Any, table: Table, index: pd.Index) -> Array:

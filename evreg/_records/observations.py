@@ -135,6 +135,7 @@ def observe(series: Any, by: Any = None) -> Observations:
     """Read a Series, a DataArray with one dimension, an array, or a frame of times and values."""
     if is_xarray(series) and (series := variable_of(series)).ndim == 1:
         series = decoded(series).to_series()
+    series = series.compute() if hasattr(type(series), "compute") and _is_frame(series) else series
     table = Table(series) if isinstance(series, Mapping) or _is_frame(series) else None
     own_index = series.index if isinstance(series, pd.Series | pd.DataFrame) else None
     stations = _stations(by, table, own_index, table.rows if table else len(np.atleast_1d(series)))

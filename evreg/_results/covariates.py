@@ -123,6 +123,10 @@ def _with_rate(about: Description) -> Sample:
 
 def table_of(about: Description, exog: Any) -> Table | None:
     """`exog` as named columns, unless it is a bare array for a model without a formula."""
+    if about.formula is not None and hasattr(type(exog), "to_frame") and not is_frame(exog):
+        reads = [name for design in about.outline.all_designs for name in design.reads]
+        if exog.name in reads and exog.name not in list(getattr(exog, "index", ())):
+            exog = exog.to_frame()  # one covariate and not one row, whatever its labels are
     named = is_frame(exog) or (about.formula is not None and exog is not None)
     return Table(exog) if named else None
 

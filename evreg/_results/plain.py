@@ -62,7 +62,11 @@ def pack(value: Any) -> Any:
     if isinstance(value, pd.Interval):
         return _MARK, "interval", pack(value.left), pack(value.right), value.closed
     if isinstance(value, pd.Period):
-        return _MARK, "period", value.start_time.to_numpy(), value.freqstr
+        try:
+            start = value.start_time.to_numpy()
+        except pd.errors.OutOfBoundsDatetime:  # pandas 2 gives it in nanoseconds
+            start = np.datetime64(value.asfreq("s", "start").ordinal, "s")
+        return _MARK, "period", start, value.freqstr
     return (_MARK, "span", value.to_numpy()) if isinstance(value, pd.Timedelta) else value
 
 

@@ -128,3 +128,49 @@ def test_a_prediction_can_be_sent_to_another_process():
     found = res.get_prediction({"x": [1, 50]}, "quantile", p=0.9)
     sent = pickle.loads(pickle.dumps(found))
     pd.testing.assert_frame_equal(sent.summary_frame(method="lr"), found.summary_frame(method="lr"))
+
+
+STARTS = pd.date_range("1990", periods=60, freq="MS")
+MONTHLY = pd.DataFrame({"y": rng.gumbel(30, 5, 60), "x": np.linspace(0, 1, 60)})
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+@pytest.mark.parametrize("times", [STARTS, STARTS - STARTS[0]])
+def test_new_times_count_in_the_resolution_of_the_fit(times, unit):
+    data = MONTHLY.assign(t=times.as_unit("ms"))
+    res = evreg.Gumbel.from_formula("y ~ I(t.astype('int64') / 1e11)", data).fit()
+    np.testing.assert_allclose(res.predict({"t": times.as_unit(unit)}), res.predict())
+
+
+@pytest.mark.parametrize("index", [STARTS, STARTS.tz_localize("Asia/Tokyo"), STARTS.to_period("M")])
+@pytest.mark.parametrize("labels", [list(STARTS[:40].strftime("%Y-%m-%d")), STARTS[:40].date])
+def test_subset_takes_dates_for_any_index_of_time(index, labels):
+    res = evreg.Gumbel.from_formula("y ~ 1", MONTHLY.set_axis(index), subset=labels).fit()
+    assert res.llf == pytest.approx(evreg.Gumbel(MONTHLY["y"][:40]).fit().llf)
+
+
+@pytest.mark.parametrize("index", [["past", "now"], STARTS[:2].to_period("M"), [(1, 2), (1, 3)]])
+def test_a_series_named_as_a_covariate_is_a_column(index):
+    res = evreg.Gumbel.from_formula("y ~ x", MONTHLY).fit()
+    expected = res.predict({"x": [0.0, 1.0]})
+    np.testing.assert_allclose(res.predict(pd.Series([0.0, 1.0], index, name="x")), expected)
+    np.testing.assert_allclose(res.predict(MONTHLY.iloc[0].rename("x")), expected[0])
+
+
+def test_a_series_of_dask():
+    dd = pytest.importorskip("dask.dataframe")
+    res = evreg.Gumbel(dd.from_pandas(MONTHLY, 2)["y"]).fit()
+    assert res.llf == pytest.approx(evreg.Gumbel(MONTHLY["y"]).fit().llf)
+    found = evreg.block_maxima(dd.from_pandas(RAIN, 2))["value"]
+    np.testing.assert_array_equal(found, RAIN.groupby(DAYS.year).max())
+
+
+def test_periods_beyond_nanoseconds_are_saved():
+    years = pd.period_range("1601", periods=60, freq="Y")
+    res = evreg.Gumbel.from_formula("y ~ x", MONTHLY.set_axis(years)).fit()
+    assert pickle.loads(pickle.dumps(res)).predict().index.equals(years)
+
+
+def test_a_very_long_cell_is_not_blamed_on_a_quote():
+    with pytest.raises(evreg.DataError, match="Line 2 has a cell of more than"):
+        evreg.read_table(io.StringIO(f"a,b\n1,{'x' * 140_000}\n2,k\n"))
