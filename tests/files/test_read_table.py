@@ -295,7 +295,7 @@ def test_bad_options(options, message):
 
 
 def test_a_regular_long_file_is_not_split_row_by_row(monkeypatch):
-    monkeypatch.setattr(table.Layout, "body", None)
+    monkeypatch.setattr(table.FileLayout, "body", None)
     clean = pd.DataFrame(
         {"x": np.random.default_rng(1).gumbel(size=900), "n": range(900), "g": "a, b", "e": True}
     )
