@@ -74,7 +74,7 @@ def screen(
         watched &= columns["freq_weights"] != 0
     use = watched & ~absent
     rules = _faults(columns, names, log, open_zero)
-    found: list[Fault] = [(bad & use, a, b, c) for bad, a, b, c in rules if bad.any()]
+    found: list[Fault] = [(bad & use, a, b, c) for bad, a, b, c in rules if np.count_nonzero(bad)]
     over = under = None
     if "threshold" in columns or "level" in columns:
         units = columns.get("freq_weights", 1.0) * (1 + columns.get("removed", 0.0))
@@ -178,7 +178,7 @@ def raise_faults(screened: Screened, columns: Mapping[str, Array], name: str, la
     """Raise for the first rule that one sample breaks, and warn of codes such as -999."""
     rows = screened.use if screened.under is None else screened.use | (screened.under > 0)
     values = measured(columns["lower"], columns["upper"])
-    coded = describe_codes(values if rows.all() else values[rows], name)
+    coded = describe_codes(values if np.count_nonzero(rows) == rows.size else values[rows], name)
     for bad, problem, remedy, shown in screened.faults:
         negative: Any = np.unique(shown[bad]) if shown is not None and "positive" in problem else []
         if len(negative) and all(map(resembles_code, negative)):

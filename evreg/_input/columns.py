@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Set, ValuesView
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -38,7 +39,7 @@ def quoted(name: object) -> str:
 
 def reject(bad: Any, problem: str, remedy: str, labels: Any, values: Any = None) -> None:
     """Raise if any row is `bad`, showing the first few by label and value."""
-    if not bad.any():
+    if not np.count_nonzero(bad):
         return
     where = np.argwhere(bad)
     shown = []
@@ -89,7 +90,7 @@ def uncoded(column: pd.Series) -> pd.Series:
 
 def gaps(column: pd.Series) -> Array:
     if column.dtype in (float, bool):
-        return np.isnan(column.to_numpy())
+        return np.isnan(column.values)
     if column.dtype.kind == "f":  # nullable and Arrow columns may hold NaN beside their nulls
         return np.isnan(column.to_numpy(float, na_value=np.nan))
     return np.asarray(pd.isna(column.array))
@@ -149,7 +150,7 @@ def typed(values: Any) -> Array:
     if type(values) is np.ndarray and values.dtype.kind in "iufb":
         return values
     if type(values) is pd.Series and values.dtype in (float, bool):
-        return values.to_numpy()
+        return values.values
     if hasattr(type(values), "columns"):
         table = Table(values)
         if isinstance(table.data, pd.DataFrame) and set(table.data.dtypes) <= {np.dtype(float)}:
@@ -205,6 +206,14 @@ def one_column(values: Array, name: str, advice: str = "") -> Array:
     return values
 
 
+@lru_cache(maxsize=256)
+def _alike(name: str, names: tuple[str, ...]) -> list[int]:
+    wanted, looks = tidy(name), list(map(tidy, names))
+    if wanted not in looks:
+        looks = [unicodedata.normalize("NFKC", look) for look in looks]
+    return [j for j, look in enumerate(looks) if look == wanted]
+
+
 class Table:
     """Named columns: a frame of any library, a mapping, or a structured array."""
 
@@ -222,10 +231,7 @@ class Table:
         """A name is found as it is, or else as it looks, or as Python spells it in code."""
         if name in self.names:
             return [j for j, known in enumerate(self.names) if known == name]
-        wanted, looks = tidy(str(name)), [tidy(str(known)) for known in self.names]
-        if wanted not in looks:
-            looks = [unicodedata.normalize("NFKC", look) for look in looks]
-        return [j for j, look in enumerate(looks) if look == wanted]
+        return _alike(str(name), tuple(map(str, self.names)))
 
     def __contains__(self, name: str) -> bool:
         return bool(self._places(name))

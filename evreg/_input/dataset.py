@@ -241,7 +241,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         tally = np.array([over, short])
         if request.rate is not None and use.any():
             rate = _rate(*request.rate, over, short, index)
-    if not use.any():
+    if not (count := np.count_nonzero(use)):
         cause = f"No value of {names['lower']!r} " + (
             "exceeds the threshold. Lower it."
             if request.side > 0
@@ -250,10 +250,10 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         empty = f"No rows are left to fit: of {rows}, {absent.sum()} have missing values."
         raise DataError(cause if under else empty)
 
-    kept = None if use.all() else np.flatnonzero(use)
+    kept = None if count == rows else np.flatnonzero(use)
     if kept is not None:
         columns = {name: values[kept] for name, values in columns.items()}
-    if upper is lower or (columns["lower"] == columns["upper"]).all():
+    if upper is lower or not np.count_nonzero(columns["lower"] != columns["upper"]):
         columns["upper"] = columns["lower"]
     labels = index if kept is None else kept if index is None else index[kept]
     built, widths = [], [len(rate[0].names)] if rate else []
@@ -264,7 +264,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
     matrices = [matrix for _, matrix in built]
     for array in (*columns.values(), *matrices):
         if array is not None:
-            array.flags.writeable = False
+            array.setflags(write=False)
     title = request.name or ("y" if names["lower"] == "lower" else names["lower"])
     known = {
         option: (given if isinstance(given, str) else None, constant(columns[option]))
@@ -276,7 +276,7 @@ def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:
         title,
         [design for design, _ in built],
         known,
-        int(absent.sum()),
+        int(np.count_nonzero(absent)),
         under,
         rows,
         notes,

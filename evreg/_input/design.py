@@ -247,7 +247,7 @@ class FromFormula:
         transforms: dict[str, Any] = {}
         entangled = {}
         if _bare(self.terms, frame):
-            self._check_size({}, rows)
+            size.check([len(self.terms)], rows)
             matrix = _stack(self.terms, frame, rows)
             names = [term[0].text if term else "Intercept" for term in self.terms]
             terms = {name: [j] for j, name in enumerate(names)}
@@ -306,7 +306,7 @@ class FromFormula:
         names = (name for text, code in measured for name in (code.values if code else [text]))
         for name in dict.fromkeys(names):
             if name in frame and frame[name].dtype.kind in "if":
-                warn_of_codes(values := frame[name].to_numpy(), name)
+                warn_of_codes(values := frame[name].values, name)
                 if values[0] > 1e7:
                     warn_of_compact_dates(frame, [name])
 
@@ -372,8 +372,9 @@ class FromArray:
         if constant is not None:
             names.insert(constant, "const")
         names = names if self.keys is None else [str(key) for key in self.keys]
-        for name, values in zip(names, matrix, strict=True):
-            warn_of_codes(values, name)
+        for j, name in enumerate(names):
+            if j != constant:
+                warn_of_codes(matrix[j], name)
         return Design(names, constant=constant), matrix
 
 
@@ -400,5 +401,5 @@ def _bare(terms: list[list[Factor]], frame: Frame) -> bool:
 def _stack(terms: list[list[Factor]], frame: Frame, rows: int) -> Array:
     matrix = np.empty((len(terms), rows))
     for row, term in zip(matrix, terms, strict=True):
-        row[:] = frame[term[0].text].to_numpy() if term else 1.0
+        row[:] = frame[term[0].text].values if term else 1.0
     return matrix

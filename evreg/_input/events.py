@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ _UNEVEN = 0.001
 SHIFTED = "The events in {!r} are coded 1/2, and are read as in R: 2 is a failure, 1 is censored."
 
 
+@lru_cache(maxsize=256)
 def names_censoring(name: str) -> bool:
     """Whether a column of this name would mark the units that did not fail."""
     name = re.sub(r"[\W_]+", " ", name.casefold()).strip()
@@ -99,7 +101,7 @@ def warn_of_blanks(name: str, blank: Array, remedy: str) -> None:
 
 def warn_of_lost_times(time: str, blank: Array, events: Array) -> None:
     """Warn if the rows without a time are mainly survivors, or mainly failures."""
-    if not blank.any() or events.shape != blank.shape:
+    if not np.count_nonzero(blank) or events.shape != blank.shape:
         return
     known = ~np.isnan(events)
     for code, kind, remedy in (
@@ -139,6 +141,9 @@ def read_events(event: Any, time: str) -> tuple[Array, tuple[str, ...]]:
     name, cells = name_of(event, "event"), typed(event)
     if cells.dtype.kind not in "iufb":
         _refuse_words(np.atleast_1d(cells), name, time)
+    if cells.dtype.kind == "b":
+        warn_of_name(name, time, False)
+        return cells.astype(float), ()
     codes = cells.astype(float) if cells.dtype.kind in "iufb" else numbers(event, name)
     shifted = bool(is_shifted(codes))
     wrong = np.atleast_1d((codes != 1) & (codes != 2 * shifted) & ~np.isnan(codes))

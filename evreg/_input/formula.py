@@ -93,23 +93,36 @@ def _check_precedence(formula: str) -> None:
                 )
 
 
+@lru_cache(maxsize=256)
+def _numbers_in(right: str) -> list[str]:
+    tokens = list(tokenize(right))
+    return [
+        token.token
+        for before, token in zip([Token(), *tokens], tokens, strict=False)
+        if token.kind is Token.Kind.VALUE and token.token not in ("0", "1", ".")
+        if before.token not in ("**", "^")
+    ]
+
+
 def warn_of_numbers(right: str) -> None:
     """Warn of a number among the terms, as in ``year - 1950``, which does no arithmetic."""
-    tokens = list(tokenize(right))
-    for before, token in zip([Token(), *tokens], tokens, strict=False):
-        literal = token.kind is Token.Kind.VALUE and token.token not in ("0", "1", ".")
-        if literal and before.token not in ("**", "^"):
-            warn(
-                f"In {right!r}, {token.token} is read as a term and not as a number. Write "
-                "arithmetic inside I(), as in I(year - 1950).",
-                UserWarning,
-            )
+    for number in _numbers_in(right):
+        warn(
+            f"In {right!r}, {number} is read as a term and not as a number. Write "
+            "arithmetic inside I(), as in I(year - 1950).",
+            UserWarning,
+        )
 
 
 def sides(formula: str) -> tuple[str, str]:
     """The text left and right of the tilde; without one, all of it is the right side."""
     if not isinstance(formula, str):
         raise TypeError(f"A formula is text, such as 'y ~ x', not {type(formula).__name__}.")
+    return _sides(formula)
+
+
+@lru_cache(maxsize=256)
+def _sides(formula: str) -> tuple[str, str]:
     formula, depth = _QUOTED.sub(lambda t: " " if t[0].isspace() else t[0], formula), 0
     _check_precedence(formula)
     for token in _QUOTED.finditer(formula):

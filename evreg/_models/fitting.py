@@ -173,6 +173,7 @@ def _finish(
     fitted = Fitted(
         about, fit, cause, message, shown, llf, method, record, dict(problem.spec.fixed)
     )
+    fitted.params = params
     if cause == Cause.XI_WALL:
         lowest = problem.predictors(estimate.theta)[2][0].min()
         fitted.kept["unbounded"] = bool(lowest < _NEAR_CORNER and about.sample.exact.any())

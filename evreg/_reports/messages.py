@@ -180,6 +180,8 @@ def _worded(
     spec: Spec, sample: Sample, cause: Cause, params: dict[str, float], method: str
 ) -> tuple[str, str]:
     family, (_, fact, remedy) = spec.family, _CAUSES[cause]
+    if not cause:
+        return fact, remedy
     if cause == Cause.FAILED and method != "auto":
         fact = f"method={method!r} stopped short of the maximum, so these are not the estimates."
         remedy = "Use method='auto', or raise maxiter."

@@ -25,7 +25,7 @@ from .._records.sizes import row_years
 from .._solvers.estimate import Cause
 from .._solvers.moments import EstimatorResult
 from .._solvers.search import CONCAVE, Search
-from .parameters import SCALING, Parameters, Slot
+from .parameters import SCALING, Parameters, Slot, parameters_of
 
 #: Lines of the summary in the field's terms: some names, and a target with a value for each.
 Lines = list[tuple[list[str], Target]]
@@ -93,17 +93,17 @@ class Declaration:
         family = next(iter(self.families.values()))
         return not self.log and not np.isfinite(family.support).any()
 
-    @property
+    @cached_property
     def tails(self) -> list[str]:
         return [tail for tail in self.families if tail]
 
-    @property
-    def settings(self) -> dict[str, Any]:
+    @cached_property
+    def settings(self) -> Mapping[str, Any]:
         """The options that choose among the model's forms, with their defaults."""
         tail = {"tail": self.tails[0]} if self.tails else {}
         return {**tail, **({"limited": False} if self.limited else {}), **self.defaults}
 
-    @property
+    @cached_property
     def options(self) -> list[str]:
         """The name of every option."""
         parts = [prefix + name for name in self.formulas for prefix in ("", "exog_")]
@@ -131,7 +131,7 @@ class Description:
     def name(self) -> str:
         return self.cls.__name__
 
-    @property
+    @cached_property
     def declaration(self) -> Declaration:
         kind = declaration_of(self.cls).chosen(self.settings)
         return kind.linked if kind.linked and self.outline.designs[len(kind.slots)].varies else kind
@@ -172,7 +172,7 @@ class Description:
     @cached_property
     def parameters(self) -> Parameters:
         kind = self.declaration
-        return Parameters(self.outline.designs, self.slots, kind.scale_last, kind.location_unit)
+        return parameters_of(self.outline.designs, self.slots, kind.scale_last, kind.location_unit)
 
     @property
     def data(self) -> Dataset:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -82,6 +83,7 @@ class Parameters:
         self.highest = np.array([flat[i].highest for i in self.position])
         #: The coefficient is this many times the parameter.
         self.unit = np.where(np.less(self.position, len(parts[0])), location_unit, 1.0)
+        self._order, self._linear = np.array(self.position, int), self.power == 0
         if len(set(self.names)) < len(flat):
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise DataError(f"Two parameters would be named {twice!r}. Rename that column.")
@@ -94,17 +96,17 @@ class Parameters:
         return self.names.index(str(parameter))
 
     def values(self, coefficients: Array) -> Array:
-        chosen = coefficients[..., self.position]
-        return np.where(self.power == 0, chosen / self.unit, np.exp(self.power * chosen))
+        chosen = coefficients.take(self._order, -1)
+        return np.where(self._linear, chosen / self.unit, np.exp(self.power * chosen))
 
     def slopes(self, values: Array) -> Array:
         """d parameter / d coefficient."""
-        return np.where(self.power == 0, 1 / self.unit, self.power * values)
+        return np.where(self._linear, 1 / self.unit, self.power * values)
 
     def root(self, values: Array, root: Array, cause: Array) -> Array:
         """Roots of a batch's covariances; a row is NaN if its parameter has no variance."""
-        root = root[:, self.position] * self.slopes(values)[:, :, None]
-        if cause.any():
+        root = root.take(self._order, 1) * self.slopes(values)[:, :, None]
+        if np.count_nonzero(cause):
             root[~np.isfinite(values)] = np.nan
             root[np.isin(cause, WALLS), self._walled] = np.nan
         return root
@@ -160,3 +162,15 @@ class Parameters:
         return replace(
             target, back=lambda values: np.minimum(target.back(values), self.highest[chosen])
         )
+
+
+def parameters_of(designs: Sequence[Design], *rest: Any) -> Parameters:
+    """`Parameters`, shared among the models whose designs have the same names and no groupings."""
+    if set(map(type, designs)) != {Design}:
+        return Parameters(designs, *rest)
+    return _shared(tuple([(tuple(x.names), x.constant) for x in designs]), *rest)
+
+
+@lru_cache(maxsize=64)
+def _shared(designs: tuple[tuple[tuple[str, ...], int | None], ...], *rest: Any) -> Parameters:
+    return Parameters([Design(list(names), constant=at) for names, at in designs], *rest)
