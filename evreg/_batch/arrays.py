@@ -23,6 +23,7 @@ from .._likelihood.arrays import blocks
 from .._models.base import Model
 from .._models.processes import block_codes
 from .._records import sizes
+from .._records.selection import settings_of_threshold
 from .._records.watch import SERIES, doubt_quiet_rows
 from .._results.description import Description, declaration_of, description_of
 from . import records
@@ -102,6 +103,7 @@ def template_for(
             UserWarning,
         )
     shared = {name: x for name, x in shared.items() if name in kind.defaults}
+    shared |= settings_of_threshold(options.get("threshold"))
     outline = replace(about.outline, truncated=options.get("truncate_below") is not None)
     return replace(about, outline=outline, settings={**about.settings, **shared})
 
@@ -208,6 +210,7 @@ def from_arrays(
     if isinstance(data, pd.Series):
         axes = [data.index]
     labels = axes[1 - axis % 2] if len(axes) == 2 else None
+    as_given = options
     if labels is not None:
         own = of_each(options.get("threshold"), labels, axes[axis])
         options = options if own is None else {**options, "threshold": np.expand_dims(own, axis)}
@@ -230,7 +233,7 @@ def from_arrays(
             exog, rows = first_rows(
                 {name: np.moveaxis(x, axis, -1) for name, x in covariates.items()}
             )
-        template = template_for(model, rows, exog, formula, options)
+        template = template_for(model, rows, exog, formula, as_given)
     if options.get("block") is not None:
         if covariates:
             raise DataError("RLargest takes covariates that all series share, or groups with by=.")

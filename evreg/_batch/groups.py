@@ -13,6 +13,7 @@ from .._input import spelling
 from .._input.columns import Table, plain
 from .._models import request
 from .._models.base import Model
+from .._records.selection import settings_of_threshold
 from .._results.description import Description
 from .matching import of_each
 from .series import CELLS, Raw, Series, map_columns
@@ -49,12 +50,12 @@ def from_groups(
         spelling.warn_of_case(name, spelling.twins(spelling.words_in(key)), "are fitted apart")
     grouped = keys[0].groupby(keys, dropna=False, observed=True)
     labels, codes = grouped.size().index, grouped.ngroup().to_numpy()
-    options = dict(options)
+    options, noted = dict(options), settings_of_threshold(options.get("threshold"))
     if (own := of_each(options.get("threshold"), labels, getattr(data, "index", None))) is not None:
         options["threshold"] = own[codes]
     subset, context = options.pop("subset", None), options.pop("context", None)
     about = request.from_formula(model, formula, data, subset, context, options, (codes, labels))
-    settings = dict(about.settings)
+    settings = {**about.settings, **noted}
     records, about = settings.pop("records", {}), replace(about, settings=settings)
     rows, columns, matrices, rate = _all_rows(about)
     order, size = (

@@ -208,7 +208,7 @@ def _peaks(
     if choice:
         note += (
             f" The threshold, {threshold:.8g}, has the least expected quantile discrepancy of "
-            f"{len(choice.table)} candidates; the intervals do not allow for that choice."
+            f"{len(choice.table)} candidates."
         )
     facts = {"threshold": threshold, "peaks": count, "years": years, "run": args.run}
     data = data._replace(frame=frame, notes=[*data.notes, note])

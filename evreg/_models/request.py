@@ -15,6 +15,7 @@ from .._input.dataset import Dataset, DesignSource, Request, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
 from .._records import origin
+from .._records.selection import settings_of_threshold
 from .._results.description import Described, Description, declaration_of
 from . import mixed
 from .scaling import with_scaling
@@ -98,6 +99,7 @@ def _accept(
     outline, dataset = prepare(kind.arrange(request, settings), kind.log)
     survivors.review(request, outline, dataset)
     settings |= _of_origin(request, dataset, settings)
+    settings |= settings_of_threshold(rows.get("threshold"))
     about = Description(cls, outline, dataset, settings)
     about = kind.finish(with_scaling(about) if about.scaled else about)
     mixed.check(about)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,20 @@ _ENOUGH = 30
 _STEPS, _AFFORDABLE = 16, 20_000
 
 
+class _Chosen(float):
+    """A threshold from `select_threshold`. Arithmetic and `float` give a plain number."""
+
+    __slots__ = ()
+
+
+def settings_of_threshold(threshold: Any) -> dict[str, bool]:
+    """What a model notes if its threshold, or that of any series, was chosen from the data."""
+    if isinstance(threshold, Mapping):
+        threshold = list(threshold.values())
+    each = threshold if isinstance(threshold, list | tuple) else [threshold]
+    return {"chosen_threshold": True} if _Chosen in map(type, each) else {}
+
+
 @dataclass(frozen=True, eq=False)
 class ThresholdChoice:
     """What :func:`select_threshold` found. :func:`evreg.plots.threshold_choice` draws it.
@@ -41,7 +56,8 @@ class ThresholdChoice:
     Attributes
     ----------
     threshold : float
-        The candidate with the least discrepancy.
+        The candidate with the least discrepancy. The answers of a model that is given it warn
+        that their bounds may be too short; with ``float(choice.threshold)`` they do not.
     table : DataFrame
         For each ``threshold``: its ``n_peaks``, their GPD's ``sigma`` and ``xi``, and the
         ``discrepancy`` with the standard error ``se`` that is due to resampling.
@@ -80,8 +96,8 @@ def select_threshold(
 
     A low threshold raises it through bias, and a high one through variance. The interval of a
     later fit takes the chosen threshold as known, and the tail above it as exactly a GPD. Far
-    beyond the record its upper bound is then often too low (see :doc:`simulations`), so compare
-    the answers at higher thresholds.
+    beyond the record its upper bound is then often too low (see :doc:`simulations`), so its answers
+    warn. Compare them with those at higher thresholds.
 
     Parameters
     ----------
@@ -139,7 +155,7 @@ def select_threshold(
             "Look at plots.threshold_stability, and give other candidates.",
             UserWarning,
         )
-    return ThresholdChoice(float(best["threshold"]), table, observed.name)
+    return ThresholdChoice(_Chosen(best["threshold"]), table, observed.name)
 
 
 def _default_candidates(values: Array, apart: Separation) -> Array:

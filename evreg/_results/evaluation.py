@@ -52,6 +52,12 @@ _SHORT = (
     "Lower the threshold, or use the data themselves there."
 )
 _INDEPENDENT = "The predictive answers assume independent units, and do not use the {} covariance."
+_CHOSEN = (
+    "The threshold was chosen for its fit to these data, and the bounds take the tail beyond it to "
+    "be exactly a GPD. Where it is only near one, the outer 95% bound of a rare level falls short "
+    "in about one sample of seven. Compare the answers at more extreme thresholds, and give the "
+    "one that you settle on as a plain number."
+)
 _OF_EXCEEDANCE = "This answer is that of an exceedance, and not that of any observation."
 
 
@@ -348,6 +354,8 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
         if found.method in ("wald", "reparam") and np.isin(estimate, [0, np.inf]).any():
             lower[estimate == np.inf], upper[estimate == 0] = np.nan, np.nan
             notes.append(_NO_SLOPE)
+    if question.about.settings.get("chosen_threshold"):
+        notes.append(_CHOSEN)
     if estimand.undefined and np.isnan(estimate[fit.cause == 0]).any():
         notes.append(estimand.undefined)
     answer.methods.append(found.method)

@@ -48,12 +48,13 @@ def test_annual_maxima_leave_out_the_short_year(flow):
 @pytest.mark.parametrize("model", ["gpd", "pointprocess"])
 def test_peaks_at_an_automatic_threshold(flow, model):
     line = f"{DAILY} --model {model} --time Date --threshold auto --run 7D"
-    level = evreg.select_threshold(FLOW, run="7D").threshold
+    level = float(evreg.select_threshold(FLOW, run="7D").threshold)
     peaks = evreg.peaks_over_threshold(FLOW, level, run="7D")
     res = (evreg.GPD if model == "gpd" else evreg.PointProcess)(
         peaks["value"], threshold=level
     ).fit()
     close(answers(line)["return_level"], res.return_level(100).iloc[0], 1e-4)
+    assert run(line).err.count("threshold was chosen") == 1
 
 
 def test_a_season_of_a_series_with_censored_low_flows():

@@ -1,10 +1,13 @@
 """The expected quantile discrepancy, against the same sum with SciPy's fits."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+import evreg
 from evreg import DataError, peaks_over_threshold
 from evreg._records import selection
 from evreg._records.selection import select_threshold
@@ -55,3 +58,53 @@ def test_runs_and_low_extremes():
 def test_too_few_peaks(values, candidates):
     with pytest.raises(DataError, match="peaks"):
         select_threshold(values, candidates)
+
+
+GAMMA = np.random.default_rng(0).gamma(2, size=(2, 500))
+LONG = pd.DataFrame({"y": GAMMA.ravel(), "site": np.repeat(["a", "b"], 500)})
+
+
+def one(model, u):
+    return model(GAMMA[0], threshold=u, per_year=50).fit()
+
+
+def many(data, u, **options):
+    return evreg.fit_many(evreg.GPD, data, threshold=u, per_year=50, **options)
+
+
+def saved(res):
+    assert b"evreg._" not in (state := pickle.dumps(res))
+    return pickle.loads(state)
+
+
+def on_a_grid(u):
+    data = pytest.importorskip("xarray").DataArray(GAMMA, dims=["site", "time"])
+    found = many(data, u, dim="time", return_periods=100, interval="lr")
+    return found["return_level_upper"]
+
+
+ROUTES = {
+    "GPD": lambda u: one(evreg.GPD, u),
+    "point process": lambda u: one(evreg.PointProcess, u),
+    "formula": lambda u: evreg.GPD.from_formula("y ~ 1", LONG, threshold=u, per_year=50).fit(),
+    "saved": lambda u: saved(one(evreg.GPD, u)),
+    "array": lambda u: saved(many(GAMMA, u)),
+    "columns": lambda u: many(
+        pd.DataFrame({"a": GAMMA[0], "b": GAMMA[1]}), {"a": u, "b": 2}, axis=0
+    ),
+    "groups": lambda u: saved(many(LONG, {"a": u, "b": 2}, by="site", formula="y ~ 1")),
+    "grid": on_a_grid,
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_bounds_at_a_chosen_threshold_warn_once(route):
+    def answer(u):
+        found = ROUTES[route](u)
+        return found if route == "grid" else found.return_level([10, 100], method="lr")
+
+    chosen = select_threshold(GAMMA[0], [1, 2]).threshold
+    with pytest.warns(evreg.IntervalWarning, match="threshold was chosen") as caught:
+        found = answer(chosen)
+    assert len(caught) == 1
+    assert found.equals(answer(float(chosen)))

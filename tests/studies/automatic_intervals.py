@@ -200,7 +200,7 @@ def chosen_threshold(law, rng, count, methods):
     fits = []
     for y in law.rvs((count // 8, 500), rng):
         choice = evreg.select_threshold(y, np.quantile(y, np.arange(0, 0.95, 0.1)))
-        fits.append(evreg.GPD(y, threshold=choice.threshold, per_year=50).fit())
+        fits.append(evreg.GPD(y, threshold=float(choice.threshold), per_year=50).fit())
     return law.isf(1 / 5000), of_each(fits, level, methods)
 
 
