@@ -1,7 +1,8 @@
 """Likelihood-ratio bounds: where the profile log-likelihood has fallen by z^2 / 2.
 
 The `WAYS` are tried in order until `Region.accepts` a bound. Where the region may have several
-lobes, later ways are tried too, and the farthest accepted bound is kept.
+lobes, or psi several local extremes in it, later ways are tried too, and the farthest accepted
+bound is kept.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import blocks, take
+from .._likelihood.arrays import apply, blocks, take
 from .._solvers import auto
 from .._solvers.estimate import WALLS, Cause
 from .._solvers.support_end import Walled
@@ -33,6 +34,14 @@ _STRIDE = 0.3
 _LOOSE = 0.2
 # With covariates and fewer units than this for each parameter, the end of the support gives lobes.
 _UNITS_EACH = 6
+# Xi is loose if its corner is within this many standard errors. Without covariates, it takes this
+# standard error. Both are from simulation.
+_CORNER_ERRORS, _LOOSE_XI = 6.0, 0.45
+# Higher xi have no rival to a bound whose own xi has risen by this many standard errors; nor if,
+# at a xi this much higher, psi has gone this share of the bound's distance the other way.
+_RISEN, _HIGHER_XI, _OPPOSED = 1.05, 0.5, 0.9
+# The corner may rival a bound whose xi has risen, if psi there is this many times as far out.
+_AT_CORNER = 1.25
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,34 @@ class Profiles:
     def region(self, items: Array, z: Array, start: Array | None = None) -> Region:
         return Region.of(self.of_items(self.surface, items), take(self.quantity, items), z, start)
 
+    def rivalled(self, items: Array, end: End) -> Array:
+        """Whether another xi may have a farther bound than each of these.
+
+        Along a loose xi, psi can fall and rise again, and so has an extreme toward either end of
+        the region. A local method finds only the one to which the normal approximation points.
+        """
+        found, owner = np.zeros(len(items), bool), self.owner[items]
+        if self.shape is None or not self.maximum or not self.maximum.problem.spec.family.has_xi:
+            return found
+        at, home, root = self.shape.at, self.surface.theta, self.surface.root
+        se = np.linalg.norm(root[:, at], axis=1)
+        loose = se > _LOOSE_XI
+        if self.maximum.problem.layout.size > 3:
+            loose |= home[:, at] - _CORNER_ERRORS * se < -1
+        if not len(index := np.flatnonzero(loose[owner] & np.isfinite(end.psi))):
+            return found
+        # The regression of theta on xi gives psi at other shapes, without the likelihood.
+        line = (apply(root, root[:, at]) / (se * se)[:, None])[owner[index]]
+        home, quantity = home[owner[index]], take(self.quantity, items[index])
+        estimate, higher, cornered = (
+            quantity.value(home + move * line) for move in (0.0, _HIGHER_XI, -1 - home[:, [at]])
+        )
+        reach = end.psi[index] - estimate
+        risen = end.theta[index, at] - home[:, at] > _RISEN * se[owner[index]]
+        higher, cornered = (higher - estimate) / reach, (cornered - estimate) / reach
+        found[index] = np.where(risen, cornered > _AT_CORNER, higher > -_OPPOSED)
+        return found
+
     def finite_starts(self, fit: Fit, items: Array, z: Array) -> Array | None:
         """Under an infinite estimate, the points of the region that lie farthest from the pole."""
         if (pole := self.target.pole) is None:
@@ -118,11 +155,13 @@ class Profiles:
         sound = np.isfinite(self.surface.root[owner]).all(axis=(1, 2))
         for rank, way in enumerate(WAYS):
             wanted = np.isnan(end.psi) | (rank < compared) & ~(z * end.psi == np.inf)
+            if way is _by_scan and not local:
+                wanted |= self.rivalled(items, end)
             if way is _by_scan and self.target.inverse is not None and wanted.any():
                 # Where psi has no slope at the estimate, the bounds of its inverse are surer.
                 sound &= np.isfinite(region.quantity.value(region.theta))
             if not len(index := np.flatnonzero(wanted & sound)):
-                break
+                continue
             own = region if len(index) == len(z) else take(region, index)
             if (found := way(self, items[index], own)) is None:
                 continue

@@ -168,6 +168,7 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         ended = end.edge | np.isinf(end.psi) | profiles.constant[items[live]]
         ended |= profiles.cornered(items[live], end.theta) | _extreme(fit, profiles, end.theta)
         found.psi[live], found.edge[live] = np.where(ended, end.psi, psi), end.edge
+        found.theta[live] = end.theta
         going = ~(arrived | jumped | ended | broken | np.isnan(end.psi))
         if not going.any():
             break
@@ -176,6 +177,7 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         start = (home[live] + (end.theta - home[live]) * (new / now)[:, None])[going]
         before[:, live], live = (now, miss), live[going]
         root[live] = new[going]
-    if len(lobed := np.flatnonzero((profiles.compared[owner] > 0) & np.isfinite(found.psi))):
+    rivalled = (profiles.compared[owner] > 0) | profiles.rivalled(items, found)
+    if len(lobed := np.flatnonzero(rivalled & np.isfinite(found.psi))):
         found.keep_farther(lobed, profiles.ends(items[lobed], root[lobed]), root)
     return found

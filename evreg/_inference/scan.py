@@ -22,6 +22,8 @@ from .shape_range import ShapeRange
 
 # The scan has this many shapes, evenly spaced in asinh from wall to wall.
 _POINTS = 25
+# This many on each side of the estimate are taken first.
+_NEAR_POINTS = 5
 # Factors on tau, between its walls. A truncated sample's second lobe lies toward a wide sigma.
 _TAUS = np.r_[0.0, np.geomspace(1e-3, 4, 13), np.inf]
 
@@ -48,25 +50,41 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     if shape is not None and not problem.spec.family.defective:
         start[:, : at + 1] = starts.at_shapes(problem, grid).reshape(len(each), -1)
     start[:, at] = grid.ravel()
-    top = maximize(
-        take(region.objective, first[each]), start, holding(start, at), maxiter=60, enough=1e-8
+    height, hess = np.full(grid.shape, np.nan), np.zeros((*start.shape, start.shape[1]))
+
+    def climb(wanted: Array) -> None:
+        if len(cell := np.flatnonzero(wanted)):
+            objective, begun = take(region.objective, first[each[cell]]), start[cell]
+            top = maximize(objective, begun, holding(begun, at), maxiter=60, enough=1e-8)
+            start[cell], hess[cell] = top.theta, top.hess
+            height.flat[cell] = np.where(top.stop <= Stop.FLAT, top.value, np.nan)
+
+    # Beyond a valley the likelihood rises toward a spike, which is no part of the region. So the
+    # grid's farther points are needed only on a side where the region reaches them.
+    valleys = problem.spec.family.has_end
+    nearest = np.abs(grid - home[:, at, None]).argmin(axis=1)
+    away = np.arange(grid.shape[1]) - nearest[:, None]
+    climb(near := (np.abs(away) <= _NEAR_POINTS) | (not valleys))
+    floor = np.full(len(grid), np.inf)
+    np.minimum.at(floor, position, region.cutoff)
+    reached = height > floor[:, None]
+    below, above = (
+        (reached & (away == x)).any(axis=1)[:, None] for x in (-_NEAR_POINTS, _NEAR_POINTS)
     )
-    height = np.where(top.stop <= Stop.FLAT, top.value, np.nan).reshape(grid.shape)
+    climb(~near & np.where(away < 0, below, above))
     room = 2 * (height[position] - region.cutoff[:, None])
     inside = room > 0
-    if problem.spec.family.has_end:
-        # Beyond a valley the likelihood rises toward a spike, which is no part of the region.
+    if valleys:
         stretch = np.cumsum(~inside, axis=1)
-        nearest = np.abs(grid[position] - region.theta[:, at, None]).argmin(axis=1)
-        inside &= stretch == stretch[np.arange(len(z)), nearest][:, None]
+        inside &= stretch == stretch[np.arange(len(z)), nearest[position]][:, None]
     item, point = np.nonzero(inside)
     if not len(item):
         return end
     cell, own = position[item] * grid.shape[1] + point, take(region, item)
-    theta, root = top.theta[cell], held_root(-top.hess[cell], at)
+    theta, root = start[cell], held_root(-hess[cell], at)
     # Psi may be infinite at any other shape, so no difference is taken in it.
     moving = np.delete(own.quantity.matrix[:, 1:], at, axis=2).any(axis=2)
-    surface = Surface(own.objective, theta, top.value[cell], root, holding(theta, at))
+    surface = Surface(own.objective, theta, height.flat[cell], root, holding(theta, at))
     quantity = replace(own.quantity, steps=own.quantity.steps * moving)
     found = lagrange.solve(Region.of(surface, quantity, np.sign(z[item]) * np.sqrt(room[inside])))
     order = np.lexsort((-z[item] * found.psi, item))

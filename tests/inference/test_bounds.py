@@ -73,6 +73,40 @@ def test_a_bound_in_a_second_lobe():
     assert Z**2 - 0.01 < deviance < Z**2 + 1
 
 
+RIVAL_AT_HIGH_XI = (
+    "29.27 30.23 31.56 30.96 30.79 31.57 31.14 33.79 32.80 29.44 31.04 32.80 32.76 "
+    "31.05 31.90 30.85 33.97 33.85 30.81 33.71 35.10 27.78 28.56 28.44 31.36"
+)
+RIVAL_AT_CORNER = (
+    "29.87 29.21 31.49 27.30 33.77 34.78 29.95 35.63 31.72 32.77 31.99 29.04 34.48 "
+    "30.71 29.46 31.51 28.08 28.77 31.35 27.67 32.29 32.15 31.79 31.07 31.02"
+)
+
+
+@pytest.mark.parametrize(
+    ("values", "period", "side"), [(RIVAL_AT_HIGH_XI, 100, "upper"), (RIVAL_AT_CORNER, 2, "lower")]
+)
+def test_a_level_with_two_extremes_along_xi_takes_the_farther(values, period, side):
+    y, t = np.array(values.split(), float), np.linspace(0, 1, 25)
+    res = evreg.GEV.from_formula("y ~ t", {"y": y, "t": t}).fit()
+    bound = res.return_level(period, {"t": [1]}, method="lr")[side].item()
+
+    def loss(points, xi):
+        slope, log_sigma = points[:, :, None]
+        z = (y - bound - slope * (t - 1)) / np.exp(log_sigma) + stats.genextreme.isf(
+            1 / period, -xi
+        )
+        return np.minimum((log_sigma - stats.genextreme.logpdf(z, -xi)).sum(axis=1), 1e9)
+
+    def profile(xi):
+        options = {"seed": 0, "tol": 1e-5, "polish": False, "updating": "deferred"}
+        box = [(-10, 10), (0, 3)]
+        return optimize.differential_evolution(loss, box, (xi,), vectorized=True, **options).fun
+
+    lowest = min(map(profile, [-0.999, -0.6, -0.3, 0, 0.1, 0.2]))
+    assert 2 * (res.llf + lowest) == pytest.approx(Z**2, abs=0.02)
+
+
 @pytest.mark.parametrize("rows", [np.arange(16), np.lexsort((MIXED, ~SEEN)), np.argsort(MIXED)])
 def test_where_rstar_breaks_down_auto_is_lr_in_any_order_of_rows(rows):
     res = evreg.GeneralizedGamma(evreg.Surv(MIXED[rows], SEEN[rows])).fit()
