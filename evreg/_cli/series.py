@@ -90,11 +90,13 @@ def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:
             "beyond the gauge's range as >500."
         )
     name = left.strip("`") if left.strip("`") in frame else left
-    response = left_side.evaluate(left, Table(frame), {}).response
+    response, _, read, _ = left_side.evaluate(left, Table(frame), {})
     # A censored value is ranked by its bound, and stays censored in the fit.
     series = pd.Series(checks.bound(response.lower, response.upper), frame.index, name=name)
     if args.window is not None and (response.lower < response.upper).any():
         raise DataError(f"{name!r} has censored values, so a window over them has no exact value.")
+    if args.window is not None and len(read) == 1 and name != read[0]:
+        _doubt_order(series, pd.to_numeric(frame[read[0]], errors="coerce"), args.how)
     if args.maxima and args.window is None and args.tail != "min":
         # The log of a dry day only has to rank last, since the fit reads its rows anew.
         series = series.clip(lower=series[series > -float("inf")].min())
@@ -104,6 +106,20 @@ def _series(args: Namespace, data: Data, dated: bool) -> tuple[Data, pd.Series]:
     known = times.notna()
     data = data._replace(frame=frame[known], notes=data.notes + notes)
     return data, series[known].set_axis(pd.Index(times[known]))
+
+
+def _doubt_order(response: pd.Series, column: pd.Series, how: str | None) -> None:
+    """Warn if the window of a transformed column is not the transform of its window."""
+    x, y = column.to_numpy(float, na_value=np.nan), response.to_numpy()
+    known = np.isfinite(x + y)
+    design = np.column_stack([x, np.full(len(x), how != "sum")])[known]
+    if not np.allclose(design @ np.linalg.lstsq(design, y[known], rcond=None)[0], y[known]):
+        warnings.warn(
+            f"The window is taken after the transform, over {response.name!r} and not over "
+            f"{column.name!r}. For logs, fit {column.name!r} itself with --model lognormal, "
+            "logpearson3 or frechet. If this order is meant, make the transform a column.",
+            stacklevel=2,
+        )
 
 
 def _stations(args: Namespace, frame: pd.DataFrame) -> Any:

@@ -196,6 +196,13 @@ def test_a_design_life_that_skips_years():
     close(res.design_level(0.1, decades, blocks=[10] * 9, method="wald")["estimate"], wanted, 1e-6)
 
 
+def test_a_window_of_logs_is_not_the_log_of_a_window():
+    FRAME.assign(rain=FRAME["rain"] + 1).to_csv("rain.csv", index=False)
+    line = "fit rain.csv '{} ~ 1' --model gumbel --time date --maxima year --window 3D --how sum"
+    assert "after the transform" in "".join(record(line.format("log(rain)"))["warnings"])
+    assert not record(line.format("I(rain / 25.4)"))["warnings"]
+
+
 def test_a_season_and_a_hinge_are_written_as_in_r():
     months = block_maxima(DAILY, block="month")
     own = "value ~ cos(pi * month / 6) + sin(pi * month / 6) + pmax(year, 1995) + pmin(month, 4)"
