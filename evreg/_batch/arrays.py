@@ -27,7 +27,7 @@ from .._records.selection import settings_of_threshold
 from .._records.watch import SERIES, doubt_quiet_rows
 from .._results.description import Description, declaration_of, description_of
 from . import records
-from .matching import check_steps, of_each
+from .matching import check_steps, in_rows, of_each, shared_column
 from .records import StepAxis
 from .series import CELLS, Raw, Series
 
@@ -151,7 +151,8 @@ class _Cells:
     given: dict[str, Array]
     #: The designs that all series share, or those to evaluate on their own covariates.
     designs: list[Any]
-    covariates: dict[str, Array]
+    #: Arrays like `given`, and the columns that all series share.
+    covariates: dict[str, Any]
     rated: bool
     #: What becomes of each step of a series of peaks.
     state: Array | None
@@ -164,7 +165,8 @@ class _Cells:
             columns = records.applied(columns, self.state[place])
         designs = list(self.designs)
         if self.covariates:
-            table = Table({name: x[place].ravel() for name, x in self.covariates.items()})
+            own = {name: x[place].ravel() for name, x in _arrays_in(self.covariates).items()}
+            table = Table(in_rows(self.covariates | own))
             for i, design in enumerate(designs):
                 designs[i] = None if design.names else np.empty((1, 0, steps))
                 if design.varies:
@@ -176,7 +178,7 @@ class _Cells:
 def from_columns(
     template: Description,
     given: dict[str, Array],
-    covariates: dict[str, Array] | None = None,
+    covariates: dict[str, Any] | None = None,
     state: Array | None = None,
 ) -> Series:
     """Series along the last axis of arrays of one shape."""
@@ -230,17 +232,13 @@ def from_arrays(
         if covariates and not given["lower"].size:
             raise DataError(f"The data have the shape {shape}, so there are no series to fit.")
         if covariates:
-            exog, rows = first_rows(
-                {name: np.moveaxis(x, axis, -1) for name, x in covariates.items()}
-            )
+            exog, rows = first_rows(covariates)
         template = template_for(model, rows, exog, formula, as_given)
     if options.get("block") is not None:
         if covariates:
             raise DataError("RLargest takes covariates that all series share, or groups with by=.")
         given["block"] = fitted_to(block_codes(options["block"]), "block", None, shape, axis)
-    given, covariates = (
-        {n: np.moveaxis(x, axis, -1) for n, x in d.items()} for d in (given, covariates)
-    )
+    given = {name: np.moveaxis(x, axis, -1) for name, x in given.items()}
     steps = steps or StepAxis.of(axes[axis] if axes else None, shape[axis], options.get("time"))
     template, known, state = records.read(template, given, options, steps, labels)
     series = from_columns(template, given, covariates, state)
@@ -283,17 +281,28 @@ def _spread(values: Array, name: str, shape: tuple[int, ...], axis: int) -> Arra
         ) from None
 
 
-def _own_covariates(exog: Any, data: Any, shape: tuple[int, ...], axis: int) -> dict[str, Array]:
-    """The columns of a mapping in the data's shape, if some of them differ by series."""
+def _own_covariates(exog: Any, data: Any, shape: tuple[int, ...], axis: int) -> dict[str, Any]:
+    """If some differ by series: those in the data's shape with the steps last, and the others."""
     if not isinstance(exog, Mapping) or all(np.ndim(x) < 2 for x in exog.values()):
         return {}
-    columns = {name: typed(conform(x, name, data, "the data")) for name, x in exog.items()}
-    return {name: _spread(values, name, shape, axis) for name, values in columns.items()}
+
+    def read(values: Any, name: str) -> Any:
+        values = conform(values, name, data, "the data")
+        if np.ndim(values) < 2:
+            return shared_column(values, name, shape[axis])
+        return np.moveaxis(_spread(typed(values), name, shape, axis), axis, -1)
+
+    return {name: read(values, name) for name, values in exog.items()}
 
 
-def first_rows(covariates: dict[str, Array]) -> tuple[dict[str, Array], int]:
+def _arrays_in(covariates: dict[str, Any]) -> dict[str, Array]:
+    return {name: x for name, x in covariates.items() if not isinstance(x, pd.Series)}
+
+
+def first_rows(covariates: dict[str, Any]) -> tuple[dict[str, Any], int]:
     """The covariates of series with the steps last, as columns without their repeats."""
-    strides = np.any([x.strides for x in covariates.values()], axis=0)
+    own = _arrays_in(covariates)
+    strides = np.any([x.strides for x in own.values()], axis=0)
     once = tuple(slice(None if varies else 1) for varies in strides[:-1])
-    columns = {name: x[once].flat[:MOST_TEMPLATE_ROWS] for name, x in covariates.items()}
+    columns = in_rows(covariates | {n: x[once].flat[:MOST_TEMPLATE_ROWS] for n, x in own.items()})
     return columns, len(next(iter(columns.values())))

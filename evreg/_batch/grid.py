@@ -51,9 +51,11 @@ class _Chunk:
     arrays: list[tuple[str, str, bool]]
     maps: Maps
     steps: StepAxis
+    #: The covariates that all cells share, if others differ by cell.
+    shared: dict[str, pd.Series]
 
     def inputs(self, data: Array, *arrays: Array) -> tuple[Fits, dict[str, Array]]:
-        given: dict[str, dict[str, Any]] = {"exog": {}, "map": {}, "mark": {}}
+        given: dict[str, dict[str, Any]] = {"exog": dict(self.shared), "map": {}, "mark": {}}
         given["option"] = dict(self.options)
         for (role, name, along), values in zip(self.arrays, arrays, strict=True):
             if role == "map" or name in BY_SERIES and role == "option":
@@ -91,12 +93,13 @@ def _copied(value: Any) -> Any:
 def _first_rows(xr: Any, data: Any, dim: str, columns: dict[str, Any]) -> tuple[Any, int]:
     """Enough of the covariates for a formula to learn from, spread evenly over the cells."""
     steps = xr.DataArray(np.zeros(data.sizes[dim]), dims=dim)
-    *arrays, first = xr.broadcast(*columns.values(), steps)
+    own = {name: x for name, x in columns.items() if isinstance(x, xr.DataArray)}
+    *arrays, first = xr.broadcast(*own.values(), steps)
     others = [name for name in first.dims if name != dim]
     stride = int(np.ceil((first.size / MOST_TEMPLATE_ROWS) ** (1 / max(len(others), 1))))
     thin = dict.fromkeys(others, slice(None, None, max(stride, 1)))
     flat = [x.isel(thin).transpose(*others, dim).to_numpy().ravel() for x in arrays]
-    return dict(zip(columns, flat, strict=True)), len(flat[0])
+    return matching.in_rows(columns | dict(zip(own, flat, strict=True))), len(flat[0])
 
 
 def _events(xr: Any, dim: str, options: dict[str, Any]) -> list[str]:
@@ -195,7 +198,9 @@ def fit(
     arrays += [("mark", name, values) for name, values in carried.items()]
     arrays = [(role, name, matching.aligned(xr, data, x, name)) for role, name, x in arrays]
     reads = {name for design in template.outline.all_designs for name in design.reads}
-    arrays += [("exog", name, values) for name, values in own.items() if name in reads]
+    own = {name: values for name, values in own.items() if name in reads}
+    shared = {name: x for name, x in own.items() if isinstance(x, pd.Series)}
+    arrays += [("exog", name, values) for name, values in own.items() if name not in shared]
     lazy = any(x.chunks is not None for x in (data, *(values for *_, values in arrays)))
     if lazy:
         # dask spreads the chunks over the cores; each needs its whole series.
@@ -207,7 +212,7 @@ def fit(
         arrays = [(a, b, x.chunk({d: chunks[d] for d in x.dims})) for a, b, x in arrays]
     roles = [(role, name, dim in values.dims) for role, name, values in arrays]
     dated = dated._replace(whole=not lazy, noun="cells")
-    chunk = _Chunk(model_of(template), options, plan, roles, maps, dated)
+    chunk = _Chunk(model_of(template), options, plan, roles, maps, dated, shared)
     if lazy and marked and marks.may_be_short(carried, threshold, template.spec.family.tail):
         _try_first_chunk(chunk, data, dim, [values for *_, values in arrays])
     # A trial on no series raises now what would otherwise surface in the middle of a computation.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._input.columns import numbers
-from .._input.containers import Extent, align, labels_of, rows_of
+from .._input.containers import Extent, align, as_series, labels_of, rows_of
 from .._input.conventions import decoded
 from .._input.times import holds_times
 
@@ -58,7 +58,7 @@ def by_cell(xr: Any, data: Any, dim: str, values: Any, name: str, by_step: bool)
             return values
         if by_step or len(others) > 1:
             raise TypeError(f"Give {name} as a DataArray, so that its dimensions have names.")
-        return xr.DataArray(np.asarray(values), dims=others)
+        return xr.DataArray(numbers(values, name), dims=others)
     index = values.index
     if by_step and index.name not in others and len(index) == data.sizes[dim]:
         steps = data.indexes.get(dim)
@@ -77,8 +77,25 @@ def by_cell(xr: Any, data: Any, dim: str, values: Any, name: str, by_step: bool)
     )
 
 
+def shared_column(values: Any, name: str, steps: int) -> pd.Series:
+    """A covariate that all series share. NumPy would lose its time zone or its categories."""
+    column = as_series(values, repr(name))
+    if len(column) not in (1, steps):
+        raise DataError(f"Each series has {steps} steps, and {name!r} has {len(column)} rows.")
+    return column.iloc[np.arange(steps) % len(column)].reset_index(drop=True)
+
+
+def in_rows(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat arrays of one series after another, with the shared columns repeated to match."""
+    rows = np.arange(max(len(x) for x in columns.values() if not isinstance(x, pd.Series)))
+    return {
+        name: x.iloc[rows % len(x)].reset_index(drop=True) if isinstance(x, pd.Series) else x
+        for name, x in columns.items()
+    }
+
+
 def covariates(xr: Any, data: Any, dim: str, exog: Any) -> tuple[Any, dict[str, Any]]:
-    """The covariates that all cells share, or else each as a DataArray."""
+    """The covariates if all cells share them; or else each as a DataArray or a shared column."""
 
     def matched(values: Any, name: str) -> Any:
         if isinstance(values, pd.Series | pd.DataFrame):
@@ -95,16 +112,14 @@ def covariates(xr: Any, data: Any, dim: str, exog: Any) -> tuple[Any, dict[str, 
     if not isinstance(exog, Mapping):
         return matched(exog, "exog"), {}
     columns = {name: matched(values, repr(name)) for name, values in exog.items()}
-    if all(getattr(values, "dims", (dim,)) == (dim,) for values in columns.values()):
-        return {
-            n: x.to_numpy() if isinstance(x, xr.DataArray) else x for n, x in columns.items()
-        }, {}
     for name, values in columns.items():
-        if not isinstance(values, xr.DataArray):
-            columns[name] = xr.DataArray(np.asarray(values), dims=dim)
-        elif extra := set(values.dims) - set(data.dims):
+        dims = getattr(values, "dims", (dim,))
+        if dims == (dim,):
+            columns[name] = shared_column(values, name, data.sizes[dim])
+        elif extra := set(dims) - set(data.dims):
             raise DataError(f"{name!r} has the dimension {extra.pop()!r}, which the data lack.")
-    return None, columns
+    shared = all(isinstance(values, pd.Series) for values in columns.values())
+    return (columns, {}) if shared else (None, columns)
 
 
 def check_questions(data: Any, dim: str, given: Mapping[str, Any], new: list[str]) -> None:
