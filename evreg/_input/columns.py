@@ -229,7 +229,9 @@ class Table:
 
     def _places(self, name: str) -> list[int]:
         """A name is found as it is, or else as it looks, or as Python spells it in code."""
-        if name in self.names:
+        if (count := self.names.count(name)) == 1:
+            return [self.names.index(name)]
+        if count:
             return [j for j, known in enumerate(self.names) if known == name]
         return _alike(str(name), tuple(map(str, self.names)))
 

@@ -45,7 +45,7 @@ def axes_of(values: Any) -> list[pd.Index | None]:
 
 
 def labels_of(values: Any) -> pd.Index | None:
-    return next(iter(axes_of(values)), None)
+    return values.index if type(values) is pd.Series else next(iter(axes_of(values)), None)
 
 
 class Extent(NamedTuple):
@@ -187,12 +187,13 @@ def _from_masked(cells: Array) -> pd.Series:
 def as_series(values: Any, name: str = "The data") -> pd.Series:
     """One column as a pandas Series."""
     if isinstance(values, pd.Series):
-        if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iufbU":
+        dtype = values.dtype
+        if isinstance(dtype, pd.ArrowDtype) and dtype.kind not in "iufbU":
             native = _from_arrow(values.array.__arrow_array__())
             return native.set_axis(values.index).rename(values.name)
         # pandas keeps a file's byte order, and then cannot select rows.
-        foreign = isinstance(values.dtype, np.dtype) and not values.dtype.isnative
-        return values.astype(values.dtype.newbyteorder("=")) if foreign else values
+        foreign = isinstance(dtype, np.dtype) and not dtype.isnative
+        return values.astype(dtype.newbyteorder("=")) if foreign else values
     if isinstance(values, pd.Index):
         return pd.Series(values.to_flat_index())
     if isinstance(values, pd.api.extensions.ExtensionArray):

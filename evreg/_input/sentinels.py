@@ -14,6 +14,7 @@ from .doubts import Doubts
 _CODE = re.compile(
     r"-?99+(\.9+)?|-9\.9+|-(7777|888+|999\.25|327\.?6\.?[78])|327\.?6\.?7|655\.?3\.?5"
 )
+_LEAST_CODE = 9
 # The fill values of climate models (1e20), netCDF (9.97e36) and rasters (3.4e38) start here.
 _FILL = 9.9e19
 # A fill value is this many times the largest real one; a heavy tail has no such step.
@@ -38,13 +39,14 @@ def _spelled(value: float) -> str:
 def may_be_code(values: Array) -> Array:
     """A quick screen of many values: each code has at most two decimals, or is huge."""
     distinct = np.unique(values[np.abs(100.0 * values % 1 - 0.5) > 0.49])
-    codes = [x for x in distinct[np.abs(distinct) >= 9].tolist() if resembles_code(x)]
+    codes = [x for x in distinct[np.abs(distinct) >= _LEAST_CODE].tolist() if resembles_code(x)]
     return np.isin(values, codes) | (np.abs(values) >= _FILL) & np.isfinite(values)
 
 
 def resembles_code(value: float) -> bool:
     """Whether some source uses this number for a missing value."""
-    return abs(value) >= _FILL or _CODE.fullmatch(_spelled(value)) is not None
+    size = abs(value)
+    return size >= _FILL or size >= _LEAST_CODE and _CODE.fullmatch(_spelled(value)) is not None
 
 
 def _stands_apart(code: float, count: int, low: float, high: float) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,8 +35,12 @@ _PERHAPS_COUNTS = re.compile(r"number|freq\w*", re.IGNORECASE)
 
 def count_columns(table: Table, loosely: bool = False) -> list[str]:
     """The columns that are named as counts of units."""
-    patterns = [_COUNTS, *[_PERHAPS_COUNTS] * loosely]
-    return [x for x in map(str, table.names) if any(p.fullmatch(x.strip()) for p in patterns)]
+    return [x for x in map(str, table.names) if _names_counts(x, loosely)]
+
+
+@lru_cache(maxsize=1024)
+def _names_counts(name: str, loosely: bool) -> bool:
+    return any(p.fullmatch(name.strip()) for p in [_COUNTS, *[_PERHAPS_COUNTS] * loosely])
 
 
 def warranty_in(table: Table, beside: str = PRESENT_AGE) -> Array | None:

@@ -123,16 +123,16 @@ def _censored(
     low: Array, high: Array, happened: Array, left: bool, name: str, labels: Any
 ) -> tuple[Array, Array]:
     """The bounds from times and events. A time such as "500+" keeps its own."""
-    marked = low < high
-    value = np.where(low == -np.inf, high, low) if low is not high else low
-    reject(np.atleast_1d(np.isinf(value)), f"{name!r} is infinite", _CENSOR, labels, value)
-    problem = f"{name!r} marks a value as censored, and the event calls it a failure"
-    remedy = "Correct one of them, or use the column alone as the response."
-    reject(np.atleast_1d(marked & (happened == 1)), problem, remedy, labels, value)
-    value = np.where(np.isnan(happened), np.nan, value)
+    given = np.where(low == -np.inf, high, low) if low is not high else low
+    reject(np.atleast_1d(np.isinf(given)), f"{name!r} is infinite", _CENSOR, labels, given)
+    value = np.where(np.isnan(happened), np.nan, given)
     seen = (happened == 1) | np.isnan(value)
     lower = np.where(seen, value, -np.inf) if left else value
     upper = value if left else np.where(seen, value, np.inf)
     if low is high:
         return lower, upper
+    marked = low < high
+    problem = f"{name!r} marks a value as censored, and the event calls it a failure"
+    remedy = "Correct one of them, or use the column alone as the response."
+    reject(np.atleast_1d(marked & (happened == 1)), problem, remedy, labels, given)
     return np.where(marked & ~seen, low, lower), np.where(marked & ~seen, high, upper)

@@ -105,11 +105,11 @@ def review(request: Request, outline: Outline, dataset: Dataset) -> None:
     if "freq_weights" in dataset.columns or response.lower is response.upper:
         return
     names = [response.counted_by] if response.counted_by and table is None else []
-    if table is not None:
+    if table is not None and (names := count_columns(table)):
         taken = {name for design in outline.designs for name in design.reads}
         taken |= {x for x in request.options.values() if isinstance(x, str)}
         taken |= set(re.findall(r"\w+", outline.response))
-        names = [x for x in count_columns(table) if x not in taken and _counts(typed(table[x]))]
+        names = [x for x in names if x not in taken and _counts(typed(table[x]))]
     if names:
         warn(
             f"Each row is fitted as one unit, though the data have a column {quoted(names[0])}. If "

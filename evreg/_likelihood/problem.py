@@ -365,7 +365,7 @@ def _assemble(
             below, above = data.limits()
             lower, upper = np.maximum(lower, below), np.minimum(upper, above)
         narrow = (upper - lower < _NARROW) & (upper > lower)
-        if narrow.any():
+        if np.count_nonzero(narrow):
             widths = np.where(narrow, np.log(upper - lower), 0.0) * data.weights
             middle = (lower + upper) / 2
             lower, upper = np.where(narrow, middle, lower), np.where(narrow, middle, upper)

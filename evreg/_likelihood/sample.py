@@ -116,10 +116,11 @@ class Sample:
 
     def transformed(self, function: Callable[[Array], Array]) -> Sample:
         """With an increasing function applied to the bounds and the truncation limits."""
-        lower = function(self.lower)
-        upper = lower if self.upper is self.lower else function(self.upper)
-        below, above = (None if x is None else function(x) for x in (self.below, self.above))
-        return replace(self, lower=lower, upper=upper, below=below, above=above)
+        fields = {**vars(self), "lower": (lower := function(self.lower))}
+        for name in ("upper", "below", "above"):
+            if (values := fields[name]) is not None:
+                fields[name] = lower if values is self.lower else function(values)
+        return Sample(**fields)
 
     def with_withdrawals(self) -> tuple[Sample, Array | None]:
         """Withdrawn units as right-censored rows of their own, and the origin of each row."""

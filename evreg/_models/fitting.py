@@ -142,7 +142,7 @@ def _mark_gumbel(fitted: Fitted) -> None:
 def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:
     """The coefficients as reported: infinite or NaN where they run away."""
     shown = fit.normal.coefficients
-    if not estimate.cause.any():
+    if not np.count_nonzero(estimate.cause):
         return shown
     if fit.normal.flat.shape[2]:
         shown = wald.linearize(fit.normal, linear(np.eye(shown.shape[1])))[0]

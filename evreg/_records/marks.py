@@ -187,6 +187,8 @@ def tail_of(values: Array, carried: Mapping[str, Array]) -> str | None:
     if MAXIMA_COPY in carried or not values.size:
         return None
     flags = [name for name in TAILS if name in carried and (carried[name] == 1).all()]
+    if not flags:
+        return None
     ends = np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)], float)
     for sign in (1, -1):
         within = [name for name in flags if _within(sign * ends, name, carried)]

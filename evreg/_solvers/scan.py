@@ -42,7 +42,7 @@ class Profile(NamedTuple):
     curve: Array
 
     def pick(self, index: Any) -> Profile:
-        return Profile(*(part[index] for part in self))
+        return Profile(self.theta[index], self.value[index], self.slope[index], self.curve[index])
 
     def where(self, keep: Array, other: Profile) -> Profile:
         return Profile(*(np.where(keep, a.T, b.T).T for a, b in zip(self, other, strict=True)))
