@@ -15,7 +15,8 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
     """A^2 and D for each series, between the uniform and the rows' probability transforms.
 
     A censored row is spread evenly over the probabilities that it allows. For a complete sample
-    these are the classical statistics.
+    these are the classical statistics. A value on its truncation limit was rounded to it and would
+    make A^2 infinite, so it is spread too, up to the next row.
     """
     sample = observed(sample).with_withdrawals()[0]
     law = Distribution.of(family, sample, coefficients)
@@ -25,6 +26,10 @@ def distances(family: Family, sample: Sample, coefficients: Array) -> tuple[Arra
         # The units that never fail are the top of the probabilities.
         high = np.where(sample.upper == np.inf, 1.0, high)
     share = np.broadcast_to(sample.weights / sample.units[:, None], low.shape)
+    if sample.below is not None:
+        used = (share > 0) & (high > 1e-9)
+        nearest = np.where(used, high, 1.0).min(axis=1, keepdims=True)
+        high = np.where(sample.upper <= sample.below, nearest, high)
     wide = high - low > 1e-9
     rise = np.where(wide, share / (high - low), 0.0)
     pad = [(0, 0), (1, 1)]

@@ -30,6 +30,9 @@ def positions(
     At an exact value the cdf is taken halfway up its jump.
     """
     exact = lower == upper
+    # A value on its own limit shows that the other rows with that limit could have had it too.
+    closed = np.isin(below, below[exact & (lower <= below)])
+    below = np.where(closed, np.nextafter(below, -np.inf), below)
     if (exact | (upper == np.inf)).all() and np.isinf(above).all():
         points, ended, risk = hazards(lower, exact, weight, below)
         # With late entry the risk set may empty early, which must not end the curve.
