@@ -69,6 +69,7 @@ def mean_residual_life(
     error = np.sqrt(np.maximum(square - mean**2, 0) / (counts - 1))
     excess = mean + (ordered[-_FEWEST] - levels)
     bounds = excess + np.array([[-1], [1]]) * stats.t.isf(alpha / 2, counts - 1) * error
+    bounds = np.maximum(bounds, 0.0)
 
     (ax,) = canvas.panels(ax)
     canvas.scale(ax, "y", canvas.span([bounds]))
