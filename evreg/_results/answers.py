@@ -154,8 +154,9 @@ class Answers:
         r"""The mean, such as the mean time to failure; the arguments are as in :meth:`quantile`.
 
         With `given` it is the mean of the whole life of a unit that has reached that age. With
-        `upto` it is the restricted mean :math:`E \min(Y, \mathrm{upto})`. A bound is infinite if
-        the interval reaches a tail too heavy to have a mean.
+        `upto` it is the restricted mean :math:`E \min(Y, \mathrm{upto})`, whose values pair with
+        the rows as `x` does in :meth:`sf`. A bound is infinite if the interval reaches a tail too
+        heavy to have a mean.
 
         Examples
         --------
@@ -411,7 +412,7 @@ class Answers:
         r"""The `p` quantile among all the rows; the arguments are as in :meth:`quantile`.
 
         The rows include those lost to truncation; with `given`, they are those above that
-        deductible. A model with a threshold takes no `given`.
+        deductible. A model with a threshold takes no `given`, and counts the rows of its record.
 
         For a GPD whose threshold u a share :math:`\zeta` of the rows exceeds, it is
         :math:`u + \sigma (((1 - p) / \zeta)^{-\xi} - 1) / \xi`, and the interval includes the
@@ -466,7 +467,8 @@ class Answers:
         Parameters
         ----------
         attachment, limit : float or array_like
-            Where the layer starts and its width, which may be infinite. Lists go in pairs.
+            Where the layer starts and its width, which may be infinite. Lists go in pairs. Where
+            each row of `exog` has a deductible in `given`, as many layers are one for each row too.
         exog, alpha, method, given, **options
             As in :meth:`value_at_risk`.
         annual : bool

@@ -95,7 +95,7 @@ def arrange(rows: int, values: Mapping[str, Array], given: Mapping[str, Any]) ->
     """Each row of covariates with each value; `given` holds the arguments and ``exog`` as passed.
 
     Several ages go with the rows, or else with the values. Where each row has an age, as many
-    times "x" are one for each row too.
+    levels, such as times or attachments, are one for each row too.
     """
     ages = values.get("given", np.zeros(1))
     by_row = len(ages) == rows > 1
@@ -110,8 +110,9 @@ def arrange(rows: int, values: Mapping[str, Array], given: Mapping[str, Any]) ->
     check_pairing({name: given[name] for name in listed}, count)
     row, column = np.divmod(np.arange(rows * count), count)
     if by_row:
-        paired = "x" in values and count == rows
-        check_pairing({name: given[name] for name in ["exog", "given", *["x"] * paired]}, rows)
+        paired = count == rows and any(ARGUMENTS[name].level for name in listed)
+        together = ["exog", "given", *(listed if paired else ())]
+        check_pairing({name: given[name] for name in together}, rows)
         row, column = (np.arange(rows),) * 2 if paired else (row, column)
     table = {
         name: x[..., (column if name in listed else row) % x.shape[-1]]
