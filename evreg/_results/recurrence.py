@@ -101,7 +101,11 @@ def clock(
             _check_extremes(about, own)
         tail = options.pop("tail", own)
         choose("tail", tail, (own,) if beyond else ("max", "min"))
+    if not timed and "annual" in estimand.settings and "per_year" in options:
+        raise TypeError("per_year= is for the sum over a year. Pass annual=True too.")
     per_year = options.pop("per_year", None) if timed else None
+    if per_year is not None and np.size(per_year) != 1:
+        raise ValueError("per_year is one number. Ask once for each of its values.")
     if about is not None and beyond and about.declaration.terms and per_year is not None:
         raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
     if about is not None and timed and per_year is None and about.settings.get("period_doubt"):
