@@ -1,4 +1,4 @@
-"""Whether values taken as exact were rounded so coarsely that intervals lose coverage."""
+"""Whether values taken as exact were capped, or rounded so coarsely that intervals fail."""
 
 from __future__ import annotations
 
@@ -7,11 +7,19 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import take
 from .._likelihood.problem import Problem
+from .._likelihood.sample import Sample
 
 # The bias of sigma that matters: this share of it, and this many of its standard errors.
 _SHARE, _ERRORS = 0.02, 0.4
 # Coarse rounding repeats over a quarter of the first rows, so most samples need no closer look.
 _FIRST, _REPEATED = 500, 0.25
+# A heap is this many times as common as each of so many distinct values next below it.
+_HEAP, _NEIGHBOURS = 4, 10
+_CAPPED = (
+    "The largest value occurs far more often than those near it, but is taken as exact. If it is a "
+    "cap, such as a policy limit or the end of a test, the fitted tail is too light. Mark it as "
+    "censored, with Surv(value, value < cap)."
+)
 _COARSE = (
     "The values lie on a coarse grid but are taken as exact. If they were rounded, that biases "
     "the fit by more than its intervals allow for. Give each as "
@@ -24,7 +32,26 @@ _ON_GRID = (
 
 
 def notes(problem: Problem) -> list[str]:
-    """What must be said of these series, if anything.
+    """What must be said of these series, if anything."""
+    return [_CAPPED] * _capped(problem.sample) + _rounded(problem)
+
+
+def _capped(sample: Sample) -> bool:
+    """Whether the exact values of some series are heaped at its top, where none is censored."""
+    values = np.where(sample.weights > 0, sample.lower, -np.inf)
+    top = values == values.max(axis=1, keepdims=True)
+    heaped = ((sample.weights * top).sum(axis=1) >= _HEAP) & (sample.exact | ~top).all(axis=1)
+    weights = np.broadcast_to(sample.weights * sample.exact, values.shape)
+    for own, weight in zip(values[heaped], weights[heaped], strict=True):
+        counts = np.bincount(np.unique(own[weight > 0], return_inverse=True)[1], weight[weight > 0])
+        near = counts[-1 - _NEIGHBOURS : -1]
+        if len(near) == _NEIGHBOURS and counts[-1] >= _HEAP * max(near.max(), 1):
+            return True
+    return False
+
+
+def _rounded(problem: Problem) -> list[str]:
+    """What must be said of a coarse grid.
 
     Two values rounded to h sigmas tie with a chance p of about h / 4, and sigma is then too large
     by about 0.65 p^2 (Sheppard's correction). Excesses tie with a chance of h / 2.
