@@ -51,6 +51,10 @@ _SHORT = (
     "The model knows nothing short of its threshold, where some of the values asked about lie. {} "
     "Lower the threshold, or use the data themselves there."
 )
+AT_THRESHOLD = (
+    "A bound stops at the threshold, short of which the model knows nothing, though the data allow "
+    "a level there. Ask about a rarer event, or choose a threshold that more values pass."
+)
 _INDEPENDENT = "The predictive answers assume independent units, and do not use the {} covariance."
 _CHOSEN = (
     "The threshold was chosen for its fit to these data, and the bounds take the tail beyond it to "
@@ -287,6 +291,17 @@ def _groups(wanted: Array) -> Iterator[tuple[Array, Array]]:
             yield np.flatnonzero((back == i) | np.zeros(len(wanted), bool)), np.flatnonzero(pattern)
 
 
+def _threshold(setting: _Setting, at: At) -> tuple[int, Any]:
+    """The side of the exceedances, and the furthest threshold that each target meets."""
+    side, threshold = setting.question.about.spec.family.tail, setting.subject.level
+    if threshold is None:
+        ends = [x.support[side < 0] for x in (at.laws, at.baseline) if x is not None]
+        threshold = side * np.max([side * x for x in ends], axis=0)
+    if at.lengths is not None:
+        threshold = side * np.max(side * np.atleast_1d(threshold), axis=-1, keepdims=True)
+    return side, threshold
+
+
 def _short(setting: _Setting, at: At, values: dict[str, Any], answer: Answer) -> Array | bool:
     """Where an answer about all observations would rest on a level short of the threshold.
 
@@ -295,12 +310,7 @@ def _short(setting: _Setting, at: At, values: dict[str, Any], answer: Answer) ->
     (subject, question, *_), estimand = setting, setting.question.estimand
     if subject.frequency is None and subject.level is None:
         return False
-    side, threshold = question.about.spec.family.tail, subject.level
-    if threshold is None:
-        ends = [x.support[side < 0] for x in (at.laws, at.baseline) if x is not None]
-        threshold = side * np.max([side * x for x in ends], axis=0)
-    if at.lengths is not None:
-        threshold = side * np.max(side * np.atleast_1d(threshold), axis=-1, keepdims=True)
+    side, threshold = _threshold(setting, at)
     levels = [values[name] for name in question.values if ARGUMENTS[name].level]
     if not estimand.rated or (subject.level is not None and estimand.timed):
         if any((np.isfinite(x) & (side * (x - threshold) < 0)).any() for x in levels):
@@ -356,6 +366,10 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
             notes.append(_NO_SLOPE)
     if question.about.settings.get("chosen_threshold"):
         notes.append(_CHOSEN)
+    if setting.subject.frequency is not None and estimand.rests_on and "attachment" not in values:
+        side, threshold = _threshold(setting, at)
+        stopped = ((lower if side > 0 else upper) == threshold).any()
+        notes += [AT_THRESHOLD] * bool(stopped and not answer.conditional)
     if estimand.undefined and np.isnan(estimate[fit.cause == 0]).any():
         notes.append(estimand.undefined)
     answer.methods.append(found.method)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array, quiet
 from .._results.base import fitted_of
+from .._results.evaluation import AT_THRESHOLD
 from .._results.recurrence import Recurrence, recurrence
 from .._results.tabulation import finite_values
 from . import _canvas as canvas
@@ -180,15 +183,23 @@ def _curve(
     given["tail"] = "max" if timing.side > 0 else "min"
     # A limit may be drawn, but the posterior is that of the whole family.
     asked = res if method == "posterior" else drawn
-    table = asked.return_level(periods, alpha=alpha, method=method, **given, **place)
+    ask = partial(_levels, periods=periods, **given, **place)
+    table = ask(asked, alpha=alpha, method=method)
     line, bounds, gaps = fits.curve(table, res)
     averaged, notes = np.empty(0), [status, gaps]
     if predictive:
-        levels = res.return_level(periods, method="wald", predictive=True, **given, **place)
+        levels = ask(res, method="wald", predictive=True)
         averaged = levels["predictive"].to_numpy()
         notes += ["There are no predictive levels."] * bool(np.isnan(averaged).all())
     rest = timing, fitted.spec.log, table.attrs["method"], moved, notes
     return _Curve(periods, line, bounds, averaged, values, shortest / rare, *rest)
+
+
+def _levels(res: Any, periods: Array, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        # Every curve of peaks starts at the threshold, and so does its band.
+        warnings.filterwarnings("ignore", AT_THRESHOLD)
+        return res.return_level(periods, **options)
 
 
 def _frame(ax: Any, curves: list[_Curve], events: Sequence[float] = ()) -> None:
