@@ -116,3 +116,78 @@ def test_an_annual_sum_at_covariates_is_that_of_its_claims(formula):
     res.remove_data()
     np.testing.assert_allclose(res.layer(*asked, annual=True, method="wald"), annual, rtol=1e-6)
     np.testing.assert_allclose(300 * res.layer(*asked, method="wald"), annual, rtol=1e-6)
+
+
+class TestClaimsOnTheReportingLimit:
+    """Amounts are rounded, so some equal the limit below which none is reported."""
+
+    LOSSES = np.append([10.0, 10.0, 10.0], REPORTED)
+
+    @pytest.mark.parametrize("above", [None, 1e4])
+    def test_the_plotted_points_are_the_empirical_cdf(self, above):
+        res = evreg.LogLogistic(self.LOSSES, truncate_below=10, truncate_above=above).fit()
+        points, law = res.plotting_positions(), res.get_distribution()
+        low, high = law.cdf([10, above or np.inf])
+        seen = (np.unique(stats.rankdata(self.LOSSES)) - 0.5) / len(self.LOSSES)
+        close(points["probability"], low + seen * (high - low), 1e-5)
+
+    def test_they_do_not_reject_a_good_fit(self):
+        spread = np.append(10 + (REPORTED.min() - 10) * np.array([1, 3, 5]) / 6, REPORTED)
+        found, wanted = (
+            evreg.LogLogistic(x, truncate_below=10).fit().goodness_of_fit(nrep=9)["statistic"]
+            for x in (self.LOSSES, spread)
+        )
+        close(found, wanted, 0.05)
+
+
+def test_each_policy_is_priced_on_its_own_terms():
+    res = evreg.LogLogistic.from_formula("loss ~ line", CLAIMS).fit()
+    book = pd.DataFrame({"line": ["a", "b"], "deductible": [5, 25], "limit": [250, 100]})
+    start, end = book["deductible"], book["limit"]
+    laws = [stats.fisk(shape, scale=scale) for shape, scale in res.distribution_params(book).values]
+    paid = [area(x.sf, a, b) / x.sf(a) for x, a, b in zip(laws, start, end, strict=True)]
+    close(res.layer(start, end - start, book, given=start, **WALD)["estimate"], paid)
+    close(res.mean(book, upto=end, given=start, **WALD)["estimate"] - start.values, paid)
+
+
+def test_per_year_is_one_number_for_an_annual_sum():
+    with pytest.raises(ValueError, match="per_year is one number"):
+        tail("loss ~ 1").layer(50, 50, annual=True, per_year=[10, 20])
+    with pytest.raises(TypeError, match="Pass annual=True"):
+        tail("loss ~ 1").layer(50, 50, per_year=10)
+
+
+def test_a_policy_limit_that_is_not_marked():
+    limit = np.sort(LOSS)[-6]
+    capped = np.minimum(LOSS, limit)
+    for res in (
+        evreg.GPD(capped, threshold=30).fit(),
+        evreg.LogNormal(capped).fit(),
+        evreg.fit_many(evreg.GPD, [LOSS, capped], threshold=30),
+    ):
+        with pytest.warns(evreg.IntervalWarning, match="such as a policy limit"):
+            res.layer(50, 50)
+    for losses in (evreg.Surv(capped, capped < limit), LOSS.round()):
+        evreg.LogNormal(losses).fit().layer(50, 50)
+
+
+def test_the_band_of_a_mean_excess_is_not_negative():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    figure = evreg.plots.mean_residual_life([1, 2, 3, 4, 5, 500], [0, 1])
+    assert figure.axes[0].collections[0].get_paths()[0].vertices[:, 1].min() == 0
+    plt.close(figure)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_bound_that_stops_at_the_threshold_says_so(side):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    model = evreg.GPD(side * LOSS, threshold=side * 30, years=10, tail="max" if side > 0 else "min")
+    res, rare = model.fit(), 0.98 * np.mean(LOSS > 30)
+    for ask in (
+        lambda: res.value_at_risk(1 - rare if side > 0 else rare),
+        lambda: res.return_level(1 / (60 * rare)),
+    ):
+        with pytest.warns(evreg.IntervalWarning, match="stops at the threshold"):
+            assert ask()["lower" if side > 0 else "upper"].item() == side * 30
+    res.return_level(10)
+    plt.close(evreg.plots.return_levels(res))
