@@ -70,8 +70,9 @@ def check(cell, front, answer, found, plain):
         reference = Reference(cell)
         word = reference.estimate(answer) if reference.now else ""
         assert found.values is None or front.batch and np.isnan(found.values).all(), found
+        said = found.said.replace("--given", "given=")
         # A gap in a map needs no words.
-        assert word in found.said or front.refits and found.values is not None, found
+        assert word in said or front.refits and found.values is not None, found
         return
     assert found.values is not None, found.said
     alike(found.values[0], plain.values[0], 1e-4)
