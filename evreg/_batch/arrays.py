@@ -14,7 +14,6 @@ from .._input import formula as formulas
 from .._input.columns import STAND_IN, Table, numbers, typed
 from .._input.containers import Extent, as_array, axes_of, conform, name_of
 from .._input.dataset import ROW_OPTIONS
-from .._input.design import Design
 from .._input.doubts import Doubts
 from .._input.events import is_shifted, warn_of_name
 from .._input.response import Response, as_response
@@ -125,15 +124,10 @@ def _repeated(values: Any, rows: Array, steps: int, name: str) -> Any:
     return as_array(values)[rows]
 
 
-def designs_of(about: Description) -> list[Design]:
-    return [*about.outline.designs, *filter(None, [about.outline.rate])]
-
-
 def shared_designs(about: Description, steps: int) -> list[Array | None]:
     """The template's designs at every step, NaN where a covariate is missing; the rate's last."""
     data = about.data
-    kept = np.arange(len(data.columns["lower"])) if data.kept is None else data.kept
-    pairs = [(matrix, kept) for matrix in data.matrices]
+    pairs = [(matrix, data.positions) for matrix in data.matrices]
     pairs += [] if data.rate is None else [(data.rate["matrix"], data.rate["rows"])]
     designs: list[Array | None] = []
     for matrix, rows in pairs:
@@ -185,7 +179,7 @@ def from_columns(
     *shape, steps = given["lower"].shape
     if template.declaration.terms is not None and "threshold" in given:
         given = {"level" if name == "threshold" else name: x for name, x in given.items()}
-    designs = designs_of(template) if covariates else shared_designs(template, steps)
+    designs = template.outline.all_designs if covariates else shared_designs(template, steps)
     source = _Cells(given, designs, covariates or {}, template.outline.rate is not None, state)
     parts = [np.arange(x.start, x.stop) for x in blocks(int(np.prod(shape)), steps, CELLS)]
     return Series(template, tuple(shape), None, parts, source)

@@ -204,7 +204,7 @@ def _peaks(
     options |= {"time": series.index} if dated else {}
     if dated and "year" not in frame:
         frame = frame.assign(year=pd.DatetimeIndex(series.index).year.to_numpy(int))
-    # The plainest model of these rows says what any other will find in them.
+    # Every model finds the same peaks and years, so the simplest one counts them.
     plain = f"{formula.sides(args.formula)[0]} ~ 1"
     record = {**given(args, ("years", "per_year", "n_observations")), **options}
     about = description_of(GPD.from_formula(plain, frame, **record))

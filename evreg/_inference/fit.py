@@ -46,9 +46,8 @@ class Approximation:
         return 1 / np.fmax(np.linalg.norm(self.growth[:, None] @ self.root, axis=2), 1.0)
 
 
-def widen(array: Array, corner: Array | float) -> Array:
-    """A batch of matrices with `corner` after them on the diagonal: numbers, or matrices."""
-    block = np.asarray(corner) if np.ndim(corner) == 3 else np.reshape(corner, (-1, 1, 1))
+def widen(array: Array, block: Array) -> Array:
+    """A batch of matrices with those of `block` after them on the diagonal."""
     _, rows, columns = block.shape
     wider = np.pad(array, [(0, 0), (0, rows), (0, columns)])
     wider[:, -rows:, -columns:] = block
