@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from .._common import Array, DataError, IntervalWarning, quiet, warn
 from .._input.additive import Smooth
@@ -18,6 +19,8 @@ from .base import fitted_of
 from .fitted import TAILS, Fitted
 
 _OBSERVED = ("lower", "upper", "freq_weights", "removed", "truncate_below", "truncate_above")
+#: A rate of exceedance fits plainly better than another if its test has a p-value below this.
+_PLAIN = 0.01
 
 
 def fingerprint(res: Fitted) -> list[float]:
@@ -51,6 +54,38 @@ def _check_comparable(fits: list[Fitted]) -> None:
                 "likelihoods do not compare. Use one response, the same truncation or threshold, "
                 "and the same rows: a covariate with missing values drops some."
             )
+
+
+def _rate_gain(res: Fitted) -> tuple[float, float]:
+    """What a GPD's rate gains on a pooled one: its log-likelihood, and its parameters."""
+    if res.about.outline.rate is None or res.frequency is None:
+        return 0.0, 0.0
+    if res.about.dataset is None or (own := res.about.dataset.rate) is None:
+        return np.nan, np.nan
+    count, total, rate = own["count"], own["total"] * res.frequency.instants, res.rate
+    logits = rate.coefficients[0] @ own["matrix"], special.logit(count.sum() / total.sum())
+    fitted, pooled = (np.sum(count * x + total * special.log_expit(-x)) for x in logits)
+    solution = getattr(rate, "solution", None)
+    return fitted - pooled, (len(own["matrix"]) if solution is None else solution.edf.sum()) - 1
+
+
+def _doubt_rates(favoured: Iterable[Fitted], others: Iterable[Fitted]) -> None:
+    """Warn if a GPD is favoured only because its likelihood leaves out the rate."""
+    gains = ([(res, _rate_gain(res)) for res in fits] for fits in (favoured, others))
+    for (chosen, own), (res, other) in product(*gains):
+        gain, more = np.subtract(other, own)
+        if not gain > 0:
+            continue
+        pvalue = stats.chi2.sf(2 * gain, max(more, 1))
+        if pvalue < _PLAIN and res.llf + gain - res.free - more > chosen.llf - chosen.free:
+            warn(
+                "A GPD's likelihood is that of the excesses alone, so this comparison leaves out "
+                f"how often the threshold is passed. That follows the covariates (chi2({more:.3g}) "
+                f"= {2 * gain:.1f}, p = {pvalue:.2g}), which a favoured fit misses. Give every "
+                "fit the same rate=, or compare fits of PointProcess.",
+                UserWarning,
+            )
+            return
 
 
 def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
@@ -165,6 +200,8 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     if on_wall or held == [0.0]:
         # Half of the samples from the smaller model have their maximum on the boundary itself.
         pvalue = (pvalue + (stats.chi2.sf(statistic, df - 1) if df > 1 else statistic < 1e-9)) / 2
+    if pvalue > 0.05:
+        _doubt_rates([small], [full])
     return statistic, float(pvalue), df
 
 
@@ -172,7 +209,8 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
 def compare(*fits: Any) -> pd.DataFrame:
     r"""Rank fits of the same data by AIC.
 
-    Every ``llf`` is on the scale of the data, so families of any kind compare.
+    Every ``llf`` is on the scale of the data, so families of any kind compare. A GPD's is that of
+    the excesses alone; a warning says so if its rate of exceedance would change the choice.
 
     Parameters
     ----------
@@ -211,6 +249,7 @@ def compare(*fits: Any) -> pd.DataFrame:
     table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
     ranked = table["aic"].where([_has_height(res) for res in results])
     table["delta_aic"] = ranked - ranked.min()
+    _doubt_rates(compress(results, table["delta_aic"] < 2), compress(results, ranked.notna()))
     weight = np.exp(-table["delta_aic"] / 2)
     return table.assign(weight=weight / weight.sum()).sort_values("delta_aic", kind="stable")
 
