@@ -28,7 +28,7 @@ PLACED = (
     "design_life",
     *declared_answers(),
 )
-TIMED = ("return_period", "event", "design_life", "annual")
+TIMED = ("return_period", "return_level_change", "event", "design_life", "annual")
 _RISK = 0.1
 
 

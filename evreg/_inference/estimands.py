@@ -249,10 +249,34 @@ def probability_ratio(at: At, level: Array) -> Target:
     return quantities.probability_ratio(at.laws, at.baseline, at.laws.scaled(level), at.side)
 
 
+def _change(at: At, now: Target, then: Target) -> Target:
+    return combine(now, then, (lambda a, b: np.exp(b) * np.expm1(a - b)) if at.laws.log else None)
+
+
 @estimand("change of the quantile", "data", places="baseline", undefined=_ENDLESS)
 def quantile_change(at: At, p: Array) -> Target:
-    now, then = quantile(at, p), quantile(At(at.baseline), p)
-    return combine(now, then, (lambda a, b: np.exp(b) * np.expm1(a - b)) if at.laws.log else None)
+    return _change(at, quantile(at, p), quantile(At(at.baseline), p))
+
+
+def _period_levels(at: At, period: Array) -> tuple[Target, Target]:
+    return _period_level(at, period), _period_level(at._replace(laws=at.baseline), period)
+
+
+def _milder_level(at: At, period: Array) -> Target:
+    now, then = _period_levels(at, period)
+    return combine(now, then, lambda a, b: (a + b - at.side * np.sqrt((a - b) ** 2)) / 2)
+
+
+@estimand(
+    "change of the return level",
+    "data",
+    places="baseline",
+    rests_on=_milder_level,
+    undefined=_ENDLESS,
+    **_EXTREME,
+)
+def return_level_change(at: At, period: Array) -> Target:
+    return _change(at, *_period_levels(at, period))
 
 
 @estimand("ratio of quantiles", "ratio", places="baseline", undefined=_SIGNS)

@@ -363,7 +363,8 @@ class Answers:
     ) -> pd.DataFrame:
         """The :meth:`quantile` at `exog` less that at `baseline`: a change in intensity.
 
-        ``p=0.99`` compares the 100-year levels of annual maxima. The other arguments are as in
+        ``p=0.99`` compares the 100-year levels of annual maxima. For a GPD it compares exceedances
+        and leaves out their rate; see :meth:`return_level_change`. The other arguments are as in
         :meth:`probability_ratio`.
 
         Examples
@@ -374,6 +375,30 @@ class Answers:
         [28.0]
         """
         return self._answer("quantile_change", locals())
+
+    def return_level_change(
+        self,
+        period: Any,
+        exog: Any,
+        baseline: Any,
+        alpha: float = 0.05,
+        method: str = "auto",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The :meth:`return_level` at `exog` less that at `baseline`.
+
+        For a GPD it counts the change in the rate of exceedance too. The other arguments are as
+        in :meth:`probability_ratio`.
+
+        Examples
+        --------
+        >>> venice = evreg.datasets.load("venice_sea_levels")
+        >>> res = evreg.GEV.from_formula("level ~ year", venice).fit()
+        >>> change = res.return_level_change(100, {"year": 1981}, {"year": 1931})
+        >>> change["estimate"].round().tolist()
+        [28.0]
+        """
+        return self._answer("return_level_change", locals())
 
     def quantile_ratio(
         self,

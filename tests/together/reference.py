@@ -281,9 +281,10 @@ class Reference:
         if self.peaks and self.side * (level - THRESHOLD) <= 0:
             raise Refused("threshold")
 
-    def _passed_with(self, chance):
-        rate = self._rates[0] if self.cell.model == "GPD" else 1
-        return (self.now.ppf if self.low else self.now.isf)(chance / rate)
+    def _passed_with(self, chance, baseline=False):
+        law = self.then if baseline else self.now
+        rate = self._rates[int(baseline)] if self.cell.model == "GPD" else 1
+        return (law.ppf if self.low else law.isf)(chance / rate)
 
     @cached_property
     def any_row(self):
@@ -338,6 +339,10 @@ class Reference:
 
     def quantile_change(self, p, baseline):
         return self.now.ppf(p) - self.then.ppf(p)
+
+    def return_level_change(self, period, baseline):
+        chance = 1 / (period * self.trials)
+        return self._passed_with(chance) - self._passed_with(chance, baseline=True)
 
     def quantile_ratio(self, p, baseline):
         return self.now.ppf(p) / self.then.ppf(p)

@@ -106,6 +106,7 @@ ANSWERS = {
     "probability ratio": Answer("probability_ratio", level=LEVEL, baseline=THEN),
     "hazard ratio": Answer("hazard_ratio", x=LEVEL, baseline=THEN),
     "quantile change": Answer("quantile_change", p=0.3, baseline=THEN),
+    "return level change": Answer("return_level_change", period=5, baseline=THEN),
     "quantile ratio": Answer("quantile_ratio", p=0.3, baseline=THEN),
     "value at risk": Answer("value_at_risk", p=RARE),
     "expected shortfall": Answer("expected_shortfall", p=RARE),
