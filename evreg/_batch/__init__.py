@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-from .._common import quiet
+import pandas as pd
+
+from .._common import quiet, warn
 from .._input.containers import library
 from .._models.base import Model
 from . import grid
@@ -75,7 +77,7 @@ def fit_many(
 
         For a DataArray, these add answers as variables, each with ``_lower`` and ``_upper``:
 
-        - ``return_periods``: ``return_level``;
+        - ``return_periods``: ``return_level``; ``answers`` may name ``return_level_change``;
         - ``quantiles``: ``quantile_level``, and with ``baseline`` also ``quantile_change`` and
           ``quantile_ratio``;
         - ``levels``, numbers or a DataArray with each cell's event: ``probability`` and
@@ -117,6 +119,7 @@ def fit_many(
         raise TypeError("dim= names a dimension of an xarray DataArray. For an array, use axis=.")
     if by is None:
         series = from_arrays(model, data, axis, exog, formula, options)
+        _check_axis(data, axis)
     elif formula is None or exog is not None:
         raise TypeError("With by=, give the response and covariates as formula='y ~ x'.")
     else:
@@ -124,3 +127,17 @@ def fit_many(
     results = ManyResults(Fits(series, plan))
     grid.warn_once(results.status)
     return results
+
+
+def _check_axis(data: Any, axis: int) -> None:
+    if axis == -1 and isinstance(data, pd.DataFrame):
+        down, across = (
+            isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) or str(x.name).lower() == "year"
+            for x in data.axes
+        )
+        if down and not across:
+            warn(
+                "Time runs down this frame, but each row is fitted as a series. Pass axis=0 for a "
+                "fit to each column, or axis=1 to keep this.",
+                UserWarning,
+            )

@@ -10,7 +10,7 @@ from .._common import Array, DataError
 from .._input.doubts import Doubts
 from .events import in_months, separation
 from .exposure import sums
-from .survey import doubt_seasons, doubt_thinning
+from .survey import doubt_seasons, doubt_stuck, doubt_thinning
 from .timeline import RunningWindow, Timeline
 
 
@@ -52,7 +52,7 @@ class Blocks:
                 "block_maxima needs a Series indexed by time. Build one with "
                 "data.set_index(pd.to_datetime(data['date']))['level']."
             )
-        self.exposure, self.options = exposure, options
+        self.line, self.options = line, options
         self.apart = separation(options.run, len(times), times, exposure)
         self.inside = in_months(times, options.months) & np.ones(len(times), bool)
         length, months = options.length, times.months()
@@ -73,12 +73,13 @@ class Blocks:
 
     def extremes(self, values: Array, doubts: Doubts) -> Extremes:
         """The extremes of (series, steps) values."""
-        options, exposure = self.options, self.exposure
+        options, exposure = self.options, self.line.exposure
         seen = ~np.isnan(values) & self.inside
         count = sums(seen, self.bounds)
         coverage, due = np.where(count > 0, np.nan, 0.0), np.ones(count.shape, bool)
         if exposure:
             doubt_thinning(exposure, count.any(axis=1), doubts)
+            doubt_stuck(np.where(seen, values, np.nan), self.line, doubts)
             monthly = options.length == 1
             if not monthly and options.months is None:
                 doubt_seasons(exposure, seen, options.start_month, doubts)

@@ -39,6 +39,10 @@ _OF_RANKS = (
     "By 'rank', these rows are not the one extreme of each block, so a period does not count "
     "blocks. Fit RLargest, or keep the rows of rank 1."
 )
+_OF_PARTS = (
+    "By 'complete', {} of these blocks are incomplete, so their extremes may have been missed. "
+    "Keep the rows where it is true, or drop that column to fit them all."
+)
 
 
 def carried_by(source: Any) -> dict[str, Any]:
@@ -217,6 +221,10 @@ def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -
         found |= {"period_doubt": _OF_PEAKS} if len(y) <= (record.peaks or 0) else {}
     elif len(y) > taken.get("blocks", np.inf) or table and _ranked(table, rows):
         found["period_doubt"] = _OF_RANKS
+    # A table that still has its attrs was warned of when it was made.
+    if table and carried and "complete" in table and "extremes" not in taken:
+        short = np.count_nonzero(as_numbers(table["complete"], table.rows)[rows] == 0)
+        found = ({"period_doubt": _OF_PARTS.format(short)} if short else {}) | found
     return found
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from .._common import Array
 from .._input.checks import beyond
 from .._input.doubts import Doubts
+from .._input.sentinels import resembles_code
+from .._input.times import DAY
 from .events import Clusters, clusters, in_months, read_span, separation
 from .exposure import FEWEST_GAPS, HARMLESS, Exposure
 from .timeline import Timeline
@@ -23,6 +25,9 @@ _MANY_GAPS = 0.25
 _ABRUPT = 0.15
 # A season with fewer days than this on one side of New Year has only a ragged end there.
 _PART = 20
+# One reading for so many days is a dead gauge, if that is this many times the longest such spell
+# of a usual year. A river that dries up every year may well stay dry for a whole one.
+_STUCK, _USUAL_SPELLS = 300, 6
 
 
 class RecordLength(NamedTuple):
@@ -70,6 +75,7 @@ def find_peaks(
     given = ~np.isnan(years + np.zeros(len(values)))
     doubt_length(extent, ~given, doubts)
     doubt_thinning(exposure, observed, doubts)
+    doubt_stuck(values, line, doubts)
     length, timed = read_span(run or 0, "run")
     if exposure and length and not timed and exposure.counts_weeks:
         doubts.add(
@@ -165,6 +171,42 @@ def doubt_length(extent: RecordLength, needed: Any, doubts: Doubts) -> None:
 def doubt_thinning(exposure: Exposure | None, observed: Any, doubts: Doubts) -> None:
     if exposure and exposure.thinning:
         doubts.add("thinning", observed, exposure.thinning)
+
+
+def doubt_stuck(values: Array, line: Timeline, doubts: Doubts) -> None:
+    """Flag the (series, steps) that keep one value for about a year, as a filled gap does."""
+    if line.times is None or values.shape[1] < 2 * _STUCK:
+        return
+    step = np.median(np.diff(line.times.elapsed[:: values.shape[1] // _STUCK]))
+    steps = int(_STUCK * DAY * (values.shape[1] // _STUCK) // step) if step else 0
+    if steps < _STUCK // 2:
+        return
+    # A few readings rule out most series.
+    few = values[:, :: steps // 32]
+    same = np.cumsum(few[:, 1:] == few[:, :-1], axis=1)
+    found = {}
+    for i in np.flatnonzero((same[:, 30:] - same[:, :-30] == 30).any(axis=1)):
+        own = values[i]
+        starts = np.flatnonzero(np.r_[True, own[1:] != own[:-1]])
+        lengths = np.diff(starts, append=len(own))
+        years = np.count_nonzero(own == own) / steps * _STUCK / 365
+        usual = np.sort(lengths)[-min(int(years / 2) + 2, len(lengths))]
+        start, length = starts[lengths.argmax()], lengths.max()
+        days = np.ptp(line.times.elapsed[[start, start + length - 1]]) / DAY
+        # Codes for a missing value have their own warning.
+        code = resembles_code(own[start]) or own[start] == np.nanmin(own) < 0
+        long = days >= _STUCK and length >= max(steps, _USUAL_SPELLS * usual)
+        if long and len(lengths) > 10 * years and not code:
+            found[i] = own[start], days + 1, line.times[[start]].decimal_years()[0]
+    doubts.add(
+        "stuck",
+        np.isin(np.arange(len(values)), list(found)),
+        lambda i: (
+            "The series stays at {:g} for {:,.0f} days from {:.0f} on, far longer than in a usual "
+            "year. If that is a gap that was filled, as resample().sum() fills one with 0, make "
+            "it NaN.".format(*found[i][:2], np.floor(found[i][2]))
+        ),
+    )
 
 
 def doubt_seasons(exposure: Exposure, seen: Array, start_month: int, doubts: Doubts) -> None:
