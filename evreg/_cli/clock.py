@@ -47,11 +47,19 @@ def times(args: Namespace, data: Data) -> tuple[pd.Series, list[str]]:
 
 
 def _assembled(columns: list[pd.Series]) -> pd.Series:
-    """Times from a year and a month, and perhaps a day, an hour and a minute."""
+    """Times from a year and its day, or from a year, a month, and perhaps the rest of `_PARTS`."""
     parts = {part: numbers(c, str(c.name)) for part, c in zip(_PARTS, columns, strict=False)}
     fields = pd.DataFrame({"day": 1, **parts}, columns[0].index)
     whole = fields.notna().all(axis=1)
+    if len(columns) == 2 and fields["month"].min() >= 1 and fields["month"].max() in (365, 366):
+        year, day = fields.loc[whole, "year"], fields.loc[whole, "month"]
+        when = pd.to_datetime(fields[whole].assign(month=1)) + pd.to_timedelta(day - 1, unit="D")
+        return when.where(when.dt.year == year).reindex(fields.index)
     when = pd.to_datetime(fields[whole], errors="coerce")
+    # Some files give every month 31 rows.
+    padding = fields.loc[when.index, "day"].between(29, 31) & when.isna()
+    if padding.any() and (fields.groupby(["year", "month"])["day"].max()[:-1] == 31).all():
+        when = when[~padding]
     if len(columns) > len(_PARTS) or when.hasnans:
         shown = "-".join(f"{column[when.isna().idxmax()]:g}" for column in columns)
         raise DataError(

@@ -31,6 +31,7 @@ def settle(request: Request, settings: dict[str, Any], model: str) -> Request:
     if "threshold" not in request.options:
         raise TypeError(f"{model} needs threshold=: a number, an array or a column name.")
     series = {name: settings.pop(name) for name in SERIES}
+    request = _by_station(request, series["stations"])
     sources = (*request.sources, *(request.rate or ())[:1])
     watch = Watch.of({**settings, **series}, not all(isinstance(x, Design) for x in sources))
     labels = None if request.groups is None else request.groups[1]
@@ -51,6 +52,28 @@ def settle(request: Request, settings: dict[str, Any], model: str) -> Request:
     settings.update({} if labels is None else {"records": known})
     settings["tail"] = "max" if request.side > 0 else "min"
     return request
+
+
+def _station_labels(request: Request, stations: Any) -> pd.Series:
+    if not isinstance(stations, str):
+        return as_series(stations)
+    if request.table is None:
+        raise DataError("stations= names a column, but there is no frame. Pass the labels.")
+    return request.table[stations]
+
+
+def _by_station(request: Request, stations: Any) -> Request:
+    """The request with a threshold for each row, if it has one for each station."""
+    given = request.options["threshold"]
+    if stations is None or not isinstance(given, Mapping | pd.Series):
+        return request
+    labels, levels = _station_labels(request, stations), pd.Series(given)
+    if isinstance(given, pd.Series) and len(given) == len(labels) or not levels.index.is_unique:
+        return request
+    for label in labels[labels.notna() & ~labels.isin(levels.index)][:1]:
+        raise DataError(f"threshold has no level for the station {label!r}. Give one for each.")
+    each = levels.reindex(labels.to_numpy()).to_numpy()
+    return request._replace(options={**request.options, "threshold": each})
 
 
 class _Rows:
@@ -87,10 +110,7 @@ class _Rows:
         )
 
     def _stations(self, stations: Any) -> Array:
-        table = self.request.table
-        if isinstance(stations, str) and table is None:
-            raise DataError("stations= names a column, but there is no frame. Pass the labels.")
-        column = table[stations] if table and isinstance(stations, str) else as_series(stations)
+        column = _station_labels(self.request, stations)
         self._matched(stations, "stations", len(column))
         codes = pd.factorize(column)[0]
         if (lacking := (codes < 0) & ~np.isnan(self.values)).any():

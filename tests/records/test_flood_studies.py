@@ -1,0 +1,109 @@
+"""Trends in the rate of floods, dead gauges, saved tables and networks of stations."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import xarray as xr
+from cli_support import run
+from scipy import special, stats
+
+import evreg
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+DAYS = pd.date_range("1981", "2020-12-31", name="date")
+TIME = np.linspace(0, 1, len(DAYS))
+NOISE = np.random.default_rng(0).exponential(1.5, len(DAYS))
+RAIN = pd.Series(np.maximum(8 * NOISE - 10, 0), DAYS, name="rain")
+
+
+def heat(formula, warming=3, **options):
+    days = {"date": DAYS, "t": TIME, "y": 30 + warming * TIME + NOISE}
+    return evreg.GPD.from_formula(formula, days, threshold=37, time="date", **options).fit()
+
+
+def test_a_comparison_says_when_the_rate_would_change_it():
+    trend, steady = heat("y ~ t"), heat("y ~ 1")
+    logit = sm.Logit(30 + 3 * TIME + NOISE > 37, sm.add_constant(TIME)).fit(disp=False)
+    for call in (lambda: trend.compare_lr_test(steady), lambda: evreg.compare(trend, steady)):
+        with pytest.warns(UserWarning, match=rf"chi2\(1\) = {logit.llr:.1f}"):
+            call()
+    with pytest.warns(UserWarning, match="same rate="):
+        evreg.compare(steady, heat("y ~ 1", rate="~ s(t)"))
+    assert trend.compare_lr_test(heat("y ~ 1", rate="~ t"))[2] == 1
+    assert len(evreg.compare(heat("y ~ t", 0), heat("y ~ 1", 0))) == 2
+
+
+def test_the_change_of_a_return_level_counts_the_rate():
+    res, ends = heat("y ~ t"), np.array([1.0, 0.0])
+    logit = sm.Logit(30 + 3 * TIME + NOISE > 37, sm.add_constant(TIME)).fit(disp=False).params
+    rate, (first, slope, xi) = special.expit(logit[0] + logit[1] * ends), res.params
+    now, then = stats.genpareto.isf(0.4 / len(DAYS) / rate, xi, 37, np.exp(first + slope * ends))
+    estimate, lower, upper = res.return_level_change(100, {"t": 1}, {"t": 0}).iloc[0]
+    assert estimate == pytest.approx(now - then, rel=1e-5) and lower < 3 < upper
+    for one, other in ((1, 0), (0, 1)):
+        with pytest.raises(evreg.DataError, match="threshold"):
+            res.return_level_change(0.2, {"t": one}, {"t": other})
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        evreg.block_maxima,
+        lambda x: evreg.block_maxima(x, window="3D", how="sum", min_coverage=0.5),
+        lambda x: evreg.peaks_over_threshold(x, 40),
+        lambda x: evreg.GPD(x, threshold=40, time=True),
+        lambda x: evreg.block_maxima(xr.DataArray(x).expand_dims(cell=2)),
+    ],
+)
+def test_a_gap_that_was_filled(route):
+    filled = RAIN.mask(DAYS.year == 1990).resample("D").sum()
+    with pytest.warns(UserWarning, match=r"stays at 0 for 3\d\d days"):
+        route(filled)
+    # A river that flows in two months of the year may miss them.
+    route(filled.where(DAYS.month < 3, 0))
+
+
+def test_a_saved_table_with_incomplete_years():
+    with pytest.warns(UserWarning, match="incomplete"):
+        table = evreg.block_maxima(RAIN["1981-12":])
+    again = pd.read_csv(io.StringIO(table.to_csv()))
+    with pytest.warns(UserWarning, match="1 of these blocks"):
+        evreg.Gumbel.from_formula("value ~ 1", again).fit().return_level(100)
+    evreg.Gumbel.from_formula("value ~ 1", again[again["complete"]]).fit().return_level(100)
+
+
+def test_a_frame_with_time_down_its_rows():
+    wide = pd.DataFrame(NOISE[:1200].reshape(40, 30), DAYS.year.unique().rename("year"))
+    with pytest.warns(UserWarning, match="axis=0"):
+        evreg.fit_many(evreg.Gumbel, wide)
+    assert len(evreg.fit_many(evreg.Gumbel, wide, axis=0).params) == 30
+    assert len(evreg.fit_many(evreg.Gumbel, wide.T).params) == 30
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_a_threshold_for_each_station(kind):
+    both = pd.concat(RAIN.reset_index().assign(site=site) for site in "ab")
+    options = {"time": "date", "stations": "site"}
+    model = evreg.GPD.from_formula("rain ~ 1", both, threshold=kind({"b": 50, "a": 40}), **options)
+    excess = np.r_[RAIN[RAIN > 40] - 40, RAIN[RAIN > 50] - 50]
+    xi, _, sigma = stats.genpareto.fit(excess, floc=0)
+    np.testing.assert_allclose(model.fit().params, [sigma, xi], atol=1e-3)
+    with pytest.raises(evreg.DataError, match="station 'b'"):
+        evreg.GPD.from_formula("rain ~ 1", both, threshold=kind({"a": 40}), **options)
+
+
+@pytest.mark.parametrize("time", ["year,month,day", "year,doy"])
+def test_days_of_the_year_and_months_of_31_rows(time, tmp_path):
+    parts = {"year": DAYS.year, "month": DAYS.month, "day": DAYS.day, "doy": DAYS.day_of_year}
+    rows = pd.DataFrame({**parts, "rain": RAIN.to_numpy()}).set_index(["year", "month", "day"])
+    if "month" in time:
+        rows = rows.reindex(pd.MultiIndex.from_product(rows.index.levels))
+    rows.to_csv(path := tmp_path / "rain.csv")
+    done = run(f"fit '{path}' rain~1 --model gumbel --maxima year --time {time} --format json")
+    found = [x["estimate"] for x in json.loads(done.out)["parameters"].values()]
+    np.testing.assert_allclose(found, stats.gumbel_r.fit(RAIN.groupby(DAYS.year).max()), 1e-5)
