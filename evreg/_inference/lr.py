@@ -16,8 +16,9 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import apply, blocks, take
-from .._solvers import auto
+from .._solvers import auto, rivals
 from .._solvers.estimate import WALLS, Cause
+from .._solvers.newton import maximize
 from .._solvers.support_end import Walled
 from . import barrier, direct, joint, lagrange, scan
 from .fit import Fit, Maximum, guide
@@ -30,10 +31,12 @@ _T = TypeVar("_T")
 PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
 # A longer step in a shape that moves the end of the support could cross a valley to a spike.
 _STRIDE = 0.3
-# In simulation, no second lobe had a farther bound where every standard error was below this.
-_LOOSE = 0.2
+# No second lobe with a farther bound has been seen where every standard error is below this.
+_LOOSE = 0.15
 # With covariates and fewer units than this for each parameter, the end of the support gives lobes.
 _UNITS_EACH = 6
+# With more parameters than this, a start from the bounds of each would cost too much.
+_MOST_EXTREMES = 12
 # Xi is loose if its corner is within this many standard errors. Without covariates, it takes this
 # standard error. Both are from simulation.
 _CORNER_ERRORS, _LOOSE_XI = 6.0, 0.45
@@ -239,6 +242,54 @@ def _by_barrier(profiles: Profiles, items: Array, region: Region) -> End:
     return end
 
 
+def _from_extremes(profiles: Profiles, items: Array, region: Region) -> End | None:
+    """From the bounds of every coordinate, which mark the lobes that lie off the scan's path."""
+    count, size = region.theta.shape
+    if size > _MOST_EXTREMES or not (profiles.compared == len(WAYS)).any():
+        return None
+    pairs = np.column_stack([profiles.owner[items], np.abs(region.z)])
+    _, first, position = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+    z = np.outer(np.abs(region.z[first]), np.repeat([-1, 1], size)).ravel()
+    own = profiles.region(np.repeat(items[first], 2 * size), z)
+    axes = np.tile(np.eye(size), (2 * len(first), 1))[:, None]
+    coordinate = Quantity(own.quantity.layout, axes, 0 * axes[:, 0, :1], None, (), axes[:, 0, :0])
+    points = barrier.solve(replace(own, quantity=coordinate)).theta
+    hills = _hidden_hills(profiles, items[first], region.z[first])
+    points = np.hstack([points.reshape(len(first), -1, size), hills])[position.ravel()]
+    number, points = points.shape[1], points.reshape(-1, size)
+    each = profiles.region(np.repeat(items, number), np.repeat(region.z, number), points)
+    near = lagrange.solve(each)
+    points = np.where(each.accepts(near)[:, None], near.theta, points)
+    reach = np.nan_to_num(each.z * each.quantity.value(points), nan=-np.inf).reshape(count, -1)
+    best = points.reshape(count, -1, size)[np.arange(count), reach.argmax(axis=1)]
+    end, so_far = region.nowhere(), region.theta if region.start is None else region.start
+    gain = reach.max(axis=1) - region.z * region.quantity.value(so_far)
+    if len(index := np.flatnonzero(~(gain < 1e-4))):
+        own = replace(take(region, index), theta=best[index])
+        end.keep_farther(index, barrier.solve(own), region.z)
+    return end
+
+
+def _hidden_hills(profiles: Profiles, items: Array, z: Array) -> Array:
+    """Lower maxima, (items, points, size), at which truncation hides some rows far in a tail.
+
+    The estimate stands for any that is outside the region.
+    """
+    home = profiles.surface.theta[profiles.owner[items]]
+    if profiles.maximum is None or profiles.maximum.problem.spec.family.has_end:
+        return home[:, None][:, :0]
+    problem = take(profiles.maximum.problem, profiles.owner[items])
+    starts = rivals.tail_shifted_starts(problem, home[: problem.batch, None])
+    if not starts.size:
+        return home[:, None][:, :0]
+    index = np.repeat(np.arange(len(items)), starts.shape[1])
+    starts = np.broadcast_to(starts, (len(items), *starts.shape[1:])).reshape(len(index), -1)
+    own = profiles.region(items[index], z[index])
+    top = maximize(own.objective, starts, own.bounds, maxiter=40, enough=1e-3)
+    inside = top.value - rivals.rounding(take(problem, index), top.theta) > own.cutoff
+    return np.where(inside[:, None], top.theta, own.theta).reshape(len(items), -1, home.shape[1])
+
+
 def _at_limiting_models(profiles: Profiles, items: Array, region: Region) -> End | None:
     """A coefficient is unbounded if it diverges toward a limit of the family within the region."""
     if profiles.maximum is None or profiles.target.function is not None:
@@ -260,6 +311,7 @@ WAYS: tuple[Callable[[Profiles, Array, Region], End | None], ...] = (
     _by_scan,
     _by_barrier,
     _at_limiting_models,
+    _from_extremes,
 )
 _THROUGH_SCAN = WAYS.index(_by_scan) + 1
 

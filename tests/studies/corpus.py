@@ -34,6 +34,8 @@ WRONG = [
     ("Frechet", 66),
     ("Frechet3", 7),
 ]
+#: Frozen bounds that are wrong, with the value at which second_likelihood.py has the cutoff.
+CORRECTED = {("Weibull", 14, "median_upper"): 34.247}
 #: The families whose samples are slow, and how many each has.
 FEWER = {
     **dict.fromkeys(["Weibull, limited", "LogNormal, limited"], 100),
@@ -107,7 +109,7 @@ def changes(old, bounds):
         return told, ""
     worse = other = ""
     for name in BOUNDS if new["bounded"] else ():
-        was, now = getattr(old, name), new[name]
+        was, now = CORRECTED.get((old.family, old.number, name), getattr(old, name)), new[name]
         if not np.isclose(now, was, 2e-3, 1e-4, equal_nan=True):
             # Any point within the cutoff is inside the interval, so a better search widens it.
             wider = np.isnan(was) or (now < was if name.endswith("lower") else now > was)
