@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._common import Array, DataError, warn
 from .chart_periods import Axis, check_order, read_axis, shipping_columns, with_years
@@ -101,6 +102,7 @@ def nevada(
     watched = np.clip(present, 0, min(limit, returns.shape[1]) if by_age else limit)
     inside = (ages >= 0) & (ages < watched[:, None])
     _warn_of_unwatched(np.where(sizes[:, None] > 0, returns, 0), sizes, ages, inside, limit)
+    _warn_if_no_counts(returns, sizes, ages, inside & (sizes[:, None] > 0))
     counted = counted * inside
     counts = np.column_stack([counted, sizes - counted.sum(axis=1)])
     lower = np.column_stack([ages, watched]).astype(float)
@@ -297,6 +299,34 @@ def _warn_of_unwatched(
     elif (due := _due_at_the_end(counted, exposed, ages, inside)) > _MISSED:
         warn(
             f"The last columns have no returns, where about {due:,.0f} were due.{to_come}",
+            UserWarning,
+        )
+
+
+def _warn_if_no_counts(returns: Array, sizes: Array, ages: Array, inside: Array) -> None:
+    """Warn of cells that are shares or running totals, and not the returns of one period."""
+    seen = inside & ~np.isnan(returns)
+    if not np.allclose(returns[seen], returns[seen].round()):
+        warn(
+            "Some returns are not whole numbers, and are taken as counts of units. If they are "
+            "shares or percentages, turn them into counts.",
+            UserWarning,
+        )
+        return
+    pairs = seen[:, 1:] & seen[:, :-1]
+    steps = np.diff(returns)[pairs]
+    if (steps < 0).any() or not (steps > 0).any():
+        return
+    # The chance that Poisson counts, at the chart's own rate for each age, would never fall.
+    exposed = np.broadcast_to(sizes[:, None], ages.shape)
+    total, units = (np.bincount(ages[seen], x[seen]) for x in (returns, exposed))
+    due = np.zeros(ages.shape)
+    due[seen] = total[ages[seen]] / units[ages[seen]] * exposed[seen]
+    before, after = due[:, :-1][pairs], due[:, 1:][pairs]
+    if special.ndtr((after - before + 0.5) / np.sqrt(after + before + 1e-9)).prod() < 1e-3:
+        warn(
+            "The returns never fall along a row, as if they were running totals. Each cell is "
+            "taken as the returns of its period alone; of totals, give the differences.",
             UserWarning,
         )
 

@@ -310,3 +310,16 @@ def test_months_to_come_that_were_filled_with_zeros():
         evreg.nevada(busy.assign(Oct=0))
     # Failures that come only in the first month end with the shipments.
     evreg.nevada(chart(cells=[[20, 1, 0], [NAN, 22, 0], [NAN, NAN, 19]]).assign(Oct=0))
+
+
+def test_running_totals_and_percentages_warn():
+    ages = np.arange(12) - np.arange(12)[:, None]
+    cells = np.random.default_rng(0).poisson(3 * np.sqrt(np.maximum(ages, 0) + 0.5)) * (ages >= 0)
+
+    def read(cells):
+        return evreg.nevada(pd.DataFrame(np.c_[[1000] * 12, cells]).rename(columns={0: "shipped"}))
+
+    assert read(cells)["count"].sum() == 12_000
+    for wrong, text in ((cells.cumsum(axis=1), "running totals"), (cells / 10, "percentages")):
+        with pytest.warns(UserWarning, match=text):
+            read(wrong)
