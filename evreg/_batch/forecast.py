@@ -15,20 +15,23 @@ from .._inference.progress import tracked
 from .._input.columns import Table, reject
 from .._input.containers import is_frame
 from .._results.description import model_of
+from .._results.fleet import warn_of_dropped
 from .._results.forecast import NoUnits, horizons
 from .._results.tabulation import COLUMNS
 from .fits import Fits
 
 
 def _fleets(labels: pd.Index | None, request: dict[str, Any]) -> Callable[[int], dict[str, Any]]:
-    """Each series' request. A fleet that has a column of the groups is split by it."""
+    """Each series' request. A fleet with the groups in a column or its index is split by them."""
     table = Table(request["fleet"]) if is_frame(request["fleet"]) else None
-    names = [] if labels is None or table is None else [x for x in labels.names if x and x in table]
-    if not names:
+    if labels is None or table is None:
         return lambda _: request
-    assert labels is not None and table is not None
+    index = pd.RangeIndex(table.rows) if table.index is None else table.index
+    if not (names := [x for x in labels.names if x and (x in table or x in index.names)]):
+        return lambda _: request
     groups = list(zip(*(labels.get_level_values(x) for x in names), strict=True))
-    keys = list(zip(*(table[x] for x in names), strict=True))
+    columns = [table[x] if x in table else index.get_level_values(x) for x in names]
+    keys = list(zip(*columns, strict=True))
     known = {key: code for code, key in enumerate(groups)}
     codes = np.array([known.get(key, -1) for key in keys], int)
     reject(
@@ -38,7 +41,7 @@ def _fleets(labels: pd.Index | None, request: dict[str, Any]) -> Callable[[int],
         table.index,
     )
     frame = pd.concat([table.at(j) for j in range(len(table.names))], axis=1)
-    request = {**request, "fleet": frame if table.index is None else frame.set_axis(table.index)}
+    request = {**request, "fleet": frame.set_axis(index)}
 
     def part(x: Any, rows: Array) -> Any:
         if np.shape(x)[:1] != codes.shape:
@@ -60,6 +63,8 @@ def forecast(
     ends, plan, used = horizons(horizon), fits.plan, []
     table, fitted = np.full((len(labels), len(ends), 3), np.nan), fits.found["refusal"] == 0
     request = _fleets(fits.series.labels, {"fleet": fleet, **options})
+    if fleet is None:
+        warn_of_dropped(fits.series.template)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for i in tracked(np.flatnonzero(fitted), "forecast", int(fitted.sum()), plan.progress):

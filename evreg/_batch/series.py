@@ -98,6 +98,7 @@ class Series:
 
         rows = checks.Screened(own(rows.use), own(rows.absent), [], own(rows.over), own(rows.under))
         kept, outline, rate = np.flatnonzero(rows.use), self.template.outline, None
+        dropped = int((rows.absent & ~np.isnan(own(columns["lower"]))).sum())  # NaN is a gap
         columns = map_columns(columns, lambda x: own(x)[kept])
         if raw.rate is not None and rows.over is not None and rows.under is not None:
             seen = ~np.isnan(own(raw.rate)).any(axis=0) & (rows.over + rows.under > 0)
@@ -105,7 +106,7 @@ class Series:
         under, passed = rows.unfitted("level" in columns)
         known = {name: (x[0], constant(columns[name])) for name, x in outline.known.items()}
         outline = replace(
-            outline, known=known, dropped=0, under=under, passed=passed, given=len(rows.use)
+            outline, known=known, dropped=dropped, under=under, passed=passed, given=len(rows.use)
         )
         settings = {name: typical(x[[number]]) for name, x in self.records.items()}
         settings |= {"level": constant(columns["level"])} if "level" in columns else {}

@@ -65,6 +65,10 @@ def screen(
     watched = observed(columns, unknown, weighed=False)
     if open_zero and lower is not upper:
         watched &= ~(((lower == -np.inf) | ((lower == 0) & log)) & (upper == np.inf))
+    elif log and lower is not upper and np.count_nonzero(lower == 0):
+        # A new unit says nothing. But if no survivor is older, 0 may stand for a blank time.
+        running = upper == np.inf
+        watched &= ~(running & (lower == 0) & (running & (lower > 0)).any(axis=-1, keepdims=True))
     absent = ~watched | lacking
     if "offset" in columns:
         absent |= np.isnan(columns["offset"])
@@ -128,7 +132,10 @@ def _faults(
         )
         negative = ((lower < 0) if open_zero else (lower <= 0)) & (lower > -np.inf)
         if not (complete or open_zero):
-            advice = "A unit that has not run yet says nothing; leave it out with subset=."
+            advice = (
+                "Give each survivor the age at which it was last seen. If none has run yet, leave "
+                "them out with subset=."
+            )
             new = (lower == 0) & (upper == np.inf)
             found.append((new, f"{low} must be positive in this family", advice, lower))
         found.append((negative, f"{low} must be positive in this family", remedy, lower))

@@ -91,7 +91,11 @@ def check_spans(left: str, response: Response, columns: Mapping[str, pd.Series])
 def review(request: Request, outline: Outline, dataset: Dataset) -> None:
     """Warn if the rows to be fitted have lost all their survivors, or their counts of units."""
     response, table = request.response, request.table
-    if not isinstance(response, Response) or "threshold" in dataset.columns:
+    if "threshold" in dataset.columns:
+        return
+    if table is None:
+        _check_exog(dataset)
+    if not isinstance(response, Response):
         return
     if outline.dropped and not (dataset.columns["upper"] == np.inf).any():
         alive = (response.upper.ravel() == np.inf) & (response.lower.ravel() > 0)
@@ -114,6 +118,20 @@ def review(request: Request, outline: Outline, dataset: Dataset) -> None:
         warn(
             f"Each row is fitted as one unit, though the data have a column {quoted(names[0])}. If "
             f"it counts units, pass it as freq_weights= (--weights); if not, pass freq_weights=1.",
+            UserWarning,
+        )
+
+
+def _check_exog(dataset: Dataset) -> None:
+    """Warn of ``Model(time, event)``, where the events stand in the place of the design."""
+    design, columns = dataset.matrices[0], dataset.columns
+    if design is None or len(design) > 1 or columns["lower"] is not columns["upper"]:
+        return
+    if "offset" not in columns and np.unique(design).tolist() in ([0, 1], [1, 2]):
+        warn(
+            "exog is one column of two codes, and is fitted as a covariate without an intercept. "
+            "If it marks the failures, pass evreg.Surv(time, event) as endog. If it is a "
+            "covariate, add a column of ones.",
             UserWarning,
         )
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._common import Array, DataError, warn
 from .._inference.predictors import Predictors
@@ -29,14 +31,18 @@ class Fleet(NamedTuple):
     warranty: Array
 
 
-def survivors(about: Description, warranty: float | None = None) -> Fleet:
-    """The right-censored rows of a fit. Withdrawn units are out of service."""
+def warn_of_dropped(about: Description) -> None:
     if dropped := about.outline.dropped:
         warn(
             f"The fit dropped {dropped:,} rows, as incomplete or as not yet in service, and this "
             "forecast leaves them out. To count them, pass the whole frame as fleet=.",
             UserWarning,
         )
+
+
+def survivors(about: Description, warranty: float | None = None) -> Fleet:
+    """The right-censored rows of a fit. Withdrawn units are out of service."""
+    warn_of_dropped(about)
     columns, end = about.data.columns, service.age_in(about.outline.notes, UNWATCHED)
     rows = np.flatnonzero(columns["upper"] == np.inf)
     age, counts = (
@@ -100,6 +106,7 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
         raise DataError("The fleet has no rows. Give at least one unit in service.")
     own = None
     if table is None:
+        _refuse_tally(about, fleet)
         rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
     else:
         rows, age, factor = _ages(about, table)
@@ -134,6 +141,19 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
     return Fleet(rows, age[rows], units[rows], _fleet_limits(about, warranty, own, age[rows]))
 
 
+def _refuse_tally(about: Description, fleet: Any) -> None:
+    """Refuse a Series of the units at each age, as from ``value_counts`` or ``groupby``."""
+    ages = {PRESENT_AGE, "age", *re.findall(r"[\w.]+|(?<=`)[^`]+(?=`)", about.outline.response)}
+    if not isinstance(fleet, pd.Series) or fleet.name in ages:
+        return
+    counts = {"count", about.outline.weights} - {None}
+    if fleet.name in counts or (fleet.name is None and ages & set(fleet.index.names)):
+        raise DataError(
+            "The fleet's values are read as ages, but this Series seems to count the units at "
+            "each age. Pass its index as fleet= and its values as counts=."
+        )
+
+
 def _warn_if_uncounted(about: Description, table: Table) -> None:
     likely = service.count_columns(table, loosely=True)
     weighted = about.dataset is not None and "freq_weights" in about.dataset.columns
@@ -147,7 +167,7 @@ def _warn_if_uncounted(about: Description, table: Table) -> None:
 
 def _warn_if_fitted(about: Description, age: Array) -> None:
     """For a fleet in which no unit has failed: warn if its ages are the times of the fit."""
-    if about.dataset is None or len(age) != about.outline.given:
+    if about.dataset is None:
         return
     times, failed = about.dataset.columns["lower"], about.dataset.columns["upper"] < np.inf
     if failed.any() and np.array_equal(np.sort(age[~np.isnan(age)]), np.sort(times)):

@@ -27,7 +27,7 @@ def fit(data, formula=MOTORS, **options):
 @pytest.mark.parametrize(
     ("data", "formula", "options", "text"),
     [
-        (changed("time", 0), MOTORS, {}, r"'time' must be positive.*row 7 \(0\)"),
+        (changed("time", 0).assign(status=1), MOTORS, {}, r"'time' must be positive.*row 7 \(0\)"),
         (changed("time", np.inf), MOTORS, {}, "'time' is infinite.*row 7"),
         (changed("time", "broken"), MOTORS, {}, r"'time' has text.*row 7 \('broken'\)"),
         (changed("temp", np.inf), MOTORS, {}, "'temp' is not finite.*row 7"),

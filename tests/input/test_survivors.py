@@ -165,3 +165,40 @@ class TestFleet:
             res.forecast(100, self.UNITS)
         with pytest.raises(evreg.DataError, match="no rows"):
             res.forecast(100, self.UNITS[:0])
+
+
+@pytest.mark.parametrize("event", [FAILED, 1 * FAILED, 1 + FAILED])
+def test_events_in_the_place_of_exog_warn(event):
+    with pytest.warns(UserWarning, match=r"pass evreg.Surv\(time, event\)"):
+        evreg.Weibull(HOURS, event)
+    evreg.Weibull(HOURS, np.c_[np.ones(10), event])
+
+
+class TestNewUnits:
+    hours, failed = np.r_[HOURS, 0, 0], np.r_[FAILED, False, False]
+
+    def test_they_leave_the_fit_alone_and_count_in_a_fleet(self):
+        sheet = pd.DataFrame({"hours": self.hours, "failed": self.failed})
+        res = evreg.Weibull.from_formula("Surv(hours, failed) ~ 1", sheet).fit()
+        data = stats.CensoredData.right_censored(HOURS, ~FAILED)
+        law, ages = stats.weibull_min(*stats.weibull_min.fit(data, floc=0)), sheet.hours[6:]
+        wanted = (1 - law.sf(ages + 100) / law.sf(ages)).sum()
+        close(res.forecast(100, fleet=sheet)["estimate"], wanted, 1e-4)
+        grouped = {"formula": "Surv(hours, failed) ~ 1", "by": "lot"}
+        for fit in (
+            res,
+            evreg.fit_many(evreg.Weibull, self.hours[None], event=self.failed[None]),
+            evreg.fit_many(evreg.Weibull, sheet.assign(lot=1), **grouped),
+        ):
+            close(np.ravel(fit.params), res.params)
+            with pytest.warns(UserWarning, match="dropped 2 rows"):
+                fit.forecast(100)
+
+    def test_zero_for_every_survivor_is_refused(self):
+        with pytest.raises(evreg.DataError, match="last seen"):
+            evreg.Weibull(evreg.Surv(HOURS * FAILED, FAILED))
+
+    def test_a_gap_in_an_array_is_no_dropped_unit(self):
+        hours = np.where(self.hours > 0, self.hours, np.nan)
+        many = evreg.fit_many(evreg.Weibull, hours[None], event=self.failed[None])
+        close(many.forecast(100), evreg.Weibull(evreg.Surv(HOURS, FAILED)).fit().forecast(100))
