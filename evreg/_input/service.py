@@ -45,9 +45,12 @@ def _names_counts(name: str, loosely: bool) -> bool:
 
 def warranty_in(table: Table, beside: str = PRESENT_AGE) -> Array | None:
     """Each row's warranty, if a table with present ages states any. A blank one has no end."""
-    if beside not in table or WARRANTY not in table or table[WARRANTY].dtype.kind not in "iuf":
+    name = table.in_any_case(WARRANTY)
+    if name not in table or beside not in table and beside != WARRANTY:
         return None
-    limits = numbers(table[WARRANTY], WARRANTY)
+    if table[name].dtype.kind not in "iuf":
+        return None
+    limits = numbers(table[name], name)
     stated = limits[np.isfinite(limits)]
     if (stated <= 1).all() and not (stated > 0).all() or not len(stated):
         return None  # 0 and 1 say which units are covered

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError
+from .._common import Array, DataError, warn
 from .._input.columns import reject
 from .._solvers.estimate import WALLS, Cause
 from .fitted import Fitted
@@ -88,3 +88,36 @@ def _check_rows(modes: Mapping[Any, Fitted]) -> None:
     remedy = "Whether a unit is seen then depends on all its modes, so they cannot be fitted apart."
     truncated = np.isfinite(column("truncate_above", np.inf)).any(axis=0)
     reject(truncated, "Rows are truncated above", remedy, labels)
+    if (start < end).any():
+        _warn_of_inspections(modes, lower, failed, np.maximum(start, 0), end)
+
+
+def _warn_of_inspections(
+    modes: Mapping[Any, Fitted], lower: Array, failed: Array, start: Array, end: Array
+) -> None:
+    """Warn if a mode's hazard is biased by where it censors the units lost between inspections.
+
+    Such a unit was exposed to the other modes for about half of its interval. The failures due
+    in the rest, by the Nelson-Aalen estimate, are set against those that the mode had.
+    """
+    weight, middle = _column(modes, "freq_weights", 1)[0], (start + end) / 2
+    entry = _column(modes, "truncate_below", -np.inf)[0]
+
+    def up_to(times: Array, values: Array, at: Array, side: Any = "right") -> Array:
+        order = np.argsort(times)
+        return np.r_[0, values[order].cumsum()][np.searchsorted(times[order], at, side)]
+
+    at_risk = up_to(entry, weight, middle, "left") - up_to(middle, weight, middle, "left")
+    for name, own, left in zip(modes, failed, lower, strict=True):
+        steps = weight * own / np.maximum(at_risk, weight)
+        hazard = up_to(middle, steps, end) - up_to(middle, steps, start)
+        lost = ~own & (start < end)
+        excess = (left - middle)[lost] / (end - start)[lost] @ (weight * hazard)[lost]
+        count = weight @ own
+        if abs(excess) > max(0.02 * count, 0.4 * np.sqrt(count)):
+            warn(
+                f"The hazard of the mode {name!r} is about {abs(excess) / count:.0%} too "
+                f"{'low' if excess > 0 else 'high'}, from where it censors the units that failed "
+                "by other modes between inspections. Censor each at the middle of its interval.",
+                UserWarning,
+            )

@@ -233,3 +233,45 @@ def test_a_forecast_for_fitted_batches():
     close(huge / 1e8, res.cdf(500, {"batch": [2]}), 0.05)
     with pytest.raises(evreg.DataError, match="new group"):
         res.forecast(300, {"age": [0]})
+
+
+def test_a_tally_by_age_is_not_read_as_ages():
+    running = FANS[FANS["failed"] == 0]
+    for tally in (running["hours"].value_counts(), running.groupby("hours").size()):
+        with pytest.raises(evreg.DataError, match="its index as fleet="):
+            fans.forecast(2000, fleet=tally)
+        close(fans.forecast(2000, fleet=tally.index, counts=tally.values), fans.forecast(2000))
+
+
+def test_a_warranty_is_found_in_any_letter_case():
+    found = fans.forecast(2000, fleet={"present_age": [1000], "Warranty": [1500]})
+    close(found["estimate"], 1 - LAW.sf(1500) / LAW.sf(1000))
+
+
+def test_groups_find_their_fleets_by_the_index_and_warn_of_failed_units():
+    sheet = FANS.assign(lot=np.arange(70) % 3 > 0)
+    many = evreg.fit_many(evreg.Weibull, sheet, formula="Surv(hours, failed) ~ 1", by="lot")
+    close(many.forecast(2000, fleet=sheet.set_index("lot")), many.forecast(2000))
+    unmarked = sheet[["hours", "lot"]][~sheet["lot"] | (sheet["failed"] == 0)]
+    with pytest.warns(UserWarning, match="marks no failure"):
+        many.forecast(2000, fleet=unmarked)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_inspected_modes_are_censored_at_the_middle():
+    rng = np.random.default_rng(0)
+    lives = np.array([1500 * rng.weibull(1, 2000), 900 * rng.weibull(3, 2000)])
+    first = np.minimum(lives.min(axis=0), 1000)
+    start = first // 250 * 250
+
+    def joined(share):
+        other, fits = np.minimum(start + 250 * share, 1000), {}
+        for name, own in zip("ab", lives == first, strict=True):
+            bounds = np.where(own, start, other), np.where(own, start + 250, np.inf)
+            fits[name] = evreg.Weibull(evreg.Surv(*bounds, type="interval2")).fit()
+        return evreg.competing(fits)
+
+    assert abs(joined(0.5).sf(500)["estimate"].item() - (first > 500).mean()) < 0.02
+    for share, text in ((1, "too low"), (0.01, "too high")):
+        with pytest.warns(UserWarning, match=text):
+            joined(share)
