@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.problem import Problem
-from . import starts, support_end
+from . import rivals, starts, support_end
 from .estimate import TIE, Cause, Estimate, series, tending
 from .newton import Ascent, Stop, holding, maximize
 from .search import Search
@@ -76,7 +76,7 @@ def toward_limit(problem: Problem, side: int, start: Array | None = None) -> Asc
         theta = top.theta.copy()
         ratio, before = theta[:, linear] / q, None if q == path[0] else ratio
     top.stop[:] = Stop.ESCAPED
-    return top
+    return rivals.void_lost(problem, top)
 
 
 def try_limit(problem: Problem, top: Ascent, side: int, asked: Array, start: Array) -> None:

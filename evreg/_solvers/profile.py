@@ -7,7 +7,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem
-from . import climbs, edges, support_end
+from . import climbs, edges, rivals, support_end
 from .estimate import TIE, series
 from .newton import Ascent, Stop, compiled_form
 from .scan import Profile, highest_peak, march, open_cells, profile
@@ -46,7 +46,8 @@ def improve(problem: Problem, found: climbs.Findings, search: Search, start: Arr
             top.put(few, best)
     for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
         if edge.closed and len(index := np.flatnonzero(side * line.slope[:, end] >= 0)):
-            rest = climbs.ascend(series(problem, index), search, line.theta[index, end])
+            own = series(problem, index)
+            rest = rivals.void_lost(own, climbs.ascend(own, search, line.theta[index, end]))
             wins = ~(rest.value < top.value[index] - TIE)
             top.put(index[wins], rest.pick(wins))
         elif edge.limit is not None:
@@ -66,8 +67,7 @@ def _on_grid(
     line = marched or Profile(
         np.empty((*shape, problem.layout.size)), *np.full((3, *shape), np.nan)
     )
-    if not (lost := np.isnan(line.slope)).any():
-        return line
+    lost = np.isnan(line.slope)
     index = np.flatnonzero(lost.any(axis=1))
     for some in blocks(len(index), len(grid) * problem.data.rows):
         own, (owner, point) = series(problem, index[some]), np.nonzero(lost[index[some]])
@@ -75,13 +75,17 @@ def _on_grid(
         fresh = profile(take(own.likelihood, owner), points, at)
         for whole, part in zip(line, fresh, strict=True):
             whole[index[some][owner], point] = part
+    if problem.sample.truncated:
+        each = series(problem, np.arange(problem.batch).repeat(len(grid)))
+        void = np.isinf(rivals.rounding(each, np.concatenate(line.theta))).reshape(shape)
+        line.value[void], line.slope[void] = -np.inf, np.nan
     return line
 
 
 def _take_peaks(problem: Problem, top: Ascent, line: Profile, at: int) -> None:
     cells = open_cells(line, at, np.where(np.isfinite(top.value), top.theta[:, at], np.nan))
     if cells.any():
-        best = highest_peak(problem.likelihood, line, at, cells)
+        best = rivals.void_lost(problem, highest_peak(problem.likelihood, line, at, cells))
         best.iterations += top.iterations
         higher = best.value > top.value + TIE
         top.put(higher, best.pick(higher))

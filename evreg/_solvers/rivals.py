@@ -10,6 +10,7 @@ from .._common import Array
 from .._likelihood.arrays import blocks, project, take
 from .._likelihood.problem import Problem
 from .._likelihood.terms import Likelihood
+from .newton import Ascent, Stop
 from .starts import rough_fit, set_shapes, shapes_of, widen
 
 # The shares of a truncated population that a start takes to have been seen.
@@ -24,8 +25,9 @@ _GROWTHS = (0.05, -0.05, 0.5, -0.5)
 # The relative error of a sum of log probabilities: a few dozen roundings.
 _ROUNDING = 1e-14
 _ROUNDING_OF_Z = 4e-16
-# With an error this large the tails are so steep that the rounding of z adds far more.
-_NO_DIGITS = 1e-2
+# With an error this large, in all and for each unit, the tails are so steep that the rounding of z
+# adds far more.
+_NO_DIGITS, _NO_DIGITS_EACH = 1e-2, 1e-10
 
 
 def in_blocks(problem: Problem, index: Array | tuple[()]) -> list[Array]:
@@ -191,4 +193,13 @@ def rounding(problem: Problem, theta: Array) -> Array:
         end = 1 / np.abs(problem.rows.shapes[0].value(theta) + np.zeros((1, 1))).min(axis=1)
         size = np.minimum(end, np.abs(theta[:, : at + 1]).max(axis=1))
         error += _ROUNDING_OF_Z * problem.data.units * np.maximum(size, 1.0) / theta[:, at]
-    return np.where(error < _NO_DIGITS, error, np.inf)
+    allowed = np.maximum(_NO_DIGITS, _NO_DIGITS_EACH * problem.data.units)
+    return np.where(error < allowed, error, np.inf)
+
+
+def void_lost(problem: Problem, top: Ascent) -> Ascent:
+    """`top`, in which a climb whose height has lost all its digits counts as none."""
+    if problem.sample.truncated:
+        lost = np.isinf(rounding(problem, top.theta))
+        top.value[lost], top.stop[lost] = -np.inf, Stop.STALLED
+    return top

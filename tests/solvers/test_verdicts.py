@@ -62,6 +62,12 @@ def test_a_bound_that_the_profile_never_reaches_is_the_edge():
     assert found[["lower", "upper"]].to_numpy().tolist() == [[0, np.inf]] * 2
 
 
+def test_huge_counts_are_not_taken_for_lost_digits():
+    rows, counts = inspections([1, 6, 12, 24, np.inf]), 1e14 * np.array([1, 3, 6, 990])
+    res = evreg.LogNormal(rows, freq_weights=counts, truncate_below=1).fit()
+    close(res.params, [7.759406, 1.970929], 1e-5)
+
+
 @pytest.mark.filterwarnings("ignore")
 class TestAgainstASecondLikelihood:
     #: The number of samples of each family, fewer where they are slow.
@@ -102,3 +108,8 @@ class TestAgainstASecondLikelihood:
     def test_cusps_and_rows_hidden_in_the_tail(self, study, sample):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge(*sample)[1] == ""
+
+    @pytest.mark.parametrize("number", [48, 61])
+    def test_a_profile_ignores_heights_that_are_all_rounding(self, study, number):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge("GeneralizedGamma", 90127, number)[1] == ""
