@@ -123,8 +123,8 @@ def _verdicts(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdic
     varies = layout.sigma.stop > layout.sigma.start
     yield _Verdict(flat & (recedes | varies & ~far(theta)), Cause.RUNAWAY)
     if varies:
-        scale = problem.predictors(theta)[1]
-        shrunk = scale.min(axis=1) < np.where(exact, edges.SHRINKING, _SHRUNK) * scale.max(axis=1)
+        share = edges.shrinkage(problem.predictors(theta)[1])
+        shrunk = share < np.where(exact, edges.SHRINKING, _SHRUNK)
         yield _Verdict(shrunk, Cause.ROWS_COLLAPSE, unknown, True)
     if problem.spec.family.defective:
         yield _Verdict(exact & edges.collapsing(problem, theta), Cause.COLLAPSE, shrinks, True)

@@ -120,4 +120,9 @@ def collapsing(problem: Problem, theta: Array) -> Array:
     if sigma.stop == sigma.start and not defective:
         return np.zeros(len(theta), bool)
     scale = problem.predictors(theta)[1]
-    return scale.min(axis=1) < np.maximum(SHRINKING * scale.max(axis=1), _COLLAPSED * defective)
+    return (shrinkage(scale) < SHRINKING) | (scale.min(axis=1) < _COLLAPSED * defective)
+
+
+def shrinkage(scale: Array) -> Array:
+    """The least standardized sigma as a share of the largest, unless that one has only grown."""
+    return scale.min(axis=1) / np.minimum(scale.max(axis=1), 1.0)

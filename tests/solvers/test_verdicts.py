@@ -113,3 +113,7 @@ class TestAgainstASecondLikelihood:
     def test_a_profile_ignores_heights_that_are_all_rounding(self, study, number):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GeneralizedGamma", 90127, number)[1] == ""
+
+    def test_a_scale_that_grows_in_one_group_is_no_spike(self, study):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge("GEV, scaling", 90127, 49)[:2] == ("boundary", "")
