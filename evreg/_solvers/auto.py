@@ -143,11 +143,22 @@ def _settled(problem: Problem, search: Search, top: Ascent, thorough: bool) -> A
     informed = profile.has_many_values(problem)
     if problem.sample.lower is not problem.sample.upper and not informed.all():
         informed = informed | (problem.likelihood.densities == 0) & ~weak(problem, top)
+    if problem.sample.truncated:
+        informed = informed & ~_may_cross_limit(problem, search)
     if not np.count_nonzero(settled := settled & informed):
         return settled
     unit, at = np.zeros((*top.theta.shape, 1)), problem.layout.shape
     unit[:, at] = 1.0
     return settled & (eliminate(-top.hess, unit)[0][:, at, 0] < search.regular.se**2)
+
+
+def _may_cross_limit(problem: Problem, search: Search) -> Array:
+    """Whether the end of the support can pass a truncation limit, with a peak on either side."""
+    crosses = np.zeros(1, bool)
+    for side, edge in search.sides():
+        if edge.corner is not None and support_end.hidden(problem, side):
+            crosses = crosses | support_end.covered(problem, side)
+    return crosses
 
 
 def _doubtful(
@@ -174,6 +185,8 @@ def _doubtful(
     for side, edge in search.sides():
         if edge.corner is not None:
             doubt |= irregular & support_end.covered(problem, side)
+    if sample.truncated:
+        doubt |= _may_cross_limit(problem, search)
     if scaled:
         # A scaling is never concave, and censored rows give it a poor start.
         doubt |= densities < problem.data.units / 2

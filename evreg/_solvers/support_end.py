@@ -43,6 +43,12 @@ def covered(problem: Problem, shape: float) -> Array:
     return inner.max(axis=1) > np.where(sample.exact, inner, -np.inf).max(axis=1)
 
 
+def hidden(problem: Problem, shape: float) -> bool:
+    """Whether rows are truncated on the side where the support ends."""
+    sample = problem.sample
+    return (sample.above if _end_side(problem, shape) > 0 else sample.below) is not None
+
+
 def bounded(problem: Problem, shape: float) -> Array:
     """For each series, whether the likelihood surely stays finite at shapes of this sign."""
     sample = problem.sample
@@ -55,9 +61,7 @@ def passable(problem: Problem, shape: float) -> Array:
 
     A maximum may then lie beyond the corner, even if the likelihood is unbounded elsewhere.
     """
-    sample = problem.sample
-    hidden = (sample.above if _end_side(problem, shape) > 0 else sample.below) is not None
-    return covered(problem, shape) | (problem.likelihood.densities == 0) | hidden
+    return covered(problem, shape) | (problem.likelihood.densities == 0) | hidden(problem, shape)
 
 
 def least_xi(problem: Problem, xi: Array | float = 0.0) -> Array:

@@ -117,3 +117,7 @@ class TestAgainstASecondLikelihood:
     def test_a_scale_that_grows_in_one_group_is_no_spike(self, study):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GEV, scaling", 90127, 49)[:2] == ("boundary", "")
+
+    def test_a_peak_on_each_side_of_a_truncation_limit(self, study):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge("GEV", 90127, 84)[:2] == ("converged", "")
