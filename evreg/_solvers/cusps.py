@@ -1,6 +1,6 @@
 """The highest of the many cusps of a likelihood whose support ends among its inspections.
 
-Each is a local maximum without derivatives, so this search uses values alone.
+Each is a local maximum without derivatives, so these searches use values alone.
 """
 
 from __future__ import annotations
@@ -10,39 +10,70 @@ from scipy import optimize
 
 from .._common import Array
 from .._likelihood.problem import Problem
-from . import boundary, rivals
-from .newton import Ascent
-from .search import Search
+from . import boundary, edges, rivals
+from .estimate import TIE
+from .newton import RULES, Ascent, Bounds, Stop
+from .search import LEAST_TAU, Search
 
+# So many points are scattered around the best, by this share of its size; the highest are climbed.
+_DRAWN, _THROW, _CLIMBED = 1000, 0.8, 48
 # The size of the population, and its generations. It stops early once its heights agree so well.
 _MEMBERS, _GENERATIONS, _AGREED = 64, 150, 1e-5
 # The members start around this many of the best points, scattered by this share of their size.
 _PARENTS, _SCATTER = 24, 0.4
-# Standardized parameters beyond this are running away, which is not for this search to find.
+# Coordinates of the evolution beyond this are running away, which is not for it to find.
 _FAR = 1e4
 
 
 def highest(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array:
-    """If `top` is on a kink, the best point of a differential evolution from it and `ends`."""
-    bounds = search.bounds(problem)
-    varies = problem.rows.shapes[0].design is not None
-    if bounds is None or varies or not boundary.on_kink(problem, search, top)[0]:
+    """Starts that may beat `top`, unless it is a maximum whose shape is too mild for cusps."""
+    bounds, part = search.bounds(problem), problem.rows.shapes[0]
+    shape, peaked = edges.shape_values(problem, top.theta)[0, 0], top.stop[0] == Stop.MAXIMUM
+    regular = peaked and search.regular.lowest < shape < search.regular.highest
+    if bounds is None or part.design is not None or regular or not top.value[0] < -TIE:
         return ends[:0]
-    lower, upper = (np.clip(bound[0], -_FAR, _FAR) for bound in bounds)
-    points = np.r_[top.theta, ends]
-    points = points[~boundary.far(points) & ~boundary.spread_out(problem, points)][:_PARENTS]
     rng = np.random.default_rng(0)
+    evolved = ends[:0] if peaked else _evolve(problem, bounds, np.r_[top.theta, ends], rng)
+    drawn = np.clip(_scatter(top.theta.repeat(_DRAWN, axis=0), _THROW, rng), *bounds)
+    return np.r_[evolved, drawn[np.argsort(_depth(problem, drawn))[:_CLIMBED]]]
+
+
+def _scatter(points: Array, share: float, rng: np.random.Generator) -> Array:
+    return points + share * (1 + np.abs(points)) * rng.standard_normal(points.shape)
+
+
+def _depth(problem: Problem, theta: Array) -> Array:
+    value = problem.likelihood.values(theta[None])[0] - rivals.rounding(problem, theta)
+    return np.where(np.isfinite(value), -value, 1e100)
+
+
+def _evolve(problem: Problem, bounds: Bounds, points: Array, rng: np.random.Generator) -> Array:
+    """The best point of a differential evolution from `points`, which is given new coordinates.
+
+    They are asinh(tau) and gamma / sqrt(1 + tau^2). As sigma goes to 0 these become -log(sigma)
+    and the location, in which the ridge toward a heavy tail is straight.
+    """
+    lower, upper = (np.clip(bound[0], -_FAR, _FAR) for bound in bounds)
+    location, at = problem.layout.location, problem.layout.tau
+    if at is not None:
+        lower[at], upper[at] = LEAST_TAU, np.arcsinh(RULES.farthest)
+        points[:, at] = np.arcsinh(points[:, at])
+        points[:, location] /= np.cosh(points[:, at, None])
+
+    def to_theta(rows: Array) -> Array:
+        theta = np.array(rows, order="C")
+        if at is not None:
+            theta[:, location] *= np.cosh(theta[:, at, None])
+            theta[:, at] = np.sinh(theta[:, at])
+        return theta
+
+    points = points[np.isfinite(points).all(axis=1) & ~boundary.far(points)][:_PARENTS]
+    if not len(points):
+        return points
     members = points[np.arange(_MEMBERS) % len(points)]
-    scatter = _SCATTER * (1 + np.abs(members)) * rng.standard_normal(members.shape)
-    members[len(points) :] += scatter[len(points) :]
-
-    def depth(columns: Array) -> Array:
-        theta = np.ascontiguousarray(columns.T)
-        value = problem.likelihood(theta)[0] - rivals.rounding(problem, theta)
-        return np.where(np.isfinite(value), -value, 1e100)
-
+    members[len(points) :] = _scatter(members, _SCATTER, rng)[len(points) :]
     found = optimize.differential_evolution(
-        depth,
+        lambda columns: _depth(problem, to_theta(columns.T)),
         optimize.Bounds(lower, upper),
         strategy="randtobest1bin",
         maxiter=_GENERATIONS,
@@ -55,4 +86,4 @@ def highest(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array
         updating="deferred",
         vectorized=True,
     )
-    return found.x[None]
+    return to_theta(found.x[None])

@@ -121,3 +121,16 @@ class TestAgainstASecondLikelihood:
     def test_a_peak_on_each_side_of_a_truncation_limit(self, study):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GEV", 90127, 84)[:2] == ("converged", "")
+
+    @pytest.mark.parametrize(
+        "sample",
+        [
+            ("GEV", 90127, 108),
+            ("Pearson3", 90127, 82),
+            ("GEV, scaling", 90127, 43),
+            ("GEV", 90127, 69),
+        ],
+    )
+    def test_a_cusp_or_a_ridge_that_the_rivals_miss(self, study, sample):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge(*sample)[:2] == ("boundary", "")
