@@ -15,6 +15,8 @@ from .search import Search
 LIMIT_PATH = np.geomspace(30.0, 3e5, 9).tolist()
 # A shape with covariates is at a corner beyond this share of it.
 _NEAR_CORNER = 0.97
+# The way to a corner starts with at least this much of 1 + xi z in every row.
+_ROOM = 1e-9
 # Sigma is on its way to 0 below this share of the largest one, and of the spread of the rows.
 SHRINKING, _COLLAPSED = 1e-3, 1e-4
 
@@ -25,6 +27,8 @@ def toward_corner(problem: Problem, start: Array, corner: Array | float, first: 
     Near the corner the likelihood is its own logarithmic barrier, with the gap as its weight.
     """
     theta, layout, family = start.copy(), problem.layout, problem.spec.family
+    # A climb up a spike ends so near to a row that rounding would put that outside the support.
+    theta[:, layout.shape] *= 1 - _ROOM
 
     def move(shape: Array | float) -> None:
         # The end of the support stays where it is, so every row stays inside.

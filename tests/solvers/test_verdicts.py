@@ -62,6 +62,13 @@ def test_a_bound_that_the_profile_never_reaches_is_the_edge():
     assert found[["lower", "upper"]].to_numpy().tolist() == [[0, np.inf]] * 2
 
 
+@pytest.mark.parametrize("limit", [0.0, 5.0, 7.0, 100.0])
+def test_the_corner_is_reached_from_the_top_of_a_spike(limit):
+    y = limit + np.random.default_rng(3).gamma(0.7, size=14)
+    res = at_boundary(evreg.Weibull3(y, truncate_below=limit), "unbounded")
+    close(res.llf, stats.expon.logpdf(y, *stats.expon.fit(y)).sum(), 1e-5)
+
+
 def test_huge_counts_are_not_taken_for_lost_digits():
     rows, counts = inspections([1, 6, 12, 24, np.inf]), 1e14 * np.array([1, 3, 6, 990])
     res = evreg.LogNormal(rows, freq_weights=counts, truncate_below=1).fit()
