@@ -142,6 +142,11 @@ def recognize(text: str, values: Any, levels: list[Any], labels: Any) -> Any:
     column = getattr(values, "__wrapped__", values)
     if not isinstance(column, pd.Series):
         return values
+    if column.dtype.kind == "f":
+        # A file keeps 15 digits of a level such as 5 / 60.
+        written = {f"{x:.15g}": x for x in levels if isinstance(x, float) and x % 1}
+        near = {x: written.get(f"{x:.15g}", x) for x in set(column.dropna()) - set(levels)}
+        column = column.replace(near) if near else column
     _refuse_unseen(column, levels, f"{text!r} has a level that the fit never saw", labels)
     place = {level: j for j, level in enumerate(levels)}
     codes, distinct = pd.factorize(column)
