@@ -11,6 +11,7 @@ from .._common import Array, DataError, quiet
 from .._input.containers import name_of
 from .._input.times import decimal_years
 from .._records.observations import observe
+from .._records.timeline import RunningWindow
 from . import _canvas as canvas
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ _SPANS = 2000
 
 
 @quiet
-def extremes(series: Any, table: pd.DataFrame, *, ax: Any = None) -> Figure:
+def extremes(
+    series: Any, table: pd.DataFrame, *, window: Any = None, how: str | None = None, ax: Any = None
+) -> Figure:
     """One station's series, with its block maxima or its peaks and their threshold.
 
     The extreme of an incomplete block is hollow, and a block without any value is marked on the
@@ -33,6 +36,8 @@ def extremes(series: Any, table: pd.DataFrame, *, ax: Any = None) -> Figure:
         As it was given to :func:`evreg.block_maxima` or :func:`evreg.peaks_over_threshold`.
     table : DataFrame
         What that returned.
+    window, how : optional
+        As they were given there, to draw the running mean or total.
     ax : Axes, optional
 
     Returns
@@ -51,14 +56,15 @@ def extremes(series: Any, table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """
     if not isinstance(table, pd.DataFrame) or not {"time", "value"} <= set(table):
         raise DataError("table must be the frame of block_maxima or peaks_over_threshold.")
-    (station,) = observe(series).stations(1)
+    (station,) = observe(series).stations(1, window=RunningWindow.of(window, how))
     dated, found = station.times is not None, table[table["value"].notna()]
     x = _place(station.labels, dated, station.labels)
     at, y = _place(found["time"], dated, station.labels), found["value"].to_numpy()
     kept = found["complete"].to_numpy() if "complete" in found else np.full(len(found), True)
+    line = "series" if window is None else f"{'total' if how == 'sum' else 'mean'} over {window}"
 
     (ax,) = canvas.panels(ax)
-    ax.plot(*_outline(x, station.values), color="#A9B4BF", linewidth=0.6, label="series")
+    ax.plot(*_outline(x, station.values), color="#A9B4BF", linewidth=0.6, label=line)
     canvas.dots(ax, at[kept], y[kept], "extreme" if "complete" in table else "peak")
     notes = []
     if "threshold" in table:

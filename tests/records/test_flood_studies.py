@@ -107,3 +107,20 @@ def test_days_of_the_year_and_months_of_31_rows(time, tmp_path):
     done = run(f"fit '{path}' rain~1 --model gumbel --maxima year --time {time} --format json")
     found = [x["estimate"] for x in json.loads(done.out)["parameters"].values()]
     np.testing.assert_allclose(found, stats.gumbel_r.fit(RAIN.groupby(DAYS.year).max()), 1e-5)
+
+
+def test_a_duration_that_a_file_has_rounded():
+    rows = {"hours": [0.0833333333333333, 1.0] * 20, "y": NOISE[:40]}
+    res = evreg.Normal.from_formula("y ~ C(hours)", rows).fit()
+    found = res.quantile(0.5, {"hours": [5 / 60, 1]})["estimate"]
+    np.testing.assert_allclose(found, NOISE[:40].reshape(-1, 2).mean(axis=0))
+    with pytest.raises(evreg.DataError, match="never saw"):
+        res.quantile(0.5, {"hours": [0.0833]})
+
+
+def test_totals_are_drawn_under_their_extremes():
+    from matplotlib.figure import Figure
+
+    ax, total = Figure().subplots(), {"window": "3D", "how": "sum"}
+    evreg.plots.extremes(RAIN, evreg.block_maxima(RAIN, **total), **total, ax=ax)
+    assert np.nanmax(ax.lines[0].get_ydata()) == pytest.approx(RAIN.rolling(3).sum().max())
