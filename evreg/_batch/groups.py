@@ -80,8 +80,7 @@ def _all_rows(
 ) -> tuple[Array, dict[str, Array], list[Array | None], Array | None]:
     """The fitted rows and then stand-ins for those that only count: their positions and values."""
     data = about.data
-    rows = np.arange(len(data.columns["lower"])) if data.kept is None else data.kept
-    columns, matrices = data.columns, data.matrices
+    rows, columns, matrices = data.positions, data.columns, data.matrices
     if data.tally is not None and data.kept is not None:
         unfitted = data.tally[::-1].copy()
         unfitted[:, rows] = 0
@@ -99,8 +98,5 @@ def _all_rows(
         gaps = [(0, 0), (0, len(extra))]
         matrices = [None if m is None else np.pad(m, gaps, "edge") for m in matrices]
         rows = np.r_[rows, extra]
-    if data.rate is None:
-        return rows, columns, matrices, None
-    rate = np.full((len(data.rate["matrix"]), about.outline.given), np.nan)
-    rate[:, data.rate["rows"]] = data.rate["matrix"]
-    return rows, columns, matrices, rate[:, rows]
+    rate = None if data.rate is None else data.rate_design(about.outline.given)[:, rows]
+    return rows, columns, matrices, rate
