@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._common import Array, DataError
 from .._input.columns import Table
-from .._input.containers import as_series, name_of
+from .._input.containers import as_series, library, name_of
 from .._input.conventions import decoded, variable_of
 from .._input.doubts import Doubts
 from .._input.sentinels import doubt_codes, doubt_filler
@@ -128,7 +128,7 @@ class Observations:
 
 
 def is_xarray(data: Any) -> bool:
-    return type(data).__module__.partition(".")[0] == "xarray"
+    return library(data) == "xarray"
 
 
 def observe(series: Any, by: Any = None) -> Observations:

@@ -83,3 +83,10 @@ def test_bad_grids():
         peaks_over_threshold(grid(), [1, 2])
     with pytest.warns(UserWarning, match="-9999"):
         block_maxima(grid().fillna(-9999))
+
+
+def test_a_subclass_of_a_dataarray_is_a_grid():
+    class Own(xr.DataArray):
+        __slots__ = ()
+
+    xr.testing.assert_equal(block_maxima(Own(grid())), block_maxima(grid()))
