@@ -112,6 +112,8 @@ def fit_many(
         raise TypeError(f"model is a class such as evreg.GEV, not {model!r}.")
     if workers is not None and not (isinstance(workers, Integral) and workers > 0):
         raise ValueError(f"workers is a positive whole number, not {workers!r}.")
+    if hasattr(axis, "__len__"):
+        raise TypeError("The third argument is axis, a whole number. Pass event= or exog= by name.")
     plan = Plan({} if fixed is None else dict(fixed), workers, progress, method, xi_prior)
     if library(data) == "xarray" and by is None:
         return grid.fit(model, data, dim, axis, exog, formula, options, plan)

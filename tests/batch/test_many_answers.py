@@ -91,3 +91,8 @@ def test_each_group_forecasts_its_own_rows_of_a_fleet(form):
     close(found["estimate"], [np.nan, chance[1]], equal_nan=True)
     with pytest.raises(evreg.DataError, match="'site' was not fitted"):
         many.forecast(fleet=form({"age": [0], "site": ["c"]}), **ask)
+
+
+def test_events_in_the_place_of_the_axis():
+    with pytest.raises(TypeError, match="Pass event= or exog= by name"):
+        evreg.fit_many(evreg.Weibull, SHARP, SHARP > 50)
