@@ -1,7 +1,7 @@
 """Every answer, declared once: its arguments, its unit and its formula in the fitted laws.
 
-A formula gives a `Target`, whose link is the scale of the intervals and whose way back from it
-keeps the answer within its range. Every front end and every method of interval takes any of them.
+A formula gives a `Target`, whose link is the scale of the intervals and whose inverse link keeps
+the answer within its range. Every front end and every method of interval takes any of them.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """Likelihood-ratio bounds: where the profile log-likelihood has fallen by z^2 / 2.
 
 The `WAYS` are tried in order until `Region.accepts` a bound. Where the region may have several
-lobes, or psi several local extremes in it, later ways are tried too, and the farthest accepted
-bound is kept.
+lobes (separate local extremes of the target), or psi several local extremes in it, later ways are
+tried too, and the farthest accepted bound is kept.
 """
 
 from __future__ import annotations
@@ -29,7 +29,8 @@ from .targets import Limits, Quantity, Target, bind
 _T = TypeVar("_T")
 #: The fits whose likelihood can be profiled.
 PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
-# A longer step in a shape that moves the end of the support could cross a valley to a spike.
+# A longer step in a shape that moves the end of the support could jump from the region to the
+# branch on which the likelihood is unbounded.
 _STRIDE = 0.3
 # No second lobe with a farther bound has been seen where every standard error is below this.
 _LOOSE = 0.15
@@ -95,7 +96,7 @@ class Profiles:
         return part if len(self.compared) == 1 else take(part, self.owner[items])
 
     def cornered(self, items: Array, theta: Array) -> Array:
-        """Whether each point rests on a wall that stands for a corner, or for infinity."""
+        """Whether each point's shape is at a bound that stands for an edge of the family."""
         if self.shape is None:
             return np.zeros(len(items), bool)
         return self.of_items(self.shape, items).beyond(theta) != 0
@@ -192,7 +193,7 @@ def _surface(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Surface
 
 
 def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
-    """A loose shape can give a second lobe. So can truncation, or the kinks between inspections."""
+    """A poorly determined shape can give a second lobe, as can truncation or grouping."""
     problem, family = maximum.problem, maximum.problem.spec.family
     compared, se = np.zeros(len(root), int), np.sqrt((root * root).sum(axis=2))
     if shape is not None and not family.has_xi:
@@ -219,7 +220,7 @@ def _in_kernel(profiles: Profiles, items: Array, region: Region) -> End | None:
 
 def _by_newton(profiles: Profiles, items: Array, region: Region) -> End:
     end = lagrange.solve(region)
-    # A corner traps the steps, though the bound may lie at another shape.
+    # Newton's method stops at an end of the shape's range, though the bound may lie inside it.
     end.psi[profiles.cornered(items, end.theta) & ~end.edge] = np.nan
     return end
 

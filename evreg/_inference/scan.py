@@ -1,7 +1,8 @@
 """A bound by a scan across the shape, or across sigma in a family without one.
 
-At a held shape the region has one lobe. Across shapes it can have several, and a corner of the
-likelihood traps whatever touches it, so the scan finds bounds that a local method misses.
+At a held shape the region has one lobe. Across shapes it can have several, and an iteration that
+reaches an end of the shape's range stays there, so the scan finds bounds that a local method
+misses.
 """
 
 from __future__ import annotations
@@ -20,11 +21,12 @@ from .fit import held_root
 from .region import End, Region, Surface
 from .shape_range import ShapeRange
 
-# The scan has this many shapes, evenly spaced in asinh from wall to wall.
+# The scan has this many shapes, evenly spaced in asinh over the shape's whole range.
 _POINTS = 25
 # This many on each side of the estimate are taken first.
 _NEAR_POINTS = 5
-# Factors on tau, between its walls. A truncated sample's second lobe lies toward a wide sigma.
+# Factors on tau, between the ends of its range. A truncated sample's second lobe lies toward a wide
+# sigma.
 _TAUS = np.r_[0.0, np.geomspace(1e-3, 4, 13), np.inf]
 
 
@@ -59,7 +61,7 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
             start[cell], hess[cell] = top.theta, top.hess
             height.flat[cell] = np.where(top.stop <= Stop.FLAT, top.value, np.nan)
 
-    # Beyond a valley the likelihood rises toward a spike, which is no part of the region. So the
+    # Past a dip below the cutoff, the likelihood rises without bound; that part is left out. So the
     # grid's farther points are needed only on a side where the region reaches them.
     valleys = problem.spec.family.has_end
     nearest = np.abs(grid - home[:, at, None]).argmin(axis=1)
