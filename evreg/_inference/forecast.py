@@ -107,7 +107,7 @@ def predict(
     if not len(live):
         return np.zeros(1 + len(levels))
     laws, period = laws.select(live), Period(*(x[live] for x in period))
-    chances = period.chances(laws, laws.read(laws.place.at(coefficients), np.zeros(1)))
+    chances = period.chances(laws, laws.read(list(laws.place.at(coefficients)), np.zeros(1)))
     target, units = _share(*_thinned(laws, period, chances)), period.counts.sum()
     low, high = np.array([bounds(target, 2 * special.ndtr(-z)) for z in _NODES]).T
     means, nodes = np.r_[low[::-1], high], np.r_[-_NODES[::-1], _NODES]

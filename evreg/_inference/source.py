@@ -70,7 +70,12 @@ class Source:
         choose("kind of resampling", resample, ("parametric", "case"))
         spec, sample, solve = self.spec, self.sample, self.solve
         assert spec is not None and sample is not None
-        estimator: Any = solve and (lambda batch: solve(spec, batch, coefficients).coefficients)
+
+        def estimate(batch: Sample) -> Array:
+            assert solve is not None
+            return solve(spec, batch, coefficients).coefficients
+
+        estimator = None if solve is None else estimate
         rng, nrep = np.random.default_rng(seed), checked_nrep(nrep)
         for batch in bootstrap.resamples(spec, sample, coefficients, resample, nrep, rng):
             yield batch, bootstrap.refit(spec, batch, coefficients, estimator)

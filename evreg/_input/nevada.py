@@ -333,7 +333,7 @@ def _warn_if_no_counts(returns: Array, sizes: Array, ages: Array, inside: Array)
 
 def _due_at_the_end(counted: Array, exposed: Array, ages: Array, inside: Array) -> float:
     """The returns due after the last column with any, at the earlier rates of the same ages."""
-    so_far = np.logical_or.accumulate(counted.any(axis=0)[::-1])[::-1]
+    so_far = np.logical_or.accumulate(np.flip(counted.any(axis=0)))[::-1]
     seen, size = inside & so_far, ages.max(initial=0) + 1
     returns, units = (np.bincount(ages[seen], x[seen], size) for x in (counted, exposed))
     later = inside & ~so_far

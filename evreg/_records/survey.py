@@ -197,7 +197,7 @@ def doubt_stuck(values: Array, line: Timeline, doubts: Doubts) -> None:
         code = resembles_code(own[start]) or own[start] == np.nanmin(own) < 0
         long = days >= _STUCK and length >= max(steps, _USUAL_SPELLS * usual)
         if long and len(lengths) > 10 * years and not code:
-            found[i] = own[start], days + 1, line.times[[start]].decimal_years()[0]
+            found[int(i)] = own[start], days + 1, line.times[[start]].decimal_years()[0]
     doubts.add(
         "stuck",
         np.isin(np.arange(len(values)), list(found)),

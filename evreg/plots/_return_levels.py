@@ -183,7 +183,7 @@ def _curve(
     given["tail"] = "max" if timing.side > 0 else "min"
     # A limit may be drawn, but the posterior is that of the whole family.
     asked = res if method == "posterior" else drawn
-    ask = partial(_levels, periods=periods, **given, **place)
+    ask: Any = partial(_levels, periods=periods, **given, **place)
     table = ask(asked, alpha=alpha, method=method)
     line, bounds, gaps = fits.curve(table, res)
     averaged, notes = np.empty(0), [status, gaps]
