@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 from .._common import Array
 from .._likelihood.arrays import blocks
@@ -28,6 +28,8 @@ from .targets import Limits, Target
 _NO_ESTIMATE = (Cause.FAILED, Cause.RUNAWAY)
 # The relative error of a predictive chance, beyond which the draws are too few for it.
 _ROUGH = 0.25
+# The draws that are evaluated at a time in the search for a costly answer's bound.
+_BATCH = 128
 _NO_DATA = "The data were removed, so these are only 'wald' intervals."
 
 
@@ -197,18 +199,63 @@ class MixedFit(Fit):
 def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:
     """Of each target over the draws, at (levels, targets) chances."""
     found = np.empty(chances.shape)
-    for some in blocks(len(target), 1, 64):
+    # A function may add axes of its own, over a design life or the nodes of an integral.
+    costly = target.integral or target.rows.shape[1] > 4
+    for some in blocks(len(target), 1, 1 if costly else 64):
         own = target.select(np.arange(len(target))[some])
-        psi = np.empty((len(coefficients), len(own)))
-        # A function may add axes of its own, over a design life or the nodes of an integral.
-        budget = 32 if own.integral else 256 if own.rows.shape[1] > 4 else 4096
-        for part in blocks(len(psi), len(own), budget):
-            v = coefficients[part] @ own.rows.transpose(1, 2, 0)
-            v = v + np.reshape(own.offset, own.rows.shape[:2]).T[:, None]
-            args = (np.reshape(arg, -1) for arg in own.args)
-            psi[part] = own.psi(v, args)
+        psi = _outer_values(coefficients, own, chances[:, some]) if costly else None
+        psi = _values(coefficients, own) if psi is None else psi
         psi, known = np.sort(psi, axis=0), (~np.isnan(psi)).sum(axis=0)
         ranks = np.minimum((chances[:, some] * known).astype(int), np.maximum(known - 1, 0))
         values = np.take_along_axis(psi, ranks, 0)
         found[:, some] = np.where(known > 0.99 * len(psi), values, np.nan)
     return found
+
+
+def _values(coefficients: Array, target: Target) -> Array:
+    """(draws, targets)."""
+    psi = np.empty((len(coefficients), len(target)))
+    budget = 32 if target.integral else 256 if target.rows.shape[1] > 4 else 4096
+    for part in blocks(len(psi), len(target), budget):
+        v = coefficients[part] @ target.rows.transpose(1, 2, 0)
+        v = v + np.reshape(target.offset, target.rows.shape[:2]).T[:, None]
+        psi[part] = target.psi(v, (np.reshape(arg, -1) for arg in target.args))
+    return psi
+
+
+def _outer_values(coefficients: Array, target: Target, chances: Array) -> Array | None:
+    """`_values` of one target in the tails that hold these quantiles, and their median elsewhere.
+
+    A regression on a pilot sample puts the draws in order. They are evaluated from each end
+    inward, until a whole batch falls short of the quantile. None if that order is a poor one.
+    """
+    count, v = len(coefficients), coefficients @ target.rows[0].T
+    if count < 8 * _BATCH or v.shape[1] > _BATCH / 4 or not np.isfinite(v).all():
+        return None
+    psi, done = np.zeros(count), np.zeros(count, bool)
+
+    def at(draws: Array) -> Array:
+        if len(new := draws[~done[draws]]):
+            psi[new], done[new] = _values(coefficients[new], target)[:, 0], True
+        return psi[draws]
+
+    pilot = np.linspace(0, count - 1, _BATCH).astype(int)
+    if np.isnan(first := at(pilot)).any():
+        return None
+    scores = special.ndtri(stats.rankdata(first) / (_BATCH + 1))
+    v = (v - v[pilot].mean(axis=0)) / np.where(np.ptp(v, axis=0) > 0, v.std(axis=0), np.inf)
+    guess = v @ np.linalg.lstsq(v[pilot], scores - scores.mean(), rcond=1e-8)[0]
+    if not guess[pilot].var() > 0.9 * scores.var():
+        return None
+    middle = np.sort(first)[_BATCH // 2]
+    for chance in chances.ravel():
+        rank, sign = min(int(chance * count), count - 1), 1 if chance < 0.5 else -1
+        rank, order = rank if sign > 0 else count - 1 - rank, np.argsort(sign * guess)
+        for start in range(0, count, _BATCH):
+            if (sign * at(order[start : start + _BATCH])).min() > (
+                bound := np.sort(np.where(done, sign * psi, np.inf))[rank]
+            ):
+                break
+        if not bound < sign * middle:
+            return None
+    return None if np.isnan(psi[done]).any() else np.where(done, psi, middle)[:, None]
