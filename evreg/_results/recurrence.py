@@ -46,6 +46,11 @@ _UNSEEN = (
     "The fit is truncated, so the annual sum takes per_year= to count the unseen values too. If it "
     "counts only those above a deductible, pass that as given=; if it counts all, pass given=0."
 )
+_UNSEEN_PERIOD = (
+    "The fit is truncated, so these periods take per_year= to count the unseen values too. If it "
+    "counts only those above a deductible, ask for value_at_risk(1 - 1 / (period * per_year)) or "
+    "sf, with that as given=."
+)
 _OTHER_ROWS = (
     "The rows of the design life are dated {apart} apart, but each counts as a whole "
     "{unit}. Give one row for each {unit}, or with blocks= a list of their lengths in {unit}s."
@@ -54,6 +59,8 @@ _OTHER_ROWS = (
 _NO_YEAR, _NO_BLOCK = 300, 7
 # Rows that are more days apart than this skip years.
 _SKIPPING = 550
+# Up to so many rows in a year may be its months or seasons.
+_MOST_MONTHS = 12
 
 
 class Clock(NamedTuple):
@@ -123,6 +130,10 @@ def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool
             "quantile and mean(upto=) take it."
         )
     if not asked.summed:
+        # Blocks of the calendar are counted whether seen or not; losses are counted as reported.
+        losses = about.spec.log and asked.side > 0 and (asked.per_year or 1) > _MOST_MONTHS
+        if outline.truncated and losses and not beyond:
+            warn(_UNSEEN_PERIOD, UserWarning)
         return
     if outline.truncated and not (beyond or given):
         warn(_UNSEEN, UserWarning)

@@ -7,6 +7,8 @@ from fit_support import close
 from scipy import integrate, special, stats
 
 import evreg
+from evreg._inference.mixed_fit import _quantiles
+from evreg._inference.targets import Target
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 WALD = {"method": "wald"}
@@ -50,6 +52,35 @@ def test_a_truncated_fit_asks_which_claims_a_year_counts():
             res.layer(200, 300, **year)
         found = res.layer(200, 300, given=[0, 10], **year)["estimate"]
         close(found, [ground_up, ground_up / law.sf(10)], 1e-5)
+
+
+def test_a_truncated_fit_asks_which_claims_a_period_counts():
+    one = evreg.LogLogistic(REPORTED, truncate_below=10).fit()
+    law = one.get_distribution()
+    for res in (one, evreg.fit_many(evreg.LogLogistic, [REPORTED], truncate_below=10)):
+        for answer in (res.return_level, res.return_period):
+            with pytest.warns(UserWarning, match="periods take per_year= to count the unseen"):
+                answer(200, per_year=50, **WALD)
+        res.return_level(200, per_year=12, **WALD)
+        found = res.value_at_risk(1 - 1 / (200 * 50), given=10, **WALD)["estimate"]
+        close(found, law.isf(law.sf(10) / (200 * 50)), 1e-5)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b: np.exp(a + 0.1 * b * b),
+        lambda a, b: np.where(a > 1.5, np.inf, a + 0.1 * b),
+        lambda a, b: a * a - b * b,
+        lambda a, b: np.where(a > 2, np.nan, a + b),
+    ],
+)
+def test_the_bounds_of_a_costly_answer_are_those_of_all_the_draws(function):
+    draws, chances = np.random.default_rng(0).normal(size=(4096, 2)), np.array([[0.025], [0.975]])
+    target = Target(np.eye(3, 2, -1)[None], np.zeros((1, 3)), function, integral=True)
+    values = np.sort(function(*draws.T))
+    expected = np.full(2, np.nan) if np.isnan(values).mean() > 0.01 else values[[102, 3993]]
+    np.testing.assert_allclose(_quantiles(draws, target, chances)[:, 0], expected)
 
 
 def test_what_takes_no_deductible_says_so():
