@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._common import quiet, warn
 from .._input.containers import library
+from .._input.conventions import spanned
 from .._models.base import Model
 from . import grid
 from .arrays import from_arrays
@@ -115,6 +116,8 @@ def fit_many(
     if hasattr(axis, "__len__"):
         raise TypeError("The third argument is axis, a whole number. Pass event= or exog= by name.")
     plan = Plan({} if fixed is None else dict(fixed), workers, progress, method, xi_prior)
+    texts = [formula, *options.values()]
+    exog = spanned(exog, texts if formula else ())
     if library(data) == "xarray" and by is None:
         return grid.fit(model, data, dim, axis, exog, formula, options, plan)
     if dim is not None:
@@ -125,6 +128,7 @@ def fit_many(
     elif formula is None or exog is not None:
         raise TypeError("With by=, give the response and covariates as formula='y ~ x'.")
     else:
+        data = spanned(data, [*texts, *([by] if isinstance(by, str) else by)])
         series = from_groups(model, data, by, formula, options)
     results = ManyResults(Fits(series, plan))
     grid.warn_once(results.status)

@@ -222,7 +222,8 @@ class Table:
         self.rows, self.index = self.extent.size, self.extent.labels
         self.names = column_names(self.data)
         #: The names that a dot in a formula may stand for: not a Dataset's coordinates.
-        self.variables = list(data.data_vars if hasattr(type(data), "data_vars") else self.names)
+        own = data.data_vars if hasattr(type(data), "data_vars") else None
+        self.variables = [name for name in self.names if own is None or name in own]
         #: The order of day and month of the columns of text that were read as dates.
         self.orders: dict[str, str | None] = {}
         self._read: dict[int, pd.Series] = {}

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, warn
-from .conventions import decoded
+from .conventions import decoded, spanned
 
 
 def library(values: Any) -> str:
@@ -278,8 +278,7 @@ def as_frame(data: Any) -> tuple[Any, Extent]:
 
 def _from_dataset(data: Any) -> pd.DataFrame:
     """A row for each point of the variables' dimensions; the coordinates are columns too."""
-    used = {dim for variable in data.data_vars.values() for dim in variable.dims}
-    data = data.drop_dims(set(data.dims) - used) if used else data
+    data = spanned(data)
     if len(data.dims) > 1:
         attrs, data = data.attrs, data.stack({"(row)": list(data.dims)})
         data = data.assign_attrs(attrs)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -81,13 +83,33 @@ def _named(variable: Any, key: str) -> list[str]:
     return [word.rstrip(":") for word in str(text).split()]
 
 
+def _helpers(data: Any) -> set[str]:
+    """The variables of a Dataset that hold its bounds and its projection."""
+    keys = ("bounds", "climatology", "grid_mapping")
+    return {name for x in data.variables.values() for key in keys for name in _named(x, key)}
+
+
+def spanned(data: Any, texts: Iterable[Any] = ()) -> Any:
+    """A Dataset along the dimensions of the variables that these formulas or names read.
+
+    Any other dimension, such as that of the bounds, would repeat every row. If nothing is named,
+    or a dot stands for the rest, every variable but the bounds counts.
+    """
+    if not hasattr(type(data), "data_vars"):
+        return data
+    text = " ".join(x for x in texts if isinstance(x, str))
+    names = [n for n in data.variables if re.search(rf"(?<!\w){re.escape(str(n))}(?!\w)", text)]
+    if not any(data[n].ndim for n in names) or re.search(r"(?<![\w)\]`])\.(?!\w)", text):
+        names += list(data.data_vars.keys() - _helpers(data))
+    used = {dim for name in names for dim in data[name].dims}
+    return data.drop_dims(set(data.dims) - used) if used else data
+
+
 def variable_of(data: Any) -> Any:
     """A DataArray; of a Dataset, the one variable besides its bounds and its projection."""
     if not hasattr(data, "data_vars"):
         return data
-    keys = ("bounds", "climatology", "grid_mapping")
-    helpers = {name for x in data.variables.values() for key in keys for name in _named(x, key)}
-    names = [name for name, x in data.data_vars.items() if name not in helpers and x.ndim]
+    names = [name for name, x in data.data_vars.items() if name not in _helpers(data) and x.ndim]
     extremes = "value" in names and "n_observations" in names
     if len(names) != 1 and not extremes:
         raise TypeError("Pass one variable of the Dataset, as in dataset['rain'].")

@@ -11,6 +11,7 @@ from .._common import Array, choose, suggest
 from .._input import additive, checks, kinds, left_side, survivors
 from .._input import formula as formulas
 from .._input.columns import Table
+from .._input.conventions import spanned
 from .._input.dataset import Dataset, DesignSource, Request, prepare
 from .._input.design import INTERCEPT, FromArray, FromFormula
 from .._input.subset import rows_in
@@ -48,9 +49,10 @@ def from_formula(
     options: Mapping[str, Any],
     groups: tuple[Array, pd.Index] | None = None,
 ) -> Description:
-    table, context = Table(data), context or {}
     left, right = formulas.sides(formula)
     texts = [left, right, *(x for x in options.values() if isinstance(x, str))]
+    data = spanned(data, [*texts, subset]) if groups is None else data  # groups fix the rows
+    table, context = Table(data), context or {}
     notes = kinds.read_dates_in(table, texts)
     response, name, read, unknown = left_side.evaluate(left, table, context)
     main = INTERCEPT if right == "1" else additive.source(right, table, context, read)

@@ -14,6 +14,7 @@ from .._inference.predictors import Predictors
 from .._input.additive import Additive
 from .._input.columns import Table, numbers, one_column
 from .._input.containers import Extent, align, is_frame, labels_of, rows_of
+from .._input.conventions import spanned
 from .._input.dataset import Outline, to_sample
 from .._likelihood.sample import Sample
 from .description import Description
@@ -123,10 +124,11 @@ def _with_rate(about: Description) -> Sample:
 
 def table_of(about: Description, exog: Any) -> Table | None:
     """`exog` as named columns, unless it is a bare array for a model without a formula."""
-    if about.formula is not None and hasattr(type(exog), "to_frame") and not is_frame(exog):
-        reads = [name for design in about.outline.all_designs for name in design.reads]
-        if exog.name in reads and exog.name not in list(getattr(exog, "index", ())):
-            exog = exog.to_frame()  # one covariate and not one row, whatever its labels are
+    reads = [name for design in about.outline.all_designs for name in design.reads]
+    exog = spanned(exog, [*reads, *(name for name, _ in about.outline.known.values())])
+    column = about.formula is not None and hasattr(type(exog), "to_frame") and not is_frame(exog)
+    if column and exog.name in reads and exog.name not in list(getattr(exog, "index", ())):
+        exog = exog.to_frame()  # one covariate and not one row, whatever its labels are
     named = is_frame(exog) or (about.formula is not None and exog is not None)
     return Table(exog) if named else None
 
