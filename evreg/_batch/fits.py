@@ -22,6 +22,8 @@ from .._solvers import auto
 from .._solvers.estimate import Cause, Estimate
 from .series import REFUSALS, Series, Tally
 
+_CHANGED = "The data have changed since they were fitted. Fit them again."
+
 
 class Plan(NamedTuple):
     fixed: Mapping[str, float]
@@ -140,14 +142,19 @@ class Fits:
         for part in self._parts(block):
             index, problem, _ = part
             theta, cause = self.found["theta"][index], self.found["cause"][index].astype(int)
+            # The chart follows the data, so the likelihood alone would miss a shift of them.
+            coefficients, regular = problem.chart.coefficients(theta), cause == Cause.NONE
+            now = self.series.template.parameters.values(coefficients)[regular]
+            then = self.found["params"][index][regular]
+            if (np.abs(now - then) > 1e-6 * np.abs(then).max(axis=1, keepdims=True)).any():
+                raise DataError(_CHANGED)
             if self.plan.method != "auto":
-                coefficients = problem.chart.coefficients(theta)
                 yield part, Fit(approximation(problem.sample, coefficients), cause)
                 continue
             value, _, hess = problem.likelihood(theta)
-            gap = np.abs(value + problem.constant - self.found["value"][index])[cause == Cause.NONE]
-            if not (gap < 1e-6 * (1 + np.abs(value[cause == Cause.NONE]))).all():
-                raise DataError("The data have changed since they were fitted. Fit them again.")
+            gap = np.abs(value + problem.constant - self.found["value"][index])[regular]
+            if not (gap < 1e-6 * (1 + np.abs(value[regular]))).all():
+                raise DataError(_CHANGED)
             yield part, conclude(problem, Estimate(theta, value, hess, cause, cause, theta))
 
 
