@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ast
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from types import CodeType
 from typing import Any
@@ -17,6 +17,8 @@ import numpy as np
 import pandas as pd
 
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Pow: "pow", ast.USub: "neg"}
+_COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt"}
+_COMPARISONS[ast.GtE] = "ge"
 # Functions and methods whose result whole numbers may be unable to hold.
 _REAL = {"mul", "multiply", "pow", "power", "square", "prod", "cumprod", "reciprocal", "piecewise"}
 _REAL |= {"dot", "inner", "polyval", "vander"}
@@ -58,6 +60,28 @@ def _operate(name: str, *args: Any) -> Any:
     return _as_reals(function, *args) if name in _REAL else function(*map(_number, args))
 
 
+def as_written(value: Any, numbers: Iterable[Any]) -> Any:
+    """A column in which each of these decimals stands for its own rounding to single precision.
+
+    Widened, a float32 0.1 is above 0.1, though the user's own column compares equal to it.
+    """
+    if _kind(value) != "f":
+        return value
+    for number in numbers:
+        if isinstance(number, float) and 0 < abs(number) < 2**23:
+            single = np.float32(number)
+            # Not 0.50000001, whose rounding is 0.5 in its own right.
+            rounded = float(single) != number == float(str(single))
+            if rounded and (found := value == float(single)).any():
+                value = value.copy()
+                value[found] = number
+    return value
+
+
+def _compare(name: str, left: Any, right: Any) -> Any:
+    return getattr(operator, name)(as_written(left, [right]), as_written(right, [left]))
+
+
 def _negate(value: Any) -> Any:
     if _kind(value) not in ("i", "u", "f"):
         return ~value
@@ -77,6 +101,9 @@ def _call(
         if len(args) > function.nin:
             raise TypeError(f"np.{name} takes {function.nin} of its {len(args)} arguments")
         args = args if name == "invert" else tuple(map(_number, args))
+    if name in ("isin", "between", *_COMPARISONS.values()) and isinstance(owner, pd.Series):
+        given = [x for arg in args for x in (arg if isinstance(arg, list | tuple | set) else [arg])]
+        return getattr(as_written(owner, given), name)(*args, **options)
     if name in _REAL and _kind(owner):
         return _as_reals(getattr(type(owner), name), owner, *args, **options)
     if name in _REAL and function in (getattr(np, name, None), pow):
@@ -96,6 +123,13 @@ class _Rewrite(ast.NodeTransformer):
         self.generic_visit(node)
         name = _OPERATORS.get(type(node.op))
         return _helper("operate", ast.Constant(name), node.left, node.right) if name else node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        name = _COMPARISONS.get(type(node.ops[0])) if len(node.ops) == 1 else None
+        if name is None:
+            return node
+        return _helper("compare", ast.Constant(name), node.left, *node.comparators)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         self.generic_visit(node)
@@ -127,5 +161,5 @@ def run(
     of its call. formulaic's own evaluation gives no state to the second of two calls alike.
     """
     helpers = {"(operate)": _operate, "(negate)": _negate, "(call)": partial(_call, state)}
-    scope = {**names, **columns, **helpers, "(function)": names.get}
+    scope = {**names, **columns, **helpers, "(compare)": _compare, "(function)": names.get}
     return eval(_compiled(source, frozenset(names.keys() & columns.keys())), scope)

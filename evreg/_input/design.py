@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._common import Array, DataError, warn
 from . import factors, formula, kinds, size, spelling
-from .columns import Table, gaps, looks_numeric, numbers, plain, quoted, refuse_text
+from .columns import STAND_IN, Table, gaps, looks_numeric, numbers, plain, quoted, refuse_text
 from .containers import Extent, is_frame, rows_of
 from .dates import warn_of_compact_dates
 from .factors import Frame
@@ -226,13 +226,15 @@ class FromFormula:
         self.parsed, self.terms = formula.terms(right, self.available)
         formula.warn_of_numbers(right)
         self.factors = {factor.text: factor for term in self.terms for factor in term}
-        names, used, words = [], set(), set()
+        names, used, words, series = [], set(), set(), []
         for text, code in self.factors.values():
             names += [text] if code is None else formula.columns_in(code, table, context)
+            series += [] if code is None else formula.series_in(code, table, context)
             used |= set() if code is None else {*code.values, *code.calls}
             words |= set() if code is None else set(code.words)
         self.columns = {name: spelling.respell(table[name], words) for name in names}
-        self.context = {name: context[name] for name in used - set(names) if name in context}
+        self.context = {n: _snapshot(context[n]) for n in used - set(names) if n in context}
+        self.context |= {name: _numbered(self.context[name]) for name in series}
 
     def missing(self) -> Array | bool:
         found: Array | bool = False
@@ -256,7 +258,7 @@ class FromFormula:
             values = {}
             for text, factor in self.factors.items():
                 size.check([factors.stated_columns(factor, self.context)], rows, f" in {text}")
-                values[text] = factors.evaluate(factor, frame, self.context, transforms)
+                values[text] = self._evaluate(factor, frame, kept, transforms)
                 factors.check(text, values[text], rows, labels)
             self._check_size(values, rows)
             matrix, spec = factors.materialize(self.parsed, values, rows, {})
@@ -284,6 +286,18 @@ class FromFormula:
             own_arithmetic=True,
         )
         return design, matrix
+
+    def _evaluate(
+        self, factor: Factor, frame: Frame, kept: Array | None, transforms: dict[str, Any]
+    ) -> Any:
+        """A factor in the rows that are kept. A lag or a running mean reads the others too."""
+        # A batch's template may hold each of its rows twice.
+        whole = kept is None or STAND_IN in self.table
+        if whole or not factors.reads_neighbours(factor, frame, self.context):
+            return factors.evaluate(factor, frame, self.context, transforms)
+        assert kept is not None
+        values = factors.evaluate(factor, _frame(self.columns, None), self.context, transforms)
+        return factors.at_rows(values, kept)
 
     def _levels(self, spec: Any) -> dict[str, list[Any]]:
         levels = {
@@ -376,6 +390,15 @@ class FromArray:
             if j != constant:
                 warn_of_codes(matrix[j], name)
         return Design(names, constant=constant), matrix
+
+
+def _snapshot(value: Any) -> Any:
+    """Data from ``context=`` as they are now, since a fit reads them again for every answer."""
+    if type(value) is dict:
+        return {key: _snapshot(item) for key, item in value.items()}
+    if type(value) is list:
+        return list(map(_snapshot, value))
+    return value.copy() if isinstance(value, set | np.ndarray | pd.Series | pd.DataFrame) else value
 
 
 def _frame(columns: Frame, kept: Array | None) -> Frame:

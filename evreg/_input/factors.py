@@ -147,6 +147,11 @@ def recognize(text: str, values: Any, levels: list[Any], labels: Any) -> Any:
         written = {f"{x:.15g}": x for x in levels if isinstance(x, float) and x % 1}
         near = {x: written.get(f"{x:.15g}", x) for x in set(column.dropna()) - set(levels)}
         column = column.replace(near) if near else column
+    if column.dtype == float and not column.isin(levels).all():
+        # Either the fit's or these may have been held in single precision.
+        single = column.astype(np.float32).astype(float)
+        column = single.where(single.isin(levels) & ~column.isin(levels), column)
+        column = arithmetic.as_written(column, levels)
     _refuse_unseen(column, levels, f"{text!r} has a level that the fit never saw", labels)
     place = {level: j for j, level in enumerate(levels)}
     codes, distinct = pd.factorize(column)
@@ -241,6 +246,37 @@ def entangled(
         elif not (found == cells[row]).all():
             return True
     return False
+
+
+def reads_neighbours(factor: Factor, frame: Frame, context: Mapping[str, Any]) -> bool:
+    """Whether the order of the rows matters, as to a lag or a running mean but not to a median."""
+    if factor.code is None or not frame or _rowwise(factor.code, frame, context):
+        return False
+    rows = len(next(iter(frame.values())))
+    order = np.r_[1:rows:2, 0:rows:2]
+    mixed = {name: x.take(order).reset_index(drop=True) for name, x in frame.items()}
+    try:
+        cells, found = (_cells(evaluate(factor, x, context, {})) for x in (frame, mixed))
+    except (DataError, TypeError):  # the evaluation proper reports it
+        return False
+    if found.shape != cells.shape or len(cells) != rows:
+        return False
+    if {found.dtype.kind, cells.dtype.kind} <= set("iuf"):
+        slack = 1e-9 * np.abs(np.nan_to_num(cells)).max()
+        return not np.allclose(found, cells[order], 0, slack, equal_nan=True)
+    return not pd.DataFrame(found).equals(pd.DataFrame(cells[order]))
+
+
+def at_rows(values: Any, kept: Array) -> Any:
+    """A factor's values in some of its rows."""
+    inner = getattr(values, "__wrapped__", values)
+    if isinstance(inner, dict):
+        some: Any = {k: x if str(k).startswith("__") else x[kept] for k, x in inner.items()}
+    elif isinstance(inner, pd.Series):
+        some = _as_levels(inner.take(kept))
+    else:
+        some = np.asarray(inner)[kept]
+    return with_values(values, some)
 
 
 def differs_in_formulaic(

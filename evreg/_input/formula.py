@@ -24,7 +24,7 @@ from formulaic.transforms import TRANSFORMS
 from .._common import Array, DataError, suggest, warn
 from . import arithmetic
 from .columns import Table, plain
-from .containers import as_series, name_of
+from .containers import align, as_series, name_of, rows_of
 from .size import BoundedOperators
 from .surv import Surv
 from .times import decimal_years
@@ -230,7 +230,21 @@ def columns_in(used: Expression, table: Table, context: Mapping[str, Any]) -> li
     for name in used.values:
         if name not in context and name not in allowed and name != "pi":
             table[name]
+    for name in series_in(used, table, context):
+        align([table.extent, rows_of(context[name], repr(name), table.rows)])
     return [name for name in used.values if name in table]
+
+
+def series_in(used: Expression, table: Table, context: Mapping[str, Any]) -> list[str]:
+    """The Series in `context` that have a value for each row, and are no tables to look up in."""
+    return [
+        name
+        for name in used.values
+        if isinstance(context.get(name), pd.Series)
+        if name not in table and len(context[name]) == table.rows
+        for own in [re.escape(used.aliases.get(name, name))]
+        if not re.search(rf"\.(map|replace|isin)\({own}\b|\b{own}(\.loc)?\[", used.source)
+    ]
 
 
 class Factor(NamedTuple):
