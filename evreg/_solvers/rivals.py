@@ -25,6 +25,8 @@ _GROWTHS = (0.05, -0.05, 0.5, -0.5)
 # The relative error of a sum of log probabilities: a few dozen roundings.
 _ROUNDING = 1e-14
 _ROUNDING_OF_Z = 4e-16
+# On a cusp the slope is infinite and the error is not, so it is taken to be at most this share.
+_MOST_MAGNIFIED = 1e-7
 # With an error this large, in all and for each unit, the tails are so steep that the rounding of z
 # adds far more.
 _NO_DIGITS, _NO_DIGITS_EACH = 1e-2, 1e-10
@@ -187,7 +189,10 @@ def rounding(problem: Problem, theta: Array) -> Array:
         if (term.weight is not None and (term.weight < 0).any())
     ]
     alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
-    error = _ROUNDING * np.abs(alone(theta)[0])
+    value, grad, _ = alone(theta)
+    # Near the end of a support, the tail magnifies the rounding of z.
+    magnified = _ROUNDING_OF_Z * np.abs(grad * theta).sum(axis=1)
+    error = _ROUNDING * np.abs(value) + np.fmin(magnified, _MOST_MAGNIFIED * np.abs(value))
     if problem.spec.family.has_end and (at := problem.layout.tau) is not None:
         # As tau goes to 0, the rows differ only in the last digits of z, which is near -1 / xi.
         end = 1 / np.abs(problem.rows.shapes[0].value(theta) + np.zeros((1, 1))).min(axis=1)

@@ -141,3 +141,7 @@ class TestAgainstASecondLikelihood:
     def test_a_cusp_or_a_ridge_that_the_rivals_miss(self, study, sample):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge(*sample)[:2] == ("boundary", "")
+
+    def test_rounding_that_the_end_of_the_support_magnifies(self, study):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge("GEV, scaling", 777, 35)[1] == ""
