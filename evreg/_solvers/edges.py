@@ -17,6 +17,8 @@ LIMIT_PATH = np.geomspace(30.0, 3e5, 9).tolist()
 _NEAR_CORNER = 0.97
 # The way to a corner starts with at least this much of 1 + xi z in every row.
 _ROOM = 1e-9
+# Beyond this standardized sigma every row is near the end, so nearness shows no spike.
+_WIDE = 10.0
 # Sigma is on its way to 0 below this share of the largest one, and of the spread of the rows.
 SHRINKING, _COLLAPSED = 1e-3, 1e-4
 
@@ -113,7 +115,12 @@ def on_spike(problem: Problem, search: Search, top: Ascent) -> Array:
         if edge.corner is not None:
             varies = problem.rows.shapes[0].design is not None
             near = _NEAR_CORNER if varies else support_end.SHORT
-            steep = (size >= near * abs(edge.corner)) & ~support_end.bounded(problem, side)
+            steep = size >= near * abs(edge.corner)
+            if not varies:
+                # With other rows far out in a tail, the way to the corner runs out of digits.
+                stalled = (top.stop == Stop.STALLED) & (size > side * search.regular[side > 0])
+                steep |= stalled & (problem.predictors(top.theta)[1].min(axis=1) < _WIDE)
+            steep &= ~support_end.bounded(problem, side)
             spiked |= steep & (varies | support_end.touches(problem, top.theta, exact=True))
     return rising & spiked
 

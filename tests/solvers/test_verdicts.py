@@ -145,3 +145,18 @@ class TestAgainstASecondLikelihood:
     def test_rounding_that_the_end_of_the_support_magnifies(self, study):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GEV, scaling", 777, 35)[1] == ""
+
+    def test_a_climb_that_stalls_before_the_corner_hides_no_maximum(self, study):
+        rows = study("verdicts").draw("Weibull3", 4177, 64)[1]
+        res = study("verdicts").model_of("Weibull3", rows).fit()
+        assert res.status == "converged"
+
+        def llf(free):
+            law = stats.weibull_min(-1 / free[4], rows.design @ free[:3], free[3])
+            return rows.count @ (law.logpdf(rows.lower) - law.logsf(rows.below))
+
+        *location, sigma, xi = res.params
+        top = np.array([location[0] + sigma / xi, *location[1:], -sigma / xi, xi])
+        close(llf(top), res.llf, 1e-6)
+        steps = 0.01 * np.random.default_rng(0).standard_normal((50, 5))
+        assert max(llf(top + step) for step in steps) < res.llf
