@@ -77,7 +77,11 @@ def test_no_files_form_a_circle():
 def test_no_code_reads_the_private_attributes_of_another_object():
     ours = {"self", "cls", "sys", "os", "super()"}
     # The accessors that stand beside the classes whose attributes they read.
-    allowed = {("description.py", "_about"), ("description.py", "_adopt"), ("base.py", "_adopt")}
+    allowed = {
+        ("description.py", "_description"),
+        ("description.py", "_adopt"),
+        ("base.py", "_adopt"),
+    }
     found = {
         (module.name, node.attr)
         for module in MODULES

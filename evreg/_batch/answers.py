@@ -38,18 +38,21 @@ def ask(
     fits: Fits, estimand: Estimand, given: Mapping[str, Any], options: Mapping[str, Any]
 ) -> tuple[Question, Answer]:
     """The arguments are those of a single fit's answer. A threshold may differ by series."""
-    about, options, count = fits.series.template, dict(options), len(fits.found["llf"])
-    batch, pareto = Batch(fits.series.shape, fits.series.labels), "threshold" in about.outline.known
+    description, options, count = fits.series.template, dict(options), len(fits.found["llf"])
+    batch, pareto = (
+        Batch(fits.series.shape, fits.series.labels),
+        "threshold" in description.outline.known,
+    )
     shift = _thresholds(fits, batch, given["exog"], options) if pareto else None
     given = {**given, "method": given["method"] or estimand.default_for_many}
-    question = pose([about], estimand, given, options, batch)
+    question = pose([description], estimand, given, options, batch)
     whole = Answer.empty(count, question)
     if fits.plan.method != "auto" and question.method != "bootstrap":
         question, whole.notes = replace(question, method="none"), {_NO_BOUNDS: IntervalWarning}
     if question.clock.timed:
         # What the options tell of the unit, in case no series is fitted.
         record = Frequency.of(fits.series.settings(slice(0)), *np.zeros((2, 0))) if pareto else None
-        whole.unit = timing(about, question.clock, record).unit
+        whole.unit = timing(description, question.clock, record).unit
 
     def work(block: Array) -> None:
         for part, fit in fits.again(block):
@@ -61,7 +64,7 @@ def ask(
     fits.run(work, "intervals")
     for limit in at_limits(fits):
         some, name = np.concatenate(limit.series.parts), limit.series.template.name
-        found = ask(limit, estimand, for_limit(about, given), options)[1].part(some)
+        found = ask(limit, estimand, for_limit(description, given), options)[1].part(some)
         whole.include(some, completed(found, question, whole.part(some)))
         whole.notes[_AT_LIMIT.format(name)] = BoundaryWarning
     # The fit itself has counted these.
@@ -95,17 +98,17 @@ def _thresholds(fits: Fits, batch: Batch, exog: Any, options: dict[str, Any]) ->
 
 def _subjects(fits: Fits, part: SubBatch, fit: Fit, rated: bool) -> Iterator[tuple[Array, Subject]]:
     """The series of a part, in sets that share a kind of record and their truncation limits."""
-    about, (members, problem, tally), method = fits.series.template, part, fits.plan.method
+    description, (members, problem, tally), method = fits.series.template, part, fits.plan.method
     sample, side, solve = (
         problem.sample,
         fits.spec.family.tail,
-        about.declaration.estimators.get(method),
+        description.declaration.estimators.get(method),
     )
     source = Source(fits.spec, sample, method if solve else "", solve)
     settings = fits.series.settings(members)
     if tally is None:
         subject = Subject(fit, source)
-        if about.beyond_threshold:
+        if description.beyond_threshold:
             level = least_threshold(sample, side)
             subject = subject._replace(level=level, per_year=observations_a_year(settings))
         yield members, subject

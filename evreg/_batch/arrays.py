@@ -90,11 +90,11 @@ def template_for(
         frame = {name: table[name].iloc[twice].reset_index(drop=True) for name in table.names}
         frame[STAND_IN] = pd.Series(y)
         template = model.from_formula(f"`{STAND_IN}` ~ {right}", frame, **own)
-    about = description_of(template)
-    if about.events is not None and "n_observations" in record:
-        doubt_quiet_rows(about.varies, True, doubts := Doubts())
+    description = description_of(template)
+    if description.events is not None and "n_observations" in record:
+        doubt_quiet_rows(description.varies, True, doubts := Doubts())
         doubts.report()
-    main = next(design for design in about.outline.designs if design.names)
+    main = next(design for design in description.outline.designs if design.names)
     if isinstance(exog, Mapping) and main.formula is None and main.constant is None:
         warn(
             "Without formula=, exog is the whole design, so the fit has no intercept. Write "
@@ -103,8 +103,8 @@ def template_for(
         )
     shared = {name: x for name, x in shared.items() if name in kind.defaults}
     shared |= settings_of_threshold(options.get("threshold"))
-    outline = replace(about.outline, truncated=options.get("truncate_below") is not None)
-    return replace(about, outline=outline, settings={**about.settings, **shared})
+    outline = replace(description.outline, truncated=options.get("truncate_below") is not None)
+    return replace(description, outline=outline, settings={**description.settings, **shared})
 
 
 def _is_formula(text: Any) -> bool:
@@ -124,9 +124,9 @@ def _repeated(values: Any, rows: Array, steps: int, name: str) -> Any:
     return as_array(values)[rows]
 
 
-def shared_designs(about: Description, steps: int) -> list[Array | None]:
+def shared_designs(description: Description, steps: int) -> list[Array | None]:
     """The template's designs at every step, NaN where a covariate is missing; the rate's last."""
-    data = about.data
+    data = description.data
     pairs = [(matrix, data.positions) for matrix in data.matrices]
     pairs += [] if data.rate is None else [(data.rate["matrix"], data.rate["rows"])]
     designs: list[Array | None] = []

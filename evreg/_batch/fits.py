@@ -17,7 +17,7 @@ from .._likelihood.basis import Collinear
 from .._likelihood.problem import Problem, build
 from .._likelihood.sample import Sample
 from .._models import algorithms
-from .._models.fitting import on_gumbel_wall, penalized, shown_coefficients
+from .._models.fitting import on_gumbel_wall, penalized, reported_coefficients
 from .._solvers import auto
 from .._solvers.estimate import Cause, Estimate
 from .series import REFUSALS, Series, Tally
@@ -49,16 +49,17 @@ class Fits:
     """`found` has a row for each series, and is all that a saved batch needs besides its data."""
 
     def __init__(self, series: Series, plan: Plan, found: dict[str, Array] | None = None) -> None:
-        about = series.template
-        about.refuse_if_mixed("fit_many")
-        choose("method for fit_many", plan.method, ["auto", *about.declaration.estimators])
+        description = series.template
+        description.refuse_if_mixed("fit_many")
+        choose("method for fit_many", plan.method, ["auto", *description.declaration.estimators])
         self.series, self.plan = series, plan
         self.spec = replace(
-            about.spec, fixed=about.parameters.held(plan.fixed, about.spec.xi_range)
+            description.spec,
+            fixed=description.parameters.held(plan.fixed, description.spec.xi_range),
         )
         if plan.xi_prior is not None:
-            self.spec = penalized(about, self.spec, plan.xi_prior, plan.method)
-        count, size = int(np.prod(series.shape)), len(about.parameters.names)
+            self.spec = penalized(description, self.spec, plan.xi_prior, plan.method)
+        count, size = int(np.prod(series.shape)), len(description.parameters.names)
         self.found = found or {
             **{name: np.full((count, size), np.nan) for name in ("params", "bse")},
             "theta": np.full((count, size - len(self.spec.fixed)), np.nan),
@@ -105,8 +106,8 @@ class Fits:
                     yield from self._split(index[some], *take((sample, tally), some))
 
     def _fit(self, block: Array) -> None:
-        about, found = self.series.template, self.found
-        parameters = about.parameters
+        description, found = self.series.template, self.found
+        parameters = description.parameters
         for index, problem, _ in self._parts(block):
             sample = problem.sample
             points = sample.weights * sample.exact
@@ -116,7 +117,7 @@ class Fits:
                 continue
             estimate = auto.solve(problem)
             fit = conclude(problem, estimate)
-            params = parameters.values(shown_coefficients(fit, estimate))
+            params = parameters.values(reported_coefficients(fit, estimate))
             se = np.linalg.norm(parameters.root(params, fit.normal.root, fit.cause), axis=2)
             se[:, np.isin(parameters.position, list(self.spec.fixed))] = np.nan
             found["params"][index], found["bse"][index] = params, se
@@ -126,13 +127,16 @@ class Fits:
 
     def _estimate(self, index: Array, problem: Problem) -> None:
         """By moments or spacings, which have no standard errors without a bootstrap."""
-        about, method, found = self.series.template, self.plan.method, self.found
-        algorithms.check(method, problem, about.declaration.estimators)
-        solve = about.declaration.estimators[method]
+        description, method, found = self.series.template, self.plan.method, self.found
+        algorithms.check(method, problem, description.declaration.estimators)
+        solve = description.declaration.estimators[method]
         coefficients = solve(self.spec, problem.sample, None).coefficients
         solved, theta = np.isfinite(coefficients).all(axis=1), problem.chart.theta(coefficients)
         llf = np.nan_to_num(problem.likelihood(theta)[0], nan=-np.inf, neginf=-np.inf)
-        found["params"][index], found["theta"][index] = about.parameters.values(coefficients), theta
+        found["params"][index], found["theta"][index] = (
+            description.parameters.values(coefficients),
+            theta,
+        )
         found["llf"][index] = np.where(solved, llf + problem.constant, np.nan)
         found["cause"][index] = np.where(solved, Cause.NONE, Cause.NO_ROOT)
         found["cause"][index[on_gumbel_wall(problem, coefficients)]] = Cause.GUMBEL

@@ -64,9 +64,12 @@ class _Chunk:
                 given[role][name] = np.broadcast_to(
                     values if along else values[..., None], data.shape
                 )
-        about, steps = description_of(self.template), self.steps._replace(carried=given["mark"])
+        description, steps = (
+            description_of(self.template),
+            self.steps._replace(carried=given["mark"]),
+        )
         series = from_arrays(
-            type(self.template), data, -1, given["exog"], None, given["option"], about, steps
+            type(self.template), data, -1, given["exog"], None, given["option"], description, steps
         )
         return Fits(series, self.plan), given["map"]
 

@@ -54,10 +54,12 @@ def from_groups(
     if (own := of_each(options.get("threshold"), labels, getattr(data, "index", None))) is not None:
         options["threshold"] = own[codes]
     subset, context = options.pop("subset", None), options.pop("context", None)
-    about = request.from_formula(model, formula, data, subset, context, options, (codes, labels))
-    settings = {**about.settings, **noted}
-    records, about = settings.pop("records", {}), replace(about, settings=settings)
-    rows, columns, matrices, rate = _all_rows(about)
+    description = request.from_formula(
+        model, formula, data, subset, context, options, (codes, labels)
+    )
+    settings = {**description.settings, **noted}
+    records, description = settings.pop("records", {}), replace(description, settings=settings)
+    rows, columns, matrices, rate = _all_rows(description)
     order, size = (
         np.argsort(codes[rows], kind="stable"),
         np.bincount(codes[rows], None, len(labels)),
@@ -72,14 +74,14 @@ def from_groups(
     while len(ranked):
         count = max(CELLS // max(size[ranked[0]], 1), 1)
         parts, ranked = [*parts, ranked[:count]], ranked[count:]
-    return Series(about, (len(labels),), labels, parts, source, True, records)
+    return Series(description, (len(labels),), labels, parts, source, True, records)
 
 
 def _all_rows(
-    about: Description,
+    description: Description,
 ) -> tuple[Array, dict[str, Array], list[Array | None], Array | None]:
     """The fitted rows and then stand-ins for those that only count: their positions and values."""
-    data = about.data
+    data = description.data
     rows, columns, matrices = data.positions, data.columns, data.matrices
     if data.tally is not None and data.kept is not None:
         unfitted = data.tally[::-1].copy()
@@ -98,5 +100,5 @@ def _all_rows(
         gaps = [(0, 0), (0, len(extra))]
         matrices = [None if m is None else np.pad(m, gaps, "edge") for m in matrices]
         rows = np.r_[rows, extra]
-    rate = None if data.rate is None else data.rate_design(about.outline.given)[:, rows]
+    rate = None if data.rate is None else data.rate_design(description.outline.given)[:, rows]
     return rows, columns, matrices, rate

@@ -31,12 +31,12 @@ class _Recast:
 
 def at_limits(fits: Fits) -> Iterator[Fits]:
     """For each limit that some series have reached: the fits of only those series."""
-    about, found = fits.series.template, fits.found
-    for cause, recast in about.declaration.limits.items():
+    description, found = fits.series.template, fits.found
+    for cause, recast in description.declaration.limits.items():
         chosen = (found["cause"] == cause) & (found["refusal"] == 0)
         if cause in ANSWER_THEMSELVES or not chosen.any():
             continue
-        limit, ours = recast(about), list(map(id, about.outline.designs))
+        limit, ours = recast(description), list(map(id, description.outline.designs))
         designs = [
             ours.index(id(x)) if x.varies or not x.names else None for x in limit.outline.designs
         ]

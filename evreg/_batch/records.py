@@ -97,7 +97,7 @@ def read(
 
 
 def _examined(
-    about: Description,
+    description: Description,
     given: dict[str, Array],
     watch: Watch,
     own: sizes.Sizes,
@@ -107,7 +107,7 @@ def _examined(
 ) -> tuple[sizes.Sizes, Array | None, bool]:
     """The sizes, the state of the steps, and whether every series with data is refused."""
     *shape, length = given["lower"].shape
-    process, rated = about.declaration.terms is not None, about.outline.rate is not None
+    process, rated = description.declaration.terms is not None, description.outline.rate is not None
     if not (carried or watch.needed(own) or process or rated):
         return own, None, False
     line = Timeline(steps.times or origin.unasked_times(steps.dates))
@@ -130,7 +130,7 @@ def _examined(
             state[part] = RESTING * changed.resting + UNSEEN * changed.unseen
             quiet = (quiet | changed.resting) & ~changed.unseen
         uneven = np.fmax.reduce(levels, axis=1) > np.fmin.reduce(levels, axis=1)
-        follows = about.varies | uneven if process else rated
+        follows = description.varies | uneven if process else rated
         lacking = (each.partial | ~quiet.any(axis=1)) & filled[part]
         doubt_quiet_rows(lacking & follows, process, doubts.of(index))
     own = sizes.adopt(own, found, doubts, watch.measured)

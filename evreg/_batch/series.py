@@ -116,8 +116,15 @@ class Series:
 
     def block(self, index: Array) -> SampleBlock:
         _, designs, rate = raw = self.source.read(index)
-        about, (columns, (use, _, _, over, under), invalid) = self.template, self._screened(raw)
-        log, side, terms = about.spec.log, about.spec.family.tail, about.declaration.terms
+        description, (columns, (use, _, _, over, under), invalid) = (
+            self.template,
+            self._screened(raw),
+        )
+        log, side, terms = (
+            description.spec.log,
+            description.spec.family.tail,
+            description.declaration.terms,
+        )
         tally, fitted = None, use
         if "threshold" in columns and over is not None and under is not None:
             levels = np.where(use, columns["threshold"], np.nan)

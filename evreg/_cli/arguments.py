@@ -101,8 +101,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
     def command(name: str, does: str, usage: str) -> argparse.ArgumentParser:
-        about = f"{does[0].upper()}{does[1:]}." + f"\n{_EXITS}" * (name == "fit")
-        return commands.add_parser(name, help=does, description=about, usage=f"%(prog)s {usage}")
+        description = f"{does[0].upper()}{does[1:]}." + f"\n{_EXITS}" * (name == "fit")
+        return commands.add_parser(
+            name, help=does, description=description, usage=f"%(prog)s {usage}"
+        )
 
     names = ", ".join(declared_models())
     fit = command("fit", "fit one model and report on it", "DATA FORMULA --model NAME [options]")

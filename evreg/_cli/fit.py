@@ -161,7 +161,7 @@ def _methods(args: Namespace, res: Any) -> tuple[list[str], list[str]]:
     """The intervals of quantiles and return levels, and those of the other answers."""
     if args.intervals or args.method in ESTIMATORS:
         return (args.intervals or ["bootstrap"],) * 2
-    if has_no_failure(fitted_of(res)) or fitted_of(res).about.mixed:
+    if has_no_failure(fitted_of(res)) or fitted_of(res).description.mixed:
         return ["auto"], ["auto"]
     return ["lr", *["auto"] * is_small(fitted_of(res))], ["auto"]
 

@@ -85,7 +85,7 @@ def of_fit(
         "llf": res.llf,
         **_criteria(res),
         "parameters": _parameters(res, methods, options),
-        **(_terms(res) if fitted_of(res).about.mixed else {}),
+        **(_terms(res) if fitted_of(res).description.mixed else {}),
         "distribution": _distribution(res, at),
         "distribution_intervals": _headlines(res, methods, options),
         "limit": None if res.limit is None else of_fit(res.limit, at, [], {}),

@@ -207,9 +207,9 @@ def _peaks(
     # Every model finds the same peaks and years, so the simplest one counts them.
     plain = f"{formula.sides(args.formula)[0]} ~ 1"
     record = {**given(args, ("years", "per_year", "n_observations")), **options}
-    about = description_of(GPD.from_formula(plain, frame, **record))
-    count = len(about.data.columns["lower"])
-    years = Frequency.of(about.settings, count, about.outline.under).years
+    description = description_of(GPD.from_formula(plain, frame, **record))
+    count = len(description.data.columns["lower"])
+    years = Frequency.of(description.settings, count, description.outline.under).years
     if stations is None:
         levels = (
             numbers(Table(frame)[threshold], threshold) if isinstance(threshold, str) else threshold

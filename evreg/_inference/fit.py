@@ -70,7 +70,7 @@ class _Rated:
 
     def compiled(self) -> Compiled | None:
         inner = compiled_form(self.inner)
-        return inner and inner.beside(self.rate.as_terms(), -self.top)
+        return inner and inner.joined_to(self.rate.as_terms(), -self.top)
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,6 @@ class Fit:
     def maxima(self) -> list[Maximum]:
         """The fit's maximum, or those of its modes."""
         return [fit.maximum for fit in self.modes or (self,) if fit.maximum is not None]
-
-    def beside(self, rate: Rate) -> Fit:
-        return self.with_exceedance_rate(rate)
 
     def with_exceedance_rate(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""

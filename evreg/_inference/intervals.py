@@ -38,7 +38,7 @@ class Interval(NamedTuple):
     #: The name of the method, or of several, as in "rstar+lr".
     method: str = ""
 
-    def shown(self, target: Target) -> Interval:
+    def on_own_scale(self, target: Target) -> Interval:
         """From the link scale to the user's."""
         return self._replace(estimate=target.back(self.estimate), bounds=target.back(self.bounds))
 

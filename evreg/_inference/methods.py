@@ -90,7 +90,7 @@ def confidence(
         choose("interval method for competing modes", method, _FOR_MODES)
     borrowed = method == "auto" and source.estimator and source.sample is not None
     found, notes = (_of_likelihood if borrowed else _on_link)(fit, target, source, request)
-    return found.shown(target), notes
+    return found.on_own_scale(target), notes
 
 
 def _of_likelihood(

@@ -46,7 +46,7 @@ class Solution(Unbatched):
     edf: Array
     llf: float = np.nan
 
-    def beside(self, other: Solution) -> Solution:
+    def joined_to(self, other: Solution) -> Solution:
         """With the coefficients of an independent regression after these."""
         effects, widths = {}, (self.root.shape[1], other.root.shape[1])
         for own, start, pad in ((self, 0, (0, widths[1])), (other, len(self.root), (widths[0], 0))):

@@ -84,7 +84,7 @@ class MixedFit(Fit):
             both = np.hstack([first.coefficients, second.coefficients[paired]])
             return Draws(both, effects, first.notes + second.notes)
 
-        wider = self.of(self.solution.beside(other), Cause(self.cause[0]), self.draws and draws)
+        wider = self.of(self.solution.joined_to(other), Cause(self.cause[0]), self.draws and draws)
         return replace(wider, rate=rate)
 
     def given(self, asked: Mapping[int, Array]) -> MixedFit:
@@ -177,7 +177,7 @@ class MixedFit(Fit):
             if self.cause[0]:
                 advice = " Use method='auto'." * (usable and self.draws is not None)
                 notes.append(f"This fit has no maximum, so these intervals do not exist.{advice}")
-            return found._replace(method="wald").shown(target), notes
+            return found._replace(method="wald").on_own_scale(target), notes
         draws = self.draws()
 
         def limits(fit: Fit, own: Target, z: Array) -> Limits:
@@ -193,7 +193,7 @@ class MixedFit(Fit):
         # An estimate on an edge, such as an sd of 0, lies outside every draw.
         found = found.containing_estimate(target, alpha, side)
         notes += draws.notes
-        return found._replace(method="posterior").shown(target), notes
+        return found._replace(method="posterior").on_own_scale(target), notes
 
 
 def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:

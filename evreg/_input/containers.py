@@ -19,7 +19,8 @@ from .conventions import decoded, spanned
 
 def library(values: Any) -> str:
     """The package whose type this is, or is derived from."""
-    return _package_of(type(values))
+    kind: Any = type(values)
+    return _package_of(kind)
 
 
 @lru_cache(maxsize=256)

@@ -114,7 +114,7 @@ class Compiled(NamedTuple):
         _kernel.run("evaluate", self, len(theta), np.asarray(theta, float), *found)
         return found
 
-    def beside(self, other: Compiled | None, constant: Array) -> Compiled | None:
+    def joined_to(self, other: Compiled | None, constant: Array) -> Compiled | None:
         """This plus a function of further coordinates."""
         assert _kernel.loops is not None
         if other is None or self.size + other.size > _kernel.loops.MOST:

@@ -93,11 +93,13 @@ class Model(Described, GenericLikelihoodModel):
         model._adopt(request.from_formula(cls, formula, data, subset, context, options))
         return model
 
-    def _adopt(self, about: Description) -> None:
-        self._about, location = about, about.outline.designs[0]
-        self.data = Labels(about.outline.response, about.parameters.names, about.dataset)
-        self.formula, self.tail = about.formula, about.tail
-        self.nparams = len(about.parameters.names)
+    def _adopt(self, description: Description) -> None:
+        self._description, location = description, description.outline.designs[0]
+        self.data = Labels(
+            description.outline.response, description.parameters.names, description.dataset
+        )
+        self.formula, self.tail = description.formula, description.tail
+        self.nparams = len(description.parameters.names)
         self.k_constant = int(location.constant is not None)
         self.k_extra = self.nparams - len(location.names)
         self._data_attr: list[str] = []
@@ -108,33 +110,44 @@ class Model(Described, GenericLikelihoodModel):
     @property
     def endog(self) -> Array | None:
         """The response: its values, or its lower and upper bounds as two columns."""
-        if self._about.dataset is None:
+        if self._description.dataset is None:
             return None
-        lower, upper = self._about.dataset.columns["lower"], self._about.dataset.columns["upper"]
+        lower, upper = (
+            self._description.dataset.columns["lower"],
+            self._description.dataset.columns["upper"],
+        )
         return lower if lower is upper else np.column_stack([lower, upper])
 
     @property
     def exog(self) -> Array | None:
         """The design of the location."""
-        if self._about.dataset is None:
+        if self._description.dataset is None:
             return None
-        design, rows = self._about.data.matrices[0], len(self._about.data.columns["lower"])
+        design, rows = (
+            self._description.data.matrices[0],
+            len(self._description.data.columns["lower"]),
+        )
         return np.ones((rows, 1)) if design is None else design.T
 
     def _at(self, params: Any) -> tuple[Problem, Array, Array]:
         """The problem, theta, and d coefficient / d parameter in the parameters' order."""
-        problem, coefficients = self._about.problem(), self._about.parameters.coefficients(params)
-        slopes = self._about.parameters.slopes(self._about.parameters.values(coefficients[0]))
+        problem, coefficients = (
+            self._description.problem(),
+            self._description.parameters.coefficients(params),
+        )
+        slopes = self._description.parameters.slopes(
+            self._description.parameters.values(coefficients[0])
+        )
         return problem, problem.chart.theta(coefficients), 1 / slopes
 
     @quiet
     def loglike(self, params: Any) -> float:
         """The log-likelihood on the scale of the data; -inf outside the parameter space."""
-        return self._about.loglike(self._about.parameters.coefficients(params))
+        return self._description.loglike(self._description.parameters.coefficients(params))
 
     def _fold(self, values: Array) -> Array:
         """Add what belongs to withdrawn units to the rows at which they left."""
-        origin, rows = self._about.sample.with_withdrawals()[1], self._about.sample.rows
+        origin, rows = self._description.sample.with_withdrawals()[1], self._description.sample.rows
         if origin is not None:
             values[origin[rows:]] += values[rows:]
         return values[:rows]
@@ -157,7 +170,7 @@ class Model(Described, GenericLikelihoodModel):
         back = np.linalg.inv(problem.layout.jacobian(theta)[0]) @ problem.chart.unmap()
         return (
             self._fold(problem.pointwise(theta)[1])
-            @ back[:, self._about.parameters.position]
+            @ back[:, self._description.parameters.position]
             * slopes
         )
 
@@ -166,9 +179,11 @@ class Model(Described, GenericLikelihoodModel):
         problem, theta, slopes = self._at(params)
         value, *derivatives = problem.likelihood(theta)
         grad, hess = (x[0] for x in problem.layout.to_eta(theta, *derivatives))
-        back = problem.chart.unmap()[:, self._about.parameters.position] * slopes
+        back = problem.chart.unmap()[:, self._description.parameters.position] * slopes
         grad = grad @ back + (0.0 if np.isfinite(value[0]) else np.nan)
-        return grad, back.T @ hess @ back - np.diag(grad * slopes * self._about.parameters.power)
+        return grad, back.T @ hess @ back - np.diag(
+            grad * slopes * self._description.parameters.power
+        )
 
     def score(self, params: Any) -> Array:
         """The analytic gradient of :meth:`loglike`."""
@@ -238,16 +253,22 @@ class Model(Described, GenericLikelihoodModel):
         dtype: float64
         """
         options.update({} if xi_prior is None else {"xi_prior": xi_prior})
-        fitted = fitting.fit(self._about, method, start_params, fixed, cov_type, cov_kwds, options)
+        fitted = fitting.fit(
+            self._description, method, start_params, fixed, cov_type, cov_kwds, options
+        )
         # With groups, the fit's own description has their effects.
-        return results_of(fitted, None if fitted.about.parameters.deviations else self)
+        return results_of(fitted, None if fitted.description.parameters.deviations else self)
 
     @quiet
     def predict(self, params: Any, exog: Any = None, which: str = "mean", **options: Any) -> Any:
         """Predict at `params`; see the results' ``predict``."""
         return predict_at(
-            self._about, self._about.parameters.coefficients(params), exog, which, options
+            self._description,
+            self._description.parameters.coefficients(params),
+            exog,
+            which,
+            options,
         )
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
-        return state.load, (state.of_description(self._about),)
+        return state.load, (state.of_description(self._description),)

@@ -30,34 +30,36 @@ def _arrange(request: Request, settings: dict[str, Any]) -> Request:
     return request
 
 
-def _describe(about: Description, mu: Array, sigma: Array, *shapes: Array) -> dict[str, Array]:
+def _describe(
+    description: Description, mu: Array, sigma: Array, *shapes: Array
+) -> dict[str, Array]:
     a, b = np.exp(shapes)
     return {"a": a, "b": b, "beta": 1 / sigma, "scale": np.exp(mu)}
 
 
-def _freeze(about: Description, mu: Array, sigma: Array, *shapes: Array) -> Any:
+def _freeze(description: Description, mu: Array, sigma: Array, *shapes: Array) -> Any:
     return betainvweibull(*np.exp(shapes), 1 / sigma, scale=np.exp(mu))
 
 
-def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
+def _headlines(description: Description, at: Predictors, values: Array) -> Lines:
     scale = linear(at.rows[0, :1], at.offset[0, :1], 1.0)
-    return [(["scale"], scale)] if about.outline.designs[0].names else []
+    return [(["scale"], scale)] if description.outline.designs[0].names else []
 
 
-def _remarks(about: Description, values: Array) -> list[str]:
+def _remarks(description: Description, values: Array) -> list[str]:
     units = (
         "This three-parameter form has no scale, so its fit depends on the units of the "
         "data. free_scale=True removes that dependence."
     )
-    return [] if about.outline.designs[0].names else [units]
+    return [] if description.outline.designs[0].names else [units]
 
 
-def _limit(cause: Cause, about: Description) -> Description:
-    location, family = 0 if about.outline.designs[0].names else None, LIMITS[cause][0]
+def _limit(cause: Cause, description: Description) -> Description:
+    location, family = 0 if description.outline.designs[0].names else None, LIMITS[cause][0]
     if not family.n_shapes:
-        return about.recast(LogNormal, [location, None])
+        return description.recast(LogNormal, [location, None])
     cls, tail = PowerLaw if family.has_xi else GammaLimit, "max" if family.tail > 0 else "min"
-    return about.recast(cls, [location, None, None], tail=tail)
+    return description.recast(cls, [location, None, None], tail=tail)
 
 
 class BetaInverseWeibull(Model):

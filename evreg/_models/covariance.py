@@ -28,7 +28,7 @@ Meat = Callable[[Problem, Array], Array]
 
 
 def plan(
-    about: Description, cov_type: str, given: Mapping[str, Any]
+    description: Description, cov_type: str, given: Mapping[str, Any]
 ) -> tuple[str, dict[str, Any], Meat | None]:
     """The covariance's name, its settings as plain data, and how to compute its middle."""
     kind = {name.lower(): name for name in KEYWORDS}.get(str(cov_type).lower(), cov_type)
@@ -41,7 +41,7 @@ def plan(
             raise TypeError(f"cov_type={kind!r} has no option {name!r}. {advice}")
     if kind == "nonrobust":
         return kind, {}, None
-    if about.events is not None:
+    if description.events is not None:
         raise ValueError(
             f"A PointProcess has no cov_type={kind!r}: its terms are not one for each row. "
             "Decluster the series with peaks_over_threshold(run=), or use GPD."
@@ -50,13 +50,13 @@ def plan(
     record: dict[str, Any] = {"use_correction": corrected}
     groups = lags = None
     if kind == "cluster":
-        groups = _groups(about, given.get("groups"))
+        groups = _groups(description, given.get("groups"))
         record["n_groups"] = int(groups.max()) + 1
     if kind == "HAC":
         lags = given.get("maxlags")
         if not isinstance(lags, Integral) or lags < 0:
             raise ValueError("HAC needs cov_kwds={'maxlags': n}, with a whole number of lags.")
-        if lags >= (units := about.sample.units[0]):
+        if lags >= (units := description.sample.units[0]):
             raise ValueError(
                 f"maxlags must be below the {units:,.0f} observations, and far below: as it grows "
                 f"the standard errors shrink to 0. Try {int(4 * (units / 100) ** (2 / 9))}, by "
@@ -76,15 +76,15 @@ def plan(
     return kind, record, meat
 
 
-def _groups(about: Description, groups: Any) -> Array:
-    dataset, rows = about.data, about.sample.rows
+def _groups(description: Description, groups: Any) -> Array:
+    dataset, rows = description.data, description.sample.rows
     if groups is None or isinstance(groups, str) or not hasattr(groups, "__len__"):
         raise ValueError(
             "cluster needs cov_kwds={'groups': data['unit']}: one column, with a label a row."
         )
     labels = spelling.respell(as_series(groups, "groups"))
-    if len(labels) not in (rows, about.outline.given):
-        raise DataError(f"There are {len(labels)} groups for {about.outline.given} rows.")
+    if len(labels) not in (rows, description.outline.given):
+        raise DataError(f"There are {len(labels)} groups for {description.outline.given} rows.")
     whole = len(labels) != rows
     own = dataset.index if whole or dataset.index is None else dataset.labels
     align([Extent("the data", len(labels), own), rows_of(groups, "the groups", len(labels))])

@@ -24,11 +24,11 @@ SPACINGS = {"spacings": spacings.estimate}
 
 
 def fit(
-    about: Description, method: str, start: Array | None, options: dict[str, Any], spec: Spec
+    description: Description, method: str, start: Array | None, options: dict[str, Any], spec: Spec
 ) -> Fitted:
     """`spec` is the model's with some parameters held."""
-    sample, parameters = about.sample, about.parameters
-    solution = about.declaration.estimators[method](spec, sample, start)
+    sample, parameters = description.sample, description.parameters
+    solution = description.declaration.estimators[method](spec, sample, start)
     coefficients = solution.coefficients
     record: dict[str, Any] = {"iterations": int(solution.iterations[0])}
     if method == "moments":
@@ -37,15 +37,15 @@ def fit(
     size, cause = coefficients.shape[1], Cause.NONE if solved else Cause.NO_ROOT
     normal = approximation(sample, coefficients)
     params = parameters.values(coefficients[0])
-    llf = about.loglike(coefficients) if solved else np.nan
+    llf = description.loglike(coefficients) if solved else np.nan
     message = messages.solved(method)
     if llf == -np.inf:
         message += " Some observations lie outside the support of this fit, so llf is -inf."
     if not solved:
         message = messages.explain(
-            spec, sample, cause, parameters.names, params, method, about.outline.response
+            spec, sample, cause, parameters.names, params, method, description.outline.response
         )
-        if np.isfinite(record.get("misfit", np.nan)) and about.spec.family.n_shapes:
+        if np.isfinite(record.get("misfit", np.nan)) and description.spec.family.n_shapes:
             record["closest"] = parameters.values(solution.closest[0])
             message += (
                 f" The closest point found misses a moment by {100 * record['misfit']:.2g}%; it is "
@@ -55,7 +55,7 @@ def fit(
             message += " The sample is too short, or has too many ties."
     fit = Fit(normal, np.array([cause]))
     fitted = Fitted(
-        about,
+        description,
         fit,
         cause,
         message,

@@ -39,7 +39,7 @@ _TOLERANCES = (
 @quiet
 @watched("fit")
 def fit(
-    about: Description,
+    description: Description,
     method: str,
     start_params: Any,
     fixed: Mapping[str, float] | None,
@@ -49,24 +49,24 @@ def fit(
 ) -> Fitted:
     if not isinstance(method, str):
         raise TypeError("The first argument of fit is the method. Pass start_params by name.")
-    spec, parameters = about.spec, about.parameters
+    spec, parameters = description.spec, description.parameters
     if fixed is not None and len(fixed):
         spec = replace(spec, fixed=parameters.held(fixed, spec.xi_range))
     if (xi_prior := options.pop("xi_prior", None)) is not None:
-        spec = penalized(about, spec, xi_prior, method)
-    if about.mixed:
+        spec = penalized(description, spec, xi_prior, method)
+    if description.mixed:
         given = {"start_params": start_params is not None, "cov_kwds": bool(cov_kwds)}
         given |= {
             f"method={method!r}": method != "auto",
             f"cov_type={cov_type!r}": cov_type != "nonrobust",
         }
         for name in (*filter(given.get, given), *options.keys() - set(_HABITUAL)):
-            about.refuse_if_mixed(f"fit({name})")
+            description.refuse_if_mixed(f"fit({name})")
         record = {} if xi_prior is None else {"xi_prior": prior.plain(xi_prior)}
-        return _announced(mixed.fit(about, spec, record))
-    problem = about.problem(spec)
+        return _announced(mixed.fit(description, spec, record))
+    problem = description.problem(spec)
     mention_missing_kernel(problem.data.rows)
-    algorithms.check(method, problem, about.declaration.estimators)
+    algorithms.check(method, problem, description.declaration.estimators)
     use_t = bool(options.pop("use_t", False))
     known = ["maxiter", "use_t", *_HABITUAL]
     known += ["nrep", "seed", "resample"] if method in algorithms.ESTIMATORS else []
@@ -88,18 +88,18 @@ def fit(
     if method in algorithms.ESTIMATORS:
         if cov_type != "nonrobust" or cov_kwds:
             raise ValueError(f"The covariance of method={method!r} comes from the bootstrap.")
-        fitted = estimators.fit(about, method, start, options, spec)
-        if on_gumbel_wall(problem, fitted.shown[None])[0]:
+        fitted = estimators.fit(description, method, start, options, spec)
+        if on_gumbel_wall(problem, fitted.reported_coefficients[None])[0]:
             _mark_gumbel(fitted)
     else:
-        kind, settings, meat = covariance.plan(about, cov_type, cov_kwds or {})
+        kind, settings, meat = covariance.plan(description, cov_type, cov_kwds or {})
         theta = None if start is None else problem.chart.theta(start)
         estimate, record = algorithms.run(method, problem, theta, options)
         if "path" in record:
             record["path"] = parameters.values(problem.chart.coefficients(record["path"]))
         if xi_prior is not None:
             record["xi_prior"] = prior.plain(xi_prior)
-        fitted = _finish(about, problem, estimate, method, record, meat)
+        fitted = _finish(description, problem, estimate, method, record, meat)
         fitted.cov_type, fitted.cov_kwds = kind, settings
     fitted.use_t = use_t
     return _announced(fitted)
@@ -111,13 +111,13 @@ def _announced(fitted: Fitted) -> Fitted:
     return fitted
 
 
-def penalized(about: Description, spec: Spec, xi_prior: Any, method: str) -> Spec:
+def penalized(description: Description, spec: Spec, xi_prior: Any, method: str) -> Spec:
     if method in algorithms.ESTIMATORS:
         raise ValueError(f"xi_prior is a penalty on the likelihood; method={method!r} has none.")
     spec = replace(spec, penalty=penalty_of(xi_prior))
-    if isinstance(about.design("xi"), Additive):
+    if isinstance(description.design("xi"), Additive):
         raise ValueError("A prior for xi needs a constant xi. Drop it, or the covariates on xi.")
-    if about.built(straight(about, spec)).likelihood.penalty is None:
+    if description.built(straight(description, spec)).likelihood.penalty is None:
         raise ValueError("xi is fixed, so xi_prior has nothing to act on. Give one or the other.")
     return spec
 
@@ -132,38 +132,49 @@ def on_gumbel_wall(problem: Problem, coefficients: Array) -> Array:
 
 
 def _mark_gumbel(fitted: Fitted) -> None:
-    about, fitted.cause = fitted.about, Cause.GUMBEL
+    description, fitted.cause = fitted.description, Cause.GUMBEL
     fitted.fit.cause[:], fitted.record["converged"] = Cause.GUMBEL, False
     fitted.message = messages.explain(
-        about.spec, about.sample, Cause.GUMBEL, about.parameters.names, fitted.params, "spacings"
+        description.spec,
+        description.sample,
+        Cause.GUMBEL,
+        description.parameters.names,
+        fitted.params,
+        "spacings",
     )
 
 
-def shown_coefficients(fit: Fit, estimate: Estimate) -> Array:
+def reported_coefficients(fit: Fit, estimate: Estimate) -> Array:
     """The coefficients as reported: infinite or NaN where they run away."""
-    shown = fit.normal.coefficients
+    reported = fit.normal.coefficients
     if not np.count_nonzero(estimate.cause):
-        return shown
+        return reported
     if fit.normal.flat.shape[2]:
-        shown = wald.linearize(fit.normal, linear(np.eye(shown.shape[1])))[0]
-    return np.where(np.isnan(estimate.theta).any(axis=1, keepdims=True), estimate.trend, shown)
+        reported = wald.linearize(fit.normal, linear(np.eye(reported.shape[1])))[0]
+    return np.where(np.isnan(estimate.theta).any(axis=1, keepdims=True), estimate.trend, reported)
 
 
 def _finish(
-    about: Description,
+    description: Description,
     problem: Problem,
     estimate: Estimate,
     method: str,
     record: dict[str, Any],
     meat: covariance.Meat | None,
 ) -> Fitted:
-    cause, parameters = Cause(estimate.cause[0]), about.parameters
+    cause, parameters = Cause(estimate.cause[0]), description.parameters
     usable = meat is not None and np.isfinite(estimate.theta).all()
     fit = conclude(problem, estimate, meat(problem, estimate.theta) if meat and usable else None)
-    shown = shown_coefficients(fit, estimate)[0]
-    params = parameters.values(shown)
+    reported = reported_coefficients(fit, estimate)[0]
+    params = parameters.values(reported)
     message = messages.explain(
-        problem.spec, about.sample, cause, parameters.names, params, method, about.outline.response
+        problem.spec,
+        description.sample,
+        cause,
+        parameters.names,
+        params,
+        method,
+        description.outline.response,
     )
     llf = float(estimate.llf(problem)[0])
     record["converged"] = cause == Cause.NONE
@@ -171,18 +182,20 @@ def _finish(
         height = float(estimate.value[0] + problem.constant[0])
         record["penalty"] = 0.0 if height == llf else height - llf
     fitted = Fitted(
-        about, fit, cause, message, shown, llf, method, record, dict(problem.spec.fixed)
+        description, fit, cause, message, reported, llf, method, record, dict(problem.spec.fixed)
     )
     fitted.params = params
     if cause == Cause.XI_WALL:
         lowest = problem.predictors(estimate.theta)[2][0].min()
-        fitted.kept["unbounded"] = bool(lowest < _NEAR_CORNER and about.sample.exact.any())
-    if cause in TAILS and (about.scaled or not pareto_tail.has_model(problem.spec, about.sample)):
+        fitted.kept["unbounded"] = bool(lowest < _NEAR_CORNER and description.sample.exact.any())
+    if cause in TAILS and (
+        description.scaled or not pareto_tail.has_model(problem.spec, description.sample)
+    ):
         fitted.message = message.replace(messages.FITTED_AS_LIMIT, "")
-    elif cause in about.declaration.limits:
-        limit = about.declaration.limits[cause](about)
+    elif cause in description.declaration.limits:
+        limit = description.declaration.limits[cause](description)
         # The limit lacks the last shapes, and any scaling follows them.
-        scaling = range(len(shown))[parameters.blocks.get("scaling", slice(0))]
+        scaling = range(len(reported))[parameters.blocks.get("scaling", slice(0))]
         places = [*range(len(limit.parameters.names) - len(scaling)), *scaling]
         held = {j: fitted.fixed[i] for j, i in enumerate(places) if i in fitted.fixed}
         penalty = problem.spec.penalty if limit.spec.family.has_xi else None

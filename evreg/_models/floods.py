@@ -22,8 +22,8 @@ _PEARSON = Declaration(
     slots=(Slot("sigma"), Slot("skew", 0)),
     estimators={**MOMENTS, **LMOMENTS, **SPACINGS},
     contains={"Normal": (0.0,)},
-    describe=lambda about, mean, sigma, skew: {"mean": mean, "sd": sigma, "skew": skew},
-    freeze=lambda about, mean, sigma, skew: stats.pearson3(skew, mean, sigma),
+    describe=lambda description, mean, sigma, skew: {"mean": mean, "sd": sigma, "skew": skew},
+    freeze=lambda description, mean, sigma, skew: stats.pearson3(skew, mean, sigma),
 )
 
 
@@ -51,8 +51,12 @@ class GLO(Model):
         slots=(Slot("sigma"), Slot("xi", 0)),
         estimators={**LMOMENTS, **SPACINGS},
         mean_pole=(-1.0, 0.0, 1.0),
-        describe=lambda about, location, sigma, xi: {"loc": location, "scale": sigma, "xi": xi},
-        freeze=lambda about, location, sigma, xi: glo(xi, location, sigma),
+        describe=lambda description, location, sigma, xi: {
+            "loc": location,
+            "scale": sigma,
+            "xi": xi,
+        },
+        freeze=lambda description, location, sigma, xi: glo(xi, location, sigma),
     )
 
 
@@ -102,6 +106,10 @@ class LogPearson3(Model):
         location_unit=_TEN,
         mean_pole=lambda log_sigma, skew: skew * _TEN * np.exp(log_sigma) / 2 - 1,
         contains={"LogNormal": (0.0,)},
-        describe=lambda about, mu, sigma, skew: {"mean": mu / _TEN, "sd": sigma, "skew": skew},
-        freeze=lambda about, mu, sigma, skew: log_pearson3(sigma, skew, scale=np.exp(mu)),
+        describe=lambda description, mu, sigma, skew: {
+            "mean": mu / _TEN,
+            "sd": sigma,
+            "skew": skew,
+        },
+        freeze=lambda description, mu, sigma, skew: log_pearson3(sigma, skew, scale=np.exp(mu)),
     )

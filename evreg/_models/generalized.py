@@ -26,26 +26,26 @@ _MAXIMA = Generalized(GumbelMax())
 _MINIMA = Reflected(_MAXIMA)
 
 
-def _sign(about: Description, xi: float) -> int:
-    lowest, highest = about.spec.xi_range
+def _sign(description: Description, xi: float) -> int:
+    lowest, highest = description.spec.xi_range
     return -1 if highest == 0 or (xi < 0 and lowest < 0) else 1
 
 
-def _freeze(about: Description, location: Array, sigma: Array, xi: Array) -> Any:
-    if about.spec.family.tail > 0:
+def _freeze(description: Description, location: Array, sigma: Array, xi: Array) -> Any:
+    if description.spec.family.tail > 0:
         return stats.genextreme(-xi, location, sigma)
     return gev_min(xi, location, sigma)
 
 
-def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
+def _headlines(description: Description, at: Predictors, values: Array) -> Lines:
     if np.isnan(values[2]):
         return []
-    found = classical(about.spec, at, _sign(about, values[2]), values[0])
+    found = classical(description.spec, at, _sign(description, values[2]), values[0])
     return [([name], target) for name, target in found.items()]
 
 
-def _remarks(about: Description, values: Array) -> list[str]:
-    xi, end = values[2], "upper" if about.spec.family.tail > 0 else "lower"
+def _remarks(description: Description, values: Array) -> list[str]:
+    xi, end = values[2], "upper" if description.spec.family.tail > 0 else "lower"
     if np.isnan(xi):
         return [f"The sign of xi is open, so the {end} tail may be bounded, exponential or heavy."]
     if xi > 0:
@@ -57,8 +57,10 @@ def _remarks(about: Description, values: Array) -> list[str]:
     return [f"Tail of {kind.format(end)}."]
 
 
-def _classical(about: Description, location: Array, sigma: Array, xi: Array) -> dict[str, Array]:
-    shape, side = 1 / np.abs(xi), about.spec.family.tail * _sign(about, 0.0)
+def _classical(
+    description: Description, location: Array, sigma: Array, xi: Array
+) -> dict[str, Array]:
+    shape, side = 1 / np.abs(xi), description.spec.family.tail * _sign(description, 0.0)
     return {"shape": shape, "scale": sigma * shape, "threshold": location - side * sigma * shape}
 
 
@@ -71,9 +73,9 @@ INDEXED = Declaration(
     mean_pole=(-1.0, 0.0, 1.0),
     limits={
         **FAR_TAILS,
-        Cause.GUMBEL: lambda about: about.recast(Gumbel, [0, 1], tail=about.tail),
+        Cause.GUMBEL: lambda description: description.recast(Gumbel, [0, 1], tail=description.tail),
     },
-    describe=lambda about, location, sigma, xi: {"loc": location, "scale": sigma, "xi": xi},
+    describe=lambda description, location, sigma, xi: {"loc": location, "scale": sigma, "xi": xi},
     freeze=_freeze,
     headlines=_headlines,
     remarks=_remarks,

@@ -32,8 +32,8 @@ class PowerLimit(Model):
     )
 
 
-def _limit(tail: str, about: Description) -> Description:
-    return about.recast(PowerLimit, [0, 1], tail=tail)
+def _limit(tail: str, description: Description) -> Description:
+    return description.recast(PowerLimit, [0, 1], tail=tail)
 
 
 class GeneralizedGamma(Model):
@@ -68,6 +68,6 @@ class GeneralizedGamma(Model):
             "Frechet": (-1.0,),
         },
         limits={Cause.Q_UP: partial(_limit, "min"), Cause.Q_DOWN: partial(_limit, "max")},
-        describe=lambda about, mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q},
-        freeze=lambda about, mu, sigma, q: prentice(sigma, q, scale=np.exp(mu)),
+        describe=lambda description, mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q},
+        freeze=lambda description, mu, sigma, q: prentice(sigma, q, scale=np.exp(mu)),
     )

@@ -25,16 +25,16 @@ _REMARK = (
 def with_limited(plain: Declaration) -> Declaration:
     """A model of two parameters that also takes ``limited=True``."""
 
-    def describe(about: Description, *predictors: Array) -> dict[str, Array]:
-        share = (special.expit if about.slots[1].logit else np.exp)(predictors[2])
-        return {**plain.describe(about, *predictors[:2]), "fraction": share}
+    def describe(description: Description, *predictors: Array) -> dict[str, Array]:
+        share = (special.expit if description.slots[1].logit else np.exp)(predictors[2])
+        return {**plain.describe(description, *predictors[:2]), "fraction": share}
 
     def arrange(request: Request, settings: dict[str, Any]) -> Request:
         if {"fraction", "exog_fraction"} & set(request.options):
             raise TypeError("fraction= is for the share that can ever fail. Add limited=True.")
         return plain.arrange(request, settings)
 
-    def freeze(about: Description, *predictors: Array) -> Any:
+    def freeze(description: Description, *predictors: Array) -> Any:
         raise ValueError(
             "A SciPy distribution cannot hold the units that never fail. Use sf, cdf and quantile, "
             "or distribution_params for the distribution of those that can."
@@ -48,10 +48,10 @@ def with_limited(plain: Declaration) -> Declaration:
         regressed=(*plain.regressed, "fraction"),
         estimators={},
         mean_pole=(-1e-9, 0.0, -1.0),
-        limits={Cause.ALL_FAIL: lambda about: about.recast(about.cls, [0, 1])},
+        limits={Cause.ALL_FAIL: lambda description: description.recast(description.cls, [0, 1])},
         describe=describe,
         freeze=freeze,
-        remarks=lambda about, values: [_REMARK],
+        remarks=lambda description, values: [_REMARK],
     )
     linked = replace(
         limited,

@@ -24,17 +24,19 @@ from .base import Model
 from .distributions import gpd_min
 
 
-def _exponential_terms(about: Description, location: Array, sigma: Array) -> dict[str, Array]:
-    if about.spec.log:
+def _exponential_terms(description: Description, location: Array, sigma: Array) -> dict[str, Array]:
+    if description.spec.log:
         return {"limit": np.exp(location), "shape": 1 / sigma}
     return {"limit": location, "scale": sigma}
 
 
-def _exponential(about: Description, location: Array, sigma: Array) -> Any:
-    if about.spec.log:
-        law = stats.pareto if about.tail == "max" else stats.powerlaw
+def _exponential(description: Description, location: Array, sigma: Array) -> Any:
+    if description.spec.log:
+        law = stats.pareto if description.tail == "max" else stats.powerlaw
         return law(1 / sigma, scale=np.exp(location))
-    return (stats.weibull_min if about.tail == "max" else stats.weibull_max)(1, location, sigma)
+    return (stats.weibull_min if description.tail == "max" else stats.weibull_max)(
+        1, location, sigma
+    )
 
 
 class ExponentialTail(Model):
@@ -48,8 +50,8 @@ class ExponentialTail(Model):
     )
 
 
-def frozen_pareto(about: Description, location: Array, sigma: Array, xi: Array) -> Any:
-    return (stats.genpareto if about.tail == "max" else gpd_min)(xi, location, sigma)
+def frozen_pareto(description: Description, location: Array, sigma: Array, xi: Array) -> Any:
+    return (stats.genpareto if description.tail == "max" else gpd_min)(xi, location, sigma)
 
 
 class ParetoTail(Model):
@@ -61,19 +63,27 @@ class ParetoTail(Model):
         slots=(Slot("sigma"), Slot("xi", 0)),
         mean_pole=(-1.0, 0.0, 1.0),
         public=False,
-        describe=lambda about, location, sigma, xi: {"limit": location, "scale": sigma, "xi": xi},
+        describe=lambda description, location, sigma, xi: {
+            "limit": location,
+            "scale": sigma,
+            "xi": xi,
+        },
         freeze=frozen_pareto,
     )
 
 
 def _gamma_terms(
-    about: Description, location: Array, sigma: Array, log_k: Array
+    description: Description, location: Array, sigma: Array, log_k: Array
 ) -> dict[str, Array]:
-    return {"k": np.exp(log_k), "power": -about.spec.family.tail / sigma, "scale": np.exp(location)}
+    return {
+        "k": np.exp(log_k),
+        "power": -description.spec.family.tail / sigma,
+        "scale": np.exp(location),
+    }
 
 
-def _gamma(about: Description, *predictors: Array) -> Any:
-    k, power, scale = _gamma_terms(about, *predictors).values()
+def _gamma(description: Description, *predictors: Array) -> Any:
+    k, power, scale = _gamma_terms(description, *predictors).values()
     return stats.gengamma(k, power, scale=scale)
 
 
@@ -91,13 +101,15 @@ class GammaLimit(Model):
     )
 
 
-def _power_terms(about: Description, location: Array, sigma: Array, xi: Array) -> dict[str, Array]:
-    return {"shape": 1 / sigma, "end": np.exp(location + about.spec.family.tail * sigma)}
+def _power_terms(
+    description: Description, location: Array, sigma: Array, xi: Array
+) -> dict[str, Array]:
+    return {"shape": 1 / sigma, "end": np.exp(location + description.spec.family.tail * sigma)}
 
 
-def _power(about: Description, *predictors: Array) -> Any:
-    shape, end = _power_terms(about, *predictors).values()
-    return (stats.pareto if about.tail == "min" else stats.powerlaw)(shape, scale=end)
+def _power(description: Description, *predictors: Array) -> Any:
+    shape, end = _power_terms(description, *predictors).values()
+    return (stats.pareto if description.tail == "min" else stats.powerlaw)(shape, scale=end)
 
 
 class PowerLaw(Model):
@@ -114,15 +126,15 @@ class PowerLaw(Model):
     )
 
 
-def _far_tail(side: int, about: Description) -> Description:
+def _far_tail(side: int, description: Description) -> Description:
     """The model of the rows as distances from their truncation limit."""
-    sample, spec = about.sample, about.spec
+    sample, spec = description.sample, description.spec
     settings = {"tail": "max" if side > 0 else "min", "log": spec.log}
     if spec.family.has_xi:
-        tail = about.recast(ParetoTail, [None, pareto_tail.scale_design(sample)[1], None])
+        tail = description.recast(ParetoTail, [None, pareto_tail.scale_design(sample)[1], None])
         start = np.full(sample.rows, pareto_tail.threshold(sample, side).item())
     else:
-        tail = about.recast(ExponentialTail, [None, tail_design(spec, sample, side)])
+        tail = description.recast(ExponentialTail, [None, tail_design(spec, sample, side)])
         start = sample.limits()[side < 0][0]
     designs = [NO_LOCATION, *tail.outline.designs[1:]]
     matrices = [np.empty((0, sample.rows)), *tail.data.matrices[1:]]

@@ -32,13 +32,13 @@ def two_parameters(
 ) -> Declaration:
     """The declaration of a model with a location and a scale alone."""
 
-    def describe(about: Description, location: Array, sigma: Array) -> dict[str, Array]:
+    def describe(description: Description, location: Array, sigma: Array) -> dict[str, Array]:
         return {
             name: sigma**power if part else np.exp(power * location) if power else location
             for name, part, power in terms
         }
 
-    def headlines(about: Description, at: Predictors, values: Array) -> Lines:
+    def headlines(description: Description, at: Predictors, values: Array) -> Lines:
         names, parts, powers = map(list, zip(*terms, strict=True))
         target = linear(at.rows[0, parts], at.offset[0, parts], np.array(powers))
         return [(names, replace(target, natural=np.array(parts) == 1))]
@@ -73,7 +73,9 @@ class Gumbel(Model):
         (("loc", 0, 0), ("scale", 1, 1)),
         estimators=MOMENTS | LMOMENTS,
         usual=True,
-        freeze=lambda about, *at: (stats.gumbel_r if about.tail == "max" else stats.gumbel_l)(*at),
+        freeze=lambda description, *at: (
+            stats.gumbel_r if description.tail == "max" else stats.gumbel_l
+        )(*at),
     )
 
 
@@ -102,7 +104,7 @@ class Weibull(Model):
         estimators=MOMENTS | LMOMENTS,
         contains={"Exponential": ()},
         usual=True,
-        freeze=lambda about, mu, sigma: stats.weibull_min(1 / sigma, scale=np.exp(mu)),
+        freeze=lambda description, mu, sigma: stats.weibull_min(1 / sigma, scale=np.exp(mu)),
     )
 
 
@@ -128,7 +130,7 @@ class Frechet(Model):
         log=True,
         mean_pole=(0.0, 1.0),
         usual=True,
-        freeze=lambda about, mu, sigma: stats.invweibull(1 / sigma, scale=np.exp(mu)),
+        freeze=lambda description, mu, sigma: stats.invweibull(1 / sigma, scale=np.exp(mu)),
     )
 
 
@@ -153,7 +155,7 @@ class LogNormal(Model):
         (("meanlog", 0, 0), ("sdlog", 1, 1)),
         log=True,
         usual=True,
-        freeze=lambda about, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+        freeze=lambda description, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     )
 
 
@@ -181,7 +183,7 @@ class LogLogistic(Model):
         log=True,
         mean_pole=(0.0, 1.0),
         usual=True,
-        freeze=lambda about, mu, sigma: stats.fisk(1 / sigma, scale=np.exp(mu)),
+        freeze=lambda description, mu, sigma: stats.fisk(1 / sigma, scale=np.exp(mu)),
     )
 
 
@@ -205,7 +207,7 @@ class Normal(Model):
     _declaration = two_parameters(
         {None: Gaussian()},
         (("loc", 0, 0), ("scale", 1, 1)),
-        freeze=lambda about, mu, sigma: stats.norm(mu, sigma),
+        freeze=lambda description, mu, sigma: stats.norm(mu, sigma),
     )
 
 
@@ -231,7 +233,7 @@ class Exponential(Model):
         (("scale", 0, 1), ("rate", 0, -1)),
         log=True,
         regressed=(),
-        freeze=lambda about, mu, sigma: stats.expon(scale=np.exp(mu)),
+        freeze=lambda description, mu, sigma: stats.expon(scale=np.exp(mu)),
         # Log sigma has a design without columns, so it is 0.
         arrange=lambda request, _: request._replace(
             sources=[request.sources[0], NO_LOCATION, *request.sources[2:]]

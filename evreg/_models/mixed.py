@@ -36,19 +36,20 @@ _MESSAGES = {
 }
 
 
-def check(about: Description) -> None:
+def check(description: Description) -> None:
     """Refuse collinear columns, and the combinations that are not supported."""
-    if not about.mixed:
-        about.problem()
+    if not description.mixed:
+        description.problem()
         return
-    about.built(mixed.straight(about, about.spec))
-    for slot, design in zip(about.slots, about.outline.designs[1:], strict=True):
-        if slot.name == "xi" and isinstance(design, Additive) and 0 in about.spec.xi_range:
+    description.built(mixed.straight(description, description.spec))
+    for slot, design in zip(description.slots, description.outline.designs[1:], strict=True):
+        if slot.name == "xi" and isinstance(design, Additive) and 0 in description.spec.xi_range:
             raise DataError(
-                f"{about.name} keeps the sign of xi, so xi takes no smooth or (1 | g). Use GEV."
+                f"{description.name} keeps the sign of xi, so xi takes no smooth or (1 | g). "
+                "Use GEV."
             )
-    if about.scaled:
-        design, matrix = about.outline.designs[-1], about.data.matrices[-1]
+    if description.scaled:
+        design, matrix = description.outline.designs[-1], description.data.matrices[-1]
         assert matrix is not None
         for name, x in zip(getattr(design, "linear", design).names, matrix, strict=False):
             if abs(x.mean()) > _FAR_ORIGIN * x.std():
@@ -58,40 +59,46 @@ def check(about: Description) -> None:
                 )
 
 
-def fit(about: Description, spec: Spec, record: dict[str, Any]) -> Fitted:
-    about = about.coded
-    problem = about.built(mixed.straight(about, spec))
+def fit(description: Description, spec: Spec, record: dict[str, Any]) -> Fitted:
+    description = description.coded
+    problem = description.built(mixed.straight(description, spec))
     theta = auto.first_guess(problem)
     start, scales = problem.chart.coefficients(theta)[0], problem.predictors(theta)[1]
     unit = float(np.exp(np.log(scales * problem.unit).mean()))
-    structure, constant = mixed.structure(about, spec, unit if 0 < unit < np.inf else 1.0)
+    structure, constant = mixed.structure(description, spec, unit if 0 < unit < np.inf else 1.0)
     solution, cause, iterations = solve(structure, start)
-    solution, names = replace(solution, llf=solution.llf + constant), about.parameters.names
-    message = _MESSAGES[cause].format(" or ".join(slot.name for slot in about.slots[1:]))
+    solution, names = replace(solution, llf=solution.llf + constant), description.parameters.names
+    message = _MESSAGES[cause].format(" or ".join(slot.name for slot in description.slots[1:]))
     if cause in (Cause.FAILED, Cause.RUNAWAY):
         # What the rows themselves rule out has the usual name and remedy.
         plain = auto.solve(problem)
         if plain.proven()[0] or plain.cause[0] == Cause.COLLAPSE:
-            params = about.parameters.values(plain.trend[0])
+            params = description.parameters.values(plain.trend[0])
             message = messages.explain(
-                spec, about.sample, Cause(plain.cause[0]), names, params, "auto"
+                spec, description.sample, Cause(plain.cause[0]), names, params, "auto"
             )
             cause = Cause.RUNAWAY
             solution = replace(
                 solution, coefficients=start * np.nan, llf=float(plain.llf(problem)[0])
             )
     if spec.penalty is not None:
-        at = about.parameters.blocks["xi"]
+        at = description.parameters.blocks["xi"]
         record["penalty"] = float(spec.penalty(solution.coefficients[at])[0][0])
         solution = replace(solution, llf=solution.llf - record["penalty"])
     sd = solution.coefficients
     effects = {j: x.estimate / (sd[j] or 1.0) for j, x in solution.effects.items()}
-    about = replace(about, settings={**about.settings, "effects": effects}) if effects else about
+    description = (
+        replace(description, settings={**description.settings, "effects": effects})
+        if effects
+        else description
+    )
     laplace = [j for j in structure.levels if j != integrated(structure)]
     record |= {"converged": not cause, "iterations": iterations}
-    record["laplace"] = [names[about.parameters.position.index(j)] for j in laplace]
-    of_rate = sorted(getattr(about.outline.rate, "groupings", []), key=lambda x: -len(x.levels))
+    record["laplace"] = [names[description.parameters.position.index(j)] for j in laplace]
+    of_rate = sorted(
+        getattr(description.outline.rate, "groupings", []), key=lambda x: -len(x.levels)
+    )
     record["laplace"] += [f"logit_rate.sd.{x.name}" for x in of_rate[1:]]
     kept = {"mixed": mixed.plain(solution), "unit": structure.predictors[0].unit}
     outcome = cause, message, solution.coefficients, solution.llf, "auto", record, dict(spec.fixed)
-    return Fitted(about, mixed.fit_of(about, spec, kept, cause), *outcome, kept=kept)
+    return Fitted(description, mixed.fit_of(description, spec, kept, cause), *outcome, kept=kept)

@@ -38,19 +38,23 @@ def _watch(request: Request, settings: dict[str, Any]) -> Request:
     return request._replace(options=options)
 
 
-def _check_points(about: Description) -> Description:
-    settings, columns, events = about.settings, about.data.columns, about.events
+def _check_points(description: Description) -> Description:
+    settings, columns, events = description.settings, description.data.columns, description.events
     assert events is not None
     if not len(events):
-        raise DataError(f"No value of {about.outline.response!r} passes the threshold. Move it.")
-    level, rows = constant(columns["level"]), float(about.data.sample(False).units[0])
-    sizes.check_length(settings, rows + about.outline.passed)
+        raise DataError(
+            f"No value of {description.outline.response!r} passes the threshold. Move it."
+        )
+    level, rows = constant(columns["level"]), float(description.data.sample(False).units[0])
+    sizes.check_length(settings, rows + description.outline.passed)
     partial = (
         len(events) == len(columns["level"]) or settings.get("peaks") or settings["n_observations"]
     )
-    doubt_quiet_rows(bool(partial) and (about.varies or level is None), True, doubts := Doubts())
+    doubt_quiet_rows(
+        bool(partial) and (description.varies or level is None), True, doubts := Doubts()
+    )
     doubts.report()
-    return replace(about, settings={**settings, "level": level})
+    return replace(description, settings={**settings, "level": level})
 
 
 def _points(rows: Sample, side: int, span: Array) -> Sample:
@@ -124,8 +128,8 @@ def _number_blocks(request: Request, settings: dict[str, Any]) -> Request:
     return request._replace(options={**request.options, "block": numbered})
 
 
-def _check_blocks(about: Description) -> Description:
-    data, settings = about.data, dict(about.settings)
+def _check_blocks(description: Description) -> Description:
+    data, settings = description.data, dict(description.settings)
     _, first, member = np.unique(data.columns["block"], return_index=True, return_inverse=True)
     for values in (*data.matrices, data.columns.get("offset")):
         if values is not None:
@@ -149,7 +153,7 @@ def _check_blocks(about: Description) -> Description:
                 "ranks, or leave out the ones below them.",
                 UserWarning,
             )
-    return replace(about, settings={**settings, "blocks": len(first)})
+    return replace(description, settings={**settings, "blocks": len(first)})
 
 
 def _largest(rows: Sample, side: int, span: Array) -> Sample:

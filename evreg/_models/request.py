@@ -102,10 +102,10 @@ def _accept(
     survivors.review(request, outline, dataset)
     settings |= _of_origin(request, dataset, settings)
     settings |= settings_of_threshold(rows.get("threshold"))
-    about = Description(cls, outline, dataset, settings)
-    about = kind.finish(with_scaling(about) if about.scaled else about)
-    mixed.check(about)
-    return about
+    description = Description(cls, outline, dataset, settings)
+    description = kind.finish(with_scaling(description) if description.scaled else description)
+    mixed.check(description)
+    return description
 
 
 def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,31 +15,31 @@ from . import mixed
 _SOME_ROWS = 20_000
 
 
-def with_scaling(about: Description) -> Description:
+def with_scaling(description: Description) -> Description:
     """The description whose last design, as the user gave it, has become that of the scaling."""
-    if "offset" in about.outline.known:
+    if "offset" in description.outline.known:
         raise DataError(
             "offset= and scaling= do not combine: the offset could be within the factor or outside "
             "it. Subtract it from the response, or make it a covariate with a fixed coefficient."
         )
-    (*designs, design), (*matrices, matrix) = about.outline.designs, about.data.matrices
+    (*designs, design), (*matrices, matrix) = description.outline.designs, description.data.matrices
     if matrix is None or design.formula is None and design.constant is not None:
         raise DataError("The scaling has no intercept. Leave the column of ones out of it.")
     if design.constant is not None:
         design, matrix = design.without_intercept(), matrix[1:]
-    about = replace(
-        about,
-        outline=replace(about.outline, designs=[*designs, design]),
-        dataset=replace(about.data, matrices=[*matrices, matrix]),
+    description = replace(
+        description,
+        outline=replace(description.outline, designs=[*designs, design]),
+        dataset=replace(description.data, matrices=[*matrices, matrix]),
     )
-    mixed.check(about)  # its own columns come first, with the usual message
-    if not about.mixed and (twin := _twin(matrices[0], matrices[1], matrix)) is not None:
+    mixed.check(description)  # its own columns come first, with the usual message
+    if not description.mixed and (twin := _twin(matrices[0], matrices[1], matrix)) is not None:
         raise DataError(
             f"scaling.{design.names[twin]} cannot be told apart from the covariates of the "
             "location and of sigma, which can move the distribution in the same way. Take it out "
             "of one of the three formulas."
         )
-    return about
+    return description
 
 
 def _twin(location: Array | None, sigma: Array | None, scaling: Array) -> int | None:

@@ -44,18 +44,20 @@ def _arrange(request: Request, settings: dict[str, Any]) -> Request:
     return request._replace(sources=[NO_LOCATION, sigma, xi])
 
 
-def _finish(about: Description) -> Description:
-    outline = about.outline
-    sizes.check_length(about.settings, about.sample.units[0] + outline.under + outline.passed)
-    return about
+def _finish(description: Description) -> Description:
+    outline = description.outline
+    sizes.check_length(
+        description.settings, description.sample.units[0] + outline.under + outline.passed
+    )
+    return description
 
 
-def _headlines(about: Description, at: Predictors, values: Array) -> Lines:
+def _headlines(description: Description, at: Predictors, values: Array) -> Lines:
     both = linear(at.rows[0, 1:], at.offset[0, 1:], np.array([1, 0]))
     lines = [(["scale", "xi"], replace(both, natural=np.array([True, False])))]
     if values[2] < 0:
-        end = "upper end" if about.tail == "max" else "lower end"
-        lines.append(([end], classical(about.spec, at, -1, values[0])["threshold"]))
+        end = "upper end" if description.tail == "max" else "lower end"
+        lines.append(([end], classical(description.spec, at, -1, values[0])["threshold"]))
     return lines
 
 
@@ -112,7 +114,7 @@ class GPD(Model):
         defaults=watching.RECORD,
         row_options=ROW_OPTIONS,
         estimators=LMOMENTS,
-        describe=lambda about, location, sigma, xi: {"scale": sigma, "xi": xi},
+        describe=lambda description, location, sigma, xi: {"scale": sigma, "xi": xi},
         freeze=frozen_pareto,
         headlines=_headlines,
         arrange=_arrange,

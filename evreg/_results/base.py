@@ -172,7 +172,7 @@ class Base(GenericLikelihoodModelResults):
         Intercept  4.769  5.589
         sigma      0.378  1.078
         """
-        names, find = self.model.exog_names, self._fitted.about.parameters.index
+        names, find = self.model.exog_names, self._fitted.description.parameters.index
         chosen = np.arange(len(names))
         if cols is not None:
             chosen = chosen[list(map(find, np.atleast_1d(cols).tolist()))]

@@ -27,7 +27,7 @@ def fingerprint(res: Fitted) -> list[float]:
     """Sums that differ if the observed rows do, in any order."""
 
     def compute() -> list[float]:
-        dataset = res.about.data
+        dataset = res.description.data
         sample = dataset.sample(False)
         sums = []
         for name in _OBSERVED:
@@ -37,7 +37,7 @@ def fingerprint(res: Fitted) -> list[float]:
         # A threshold or blocks give the same values a different likelihood.
         kinds = [name in dataset.columns for name in ("threshold", "level", "block")]
         threshold = dataset.columns.get("threshold", dataset.columns.get("level", np.zeros(1)))
-        watching = res.about.settings.get("blocks") or kinds[1] and res.years or 0.0
+        watching = res.description.settings.get("blocks") or kinds[1] and res.years or 0.0
         kind = float(np.dot(kinds, [res.spec.family.tail, 2, 3]))
         return [*sums, res.nobs, float(threshold.mean()) + watching, kind]
 
@@ -58,9 +58,9 @@ def _check_comparable(fits: list[Fitted]) -> None:
 
 def _rate_gain(res: Fitted) -> tuple[float, float]:
     """What a GPD's rate gains on a pooled one: its log-likelihood, and its parameters."""
-    if res.about.outline.rate is None or res.frequency is None:
+    if res.description.outline.rate is None or res.frequency is None:
         return 0.0, 0.0
-    if res.about.dataset is None or (own := res.about.dataset.rate) is None:
+    if res.description.dataset is None or (own := res.description.dataset.rate) is None:
         return np.nan, np.nan
     count, total, rate = own["count"], own["total"] * res.frequency.instants, res.rate
     logits = rate.coefficients[0] @ own["matrix"], special.logit(count.sum() / total.sum())
@@ -92,7 +92,7 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
     """Whether each predictor of `small` is one that `full` could have had."""
     laws = []
     for res in (full, small):
-        sample, size = res.about.coded.sample, len(res.params)
+        sample, size = res.description.coded.sample, len(res.params)
         free = [i for i in range(size) if i not in res.fixed]
         held = np.zeros(size)
         held[list(res.fixed)] = list(res.fixed.values())
@@ -102,7 +102,7 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
             columns = np.ones((1, sample.rows)) if design is None else design[0]
             base = held[part] @ columns + (0.0 if offset is None else offset[0])
             own.append((base, columns[np.isin(part, free)]))
-        laws.append(own if res.about.scaled else [*own, (0 * base, columns[:0])])
+        laws.append(own if res.description.scaled else [*own, (0 * base, columns[:0])])
     laws[1][-1:-1] = [(np.full(len(base), x), columns[:0]) for x in shapes]
 
     def within(pairs: Any) -> bool:
@@ -125,7 +125,7 @@ def _spans(full: Fitted, small: Fitted, shapes: tuple[float, ...]) -> bool:
 
 def _deviations(res: Fitted) -> set[str]:
     """The names of the groupings' sd that are free."""
-    parameters = res.about.parameters
+    parameters = res.description.parameters
     names = {parameters.names[parameters.position.index(j)] for j in parameters.deviations}
     return names - res.held.keys()
 
@@ -147,28 +147,28 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
             "compare_lr_test is not supported for a model with s() or te(): a chosen smoothness "
             "leaves no chi-square. Use evreg.compare, whose AIC counts the effective parameters."
         )
-    names = [res.about.name for res in (full, small)]
+    names = [res.description.name for res in (full, small)]
     df = full.free - small.free
     if df <= 0:
         raise ValueError("The restricted fit must have fewer free parameters than this one.")
-    shapes = () if names[0] == names[1] else full.about.declaration.contains.get(names[1])
+    shapes = () if names[0] == names[1] else full.description.declaration.contains.get(names[1])
     limited = [res.spec.family.defective for res in (full, small)]
     if shapes is not None and limited[0] != limited[1]:
         shapes = (*shapes, 0.0) if limited[0] else None
-    if full.about.declaration.slots[-1].logit and (
+    if full.description.declaration.slots[-1].logit and (
         not limited[1] or small.held.get("fraction") == 1
     ):
         raise ValueError(
             "At a fraction of 1 the covariates of fraction= have no meaning, so this test has no "
             "chi-square. Test in two steps, through the fit with limited=True alone."
         )
-    nested = shapes is not None and full.about.tail == small.about.tail
+    nested = shapes is not None and full.description.tail == small.description.tail
     if (
         nested
         and shapes is not None
-        and all(res.about.dataset is not None for res in (full, small))
+        and all(res.description.dataset is not None for res in (full, small))
     ):
-        aligned = np.array_equal(full.about.sample.lower, small.about.sample.lower)
+        aligned = np.array_equal(full.description.sample.lower, small.description.sample.lower)
         nested = not aligned or _spans(full, small, shapes)
     if not nested:
         raise ValueError(
@@ -189,7 +189,7 @@ def likelihood_ratio(full: Fitted, small: Fitted) -> tuple[float, float, int]:
     pvalue = stats.chi2.sf(statistic, df)
     gumbel = names[1] == "Gumbel" or small.held.get("xi") == 0
     on_wall = 0 in full.spec.xi_range and gumbel and "xi" not in full.held
-    slot = full.about.declaration.slots[-1]
+    slot = full.description.declaration.slots[-1]
     if np.isfinite(slot.highest) and slot.name not in full.held:
         on_wall = not limited[1] or small.held.get(slot.name) == slot.highest
     # An sd of 0 lies on the edge of its range too.
@@ -263,18 +263,22 @@ def _has_height(res: Fitted) -> bool:
     if res.cause == Cause.XI_WALL:
         return not res.kept.get("unbounded", res.spec.xi_range[0] < 0)
     # The power laws are whole families whose fit always rests on a value.
-    return res.cause not in CORNERS or not res.about.declaration.public and res.spec.log
+    return res.cause not in CORNERS or not res.description.declaration.public and res.spec.log
 
 
 def _listed(res: Fitted) -> list[str]:
-    return [x.name for x in terms.entries(res)] if res.about.mixed else res.about.parameters.names
+    return (
+        [x.name for x in terms.entries(res)]
+        if res.description.mixed
+        else res.description.parameters.names
+    )
 
 
 def _names(results: list[Fitted]) -> list[str]:
     """The shortest labels that tell the fits apart."""
-    names = [res.about.name for res in results]
+    names = [res.description.name for res in results]
     details = (
-        lambda i, res: f" ({res.about.tail})" if res.about.tail else "",
+        lambda i, res: f" ({res.description.tail})" if res.description.tail else "",
         lambda i, res: ": " + " + ".join(_listed(res)),
         lambda i, res: f" #{i + 1}",
     )

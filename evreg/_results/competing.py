@@ -82,7 +82,10 @@ class Competing(Answers):
     def _evaluate(
         self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
     ) -> pd.DataFrame:
-        models, given["method"] = [x.about for x in self._modes.values()], given["method"] or "auto"
+        models, given["method"] = (
+            [x.description for x in self._modes.values()],
+            given["method"] or "auto",
+        )
         frame = of_one(self._subject, pose(models, estimand, given, options, modes=True))
         frame.attrs["assumption"] = INDEPENDENCE
         return frame
@@ -125,15 +128,18 @@ class Competing(Answers):
         """The failures by any mode within `horizon`, among the units that no mode has failed."""
         modes, known = list(self._modes.values()), list(self._every.values())
         if fleet is None:
-            places, parts = aligned(self._every)[1], [survivors(x.about, warranty) for x in known]
+            places, parts = (
+                aligned(self._every)[1],
+                [survivors(x.description, warranty) for x in known],
+            )
             alive = np.all([np.isin(at, x.rows) for at, x in zip(places, parts, strict=True)], 0)
             rows = [at[alive] for at in places[: len(modes)]]
         else:
-            parts = [read_fleet(fitted.about, fleet, counts, warranty) for fitted in known]
+            parts = [read_fleet(fitted.description, fleet, counts, warranty) for fitted in known]
             rows = [reduce(np.intersect1d, (part.rows for part in parts))] * len(modes)
         units = Fleet(*(x[np.searchsorted(parts[0].rows, rows[0])] for x in parts[0]))
         every = [
-            Laws.of(x.spec, fleet_places(x.about, fleet, units._replace(rows=own), {}))
+            Laws.of(x.spec, fleet_places(x.description, fleet, units._replace(rows=own), {}))
             for x, own in zip(modes, rows, strict=True)
         ]
         fit, source = self._subject[:2]
@@ -153,10 +159,12 @@ class Competing(Answers):
         for name, x in self._modes.items():
             failures = sum(n for kind, n in x.counts.items() if kind.startswith(("Ex", "Le", "In")))
             left.append((f"Failures, {name}:", f"{failures:g}"))
-            tests = np.where(x.about.parameters.power == 0, [x.tvalues, x.pvalues], np.nan)
-            title = f"Mode {name}: {x.about.name}"
-            blocks.append(estimates_block(title, x.about.parameters.names, x.params, x.bse, tests))
-        if not any(fitted.about.varies for fitted in self._modes.values()):
+            tests = np.where(x.description.parameters.power == 0, [x.tvalues, x.pvalues], np.nan)
+            title = f"Mode {name}: {x.description.name}"
+            blocks.append(
+                estimates_block(title, x.description.parameters.names, x.params, x.bse, tests)
+            )
+        if not any(fitted.description.varies for fitted in self._modes.values()):
             level = f"with {100 * (1 - alpha):.6g}% confidence intervals"
             lives = self.quantile([0.01, 0.1, 0.5], alpha=alpha)
             blocks.append(_block(f"Life of the unit, {level}", ["B1", "B10", "median"], lives))
@@ -177,7 +185,9 @@ class Competing(Answers):
         self._every = {**self._modes, **{name: fitted_of(res) for name, res in every.items()}}
 
     def __repr__(self) -> str:
-        modes = ", ".join(f"{name}: {fitted.about.name}" for name, fitted in self._modes.items())
+        modes = ", ".join(
+            f"{name}: {fitted.description.name}" for name, fitted in self._modes.items()
+        )
         return f"<Competing modes, assumed independent ({modes})>"
 
 

@@ -21,7 +21,7 @@ from .description import Description
 
 
 def locate(
-    about: Description,
+    description: Description,
     exog: Any,
     options: dict[str, Any],
     each_row: bool = False,
@@ -32,7 +32,7 @@ def locate(
     It pops ``offset``, ``threshold`` and the ``exog_`` arrays from `options`. If `rated`, the
     design of a rate that has covariates comes last.
     """
-    outline, slots = about.outline, ["", *(f"_{slot.name}" for slot in about.slots)]
+    outline, slots = description.outline, ["", *(f"_{slot.name}" for slot in description.slots)]
     if rated and outline.rate is not None:
         outline = replace(outline, designs=outline.all_designs)
         slots.append("_rate")
@@ -40,19 +40,23 @@ def locate(
     given = {name: options.pop(name) for name in outline.known if name in options}
     unplaced = exog is None and not given and all(array is None for array in arrays)
     if _only_groups(outline) and (
-        isinstance(exog, Mapping) and not exog or unplaced and not each_row and about is about.coded
+        isinstance(exog, Mapping)
+        and not exog
+        or unplaced
+        and not each_row
+        and description is description.coded
     ):
         exog = pd.DataFrame(index=range(1))
-        return locate(about, exog, {**options, **given}, rated=rated)[0], None
+        return locate(description, exog, {**options, **given}, rated=rated)[0], None
     if unplaced:
         if "_rate" in slots:
-            return _with_rate(about), about.labels
-        if each_row or about.varies:
-            return about.rows, about.labels
+            return _with_rate(description), description.labels
+        if each_row or description.varies:
+            return description.rows, description.labels
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
         return _rows(columns, designs, 1), None
-    table = table_of(about, exog)
+    table = table_of(description, exog)
     parts: list[Any] = [None if table else exog, *arrays, *given.values()]
     lengths = [np.shape(x)[:1] for x in parts]
     if (table and not table.rows) or (0,) in lengths:
@@ -103,7 +107,7 @@ def locate(
     index = (
         own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
     )
-    return about.with_effects(_rows(columns, designs, rows)), index
+    return description.with_effects(_rows(columns, designs, rows)), index
 
 
 def _only_groups(outline: Outline) -> bool:
@@ -116,20 +120,24 @@ def _only_groups(outline: Outline) -> bool:
     return any(counts) and not any(others) and all(x is not None for _, x in outline.known.values())
 
 
-def _with_rate(about: Description) -> Sample:
+def _with_rate(description: Description) -> Sample:
     """The fitted rows, with the design of the rate; NaN where its covariates are missing."""
-    matrix = about.data.rate_design(about.outline.given)[None, :, about.data.positions]
-    return replace(about.rows, designs=(*about.rows.designs, matrix))
+    matrix = description.data.rate_design(description.outline.given)[
+        None, :, description.data.positions
+    ]
+    return replace(description.rows, designs=(*description.rows.designs, matrix))
 
 
-def table_of(about: Description, exog: Any) -> Table | None:
+def table_of(description: Description, exog: Any) -> Table | None:
     """`exog` as named columns, unless it is a bare array for a model without a formula."""
-    reads = [name for design in about.outline.all_designs for name in design.reads]
-    exog = spanned(exog, [*reads, *(name for name, _ in about.outline.known.values())])
-    column = about.formula is not None and hasattr(type(exog), "to_frame") and not is_frame(exog)
+    reads = [name for design in description.outline.all_designs for name in design.reads]
+    exog = spanned(exog, [*reads, *(name for name, _ in description.outline.known.values())])
+    column = (
+        description.formula is not None and hasattr(type(exog), "to_frame") and not is_frame(exog)
+    )
     if column and exog.name in reads and exog.name not in list(getattr(exog, "index", ())):
         exog = exog.to_frame()  # one covariate and not one row, whatever its labels are
-    named = is_frame(exog) or (about.formula is not None and exog is not None)
+    named = is_frame(exog) or (description.formula is not None and exog is not None)
     return Table(exog) if named else None
 
 

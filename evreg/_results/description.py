@@ -71,12 +71,12 @@ class Declaration:
     freeze: Callable[..., Any]
     #: The summary's block at some predictors and their values, and its notes on those values.
     #: An xi whose sign the data leave open is NaN there.
-    headlines: Callable[[Description, Predictors, Array], Lines] = lambda about, at, values: []
-    remarks: Callable[[Description, Array], list[str]] = lambda about, values: []
+    headlines: Callable[[Description, Predictors, Array], Lines] = lambda *_: []
+    remarks: Callable[[Description, Array], list[str]] = lambda *_: []
     #: Rearranges what the user gave, and may add to the settings, before the data are checked.
     arrange: Callable[[Request, dict[str, Any]], Request] = lambda request, settings: request
     #: Completes or refuses the description once they are.
-    finish: Callable[[Description], Description] = lambda about: about
+    finish: Callable[[Description], Description] = lambda description: description
     #: From a batch of rows as given, and the years that each stands for: the likelihood's rows.
     terms: Callable[[Sample, int, Array], Sample] | None = None
     #: The declaration that takes this one's place with ``limited=True``.
@@ -326,14 +326,14 @@ class Described:
     """A class whose `_declaration` makes it known, and whose instances each hold a description."""
 
     _declaration: Declaration
-    _about: Description
+    _description: Description
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "_declaration"):
             MODELS.setdefault(cls.__name__, cls)
 
-    def _adopt(self, about: Description) -> None:
-        self._about = about
+    def _adopt(self, description: Description) -> None:
+        self._description = description
 
 
 # These three are the only way in, so that a model gains no public attribute for our own use.
@@ -342,11 +342,11 @@ def declaration_of(cls: type[Described]) -> Declaration:
 
 
 def description_of(model: Described) -> Description:
-    return model._about
+    return model._description
 
 
-def model_of(about: Description) -> Any:
+def model_of(description: Description) -> Any:
     """The model of data that have been checked."""
-    model = about.cls.__new__(about.cls)
-    model._adopt(about)
+    model = description.cls.__new__(description.cls)
+    model._adopt(description)
     return model

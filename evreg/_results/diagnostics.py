@@ -29,12 +29,14 @@ def _unscaled(fitted: Fitted, values: Array) -> Array:
 
 def _points(fitted: Fitted, nsim: int, rng: np.random.Generator) -> pd.DataFrame:
     """Simulated points of a process, each with the row at whose time it came."""
-    about = fitted.about
-    watch = replace(about.data.sample(False), level=None)
+    description = fitted.description
+    watch = replace(description.data.sample(False), level=None)
     watch = replace(watch, weight=watch.weights * (fitted.years or 0) / watch.units[0])
-    watch = replace(watch, level=about.data.columns["level"][None])
-    place, y, live = processes.points(watch, about.spec.family, fitted.coefficients, nsim, rng)
-    table = {"sample": np.nonzero(live)[0], "row": about.data.labels[place[live]]}
+    watch = replace(watch, level=description.data.columns["level"][None])
+    place, y, live = processes.points(
+        watch, description.spec.family, fitted.coefficients, nsim, rng
+    )
+    table = {"sample": np.nonzero(live)[0], "row": description.data.labels[place[live]]}
     return pd.DataFrame({**table, **dict.fromkeys(("value", "lower", "upper"), y[live])})
 
 
@@ -74,9 +76,9 @@ class Diagnostics(Base):
         """
         choose("kind of residual", kind, ("standardized", "cox-snell", "deviance"))
         res = self._fitted.described()
-        about, coefficients = res.about, res.coefficients
-        values = goodness.residuals(about.spec.family, about.sample, coefficients, kind)
-        return pd.Series(values, about.labels)
+        description, coefficients = res.description, res.coefficients
+        values = goodness.residuals(description.spec.family, description.sample, coefficients, kind)
+        return pd.Series(values, description.labels)
 
     @property
     def resid(self) -> pd.Series:
@@ -113,8 +115,8 @@ class Diagnostics(Base):
             res = res.limit
         if res.cause:
             raise ValueError(f"The tests need a fit that has converged. {res.message}")
-        family = res.about.spec.family
-        own = np.array(goodness.distances(family, res.about.sample, res.coefficients))
+        family = res.description.spec.family
+        own = np.array(goodness.distances(family, res.description.sample, res.coefficients))
         drawn = np.concatenate(
             [
                 np.array(goodness.distances(family, batch, fit.normal.coefficients))[
@@ -173,7 +175,7 @@ class Diagnostics(Base):
             raise ValueError(f"There is no estimate to resample. {self.message}")
         fits, note = resampling.replicates(self._fitted, nrep, habitual.get("rng", seed), resample)
         intervals.say([note] * bool(note))
-        values = self._fitted.about.parameters.values(fits.normal.coefficients)
+        values = self._fitted.description.parameters.values(fits.normal.coefficients)
         values[fits.cause != 0] = np.nan
         estimates = pd.DataFrame(values, columns=self.model.data.index)
         if store:
@@ -212,13 +214,13 @@ class Diagnostics(Base):
         (120, 5)
         """
         res, rng = self._fitted.described(), np.random.default_rng(seed)
-        spec, coefficients = res.about.spec, res.coefficients
+        spec, coefficients = res.description.spec, res.coefficients
         if exog is None and not options:
-            scheme = recognise(res.about.sample, spec.log)
+            scheme = recognise(res.description.sample, spec.log)
             rows = scheme.template
-            labels = res.about.labels[scheme.origin] if rows.level is None else None
+            labels = res.description.labels[scheme.origin] if rows.level is None else None
         else:
-            scheme, (rows, labels) = None, locate(res.about, exog, options)
+            scheme, (rows, labels) = None, locate(res.description, exog, options)
         for name in options:
             raise TypeError(f"simulate has no option {name!r}.")
         if not isinstance(nsim, int | np.integer) or not 0 < nsim * rows.rows <= _MOST_DRAWS:
@@ -268,25 +270,25 @@ class Diagnostics(Base):
         [0.125, 0.375, 0.625, 0.875]
         """
         res = self._fitted.described()
-        about, coefficients = res.about, res.coefficients
-        rows, family = about.rows.with_withdrawals()[0], about.spec.family
+        description, coefficients = res.description, res.coefficients
+        rows, family = description.rows.with_withdrawals()[0], description.spec.family
         own = Distribution.of(family, rows, coefficients).whole()
         if exog is None and not options:
             location, log_sigma, *shapes = res.centre.values(family, coefficients[0])[:, None]
             there = Distribution(family, location, np.exp(log_sigma), shapes)
         else:
-            there = Distribution.of(family, locate(about, exog, options)[0], coefficients)
+            there = Distribution.of(family, locate(description, exog, options)[0], coefficients)
             total = sum((there.location, there.scale, *there.shapes))
             if np.size(total) > 1 or np.isnan(total).any():
                 raise ValueError("plotting_positions takes one row of covariates, none missing.")
 
         def moved(y: Array) -> Array:
-            same = not about.varies
+            same = not description.varies
             return (y if same else np.where(np.isinf(y), y, there.quantile(*own.tails(y))))[0]
 
         lower, upper, below, above = map(moved, (rows.lower, rows.upper, *rows.limits()))
-        if about.sample.process:
-            order, cdf = processes.positions(family, about.sample, coefficients)
+        if description.sample.process:
+            order, cdf = processes.positions(family, description.sample, coefficients)
             points = lower[order]
         else:
             points, cdf = nonparametric.positions(lower, upper, rows.weights[0], below, above)
@@ -321,8 +323,8 @@ class Diagnostics(Base):
         >>> res.profile("xi", reach=2, points=3)["root"].tolist()
         [-2.0, 0.0, 2.0]
         """
-        target = self._fitted.about.parameters.target(
-            np.array([self._fitted.about.parameters.index(parameter)])
+        target = self._fitted.description.parameters.target(
+            np.array([self._fitted.description.parameters.index(parameter)])
         )
         method = intervals.solver(self._fitted, "lr", target, {})[0]
         roots = np.linspace(-reach, reach, points)

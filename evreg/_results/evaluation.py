@@ -208,18 +208,18 @@ class _Setting(NamedTuple):
 
 
 def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
-    about, estimand, record = question.about, question.estimand, subject.frequency
+    description, estimand, record = question.description, question.estimand, subject.frequency
     timed, trials, rated = question.clock.timed, 1.0, estimand.rated and record is not None
-    if record is not None and not estimand.timed and about.outline.rate is not None:
+    if record is not None and not estimand.timed and description.outline.rate is not None:
         # A sum is that of a year's rows, of which no covariate can make more than all exceed.
         record = record._replace(listed=record.exceedances >= record.observations)
     if timed:
-        _, trials, answer.unit, events, doubts = timing(about, question.clock, record)
+        _, trials, answer.unit, events, doubts = timing(description, question.clock, record)
         answer.notes.update(dict.fromkeys(doubts, UserWarning))
         needs_years = question.lengths is not None and answer.unit == "observations"
         if needs_years or (not estimand.timed and answer.unit != "years"):
             raise ValueError(_NO_YEARS)
-        pooled = np.ndim(events) == 0 and about.outline.rate is None
+        pooled = np.ndim(events) == 0 and description.outline.rate is None
         if "period" in question.values and pooled:
             checked_values(question.values["period"].tolist(), "period", 1 / events)
     if record is not None and rated:
@@ -232,7 +232,7 @@ def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
         assert subject.window and subject.rate and record
         if (window := subject.window()) is None:
             raise ValueError(_UNEVEN_LIMITS)
-        answer.notes.update(dict.fromkeys(doubts_of_rate(about), UserWarning))
+        answer.notes.update(dict.fromkeys(doubts_of_rate(description), UserWarning))
         subject = subject._replace(fit=subject.fit.with_exceedance_rate(subject.rate(record)))
         return _Setting(subject, question, lambda laws, _: laws.observed(window), trials)
     if subject.level is not None and estimand.rated and not estimand.timed:
@@ -293,7 +293,7 @@ def _groups(wanted: Array) -> Iterator[tuple[Array, Array]]:
 
 def _threshold(setting: _Setting, at: At) -> tuple[int, Any]:
     """The side of the exceedances, and the furthest threshold that each target meets."""
-    side, threshold = setting.question.about.spec.family.tail, setting.subject.level
+    side, threshold = setting.question.description.spec.family.tail, setting.subject.level
     if threshold is None:
         ends = [x.support[side < 0] for x in (at.laws, at.baseline) if x is not None]
         threshold = side * np.max([side * x for x in ends], axis=0)
@@ -364,7 +364,7 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
         if found.method in ("wald", "reparam") and np.isin(estimate, [0, np.inf]).any():
             lower[estimate == np.inf], upper[estimate == 0] = np.nan, np.nan
             notes.append(_NO_SLOPE)
-    if question.about.settings.get("chosen_threshold"):
+    if question.description.settings.get("chosen_threshold"):
         notes.append(_CHOSEN)
     if setting.subject.frequency is not None and estimand.rests_on and "attachment" not in values:
         side, threshold = _threshold(setting, at)

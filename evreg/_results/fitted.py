@@ -31,12 +31,12 @@ ANSWER_THEMSELVES = (*WALLS, *TAILS)
 
 @dataclass(eq=False)
 class Fitted:
-    about: Description
+    description: Description
     fit: Fit
     cause: Cause
     message: str
     #: The coefficients, or what they tend to.
-    shown: Array
+    reported_coefficients: Array
     llf: float
     method: str
     record: dict[str, Any]
@@ -65,12 +65,12 @@ class Fitted:
 
     @property
     def spec(self) -> Spec:
-        spec, penalty = self.about.spec, prior.penalty(self.record)
+        spec, penalty = self.description.spec, prior.penalty(self.record)
         return replace(spec, fixed=self.fixed, penalty=penalty) if self.fixed or penalty else spec
 
     @property
     def by_likelihood(self) -> bool:
-        return self.method not in self.about.declaration.estimators
+        return self.method not in self.description.declaration.estimators
 
     @property
     def robust(self) -> bool:
@@ -84,12 +84,12 @@ class Fitted:
     @cached_property
     @quiet
     def params(self) -> Array:
-        return self.about.parameters.values(self.shown)
+        return self.description.parameters.values(self.reported_coefficients)
 
     @property
     def held(self) -> dict[str, float]:
         """The held parameters, by name."""
-        parameters = self.about.parameters
+        parameters = self.description.parameters
         every = zip(parameters.names, parameters.position, self.params, strict=True)
         return {name: float(value) for name, i, value in every if i in self.fixed}
 
@@ -97,15 +97,15 @@ class Fitted:
     @quiet
     def root(self) -> Array:
         """A root of the parameters' covariance."""
-        return self.about.parameters.root(self.params[None], self.fit.normal.root, self.fit.cause)[
-            0
-        ]
+        return self.description.parameters.root(
+            self.params[None], self.fit.normal.root, self.fit.cause
+        )[0]
 
     @property
     def bse(self) -> Array:
         se = np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
         if self.fixed:
-            se[np.isin(self.about.parameters.position, list(self.fixed))] = np.nan
+            se[np.isin(self.description.parameters.position, list(self.fixed))] = np.nan
         return se
 
     @property
@@ -120,7 +120,7 @@ class Fitted:
 
     @property
     def nobs(self) -> float:
-        units = self.keep("nobs", lambda: float(self.about.rows.units[0]))
+        units = self.keep("nobs", lambda: float(self.description.rows.units[0]))
         return units if units % 1 else int(units)
 
     @property
@@ -129,7 +129,7 @@ class Fitted:
         if isinstance(self.fit, MixedFit):
             total = float(self.fit.solution.edf.sum())
             return total if total % 1 else int(total)
-        return len(self.shown) - len(self.fixed)
+        return len(self.reported_coefficients) - len(self.fixed)
 
     @property
     def df_tests(self) -> float:
@@ -154,10 +154,10 @@ class Fitted:
     @property
     def frequency(self) -> Frequency | None:
         """For a GPD, the record of which its rows are the exceedances."""
-        outline = self.about.outline
+        outline = self.description.outline
         if "threshold" not in outline.known:
             return None
-        return Frequency.of(self.about.settings, self.nobs + outline.passed, outline.under)
+        return Frequency.of(self.description.settings, self.nobs + outline.passed, outline.under)
 
     @property
     def exceedance_rate(self) -> float | None:
@@ -169,7 +169,7 @@ class Fitted:
     def rate(self) -> Rate:
         """For a GPD, the fit of the logit of its rate."""
         assert self.frequency is not None
-        if self.about.outline.rate is None:
+        if self.description.outline.rate is None:
             return self.frequency.pooled()
         return self._regressed("rate", self.frequency)
 
@@ -181,8 +181,8 @@ class Fitted:
         return self._regressed("share", self.frequency._replace(listed=False))
 
     def _regressed(self, name: str, record: Frequency) -> Rate:
-        if self.about.dataset is not None or name not in self.kept:
-            return regressed(self.about, record)
+        if self.description.dataset is not None or name not in self.kept:
+            return regressed(self.description, record)
         if f"mixed_{name}" not in self.kept:
             return Rate(*self.kept[name])
         solution = mixed.restored(self.kept[f"mixed_{name}"])
@@ -191,23 +191,23 @@ class Fitted:
     @property
     def window(self) -> Window | None:
         """For a GPD, the limits within which exceedances were seen, if its rows share them."""
-        if self.about.dataset is not None:
-            return window(self.about.sample, self.spec.family.tail)
+        if self.description.dataset is not None:
+            return window(self.description.sample, self.spec.family.tail)
         limits = self.kept.get("window", () if self.unseen else Window())
         return Window(*limits) if limits else None
 
     @property
     def years(self) -> float | None:
         """The length of the record of a GPD or a point process, if that is known."""
-        if self.frequency is not None or "years" not in self.about.settings:
+        if self.frequency is not None or "years" not in self.description.settings:
             return self.frequency and self.frequency.years
-        return self.keep("years", lambda: float(self.about.sample.units[0] - self.nobs))
+        return self.keep("years", lambda: float(self.description.sample.units[0] - self.nobs))
 
     @property
     def centre(self) -> Predictors:
         """The predictors at the mean of the covariates."""
-        rows, offset = self.keep("centre", lambda: tuple(centre(self.about.rows)))
-        effects = np.isin(np.arange(rows.shape[2]), self.about.parameters.deviations)
+        rows, offset = self.keep("centre", lambda: tuple(centre(self.description.rows)))
+        effects = np.isin(np.arange(rows.shape[2]), self.description.parameters.deviations)
         return Predictors(rows * ~effects, offset)
 
     @property
@@ -216,7 +216,7 @@ class Fitted:
         return self.keep("counts", self._count)
 
     def _count(self) -> dict[str, float]:
-        sample = self.about.rows
+        sample = self.description.rows
         left, right, weight = sample.lower == -np.inf, sample.upper == np.inf, sample.weights
         below, above = sample.limits()
         withdrawn = 0.0 if sample.removed is None else sample.removed
@@ -237,7 +237,7 @@ class Fitted:
         return self.keep("n_unseen", self._unseen)
 
     def _unseen(self) -> float | None:
-        sample = self.about.rows
+        sample = self.description.rows
         if not sample.truncated:
             return None
         if self.cause in TAILS:
@@ -247,13 +247,15 @@ class Fitted:
 
     def distribution(self) -> Distribution:
         """That of each fitted row."""
-        return Distribution.of(self.about.spec.family, self.about.sample, self.coefficients)
+        return Distribution.of(
+            self.description.spec.family, self.description.sample, self.coefficients
+        )
 
-    def speaker(self) -> Fitted:
+    def fit_or_limit(self) -> Fitted:
         """The fit that answers: this one, or the limit in which its distribution ends."""
         if self.limit is None or self.cause in ANSWER_THEMSELVES:
             return self
-        name = self.limit.about.name
+        name = self.limit.description.name
         warn(
             f"This fit has no maximum; the values are those of its limit, {name}.", BoundaryWarning
         )

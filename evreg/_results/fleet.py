@@ -31,8 +31,8 @@ class Fleet(NamedTuple):
     warranty: Array
 
 
-def warn_of_dropped(about: Description) -> None:
-    if dropped := about.outline.dropped:
+def warn_of_dropped(description: Description) -> None:
+    if dropped := description.outline.dropped:
         warn(
             f"The fit dropped {dropped:,} rows, as incomplete or as not yet in service, and this "
             "forecast leaves them out. To count them, pass the whole frame as fleet=.",
@@ -40,16 +40,16 @@ def warn_of_dropped(about: Description) -> None:
         )
 
 
-def survivors(about: Description, warranty: float | None = None) -> Fleet:
+def survivors(description: Description, warranty: float | None = None) -> Fleet:
     """The right-censored rows of a fit. Withdrawn units are out of service."""
-    warn_of_dropped(about)
-    columns, end = about.data.columns, service.age_in(about.outline.notes, UNWATCHED)
+    warn_of_dropped(description)
+    columns, end = description.data.columns, service.age_in(description.outline.notes, UNWATCHED)
     rows = np.flatnonzero(columns["upper"] == np.inf)
     age, counts = (
         columns["lower"][rows],
         columns.get("freq_weights", np.ones(len(columns["upper"]))),
     )
-    own = np.broadcast_to(_warranties(about), counts.shape)[rows]
+    own = np.broadcast_to(_warranties(description), counts.shape)[rows]
     limit = _limits(warranty, own)
     if end < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
         warn(
@@ -60,10 +60,12 @@ def survivors(about: Description, warranty: float | None = None) -> Fleet:
     return Fleet(rows, age, counts[rows], limit)
 
 
-def _warranties(about: Description) -> Array:
+def _warranties(description: Description) -> Array:
     """That of each fitted row, or one for all."""
-    noted = np.array([service.age_in(about.outline.notes, COVERED)])
-    return noted if about.dataset is None else about.dataset.columns.get("warranty", noted)
+    noted = np.array([service.age_in(description.outline.notes, COVERED)])
+    return (
+        noted if description.dataset is None else description.dataset.columns.get("warranty", noted)
+    )
 
 
 def _limits(given: float | None, own: Array) -> Array:
@@ -78,10 +80,12 @@ def _limits(given: float | None, own: Array) -> Array:
     return np.full(len(own), np.inf if given == np.inf else checked_values(given, "warranty", 0)[0])
 
 
-def _fleet_limits(about: Description, given: float | None, own: Array | None, age: Array) -> Array:
+def _fleet_limits(
+    description: Description, given: float | None, own: Array | None, age: Array
+) -> Array:
     """For a user's fleet: the warranty `given`, else its own, else that of the fit."""
     if own is None:
-        fitted = _warranties(about)
+        fitted = _warranties(description)
         if given is None and not np.allclose(fitted, fitted[0], 1e-6, 0):
             raise DataError(
                 f"The fitted units differ in their warranty. Give the fleet the columns "
@@ -99,17 +103,17 @@ def _fleet_limits(about: Description, given: float | None, own: Array | None, ag
     return limit
 
 
-def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | None) -> Fleet:
+def read_fleet(description: Description, fleet: Any, counts: Any, warranty: float | None) -> Fleet:
     """Ages, or a frame of units: in the form of the fitted data, or with a column of ages."""
-    table, name = Table(fleet) if is_frame(fleet) else None, about.outline.weights
+    table, name = Table(fleet) if is_frame(fleet) else None, description.outline.weights
     if table is not None and not table.rows:
         raise DataError("The fleet has no rows. Give at least one unit in service.")
     own = None
     if table is None:
-        _refuse_tally(about, fleet)
+        _refuse_tally(description, fleet)
         rows, age = _running(as_response([fleet] if np.isscalar(fleet) else fleet, "fleet"))
     else:
-        rows, age, factor = _ages(about, table)
+        rows, age, factor = _ages(description, table)
         if (stated := service.warranty_in(table)) is not None:
             own = factor * stated[rows]
         elif warranty is None and service.warranty_in(table, beside=WARRANTY) is not None:
@@ -122,9 +126,9 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
             counts = next((x for x in (name, "count") if x is not None and x in table), None)
         counts = table[counts] if isinstance(counts, str) else counts
     if len(rows) == len(age):
-        _warn_if_fitted(about, age)
+        _warn_if_fitted(description, age)
     if counts is None and table is not None:
-        _warn_if_uncounted(about, table)
+        _warn_if_uncounted(description, table)
     if np.shape(counts) == age.shape:
         whole = rows_of(fleet, "fleet", len(age)) if table is None else table.extent
         align([whole, rows_of(counts, "counts", len(age))])
@@ -138,15 +142,19 @@ def read_fleet(about: Description, fleet: Any, counts: Any, warranty: float | No
     reject(used & ~np.isfinite(age), "The age is missing", remedy, labels)
     bad = used & ~((units >= 0) & (units < np.inf))
     reject(bad, "The count of units is missing or negative", "Give 0 or more.", labels, units)
-    return Fleet(rows, age[rows], units[rows], _fleet_limits(about, warranty, own, age[rows]))
+    return Fleet(rows, age[rows], units[rows], _fleet_limits(description, warranty, own, age[rows]))
 
 
-def _refuse_tally(about: Description, fleet: Any) -> None:
+def _refuse_tally(description: Description, fleet: Any) -> None:
     """Refuse a Series of the units at each age, as from ``value_counts`` or ``groupby``."""
-    ages = {PRESENT_AGE, "age", *re.findall(r"[\w.]+|(?<=`)[^`]+(?=`)", about.outline.response)}
+    ages = {
+        PRESENT_AGE,
+        "age",
+        *re.findall(r"[\w.]+|(?<=`)[^`]+(?=`)", description.outline.response),
+    }
     if not isinstance(fleet, pd.Series) or fleet.name in ages:
         return
-    counts = {"count", about.outline.weights} - {None}
+    counts = {"count", description.outline.weights} - {None}
     if fleet.name in counts or (fleet.name is None and ages & set(fleet.index.names)):
         raise DataError(
             "The fleet's values are read as ages, but this Series seems to count the units at "
@@ -154,9 +162,9 @@ def _refuse_tally(about: Description, fleet: Any) -> None:
         )
 
 
-def _warn_if_uncounted(about: Description, table: Table) -> None:
+def _warn_if_uncounted(description: Description, table: Table) -> None:
     likely = service.count_columns(table, loosely=True)
-    weighted = about.dataset is not None and "freq_weights" in about.dataset.columns
+    weighted = description.dataset is not None and "freq_weights" in description.dataset.columns
     if likely or weighted:
         column = repr(likely[0]) if likely else "the column of units"
         warn(
@@ -165,11 +173,14 @@ def _warn_if_uncounted(about: Description, table: Table) -> None:
         )
 
 
-def _warn_if_fitted(about: Description, age: Array) -> None:
+def _warn_if_fitted(description: Description, age: Array) -> None:
     """For a fleet in which no unit has failed: warn if its ages are the times of the fit."""
-    if about.dataset is None:
+    if description.dataset is None:
         return
-    times, failed = about.dataset.columns["lower"], about.dataset.columns["upper"] < np.inf
+    times, failed = (
+        description.dataset.columns["lower"],
+        description.dataset.columns["upper"] < np.inf,
+    )
     if failed.any() and np.array_equal(np.sort(age[~np.isnan(age)]), np.sort(times)):
         warn(
             "The fleet has the times of all the fitted rows and marks no failure, so the failed "
@@ -205,11 +216,11 @@ def _running(response: Response) -> tuple[Array, Array]:
     return np.flatnonzero(every | np.isnan(age) | (response.upper == np.inf)), age
 
 
-def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
+def _ages(description: Description, table: Table) -> tuple[Array, Array, float]:
     """The rows of a frame that are in service, every age, and the factor on its present ages."""
-    outline = about.outline
+    outline = description.outline
     left = outline.response
-    if about.formula is None or left in table or "(" not in left and "`" not in left:
+    if description.formula is None or left in table or "(" not in left and "`" not in left:
         left = f"`{left}`"
     time, event = left_side.time_and_event(left)
 
@@ -271,13 +282,13 @@ def _ages(about: Description, table: Table) -> tuple[Array, Array, float]:
 
 
 def fleet_places(
-    about: Description, fleet: Any, units: Fleet, options: dict[str, Any]
+    description: Description, fleet: Any, units: Fleet, options: dict[str, Any]
 ) -> Predictors:
     if fleet is None:
-        return Predictors.of(about.rows.select(units.rows))
-    if about.varies and not is_frame(fleet):
+        return Predictors.of(description.rows.select(units.rows))
+    if description.varies and not is_frame(fleet):
         raise DataError("The model has covariates. Give the fleet as a frame with them and 'age'.")
-    place = Predictors.of(locate(about, fleet if about.varies else None, options)[0])
+    place = Predictors.of(locate(description, fleet if description.varies else None, options)[0])
     place = place.select(units.rows % len(place.rows))
     absent = np.isnan(place.rows.sum(axis=(1, 2)) + place.offset.sum(axis=1))
     reject(absent, "The covariates of the fleet are missing", "Fill them in.", units.rows)

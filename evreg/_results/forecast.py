@@ -171,36 +171,41 @@ class Forecast(Base):
         2000.0        4.1    0.0   10.0
         4000.0        8.0    2.0   18.0
         """
-        speaker, side = self._fitted.speaker(), options.pop("side", "two-sided")
-        about = speaker.about
-        if not about.may_be_of_lives:
-            raise ValueError(f"forecast is for the lives of units. For a {about.name}, use risk.")
+        fit_or_limit, side = self._fitted.fit_or_limit(), options.pop("side", "two-sided")
+        description = fit_or_limit.description
+        if not description.may_be_of_lives:
+            raise ValueError(
+                f"forecast is for the lives of units. For a {description.name}, use risk."
+            )
         if fleet is None and counts is not None:
             raise TypeError(
                 "counts= belongs to fleet=. The fit's own rows have their freq_weights."
             )
         if fleet is None:
-            units = survivors(about, warranty)
+            units = survivors(description, warranty)
         else:
-            units = read_fleet(about, fleet, counts, warranty)
+            units = read_fleet(description, fleet, counts, warranty)
         asked = dict(options)
-        fit, laws = speaker.fit, Laws.of(speaker.spec, fleet_places(about, fleet, units, options))
+        fit, laws = (
+            fit_or_limit.fit,
+            Laws.of(fit_or_limit.spec, fleet_places(description, fleet, units, options)),
+        )
         # Infinite coefficients may cancel in a group, so the finite point at which the search
         # stopped is used.
-        point = speaker.coefficients[0]
-        point = point if np.isfinite(point).all() else speaker.shown
+        point = fit_or_limit.coefficients[0]
+        point = point if np.isfinite(point).all() else fit_or_limit.reported_coefficients
         if isinstance(fit, MixedFit) and fit.solution.effects:
             # The places above have refused any new group; these number the fitted ones.
-            place = fleet_places(about.coded, fleet, units, asked)
-            fit, laws = _in_groups(fit, Laws.of(speaker.spec, place))
+            place = fleet_places(description.coded, fleet, units, asked)
+            fit, laws = _in_groups(fit, Laws.of(fit_or_limit.spec, place))
             point = np.r_[point, fit.solution.coefficients[len(point) :]]
-        chosen, source = method or intervals.default_method(speaker), source_of(speaker)
+        chosen, source = method or intervals.default_method(fit_or_limit), source_of(fit_or_limit)
 
         def find(target: Target, level: float) -> tuple[Interval, list[str]]:
             return methods.confidence(fit, target, chosen, level, "two-sided", {**options}, source)
 
         frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
-        if np.isnan(point).any() and speaker.cause != Cause.NO_FAILURES:
+        if np.isnan(point).any() and fit_or_limit.cause != Cause.NO_FAILURES:
             # The number is not identified, unless its bounds are equal.
             frame["estimate"] = frame["lower"].where(frame["lower"] == frame["upper"])
         return frame

@@ -57,9 +57,9 @@ class Frequency(NamedTuple):
         return Rate.of(*(np.reshape(x, (-1, 1)).astype(float) for x in counts))
 
 
-def regressed(about: Description, frequency: Frequency) -> Rate:
+def regressed(description: Description, frequency: Frequency) -> Rate:
     """The rate that follows its covariates."""
-    terms, design = about.data.rate, about.outline.rate
+    terms, design = description.data.rate, description.outline.rate
     assert terms is not None and design is not None
     total = terms["total"] * frequency.instants
     try:

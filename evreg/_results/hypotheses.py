@@ -40,7 +40,7 @@ class Hypotheses(Base):
         rows, normal, parameters = (
             probe.rows,
             self._fitted.fit.normal,
-            self._fitted.about.parameters,
+            self._fitted.description.parameters,
         )
         point = parameters.values(normal.coefficients[0])
         slopes = rows * parameters.slopes(point)
@@ -117,9 +117,9 @@ class Hypotheses(Base):
     def _terms(self) -> dict[str, tuple[Any, str, Array]]:
         """For each term with coefficients: its design, its name there, and its parameters."""
         found, start = {}, 0
-        order = np.argsort(self._fitted.about.parameters.position)
-        prefixes = ["", *(slot.prefix for slot in self._fitted.about.slots)]
-        for design, prefix in zip(self._fitted.about.outline.designs, prefixes, strict=True):
+        order = np.argsort(self._fitted.description.parameters.position)
+        prefixes = ["", *(slot.prefix for slot in self._fitted.description.slots)]
+        for design, prefix in zip(self._fitted.description.outline.designs, prefixes, strict=True):
             # A penalized term, or an sd at the edge of its range, has no Wald test.
             own = design.linear if isinstance(design, Additive) else design
             terms = own.terms or {name: [j] for j, name in enumerate(own.names)}

@@ -22,7 +22,7 @@ _FEW, _FEW_EACH = 50, 20
 
 
 def default_method(fitted: Fitted) -> str:
-    if fitted.about.mixed:
+    if fitted.description.mixed:
         return "auto"
     return "lr" if fitted.by_likelihood else "bootstrap"
 
@@ -38,7 +38,7 @@ def is_small(fitted: Fitted) -> bool:
         return False
     kinds = fitted.counts
     failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
-    first = linear(np.eye(1, len(fitted.shown)))
+    first = linear(np.eye(1, len(fitted.reported_coefficients)))
     few = failures <= max(_FEW, _FEW_EACH * fitted.free)
     return bool(few and automatic.choice(fitted.fit, first, source_of(fitted))[0] != "lr")
 
@@ -61,7 +61,7 @@ def for_parameters(
     fitted: Fitted, chosen: Array, alpha: float, method: str, options: dict[str, Any]
 ) -> tuple[Interval, list[str]]:
     check_alpha(alpha)
-    target = fitted.about.parameters.target(chosen)
+    target = fitted.description.parameters.target(chosen)
     found, notes = for_target(fitted, target, alpha, method, options)
     se = np.linalg.norm(fitted.root[chosen], axis=1)
     if found.method == "wald":
@@ -71,7 +71,7 @@ def for_parameters(
         for i, other in enumerate(("upper", "lower")):
             if side != other:
                 found.bounds[i, 0] = fitted.params[chosen] + (2 * i - 1) * z * se
-        parameters = fitted.about.parameters
+        parameters = fitted.description.parameters
         is_sd = np.isin(np.array(parameters.position)[chosen], parameters.deviations)
         found.bounds[0, 0, is_sd] = np.maximum(found.bounds[0, 0, is_sd], 0.0)
     elif found.method == "reparam":
@@ -96,5 +96,5 @@ def solver(
     fitted: Fitted, method: str, target: Target, options: dict[str, Any]
 ) -> tuple[Method, list[str]]:
     """What finds the limits by `method`; raises if it does not apply."""
-    fitted.about.refuse_if_mixed("A profile of the likelihood")
+    fitted.description.refuse_if_mixed("A profile of the likelihood")
     return methods.solver(fitted.fit, target, source_of(fitted), method, options)

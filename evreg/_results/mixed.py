@@ -44,34 +44,36 @@ def _penalized(designs: Sequence[Design]) -> tuple[Array, dict[int, int]]:
     return np.concatenate(penalties), levels
 
 
-def straight(about: Description, spec: Spec) -> Spec:
+def straight(description: Description, spec: Spec) -> Spec:
     """The model in which every smooth is a straight line and the groups do not differ."""
-    penalties, levels = _penalized(about.outline.designs)
+    penalties, levels = _penalized(description.outline.designs)
     held = dict.fromkeys([*np.flatnonzero(penalties.any(axis=0)).tolist(), *levels], 0.0)
     return replace(spec, fixed={**spec.fixed, **held})
 
 
-def structure(about: Description, spec: Spec, unit: float) -> tuple[Structure, float]:
+def structure(description: Description, spec: Spec, unit: float) -> tuple[Structure, float]:
     """With the response divided by `unit`; and what turns its log-likelihood into the data's."""
-    data, family = about.coded.sample.with_withdrawals()[0], spec.family
+    data, family = description.coded.sample.with_withdrawals()[0], spec.family
     places = positions(family, data)
     designs = dict(zip(places, (x if x is None else x[0] for x in data.designs), strict=True))
     offsets = [0.0 if x is None else x[0] for x in (data.offset, data.stretch)]
     predictors = [Predictor(0, places["location"], designs["location"], offsets[0], unit)]
     for i, name in enumerate(family.shape_names, 2):
-        walls, prior = _walls(about, spec, i), spec.penalty if name == "xi" else None
+        walls, prior = _walls(description, spec, i), spec.penalty if name == "xi" else None
         predictors.append(Predictor(i, places[name], designs[name], walls=walls, prior=prior))
     predictors.append(Predictor(1, places["sigma"], designs["sigma"], offsets[1] - np.log(unit)))
-    if about.scaled:
+    if description.scaled:
         predictors.append(Predictor(len(predictors), places["scaling"], designs["scaling"]))
     rows = FamilyRows(spec, replace(data, designs=()).transformed(lambda y: y / unit))
     jacobian = np.where(data.exact, np.log(unit) + (data.lower if spec.log else 0.0), 0.0)
     constant = float(rows.assembled[2].sum() - (jacobian * data.weights).sum())
-    return Structure(rows, predictors, *_penalized(about.outline.designs), spec.fixed), constant
+    return Structure(
+        rows, predictors, *_penalized(description.outline.designs), spec.fixed
+    ), constant
 
 
-def _walls(about: Description, spec: Spec, part: int) -> tuple[float, float]:
-    family, slot = spec.family, about.slots[part - 1]
+def _walls(description: Description, spec: Spec, part: int) -> tuple[float, float]:
+    family, slot = spec.family, description.slots[part - 1]
     if family.has_xi:
         return max(spec.xi_allowed[0], -_SHORT_OF_CORNER), spec.xi_allowed[1]
     if family.has_end:
@@ -89,18 +91,18 @@ def restored(saved: Mapping[str, Any]) -> Solution:
     return Solution(**{**saved, "effects": {j: Effects(*x) for j, x in saved["effects"].items()}})
 
 
-def fit_of(about: Description, spec: Spec, kept: Mapping[str, Any], cause: Cause) -> MixedFit:
+def fit_of(description: Description, spec: Spec, kept: Mapping[str, Any], cause: Cause) -> MixedFit:
     """From what a fit keeps. Its posterior is sampled once, when an answer first needs it."""
     solution = restored(kept["mixed"])
 
     @cache
     def draws() -> Draws:
-        rows, own = about.rows, structure(about, spec, kept["unit"])[0]
+        rows, own = description.rows, structure(description, spec, kept["unit"])[0]
         failures = float((rows.weights * (rows.upper < np.inf)).sum())
-        priors = shape_priors(about.coded.built(straight(about, spec)))
+        priors = shape_priors(description.coded.built(straight(description, spec)))
         return sample(own, solution, failures, priors, seed=0)
 
-    return MixedFit.of(solution, cause, None if about.dataset is None else draws)
+    return MixedFit.of(solution, cause, None if description.dataset is None else draws)
 
 
 def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> MixedRate:

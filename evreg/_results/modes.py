@@ -21,10 +21,12 @@ _SAME_UNITS = (
 
 def check_modes(modes: Mapping[Any, Fitted]) -> None:
     for name, fitted in modes.items():
-        about = fitted.about
-        if not about.may_be_of_lives:
-            raise ValueError(f"The mode {name!r} is a {about.name}, which is no model of a life.")
-        about.refuse_if_mixed(f"competing, with the mode {name!r},")
+        description = fitted.description
+        if not description.may_be_of_lives:
+            raise ValueError(
+                f"The mode {name!r} is a {description.name}, which is no model of a life."
+            )
+        description.refuse_if_mixed(f"competing, with the mode {name!r},")
         if not fitted.by_likelihood:
             raise ValueError(f"The mode {name!r} is fitted by {fitted.method}. Use the likelihood.")
         if fitted.cause not in (Cause.NONE, *WALLS):
@@ -36,15 +38,15 @@ def check_modes(modes: Mapping[Any, Fitted]) -> None:
                 f"The mode {first!r} has {own.nobs} units and {name!r} has {fitted.nobs}. "
                 f"{_SAME_UNITS} A covariate with missing values drops rows."
             )
-    if others and all(fitted.about.dataset is not None for fitted in modes.values()):
+    if others and all(fitted.description.dataset is not None for fitted in modes.values()):
         _check_rows(modes)
 
 
 def aligned(modes: Mapping[Any, Fitted]) -> tuple[pd.Index, list[Array]]:
     """The labels of the units, and the positions of those in each fit."""
-    labels, places = next(iter(modes.values())).about.labels, []
+    labels, places = next(iter(modes.values())).description.labels, []
     for name, fitted in modes.items():
-        own = fitted.about.labels
+        own = fitted.description.labels
         same = own.equals(labels) or not own.is_unique or not labels.isin(own).all()
         if len(own) != len(labels):
             raise DataError(f"The mode {name!r} has other rows than the first. {_SAME_UNITS}")
@@ -54,7 +56,7 @@ def aligned(modes: Mapping[Any, Fitted]) -> tuple[pd.Index, list[Array]]:
 
 def _column(modes: Mapping[Any, Fitted], name: str, default: float) -> Array:
     """A column of the data, with a row for each mode."""
-    given = (fitted.about.data.columns.get(name) for fitted in modes.values())
+    given = (fitted.description.data.columns.get(name) for fitted in modes.values())
     pairs = zip(given, aligned(modes)[1], strict=True)
     return np.array([np.full(len(at), default) if x is None else x[at] for x, at in pairs])
 

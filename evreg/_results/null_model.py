@@ -25,11 +25,11 @@ class NullTest(NamedTuple):
 
 def null_test(fitted: Fitted) -> NullTest:
     llf, df = fitted.keep("null", lambda: _null(fitted))
-    if fitted.about.mixed:
+    if fitted.description.mixed:
         # A chosen smoothness, and an sd on the edge of its range, leave no chi-square.
         return NullTest(
             llf,
-            df + fitted.free - len(fitted.shown) + len(fitted.fixed),
+            df + fitted.free - len(fitted.reported_coefficients) + len(fitted.fixed),
             2 * (fitted.llf - llf),
             np.nan,
         )
@@ -41,7 +41,7 @@ def null_test(fitted: Fitted) -> NullTest:
 
 def _null(fitted: Fitted) -> tuple[float, int]:
     """The log-likelihood without free covariates, and how many coefficients that saves."""
-    sample, held = fitted.about.sample, fitted.fixed
+    sample, held = fitted.description.sample, fitted.fixed
     designs: list[Array | None] = []
     fixed: dict[int, float] = {}
     old = new = 0

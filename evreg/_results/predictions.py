@@ -31,29 +31,32 @@ from .tabulation import COLUMNS, checked_values
 
 
 def _question(
-    about: Description, which: str, options: dict[str, Any], place: Predictors
+    description: Description, which: str, options: dict[str, Any], place: Predictors
 ) -> Question:
     """That of ``predict`` at some places."""
-    slots, laws = {slot.name: slot for slot in about.declaration.slots}, laws_at(about, place)
+    slots, laws = (
+        {slot.name: slot for slot in description.declaration.slots},
+        laws_at(description, place),
+    )
     choose("value of which", which, ["mean", "median", "quantile", "linear", *slots])
     if which == "mean":
-        return Question(ESTIMANDS["mean"], about, laws)
+        return Question(ESTIMANDS["mean"], description, laws)
     if which in ("median", "quantile"):
         if which == "quantile" and np.ndim(options.get("p", [])) > 0:
             raise TypeError("which='quantile' needs one probability, as in p=0.1.")
         p = checked_values(options["p"] if which == "quantile" else 0.5, "p", 0, 1)
-        return Question(ESTIMANDS["quantile"], about, laws, {"p": p.repeat(len(place.rows))})
+        return Question(ESTIMANDS["quantile"], description, laws, {"p": p.repeat(len(place.rows))})
 
     def predictor(at: At) -> Target:
         # In a new group, a predictor is that of the typical one, whose effect is 0.
         size = at.laws.place.rows.shape[1] - at.laws.averaged
         own = Predictors(at.laws.place.rows[:, :size], at.laws.place.offset[..., :size])
         if which != "linear":
-            return _predictor(about, 1 + list(slots).index(which), slots[which].target, own)
-        main = 0 if about.outline.designs[0].names else 1
+            return _predictor(description, 1 + list(slots).index(which), slots[which].target, own)
+        main = 0 if description.outline.designs[0].names else 1
         return linear(own.rows[:, main], own.offset[:, main])
 
-    return Question(Estimand(predictor, which, "1"), about, laws)
+    return Question(Estimand(predictor, which, "1"), description, laws)
 
 
 def _target(question: Question, fit: Any) -> Target:
@@ -62,16 +65,16 @@ def _target(question: Question, fit: Any) -> Target:
 
 
 def _predictor(
-    about: Description, part: int, link: Callable[[Array, Array], Target], place: Predictors
+    description: Description, part: int, link: Callable[[Array, Array], Target], place: Predictors
 ) -> Target:
     """The location, sigma or a shape, with any scaling applied."""
     return under_scaling(
-        about.spec.family, place, lambda at: link(at.rows[:, part], at.offset[:, part])
+        description.spec.family, place, lambda at: link(at.rows[:, part], at.offset[:, part])
     )
 
 
 def predict_at(
-    about: Description,
+    description: Description,
     coefficients: Array,
     exog: Any,
     which: str,
@@ -79,12 +82,12 @@ def predict_at(
     fit: Any = None,
 ) -> pd.Series:
     """Point predictions at these coefficients; with a `fit`, a diverging one is infinite."""
-    if fit is None and about.parameters.deviations:
-        about.refuse_if_mixed("Predicting from the parameters alone")
-    rows, labels = locate(about.coded, exog, options, each_row=True)
+    if fit is None and description.parameters.deviations:
+        description.refuse_if_mixed("Predicting from the parameters alone")
+    rows, labels = locate(description.coded, exog, options, each_row=True)
     for name in options.keys() - {"p", "transform"}:
         raise TypeError(f"predict has no option {name!r} for this model.")
-    question = partial(_question, about, which, options)
+    question = partial(_question, description, which, options)
     return pd.Series(
         _evaluate(rows, coefficients, lambda x: _target(question(x), fit), fit), labels
     )
@@ -107,17 +110,17 @@ def predictors_at(
     res: Fitted, exog: Any, options: dict[str, Any]
 ) -> tuple[list[Array], pd.Index | None]:
     """The location, sigma and shapes at `exog`."""
-    rows, labels = locate(res.about, exog, options)
+    rows, labels = locate(res.description, exog, options)
     for name in options:
         raise TypeError(f"There is no option {name!r} for this model.")
     links = [partial(linear, power=i == 1) for i in range(2 + res.spec.family.n_shapes)]
-    parts = (partial(_predictor, res.about, i, link) for i, link in enumerate(links))
-    found = [_evaluate(rows, res.shown[None], part, res.fit) for part in parts]
+    parts = (partial(_predictor, res.description, i, link) for i, link in enumerate(links))
+    found = [_evaluate(rows, res.reported_coefficients[None], part, res.fit) for part in parts]
     return found, labels
 
 
 def _speaker(fitted: Fitted, which: str) -> Fitted:
-    return fitted.speaker() if which in ("mean", "median", "quantile") else fitted
+    return fitted.fit_or_limit() if which in ("mean", "median", "quantile") else fitted
 
 
 class Prediction:
@@ -144,10 +147,10 @@ class Prediction:
         self._asked = results, of_limit, which, dict(options), place, labels
         fitted = fitted_of(results)
         fitted = fitted.limit if of_limit and fitted.limit else fitted
-        question = _question(fitted.about, which, dict(options), place)
+        question = _question(fitted.description, which, dict(options), place)
         self._fitted, self._question, self.row_labels = fitted, question, labels
         self.predicted, self.se = np.empty((2, question.size))
-        for some in blocks(question.size, 1, 128 if fitted.about.mixed else question.size):
+        for some in blocks(question.size, 1, 128 if fitted.description.mixed else question.size):
             values = {name: x[some] for name, x in question.values.items()}
             own = replace(question, laws=question.laws.select(np.r_[some]), values=values)
             fit = fitted.fit.at([own.laws]) if isinstance(fitted.fit, MixedFit) else fitted.fit
@@ -205,8 +208,15 @@ class Predictions(Base):
         >>> res.predict({"temp": [170, 190]}, which="median").round(-1).tolist()
         [4880.0, 1970.0]
         """
-        speaker = _speaker(self._fitted, which)
-        return predict_at(speaker.about, speaker.shown[None], exog, which, options, speaker.fit)
+        fit_or_limit = _speaker(self._fitted, which)
+        return predict_at(
+            fit_or_limit.description,
+            fit_or_limit.reported_coefficients[None],
+            exog,
+            which,
+            options,
+            fit_or_limit.fit,
+        )
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -224,13 +234,13 @@ class Predictions(Base):
         >>> list(res.get_prediction({"temp": [130]}).summary_frame(method="lr"))
         ['predicted', 'se', 'ci_lower', 'ci_upper']
         """
-        speaker = _speaker(self._fitted, which)
-        rows, labels = locate(speaker.about.coded, exog, options, each_row=True)
+        fit_or_limit = _speaker(self._fitted, which)
+        rows, labels = locate(fit_or_limit.description.coded, exog, options, each_row=True)
         for name in options.keys() - {"p", "transform"}:
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
-        of_limit = speaker is not self._fitted
+        of_limit = fit_or_limit is not self._fitted
         return Prediction(self, of_limit, which, options, Predictors.of(rows), labels)
 
     @quiet
@@ -251,9 +261,9 @@ class Predictions(Base):
            shape   scale
         0    3.0  2231.0
         """
-        about = self._fitted.about
+        description = self._fitted.description
         found, labels = predictors_at(self._fitted, exog, options)
-        return pd.DataFrame(about.declaration.describe(about, *found), labels)
+        return pd.DataFrame(description.declaration.describe(description, *found), labels)
 
     @quiet
     def distribution_intervals(
@@ -284,14 +294,16 @@ class Predictions(Base):
         shape      1.65    0.93    2.64
         scale    162.22  117.86  267.43
         """
-        about = self._fitted.about
+        description = self._fitted.description
         place = (
-            self._fitted.centre if exog is None else Predictors.of(locate(about, exog, options)[0])
+            self._fitted.centre
+            if exog is None
+            else Predictors.of(locate(description, exog, options)[0])
         )
         if len(place.rows) != 1:
             raise ValueError("distribution_intervals takes one row of covariates.")
-        predictors = place.values(about.spec.family, self._fitted.shown)[:, 0]
-        lines, table = about.headlines(place, predictors), np.empty((0, 3))
+        predictors = place.values(description.spec.family, self._fitted.reported_coefficients)[:, 0]
+        lines, table = description.headlines(place, predictors), np.empty((0, 3))
         method = method or intervals.default_method(self._fitted)
         if lines:
             found, notes = intervals.for_lines(self._fitted, lines, alpha, method, options)
@@ -311,8 +323,8 @@ class Predictions(Base):
         >>> round(float(evreg.Gumbel(wind["speed"]).fit().get_distribution().ppf(0.99)), 1)
         152.2
         """
-        speaker = self._fitted.speaker()
-        found, labels = predictors_at(speaker, exog, options)
-        return speaker.about.declaration.freeze(
-            speaker.about, *(x[0] if labels is None else x for x in found)
+        fit_or_limit = self._fitted.fit_or_limit()
+        found, labels = predictors_at(fit_or_limit, exog, options)
+        return fit_or_limit.description.declaration.freeze(
+            fit_or_limit.description, *(x[0] if labels is None else x for x in found)
         )

@@ -27,7 +27,7 @@ from .tabulation import Batch, argument, arrange, check_pairing, checked_values
 class Question:
     estimand: Estimand
     #: The model that was fitted, or the first of several modes.
-    about: Description
+    description: Description
     #: A law for each target or, over a design life, for each place.
     laws: Laws
     #: The formula's arguments, each with a last axis of targets, and its plain settings.
@@ -84,10 +84,10 @@ def pose(
     if (values.get("given", np.zeros(1)) == np.inf).any():
         raise ValueError("given is a finite age, or a list of them.")
     settings = {name: given[name] for name in estimand.settings}
-    about = given.get("origin", models[0])
-    timing = clock(None if modes else about, estimand, bool(settings.get("annual")), options)
+    description = given.get("origin", models[0])
+    timing = clock(None if modes else description, estimand, bool(settings.get("annual")), options)
     if not modes:
-        check_rows(about, estimand, timing, "given" in values)
+        check_rows(description, estimand, timing, "given" in values)
     if batch is not None or modes:
         _check_placed(models, exog, estimand.rated, options, batch is not None)
     places, before = _Places(models, estimand.rated, modes), dict(options)
@@ -113,7 +113,7 @@ def pose(
     methods.check_request(given["method"], side, options)
     return Question(
         estimand,
-        about,
+        description,
         laws,
         table.values,
         settings,
@@ -131,15 +131,15 @@ def pose(
     )
 
 
-def laws_at(about: Description, place: Predictors) -> Laws:
-    return Laws.of(about.spec, place, about.declaration.mean_pole)
+def laws_at(description: Description, place: Predictors) -> Laws:
+    return Laws.of(description.spec, place, description.declaration.mean_pole)
 
 
 def _check_placed(
     models: Sequence[Description], exog: Any, rated: bool, options: Mapping[str, Any], batch: bool
 ) -> None:
     """Only a single fit has rows of its own to answer at."""
-    for outline in (about.outline for about in models):
+    for outline in (description.outline for description in models):
         if exog is None and (any(x.varies for x in outline.designs) or rated and outline.rate):
             raise DataError(
                 "The model has covariates. Say at which values you want the answers, with exog=."
@@ -168,14 +168,17 @@ class _Places:
 
     @property
     def vary(self) -> bool:
-        return any(about.varies or self.rated and about.outline.rate for about in self.models)
+        return any(
+            description.varies or self.rated and description.outline.rate
+            for description in self.models
+        )
 
     def at(self, exog: Any, options: dict[str, Any]) -> tuple[Laws, pd.Index | None]:
         """The laws at `exog`, and their labels; the options that a model reads are popped."""
         every, labels, given = [], None, dict(options)
-        for about in self.models:
-            rows, index = locate(about, exog, own := dict(given), rated=self.rated)
-            every.append(laws_at(about, Predictors.of(rows)))
+        for description in self.models:
+            rows, index = locate(description, exog, own := dict(given), rated=self.rated)
+            every.append(laws_at(description, Predictors.of(rows)))
             labels = index if labels is None else labels
             for name in given.keys() - own.keys():
                 options.pop(name, None)

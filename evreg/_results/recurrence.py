@@ -95,17 +95,20 @@ def observations_a_year(settings: Mapping[str, Any]) -> Any:
 
 
 def clock(
-    about: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
+    description: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
 ) -> Clock:
     """Pops ``tail`` and ``per_year`` from `options`. Without a model, it is about lives."""
-    timed, beyond = estimand.timed or annual, about is not None and about.beyond_threshold
-    own = "max" if about is not None and about.spec.family.tail > 0 else "min"
+    timed, beyond = (
+        estimand.timed or annual,
+        description is not None and description.beyond_threshold,
+    )
+    own = "max" if description is not None and description.spec.family.tail > 0 else "min"
     if not (estimand.timed or beyond):
-        own = "min" if about is not None and about.tail == "min" else "max"
+        own = "min" if description is not None and description.tail == "min" else "max"
     tail = own
     if estimand.timed or estimand.sided:
-        if about is not None and "tail" not in options:
-            _check_extremes(about, own)
+        if description is not None and "tail" not in options:
+            _check_extremes(description, own)
         tail = options.pop("tail", own)
         choose("tail", tail, (own,) if beyond else ("max", "min"))
     if not timed and "annual" in estimand.settings and "per_year" in options:
@@ -113,17 +116,27 @@ def clock(
     per_year = options.pop("per_year", None) if timed else None
     if per_year is not None and np.size(per_year) != 1:
         raise ValueError("per_year is one number. Ask once for each of its values.")
-    if about is not None and beyond and about.declaration.terms and per_year is not None:
+    if (
+        description is not None
+        and beyond
+        and description.declaration.terms
+        and per_year is not None
+    ):
         raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
-    if about is not None and timed and per_year is None and about.settings.get("period_doubt"):
-        warn(about.settings["period_doubt"], UserWarning)
+    if (
+        description is not None
+        and timed
+        and per_year is None
+        and description.settings.get("period_doubt")
+    ):
+        warn(description.settings["period_doubt"], UserWarning)
     count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
     return Clock(1 if tail == "max" else -1, timed, count, summed=annual)
 
 
-def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool) -> None:
+def check_rows(description: Description, estimand: Estimand, asked: Clock, given: bool) -> None:
     """For an answer about all rows: whether those are the rows that its user is likely to mean."""
-    beyond, outline = about.beyond_threshold, about.outline
+    beyond, outline = description.beyond_threshold, description.outline
     if given and beyond and estimand.rated:
         raise TypeError(
             f"With a threshold, the {estimand.title} is among all the rows and takes no given=. "
@@ -131,13 +144,13 @@ def check_rows(about: Description, estimand: Estimand, asked: Clock, given: bool
         )
     if not asked.summed:
         # Blocks of the calendar are counted whether seen or not; losses are counted as reported.
-        losses = about.spec.log and asked.side > 0 and (asked.per_year or 1) > _MOST_MONTHS
+        losses = description.spec.log and asked.side > 0 and (asked.per_year or 1) > _MOST_MONTHS
         if outline.truncated and losses and not beyond:
             warn(_UNSEEN_PERIOD, UserWarning)
         return
     if outline.truncated and not (beyond or given):
         warn(_UNSEEN, UserWarning)
-    if beyond and asked.per_year is None and not about.settings.get("per_station"):
+    if beyond and asked.per_year is None and not description.settings.get("per_station"):
         for name in [x for own in outline.all_designs for x in _factors(own)][:1]:
             warn(_WHOLE_RECORD.format(name), UserWarning)
 
@@ -148,9 +161,9 @@ def _factors(design: Design) -> list[str]:
     return [x.removeprefix("C(").rstrip(")") for x in design.levels]
 
 
-def _check_extremes(about: Description, own: str) -> None:
-    if (taken := about.settings.get("extremes", own)) != own:
-        where = "the model" if about.declaration.tails else "this call"
+def _check_extremes(description: Description, own: str) -> None:
+    if (taken := description.settings.get("extremes", own)) != own:
+        where = "the model" if description.declaration.tails else "this call"
         warn(
             f"The data are block {taken}ima, but this answer is about the tail of {own}ima. Pass "
             f"tail={taken!r} to {where}.",
@@ -158,22 +171,22 @@ def _check_extremes(about: Description, own: str) -> None:
         )
 
 
-def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurrence:
+def timing(description: Description, asked: Clock, record: Frequency | None) -> Recurrence:
     """The unit of time of some series, which either all or none lack the length of a record."""
     side, _, count, row_days, summed = asked
     own = record.per_year if record is not None else None
-    if record is None and not about.beyond_threshold:
-        own = about.settings.get("per_year")
+    if record is None and not description.beyond_threshold:
+        own = description.settings.get("per_year")
     doubts = []
     if count is not None and own is not None and not summed:
         others = np.extract(np.abs(own / count - 1) > 0.02, own)
         doubts += [_OTHER_RECORD.format(count, x) for x in others[:1]]
     if count is not None and own is None and not summed:
-        doubts += _against_dates(about, count)
+        doubts += _against_dates(description, count)
     if count is not None and count > 1 and own is None and record and np.any(record.listed):
         doubts.append(_ONLY_PEAKS)
     count = own if count is None else count
-    yearly = count is not None or about.beyond_threshold and record is None
+    yearly = count is not None or description.beyond_threshold and record is None
     count = 1.0 if count is None else count
     skips = row_days > _SKIPPING
     if row_days <= (_NO_YEAR if yearly else _NO_BLOCK if record is None else 0) or skips:
@@ -189,24 +202,24 @@ def timing(about: Description, asked: Clock, record: Frequency | None) -> Recurr
     )
 
 
-def _against_dates(about: Description, per_year: float) -> list[str]:
-    fewest, most = about.settings.get("rows_a_year", (0, np.inf))
+def _against_dates(description: Description, per_year: float) -> list[str]:
+    fewest, most = description.settings.get("rows_a_year", (0, np.inf))
     # Every year may have lost a block or two to gaps.
     if per_year > 1.2 * most:
         return [_OTHER_DATES.format(per_year, f"no year has more than {most}")]
     # Blocks may be those of several stations, and an answer at covariates is about some rows.
-    if per_year < fewest / 2 and about.beyond_threshold and not about.varies:
+    if per_year < fewest / 2 and description.beyond_threshold and not description.varies:
         return [_OTHER_DATES.format(per_year, f"each year has at least {fewest}")]
     return []
 
 
-def doubts_of_rate(about: Description) -> list[str]:
-    outline = about.outline
+def doubts_of_rate(description: Description) -> list[str]:
+    outline = description.outline
     pooled = outline.rate is None and outline.designs[1].varies
-    return [_POOLED] * (pooled and not about.settings.get("pooled"))
+    return [_POOLED] * (pooled and not description.settings.get("pooled"))
 
 
 def recurrence(fitted: Fitted, options: dict[str, Any]) -> Recurrence:
     """That of one fit's return levels; pops ``tail`` and ``per_year`` from `options`."""
-    asked = clock(fitted.about, ESTIMANDS["return_level"], False, options)
-    return timing(fitted.about, asked, fitted.frequency)
+    asked = clock(fitted.description, ESTIMANDS["return_level"], False, options)
+    return timing(fitted.description, asked, fitted.frequency)

@@ -15,11 +15,11 @@ from .fitted import Fitted
 
 
 def source_of(fitted: Fitted) -> Source:
-    solve = fitted.about.declaration.estimators.get(fitted.method)
+    solve = fitted.description.declaration.estimators.get(fitted.method)
     resampled = fitted.cov_type == "bootstrap" and fitted.cov_kwds["nrep"]
     return Source(
         fitted.spec,
-        None if fitted.about.dataset is None else fitted.about.sample,
+        None if fitted.description.dataset is None else fitted.description.sample,
         fitted.method if solve else "",
         solve,
         fitted.cov_type if fitted.robust else "",
@@ -37,8 +37,8 @@ def _freedom(fitted: Fitted) -> float:
 
 def _with_data(fitted: Fitted) -> Source:
     """Raises if the data were removed."""
-    fitted.about.refuse_if_mixed("Resampling")
-    return replace(source_of(fitted), sample=fitted.about.sample)
+    fitted.description.refuse_if_mixed("Resampling")
+    return replace(source_of(fitted), sample=fitted.description.sample)
 
 
 def batches(fitted: Fitted, nrep: int, seed: Any) -> Iterator[tuple[Sample, Fit]]:

@@ -117,7 +117,7 @@ class Results(OneFit, Forecast, Predictions, Hypotheses, Diagnostics, Scores, Te
         """
         _strip(self._fitted)
         self._cache.clear()
-        self.model = model_of(self._fitted.about)
+        self.model = model_of(self._fitted.description)
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Write a pickle that :func:`load` opens. A failure leaves an older file as it was."""
@@ -153,12 +153,12 @@ class ResultsWrapper(wrapper.ResultsWrapper):
 
 def results_of(fitted: Fitted, model: Any = None) -> ResultsWrapper:
     """What the user gets of a fit."""
-    return ResultsWrapper(Results(model_of(fitted.about) if model is None else model, fitted))
+    return ResultsWrapper(Results(model_of(fitted.description) if model is None else model, fitted))
 
 
 def _strip(fitted: Fitted) -> None:
     """Work out what must outlive the data, and drop them."""
-    if fitted.about.dataset is None:
+    if fitted.description.dataset is None:
         return
     report = summary.report(fitted, 0.05, None, {})
     fitted.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
@@ -166,7 +166,7 @@ def _strip(fitted: Fitted) -> None:
     if (record := fitted.frequency) is not None:
         fitted.kept["window"] = tuple(fitted.window or ())
         shared = record.listed and record.exceedances < record.observations
-        regressed = fitted.about.outline.rate is not None
+        regressed = fitted.description.outline.rate is not None
         for name in ["rate", "share"] if shared and regressed else ["rate"]:
             rate = getattr(fitted, name)
             fitted.kept[name] = rate.coefficients, rate.root
@@ -176,6 +176,6 @@ def _strip(fitted: Fitted) -> None:
     if fitted.limit is not None:
         _strip(fitted.limit)
     fitted.fit, fitted.resamples = replace(fitted.fit, maximum=None), {}
-    fitted.about = replace(fitted.about, dataset=None)
-    if fitted.about.mixed:
-        fitted.fit = mixed.fit_of(fitted.about, fitted.spec, fitted.kept, fitted.cause)
+    fitted.description = replace(fitted.description, dataset=None)
+    if fitted.description.mixed:
+        fitted.fit = mixed.fit_of(fitted.description, fitted.spec, fitted.kept, fitted.cause)

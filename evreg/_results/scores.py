@@ -17,10 +17,10 @@ class Scores(Base):
     def _root(self, name: str) -> Array:
         """A root of the covariance "covjac" or "covjhj" of the parameters."""
         fitted, maximum = self._fitted, self._fitted.fit.maximum
-        fitted.about.data  # noqa: B018 (it raises if they were removed)
+        fitted.description.data  # noqa: B018 (it raises if they were removed)
         if maximum is None or fitted.cause:
             raise ValueError(f"{name} needs a maximum of the likelihood. Use cov_params.")
-        if fitted.about.events is not None or fitted.cov_type in ("cluster", "HAC"):
+        if fitted.description.events is not None or fitted.cov_type in ("cluster", "HAC"):
             raise ValueError(f"{name} takes the rows as independent units. Use cov_params.")
         meat = robust.meat(maximum.problem, maximum.theta)[None]
         hess, cause = maximum.hess if name == "covjhj" else -meat, fitted.fit.cause
@@ -28,7 +28,7 @@ class Scores(Base):
         root = conclude(
             maximum.problem, estimate, meat[0] if name == "covjhj" else None
         ).normal.root
-        return fitted.about.parameters.root(fitted.params[None], root, cause)[0]
+        return fitted.description.parameters.root(fitted.params[None], root, cause)[0]
 
     def _errors(self, name: str) -> Array:
         return np.where(

@@ -32,7 +32,7 @@ from .results import Results, ResultsWrapper, results_of
 
 FORMAT = 3
 #: The fields of a `Fitted` that are saved as they are.
-_OUTCOME = ("message", "shown", "llf", "method", "record", "fixed", "cov_type", "cov_kwds", "kept")
+_OUTCOME = ("message", "llf", "method", "record", "fixed", "cov_type", "cov_kwds", "kept")
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -78,16 +78,16 @@ def _design(state: dict[str, Any]) -> Design:
     return Additive(**fields)
 
 
-def of_description(about: Description) -> dict[str, Any]:
-    outline, dataset = about.outline, about.dataset
+def of_description(description: Description) -> dict[str, Any]:
+    outline, dataset = description.outline, description.dataset
     data = None
     if dataset is not None:
         data = {name: getattr(dataset, name) for name in ("columns", "matrices", "kept", "rate")}
         data["index"] = index_state(dataset.index)
     return {
         "format": FORMAT,
-        "family": about.name,
-        "settings": dict(about.settings),
+        "family": description.name,
+        "settings": dict(description.settings),
         "outline": {
             **vars(outline),
             "designs": list(map(_design_state, outline.designs)),
@@ -100,8 +100,9 @@ def of_description(about: Description) -> dict[str, Any]:
 
 def of_fit(fitted: Fitted) -> dict[str, Any]:
     outcome = {name: getattr(fitted, name) for name in _OUTCOME}
+    outcome["shown"] = fitted.reported_coefficients
     return {
-        **of_description(fitted.about),
+        **of_description(fitted.description),
         "outcome": {**outcome, "cause": fitted.cause.name},
         "normal": dict(vars(fitted.fit.normal)),
         "use_t": fitted.use_t,
@@ -125,18 +126,19 @@ def _rebuild(state: dict[str, Any]) -> Description | Fitted:
     dataset = (
         None if data is None else Dataset(**{**data, "index": index_from_state(data["index"])})
     )
-    about = Description(MODELS[state["family"]], outline, dataset, dict(state["settings"]))
+    description = Description(MODELS[state["family"]], outline, dataset, dict(state["settings"]))
     if "outcome" not in state:
-        return about
+        return description
     saved = state["outcome"]
     outcome = {**saved, "cause": Cause[saved["cause"]], "kept": dict(saved["kept"])}
+    outcome["reported_coefficients"] = outcome.pop("shown")
     normal, cause = Approximation(**state["normal"]), np.array([int(outcome["cause"])])
     limit: Any = None if state["limit"] is None else _rebuild(state["limit"])
-    fitted = Fitted(about, Fit(normal, cause), use_t=state["use_t"], limit=limit, **outcome)
-    if about.mixed:
-        fitted.fit = mixed.fit_of(about, fitted.spec, fitted.kept, fitted.cause)
+    fitted = Fitted(description, Fit(normal, cause), use_t=state["use_t"], limit=limit, **outcome)
+    if description.mixed:
+        fitted.fit = mixed.fit_of(description, fitted.spec, fitted.kept, fitted.cause)
     elif dataset is not None and fitted.by_likelihood:
-        problem = about.problem(fitted.spec)
+        problem = description.problem(fitted.spec)
         theta = problem.chart.theta(normal.coefficients)
         value, _, hess = problem.likelihood(theta)
         maximum = Maximum(problem, problem.likelihood, problem.chart, theta, value, hess)

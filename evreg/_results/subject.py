@@ -25,15 +25,21 @@ from .resampling import source_of
 
 
 def subject_of(fitted: Fitted) -> Subject:
-    about, record, source = fitted.about, fitted.frequency, source_of(fitted)
+    description, record, source = fitted.description, fitted.frequency, source_of(fitted)
     if record is not None:
         return Subject(fitted.fit, source, record, lambda: fitted.window, partial(_rate, fitted))
-    if not about.beyond_threshold:
+    if not description.beyond_threshold:
         return Subject(fitted.fit, source)
-    level, side = about.settings["level"], about.spec.family.tail
+    level, side = description.settings["level"], description.spec.family.tail
     if level is None:
-        level = -side * 1e300 if about.dataset is None else least_threshold(about.sample, side)
-    return Subject(fitted.fit, source, level=level, per_year=observations_a_year(about.settings))
+        level = (
+            -side * 1e300
+            if description.dataset is None
+            else least_threshold(description.sample, side)
+        )
+    return Subject(
+        fitted.fit, source, level=level, per_year=observations_a_year(description.settings)
+    )
 
 
 def least_threshold(sample: Sample, side: int) -> Array:
@@ -46,19 +52,21 @@ def _rate(fitted: Fitted, record: Frequency) -> Rate:
     assert fitted.frequency is not None
     if record.listed == fitted.frequency.listed:
         return fitted.rate
-    return record.pooled() if fitted.about.outline.rate is None else fitted.share
+    return record.pooled() if fitted.description.outline.rate is None else fitted.share
 
 
 class OneFit(Answers, Base):
     def _evaluate(
         self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
     ) -> pd.DataFrame:
-        fitted = self._fitted.speaker()
+        fitted = self._fitted.fit_or_limit()
         given["method"] = given["method"] or default_method(fitted)
         if fitted is self._fitted:
-            return of_one(subject_of(fitted), pose([fitted.about.coded], estimand, given, options))
-        origin = self._fitted.about
-        asked = pose([fitted.about], estimand, for_limit(origin, given), options)
+            return of_one(
+                subject_of(fitted), pose([fitted.description.coded], estimand, given, options)
+            )
+        origin = self._fitted.description
+        asked = pose([fitted.description], estimand, for_limit(origin, given), options)
         found, question = (
             evaluate(subject_of(fitted), asked),
             pose([origin], estimand, given, options),

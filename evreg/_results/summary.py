@@ -32,9 +32,15 @@ def _count(value: float) -> str:
 
 
 def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    about, outline, null = res.about, res.about.outline, None if res.about.mixed else null_test(res)
-    family = about.name + {"max": " (maxima)", "min": " (minima)"}.get(about.tail or "", "")
-    family += " (limited)" * about.spec.family.defective
+    description, outline, null = (
+        res.description,
+        res.description.outline,
+        None if res.description.mixed else null_test(res),
+    )
+    family = description.name + {"max": " (maxima)", "min": " (minima)"}.get(
+        description.tail or "", ""
+    )
+    family += " (limited)" * description.spec.family.defective
     left = [("Dep. Variable", outline.response), ("Model", family)]
     left.append(("No. Observations", _count(res.nobs)))
     left += [(kind, _count(n)) for kind, n in res.counts.items() if n or kind == "Exact"]
@@ -61,12 +67,16 @@ def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
 
 def _record(res: Fitted) -> list[tuple[str, str]]:
     """What the fit took the record to be."""
-    about, record, years = res.about, res.frequency, res.years
-    if "blocks" in about.settings:
-        return [("Blocks", str(about.settings["blocks"]))]
-    if not about.beyond_threshold:
+    description, record, years = res.description, res.frequency, res.years
+    if "blocks" in description.settings:
+        return [("Blocks", str(description.settings["blocks"]))]
+    if not description.beyond_threshold:
         return []
-    level = about.settings["level"] if record is None else about.outline.known["threshold"][1]
+    level = (
+        description.settings["level"]
+        if record is None
+        else description.outline.known["threshold"][1]
+    )
     peaks = res.nobs if record is None else record.exceedances
     facts = [("Threshold", "by row" if level is None else f"{level:.8g}"), ("Peaks", _count(peaks))]
     if record is not None and record.observations > peaks:
@@ -77,7 +87,7 @@ def _record(res: Fitted) -> list[tuple[str, str]]:
 
 
 def _rate_block(res: Fitted) -> list[Block]:
-    if (design := res.about.outline.rate) is None:
+    if (design := res.description.outline.rate) is None:
         return []
     assert res.frequency is not None
     values, bse = res.rate.coefficients[0].copy(), np.linalg.norm(res.rate.root[0], axis=1)
@@ -88,7 +98,7 @@ def _rate_block(res: Fitted) -> list[Block]:
     tests = np.array([values / bse, 2 * special.ndtr(-np.abs(values / bse))])
     tests[:, len(values) - len(getattr(design, "groupings", ())) :] = np.nan
     block = estimates_block(title, design.names, values, bse, tests)
-    hidden = _basis(res) - len(res.shown)
+    hidden = _basis(res) - len(res.reported_coefficients)
     return [block._replace(rows=[row for j, row in enumerate(block.rows) if j not in hidden])]
 
 
@@ -99,11 +109,11 @@ def _basis(res: Fitted) -> Array:
 
 
 def _listed(res: Fitted) -> Array:
-    return np.flatnonzero(~np.isin(res.about.parameters.position, _basis(res)))
+    return np.flatnonzero(~np.isin(res.description.parameters.position, _basis(res)))
 
 
 def _terms_block(res: Fitted) -> list[Block]:
-    if not res.about.mixed:
+    if not res.description.mixed:
         return []
     edf, rows = terms.edf(res), []
     for name, _, places, term, _ in terms.entries(res):
@@ -117,7 +127,7 @@ def _terms_block(res: Fitted) -> list[Block]:
 
 
 def _terms_notes(res: Fitted) -> list[str]:
-    if not res.about.mixed:
+    if not res.description.mixed:
         return []
     notes = [
         f"{x.name} uses nearly all its {len(x.places)} functions, and may need a larger k."
@@ -126,7 +136,7 @@ def _terms_notes(res: Fitted) -> list[str]:
         and len(x.places) > 4
         and terms.edf(res)[x.name] > 0.9 * len(x.places)
     ]
-    if res.about.parameters.deviations:
+    if res.description.parameters.deviations:
         notes.append(
             "The log-likelihood is the marginal one. An answer at a level of a grouping is for "
             "that group, and one without its column is for a new group."
@@ -154,7 +164,7 @@ def estimates_block(
 
 
 def _estimates(res: Fitted, title: str = "") -> Block:
-    parameters = res.about.parameters
+    parameters = res.description.parameters
     tested = (parameters.power == 0) & ~np.isin(parameters.position, parameters.deviations)
     tests = np.where(tested, [res.tvalues, res.pvalues], np.nan)
     block = estimates_block(title, parameters.names, res.params, res.bse, tests, "zt"[res.use_t])
@@ -176,13 +186,15 @@ def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -
         for method in methods:
             choose("interval method", method, METHODS)
         return methods
-    if res.about.mixed:
-        return ["wald", "auto"] if res.about.dataset else ["wald"]
+    if res.description.mixed:
+        return ["wald", "auto"] if res.description.dataset else ["wald"]
     if not res.by_likelihood:
-        return ["wald", "bootstrap"] if res.cov_kwds["nrep"] and res.about.dataset else ["wald"]
-    if res.about.dataset is None:
+        return (
+            ["wald", "bootstrap"] if res.cov_kwds["nrep"] and res.description.dataset else ["wald"]
+        )
+    if res.description.dataset is None:
         notes.append("The data were removed, so likelihood-ratio intervals cannot be computed.")
-    elif 2 * res.about.sample.rows * len(res.params) ** 3 > _MOST_WORK:
+    elif 2 * res.description.sample.rows * len(res.params) ** 3 > _MOST_WORK:
         notes.append("At this size 'lr' intervals are slow, and left out; ask with intervals=.")
     else:
         return ["wald", "reparam", "lr", *["auto"] * intervals.is_small(res)]
@@ -199,12 +211,12 @@ def report(
     if "summary" in res.kept and alpha == 0.05 and usual and not options:
         title, left, right, tables, remarks = res.kept["summary"]
         return Report(title, left, right, [Block(*table) for table in tables], remarks)
-    about, cause = res.about, res.cause
+    description, cause = res.description, res.cause
     plain = res.message.endswith("are solved.") or (not cause and res.by_likelihood)
     notes = [] if plain else [res.message]
     methods, blocks = shown_methods(res, given, notes), [_estimates(res), *_terms_block(res)]
     level, place, said = f"{100 * (1 - alpha):.6g}%", res.centre, []
-    predictors = place.values(about.spec.family, res.shown)[:, 0]
+    predictors = place.values(description.spec.family, res.reported_coefficients)[:, 0]
     if methods:
         listed, found = _listed(res), {}
         for method in methods:
@@ -212,29 +224,29 @@ def report(
             said += more
         blocks += interval_blocks(
             f"{level} confidence intervals",
-            [about.parameters.names[j] for j in listed],
+            [description.parameters.names[j] for j in listed],
             res.params[listed],
             res.bse[listed],
             found,
             alpha,
         )
-    if np.isfinite(res.shown).all() and cause != Cause.FAILED:
+    if np.isfinite(res.reported_coefficients).all() and cause != Cause.FAILED:
         clear = _with_clear_sign(res, place, predictors)
         blocks += _headline_blocks(res, place, clear, methods, alpha, options, said)
-        notes += about.declaration.remarks(about, clear)
-    elif len(about.declaration.slots) > 2:
-        notes += about.declaration.remarks(about, predictors)
+        notes += description.declaration.remarks(description, clear)
+    elif len(description.declaration.slots) > 2:
+        notes += description.declaration.remarks(description, predictors)
     blocks += _rate_block(res)
     if res.limit is not None:
         limit = res.limit
-        blocks.append(_estimates(limit, f"The limit, res.limit: {limit.about.name}"))
+        blocks.append(_estimates(limit, f"The limit, res.limit: {limit.description.name}"))
     if any(cell.endswith("*") for block in blocks for row in block.rows for cell in row[1:]):
         notes.append("* The likelihood never falls far enough: this is the edge of the range.")
     said = [
         note for note in said if "do not use the" not in note and "This fit has status" not in note
     ]
     notes += [note for note in dict.fromkeys(said) if note not in res.message]
-    notes += [*prior.notes(res.spec.penalty), *_terms_notes(res), *about.outline.notes]
+    notes += [*prior.notes(res.spec.penalty), *_terms_notes(res), *description.outline.notes]
     if res.robust:
         notes.append(
             "The standard errors and the Wald, reparametrized and automatic intervals use the "
@@ -247,7 +259,7 @@ def report(
             f"Standard errors come from {settings['nrep']} {settings['resample']} resamples."
         )
     return Report(
-        f"{about.name} regression",
+        f"{description.name} regression",
         *_facts(res),
         blocks,
         notes + _advice(res, methods, predictors),
@@ -256,8 +268,8 @@ def report(
 
 def _with_clear_sign(res: Fitted, place: Predictors, predictors: Array) -> Array:
     """The predictors, with NaN for an xi whose sign the data leave open."""
-    lowest, highest = res.about.spec.xi_range
-    if not (res.about.spec.family.has_xi and lowest < 0 < highest):
+    lowest, highest = res.description.spec.xi_range
+    if not (res.description.spec.family.has_xi and lowest < 0 < highest):
         return predictors
     se = standard_error(res.fit, linear(place.rows[0, 2:3], place.offset[0, 2:3]))[0, 0]
     unclear = (np.arange(len(predictors)) == 2) & (abs(predictors[2]) < _CLEAR * se)
@@ -266,7 +278,9 @@ def _with_clear_sign(res: Fitted, place: Predictors, predictors: Array) -> Array
 
 def _repeats(res: Fitted, target: Target) -> bool:
     """Whether these are only parameters again, under other names."""
-    return target.function is None and bool(np.isin(target.at(res.shown), res.params).all())
+    return target.function is None and bool(
+        np.isin(target.at(res.reported_coefficients), res.params).all()
+    )
 
 
 def _headline_blocks(
@@ -278,18 +292,18 @@ def _headline_blocks(
     options: dict[str, Any],
     said: list[str],
 ) -> list[Block]:
-    lines = [x for x in res.about.headlines(place, predictors) if not _repeats(res, x[1])]
+    lines = [x for x in res.description.headlines(place, predictors) if not _repeats(res, x[1])]
     if not lines:
         return []
     found = {}
     for method in methods:
         found[method], more = intervals.for_lines(res, lines, alpha, method, options)
         said += more
-    estimate = np.concatenate([target.at(res.shown) for _, target in lines])
+    estimate = np.concatenate([target.at(res.reported_coefficients) for _, target in lines])
     se = np.concatenate([standard_error(res.fit, target)[0] for _, target in lines])
     names = [name for some, _ in lines for name in some]
     title = "Classical parameters" if "threshold" in names else "Distribution parameters"
-    title += " at the mean of the covariates" * res.about.varies
+    title += " at the mean of the covariates" * res.description.varies
     return interval_blocks(title, names, estimate, se, found, alpha)
 
 
@@ -297,7 +311,7 @@ def _advice(res: Fitted, methods: list[str], predictors: Array) -> list[str]:
     """Where the intervals shown cannot be trusted, and what to use."""
     if res.cause or not res.by_likelihood:
         return []
-    if res.about.spec.family.has_xi and predictors[2] <= -0.5:
+    if res.description.spec.family.has_xi and predictors[2] <= -0.5:
         return [
             "With xi at or below -0.5 the likelihood is not regular: the usual standard errors "
             "and the chi-square calibration of tests and intervals do not hold."

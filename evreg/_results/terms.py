@@ -32,17 +32,20 @@ class Entry(NamedTuple):
 
 
 def entries(fitted: Fitted) -> Iterator[Entry]:
-    about, start = fitted.about, 0
+    description, start = fitted.description, 0
     labels = [
         ("", ""),
-        *((slot.name, slot.prefix) for slot in about.slots),
+        *((slot.name, slot.prefix) for slot in description.slots),
         ("rate", "logit_rate."),
     ]
-    rate = [about.outline.rate] if isinstance(about.outline.rate, Additive) else []
-    for design, (own, prefix) in zip([*about.outline.designs, *rate], labels, strict=False):
+    rate = [description.outline.rate] if isinstance(description.outline.rate, Additive) else []
+    for design, (own, prefix) in zip([*description.outline.designs, *rate], labels, strict=False):
         special: list[Smooth | Grouping]
         special = [*design.smooths, *design.groupings] if isinstance(design, Additive) else []
-        found, unit = {x.label: x for x in special}, 1.0 if own else about.declaration.location_unit
+        found, unit = (
+            {x.label: x for x in special},
+            1.0 if own else description.declaration.location_unit,
+        )
         for name, places in (design.terms or {x: [j] for j, x in enumerate(design.names)}).items():
             label = own if own and not design.varies else prefix + name
             yield Entry(label, prefix, start + np.array(places, int), found.get(name), unit)
@@ -55,15 +58,15 @@ def whole_fit(fitted: Fitted) -> MixedFit:
     assert isinstance(fit, MixedFit)
     return (
         fit.with_exceedance_rate(fitted.rate)
-        if isinstance(fitted.about.outline.rate, Additive)
+        if isinstance(fitted.description.outline.rate, Additive)
         else fit
     )
 
 
 def edf(fitted: Fitted) -> pd.Series:
     """By term, with those of a rate that has a smooth or a grouping."""
-    each = ~np.isin(np.arange(len(fitted.shown)), list(fitted.fixed))
-    each = whole_fit(fitted).solution.edf if fitted.about.mixed else each
+    each = ~np.isin(np.arange(len(fitted.reported_coefficients)), list(fitted.fixed))
+    each = whole_fit(fitted).solution.edf if fitted.description.mixed else each
     return pd.Series({x.name: float(each[x.places].sum()) for x in entries(fitted)}, name="edf")
 
 
@@ -128,7 +131,7 @@ class Terms(Base):
         (5, 3)
         """
         fitted = self._fitted
-        method = "wald" if fitted.about.dataset is None else "auto"
+        method = "wald" if fitted.description.dataset is None else "auto"
         found: dict[str, pd.DataFrame] = {}
         for entry in entries(fitted):
             if isinstance(entry.term, Grouping):

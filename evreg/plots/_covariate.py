@@ -199,19 +199,19 @@ def _against(
     method: str | None,
     ax: Any,
 ) -> Figure:
-    drawn, status = fits.speaker(res)
+    drawn, status = fits.fit_or_limit(res)
     if res.n_unseen == np.inf:
         raise fits.refusal(res, f"This fit has no {asked.title} before truncation.")
-    about = description_of(drawn.model)
-    frame = _fitted_rows(about, data)
+    description = description_of(drawn.model)
+    frame = _fitted_rows(description, data)
     if frame.columns.empty:
         raise ValueError("This model has no covariates among the columns of data.")
     choose("covariate", covariate, frame.columns)
-    named = {name for design in about.outline.designs for name in factors(design)}
-    named |= (typical := groups(about)).keys()
+    named = {name for design in description.outline.designs for name in factors(design)}
+    named |= (typical := groups(description)).keys()
     discrete = {name: name in named or frame[name].dtype.kind not in "iufmM" for name in frame}
     held = _held(frame.assign(**typical).drop(columns=covariate), discrete, at)
-    options, method = unsupplied(about, list(frame)), fits.band_method(drawn, method)
+    options, method = unsupplied(description, list(frame)), fits.band_method(drawn, method)
     column, levels = frame[covariate], discrete[covariate]
     if asked.logs and (levels or column.dtype.kind not in "iuf" or column.min() <= 0):
         raise DataError(f"The durations in {covariate!r} must be positive numbers.")
@@ -224,13 +224,13 @@ def _against(
     lines, bounds, gaps = fits.curve(table, res)
     lines, bounds = lines.reshape(len(grid), -1), bounds.reshape(2, len(grid), -1)
 
-    sample, origin = about.rows.with_withdrawals()
+    sample, origin = description.rows.with_withdrawals()
     column = column if origin is None else column.iloc[origin]
     shown, omitted = rows.chosen(np.zeros(sample.rows), sample.typical()[0])
-    y = np.exp(sample.typical()[0, shown]) if about.spec.log else sample.typical()[0, shown]
+    y = np.exp(sample.typical()[0, shown]) if description.spec.log else sample.typical()[0, shown]
 
     (ax,) = canvas.panels(ax)
-    log = about.spec.log or asked.logs
+    log = description.spec.log or asked.logs
     canvas.scale(ax, "y", canvas.span([y, lines], [bounds], log), log)
     if asked.logs:
         canvas.scale(ax, "x", canvas.span([grid], log=True), True)
@@ -253,10 +253,10 @@ def _against(
     return canvas.figure_of(ax)
 
 
-def _fitted_rows(about: Description, data: Any) -> pd.DataFrame:
+def _fitted_rows(description: Description, data: Any) -> pd.DataFrame:
     """The model's columns of `data`, a row for each fitted row."""
-    table, labels, outline = Table(data), about.labels, about.outline
-    wanted = {*covariates(about), *(column for column, _ in outline.known.values())}
+    table, labels, outline = Table(data), description.labels, description.outline
+    wanted = {*covariates(description), *(column for column, _ in outline.known.values())}
     frame = pd.DataFrame({str(name): table[name] for name in table.names if str(name) in wanted})
     if frame.columns.empty:
         return frame
@@ -264,15 +264,15 @@ def _fitted_rows(about: Description, data: Any) -> pd.DataFrame:
     if frame.index.is_unique and labels.isin(frame.index).all():
         frame = frame.loc[labels]
     elif len(frame) == outline.given:
-        frame = frame if about.data.kept is None else frame.iloc[about.data.kept]
-        frame = frame if about.events is None else frame.iloc[about.events]
+        frame = frame if description.data.kept is None else frame.iloc[description.data.kept]
+        frame = frame if description.events is None else frame.iloc[description.events]
     else:
         raise mismatch
     # The responses come from the fit, so other rows would put them at the wrong covariates.
-    options = unsupplied(about, list(frame))
-    again = locate(about, frame, dict(options))[0].designs
-    parts = ["exog", *(f"exog_{slot.name}" for slot in about.slots)]
-    for part, new, old in zip(parts, again, about.rows.designs, strict=True):
+    options = unsupplied(description, list(frame))
+    again = locate(description, frame, dict(options))[0].designs
+    parts = ["exog", *(f"exog_{slot.name}" for slot in description.slots)]
+    for part, new, old in zip(parts, again, description.rows.designs, strict=True):
         if old is not None and part not in options:
             rounding = 1e-11 * np.abs(old).max(axis=2, keepdims=True)
             if not (np.abs(new - old) <= rounding).all():

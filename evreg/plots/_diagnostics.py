@@ -49,7 +49,7 @@ def diagnostics(res: Any, exog: Any = None, *, ax: Any = None) -> Figure:
     ['Probabilities', 'Quantiles', 'Distribution function', 'Residuals']
     >>> plt.close(figure)
     """
-    drawn, status = fits.speaker(res)
+    drawn, status = fits.fit_or_limit(res)
     place, moved = reference(description_of(drawn.model), exog)
     points = fits.positions(drawn, place)
     values, seen, fitted = points[["value", "probability", "fitted"]].to_numpy().T

@@ -40,11 +40,13 @@ def checked(res: Any) -> Any:
     return res
 
 
-def speaker(res: Any) -> tuple[Any, str]:
+def fit_or_limit(res: Any) -> tuple[Any, str]:
     """The fit whose distribution is drawn, which may be a limit, and a note that says so."""
     if checked(res).status == "converged":
         return res, ""
-    whole = np.isfinite(fitted_of(res).shown).all() and res.params.get("fraction") != 1
+    whole = (
+        np.isfinite(fitted_of(res).reported_coefficients).all() and res.params.get("fraction") != 1
+    )
     if res.limit is None or whole:
         return res, BOUNDARY
     return res.limit, f"Boundary fit: its limit, {family(res.limit)}, is drawn."
@@ -70,10 +72,10 @@ def beyond(res: Any, place: dict[str, Any], value: float) -> float:
 
 def observed(res: Any) -> Array:
     """The finite ends of the rows, on the scale of the data."""
-    about = description_of(res.model)
-    ends = np.append(about.rows.lower, about.rows.upper)
+    description = description_of(res.model)
+    ends = np.append(description.rows.lower, description.rows.upper)
     ends = ends[np.isfinite(ends)]
-    return np.exp(ends) if about.spec.log else ends
+    return np.exp(ends) if description.spec.log else ends
 
 
 def large(res: Any) -> bool:
@@ -86,7 +88,7 @@ def band_method(res: Any, method: str | None) -> str:
         return method
     if has_no_failure(fitted_of(res)):
         return "exact"
-    if fitted_of(res).about.mixed:
+    if fitted_of(res).description.mixed:
         return "auto"
     best = {"nonrobust": "lr", "bootstrap": "bootstrap"}.get(res.cov_type, "wald")
     return "wald" if large(res) else best

@@ -54,14 +54,14 @@ MAXIMA = Paper("Gumbel (maxima)", stats.gumbel_r.ppf, stats.gumbel_r.cdf)
 EXPONENTIAL = Paper("exponential", stats.expon.ppf, stats.expon.cdf)
 
 
-def paper_of(about: Description) -> Paper:
+def paper_of(description: Description) -> Paper:
     """The paper of the model's family; for one with shapes, that of the family it extends."""
-    family = about.spec.family.parent
+    family = description.spec.family.parent
 
     def cdf(z: Array) -> Array:
         return np.exp(family.logcdf(np.atleast_1d(z)).value).reshape(np.shape(z))
 
-    return Paper(family.titles[about.spec.log], family.ppf, cdf)
+    return Paper(family.titles[description.spec.log], family.ppf, cdf)
 
 
 def reach(seen: Array) -> tuple[float, float]:

@@ -83,8 +83,8 @@ def probability(
     exog = common_row(named.values()) if exog is None and several else exog
     groups = {name: _group(one, exog) for name, one in named.items()}
     first = next(iter(groups.values()))
-    about = description_of(first.res.model)
-    paper, log = paper_of(about), about.spec.log
+    description = description_of(first.res.model)
+    paper, log = paper_of(description), description.spec.log
     values = np.concatenate([group.values for group in groups.values()])
     seen = np.concatenate([group.seen for group in groups.values()])
     if log and (values <= 0).any():
@@ -119,7 +119,7 @@ def probability(
 
 
 def _group(res: Any, exog: Any) -> _Group:
-    drawn, status = fits.speaker(res)
+    drawn, status = fits.fit_or_limit(res)
     place, moved = reference(description_of(drawn.model), exog)
     points = fits.positions(drawn, place)
     values, seen = points[["value", "probability"]].to_numpy().T
@@ -156,7 +156,7 @@ def _curve(group: _Group, p: Array, alpha: float, method: str | None, banded: bo
 def _positions(unit: Competing) -> tuple[Array, Array] | None:
     """Those of the first failures, which have a meaning only without covariates."""
     modes = {name: fitted_of(res) for name, res in unit.modes.items()}
-    if any(fitted.about.varies for fitted in modes.values()):
+    if any(fitted.description.varies for fitted in modes.values()):
         return None
     x, p = nonparametric.positions(*first_failures(modes))
     inside = np.flatnonzero(np.isfinite(x) & (p > 0) & (p < 1))

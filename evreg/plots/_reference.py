@@ -25,30 +25,37 @@ def where(note: str) -> str:
     return note.removeprefix(MOVED).removesuffix(".")
 
 
-def reference(about: Description, exog: Any) -> tuple[dict[str, Any], str]:
+def reference(description: Description, exog: Any) -> tuple[dict[str, Any], str]:
     """The keywords that place a prediction at `exog` or at a typical row, and a note on it."""
-    if not about.varies and about.outline.rate is None:
+    if not description.varies and description.outline.rate is None:
         return {}, ""
     if exog is None:
-        exog = _typical(about)
-    table = table_of(about, exog)
-    if table and (absent := {g: x for g, x in groups(about).items() if g not in table}):
+        exog = _typical(description)
+    table = table_of(description, exog)
+    if table and (absent := {g: x for g, x in groups(description).items() if g not in table}):
         # Values can be moved only to a distribution of the family, which a new group lacks.
         exog = pd.DataFrame({str(name): table[name] for name in table.names}, table.index)
         table = Table(exog := exog.assign(**absent) if table.names else absent)
-    options = unsupplied(about, table.names if table else [])
-    row = locate(about, exog, dict(options))[0]
+    options = unsupplied(description, table.names if table else [])
+    row = locate(description, exog, dict(options))[0]
     if row.rows != 1:
         raise ValueError(f"This plot takes one row of covariates, and exog has {row.rows}.")
     parts = (*row.designs, row.offset, row.stretch)
     if not all(part is None or np.isfinite(part).all() for part in parts):
         raise ValueError("exog has a missing value, or one that the formula cannot take.")
     if table:
-        used = {*covariates(about), *(column for column, _ in about.outline.known.values())}
+        used = {
+            *covariates(description),
+            *(column for column, _ in description.outline.known.values()),
+        }
         shown = {name: table[name].iloc[0] for name in table.names if str(name) in used}
     else:
-        shown = {} if exog is None else dict(zip(_main(about).names, np.ravel(exog), strict=False))
-        shown = {name: value for name, value in shown.items() if name in covariates(about)}
+        shown = (
+            {}
+            if exog is None
+            else dict(zip(_main(description).names, np.ravel(exog), strict=False))
+        )
+        shown = {name: value for name, value in shown.items() if name in covariates(description)}
     return {"exog": exog, **options}, f"{MOVED}{describe(shown, options)}."
 
 
@@ -66,44 +73,46 @@ def describe(values: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     return ", ".join(parts[:_MOST_NAMED]) + more if parts else "the given covariates"
 
 
-def covariates(about: Description) -> list[str]:
+def covariates(description: Description) -> list[str]:
     """The columns that the designs read."""
     return list(
-        dict.fromkeys(name for design in about.outline.all_designs for name in design.reads)
+        dict.fromkeys(name for design in description.outline.all_designs for name in design.reads)
     )
 
 
-def unsupplied(about: Description, names: list[Any]) -> dict[str, Any]:
+def unsupplied(description: Description, names: list[Any]) -> dict[str, Any]:
     """The mean of each offset, threshold and array design that columns of `names` do not give."""
-    outline, sample, given = about.outline, about.rows, set(map(str, names))
+    outline, sample, given = description.outline, description.rows, set(map(str, names))
     options = {
-        name: about.data.columns[name].mean()
+        name: description.data.columns[name].mean()
         for name, (column, value) in outline.known.items()
         if value is None and column not in given
     }
     for slot, design, matrix in zip(
-        about.slots, outline.designs[1:], sample.designs[1:], strict=True
+        description.slots, outline.designs[1:], sample.designs[1:], strict=True
     ):
-        apart = design.varies and design.formula is None and design is not _main(about)
+        apart = design.varies and design.formula is None and design is not _main(description)
         if apart and matrix is not None and not design.named_in(given):
             options[f"exog_{slot.name}"] = matrix.mean(axis=2)
     return options
 
 
-def _main(about: Description) -> Any:
-    return next(design for design in about.outline.designs if design.names)
+def _main(description: Description) -> Any:
+    return next(design for design in description.outline.designs if design.names)
 
 
-def _typical(about: Description) -> dict[str, Any] | None:
+def _typical(description: Description) -> dict[str, Any] | None:
     """The mean of each numeric covariate, and the best observed level of each factor.
 
     A fit keeps its designs and not its frame, so a covariate that occurs only inside a transform
     takes the one value that is on record: its median, or its first level.
     """
-    recorded: dict[str, Any] = dict(about.outline.rate.columns) if about.outline.rate else {}
-    means, levels, sample = {}, {}, about.rows
-    for design, matrix in zip(about.outline.designs, sample.designs, strict=True):
-        if matrix is None or (design.formula is None and design is not _main(about)):
+    recorded: dict[str, Any] = (
+        dict(description.outline.rate.columns) if description.outline.rate else {}
+    )
+    means, levels, sample = {}, {}, description.rows
+    for design, matrix in zip(description.outline.designs, sample.designs, strict=True):
+        if matrix is None or (design.formula is None and design is not _main(description)):
             continue
         recorded.update(design.columns)
         for name in design.reads:
@@ -117,13 +126,13 @@ def _typical(about: Description) -> dict[str, Any] | None:
                 choices, codes = design.coding(term)
                 counts = [np.isclose(seen.T, code).all(axis=1).sum() for code in codes]
                 levels[name] = choices[np.argmax(counts)]
-    return {**recorded, **means, **levels, **groups(about)} or None
+    return {**recorded, **means, **levels, **groups(description)} or None
 
 
-def groups(about: Description) -> dict[str, Any]:
+def groups(description: Description) -> dict[str, Any]:
     """For each column that is a grouping, the level whose effect is the nearest to 0."""
-    designs = [x for x in about.outline.all_designs if isinstance(x, Additive)]
-    effects = [x for _, x in sorted(about.settings.get("effects", {}).items())]
+    designs = [x for x in description.outline.all_designs if isinstance(x, Additive)]
+    effects = [x for _, x in sorted(description.settings.get("effects", {}).items())]
     found: dict[str, Any] = {}
     for i, own in enumerate(own for design in designs for own in design.groupings):
         nearest = np.abs(effects[i]).argmin() if i < len(effects) else 0

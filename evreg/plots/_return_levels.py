@@ -161,11 +161,11 @@ def _curve(
     given: dict[str, Any],
     predictive: bool = False,
 ) -> _Curve:
-    drawn, status = fits.speaker(res)
+    drawn, status = fits.fit_or_limit(res)
     if res.n_unseen == np.inf:
         raise fits.refusal(res, "This fit has no return levels.")
     fitted, given = fitted_of(drawn), {name: x for name, x in given.items() if x is not None}
-    place, moved = reference(fitted.about, exog)
+    place, moved = reference(fitted.description, exog)
     points, method = fits.positions(drawn, place), fits.band_method(drawn, method)
     timing = recurrence(fitted_of(res), dict(given))
     values, seen = points["value"].to_numpy(), points["probability"].to_numpy()

@@ -55,13 +55,13 @@ def hazard(
     """
     modes = res.modes if isinstance(res, Competing) else {}
     exog = common_row(modes.values()) if exog is None else exog
-    drawn, status = fits.speaker(next(iter(modes.values()), res))
-    about = description_of(drawn.model)
-    place, moved = reference(about, exog)
+    drawn, status = fits.fit_or_limit(next(iter(modes.values()), res))
+    description = description_of(drawn.model)
+    place, moved = reference(description, exog)
     if ages is None:
         seen = fits.observed(drawn)
-        ages = np.linspace(seen.max() / 60 if about.spec.log else seen.min(), seen.max(), 41)
-    x = np.sort(finite_values(ages, "ages", about.spec.log))
+        ages = np.linspace(seen.max() / 60 if description.spec.log else seen.min(), seen.max(), 41)
+    x = np.sort(finite_values(ages, "ages", description.spec.log))
     if modes:
         table = res.hazard(x, exog, alpha, method or "auto")
     else:

@@ -75,9 +75,9 @@ def terms(
 
 
 def _scale(fitted: Fitted, entry: Entry) -> str:
-    about = fitted.about
+    description = fitted.description
     name = entry.prefix.rstrip(".").replace("_", " ").replace("scaling", "the log of the scaling")
-    return f"Effect on {name or ('log ' * about.spec.log + about.outline.response)}"
+    return f"Effect on {name or ('log ' * description.spec.log + description.outline.response)}"
 
 
 def _smooth(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) -> None:
@@ -122,11 +122,11 @@ def _smooth(ax: Any, fitted: Fitted, entry: Entry, alpha: float, method: str) ->
 
 def _observed(fitted: Fitted, entry: Entry, smooth: Smooth) -> Array:
     """The covariates of the rows, from the basis's straight columns; none if one is cyclic."""
-    about, sizes = fitted.about, [len(own.roughness) for own in smooth.margins]
-    rated = entry.places[0] >= len(fitted.shown)
-    if about.dataset is None or rated or any(own.cyclic for own in smooth.margins):
+    description, sizes = fitted.description, [len(own.roughness) for own in smooth.margins]
+    rated = entry.places[0] >= len(fitted.reported_coefficients)
+    if description.dataset is None or rated or any(own.cyclic for own in smooth.margins):
         return np.empty((len(sizes), 0))
-    rows = about.rows
+    rows = description.rows
     design = np.concatenate([np.ones((1, rows.rows)) if x is None else x[0] for x in rows.designs])
     ends = np.array([[own.origin, own.origin + own.width] for own in smooth.margins])
     straight = [int(np.prod(sizes[i + 1 :])) - 1 for i in range(len(sizes))]

@@ -28,7 +28,7 @@ def test_each_outcome_is_as_frequent_as_among_single_units(name):
     fitted, shares = fitted_of(fit(name)), []
     for module in (counts, scheme):
         with np.errstate(all="ignore"):
-            watch = module.recognise(fitted.about.sample, True)
+            watch = module.recognise(fitted.description.sample, True)
             drawn = watch.draw(fitted.spec, fitted.coefficients, 500, np.random.default_rng(0))
         weight = np.broadcast_to(drawn.weights, drawn.lower.shape).ravel()
         kinds = np.unique(

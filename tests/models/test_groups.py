@@ -82,8 +82,8 @@ def test_an_effect_on_sigma():
 def test_the_derivatives_are_those_of_the_value(formula, options):
     data = grouped(stats.genextreme(-0.1), size=10, sd=0.7)
     fitted = fitted_of(evreg.GEV.from_formula(formula, data, **options).fit())
-    structure = mixed.structure(fitted.about, fitted.spec, 1.3)[0]
-    model = Penalized.of(structure, fitted.shown, integrated(structure))
+    structure = mixed.structure(fitted.description, fitted.spec, 1.3)[0]
+    model = Penalized.of(structure, fitted.reported_coefficients, integrated(structure))
     theta = np.r_[np.full(len(model.lower) - 1, 0.01), 0.1]
     steps = 1e-4 * np.eye(len(theta))
     with np.errstate(all="ignore"):
