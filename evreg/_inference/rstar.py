@@ -168,7 +168,7 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         ended = end.edge | np.isinf(end.psi) | profiles.constant[items[live]]
         ended |= profiles.cornered(items[live], end.theta) | _extreme(fit, profiles, end.theta)
         found.psi[live], found.edge[live] = np.where(ended, end.psi, psi), end.edge
-        found.theta[live] = end.theta
+        found.theta[live], root[live] = end.theta, np.where(arrived & ~ended, now + move, now)
         going = ~(arrived | jumped | ended | broken | np.isnan(end.psi))
         if not going.any():
             break
