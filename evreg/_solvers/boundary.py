@@ -26,6 +26,8 @@ _UNSEEN = 1e-3
 _FAR, _VERY_FAR = 100.0, 1e6
 # A logit this large is on the way to a fraction of 0 or 1.
 _FAR_LOGIT = 12.0
+# A curvature this small beside the largest is rounding error.
+_NO_CURVATURE = 1e-13
 # A ridge is suspected below this pivot of the information, and where the weakest direction has
 # this share of the scores; it is one if their singular values have the last ratio.
 _FAINT_PIVOT, _FAINT_SCORE, _SINGULAR = 1e-3, 1e-4, 1e-9
@@ -72,6 +74,12 @@ def screen(problem: Problem) -> Estimate | None:
 
 def diagnose(problem: Problem, search: Search, top: Ascent, thorough: bool) -> Estimate:
     """The verdict on each climb. Without `thorough`, only an edge of the shape is named."""
+    if problem.spec.family.defective and not search.edges:
+        # Where a fraction has rounded to 0 or 1, Newton's step vanishes as it does at a maximum.
+        size = np.linalg.svd(np.nan_to_num(top.hess), compute_uv=False)
+        rounded = far(edges.shape_values(problem, top.theta), _FAR_LOGIT)
+        rounded &= size[:, -1] < _NO_CURVATURE * size[:, 0]
+        top.stop[rounded & (top.stop == Stop.MAXIMUM)] = Stop.FLAT
     estimate = Estimate.of(problem, top)
     for edge in search.edges:
         if edge.closed and problem.rows.shapes[0].free:

@@ -60,6 +60,7 @@ class TestCovariatesOnTheFraction:
     def test_the_mean_of_a_group_in_which_all_fail(self):
         res = cure(trial([0.5, 1]))
         scale = res.distribution_intervals(B).loc["scale"]
+        assert res.status == "boundary"
         close(res.mean(B).iloc[0], [scale["estimate"], scale["lower"], np.inf], 1e-3)
         assert np.isinf(res.mean(A)).all(axis=None)
 
