@@ -95,4 +95,9 @@ def test_weights_are_repeated_rows_in_any_order(name, seed):
     close([*other.params, other.bic, other.llnull], [*one.params, one.bic, one.llnull], 1e-6, 1e-8)
     close(other.bse, one.bse, 1e-5)
     close(life(other, 0.5), life(one, 0.5))
-    close(other.conf_int(method="rstar", cols=1), one.conf_int(method="rstar", cols=1), 1e-3, 1e-4)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", evreg.IntervalWarning)
+        found, expected = (res.conf_int(method="rstar", cols=1) for res in (other, one))
+    # Below xi = -1/2 the likelihood is not regular, and r* may have no root. Both must then say so.
+    close(found, expected, 1e-3, 1e-4, equal_nan=one.params.get("xi", 0) < -0.5)
+    assert sum("are NaN" in str(x.message) for x in said) == 2 * np.isnan(expected.values).any()
