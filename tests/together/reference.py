@@ -53,7 +53,8 @@ class Law(NamedTuple):
         return self.mapped(forward, back, lambda x: 1 / scale, np.all(scale > 0))
 
     def exponentiated(self):
-        return self.mapped(np.exp, lambda x: np.log(np.maximum(x, 0)), lambda x: np.divide(1, x))
+        log = np.errstate(divide="ignore")(lambda x: np.log(np.maximum(x, 0)))
+        return self.mapped(np.exp, log, lambda x: np.divide(1, x))
 
     def thinned(self, share):
         """A `share` of the units has this law, and the rest lie at infinity."""
@@ -377,8 +378,11 @@ class Reference:
     @np.errstate(all="ignore")
     def estimate(self, answer):
         """That of an answer, or the word by which it should be refused."""
+        arguments = answer.of(self.cell)
+        # It adds a column, and changes neither the estimate nor a refusal.
+        arguments.pop("predictive", None)
         try:
-            return float(np.squeeze(getattr(self, answer.name)(**answer.of(self.cell))))
+            return float(np.squeeze(getattr(self, answer.name)(**arguments)))
         except Refused as refusal:
             return refusal.args[0]
 

@@ -119,6 +119,11 @@ def test_the_default_intervals_are_those_of_one_fit(cell, name, subtests):
     front, answers = FRONT_ENDS[name], FEW + [EDGE_ANSWERS["sf at 0"]] * (cell in THOROUGH)
     for answer, found in replies(cell, front, answers, None).items():
         with subtests.test(str(answer)):
+            if name == "saved competing" and cell.option == "robust":
+                # The one default that differs: modes with a robust covariance take Wald's.
+                assert found.method == "wald", found
+                check(cell, front, answer, found, cell.plain(answer, "wald"))
+                continue
             try:
                 check(cell, front, answer, found, cell.plain(answer, None))
             except AssertionError:
@@ -134,7 +139,9 @@ def test_the_predictive_answers_are_the_same(cell, name, subtests):
     answers = [x for x in PREDICTIVE.values() if cell.option != "plain" or x.name == "return_level"]
     for answer, found in replies(cell, front, answers, "wald").items():
         with subtests.test(str(answer)):
-            if front.has_data:
-                check(cell, front, answer, found, cell.plain(answer, "wald"))
+            plain = cell.plain(answer, "wald")
+            # A question that the model refuses is refused in the same words without the data.
+            if front.has_data or plain.values is None:
+                check(cell, front, answer, found, plain)
             else:
                 assert found.values is None and "predictive=True" in found.said, found
