@@ -236,10 +236,12 @@ def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
         subject = subject._replace(fit=subject.fit.with_exceedance_rate(subject.rate(record)))
         return _Setting(subject, question, lambda laws, _: laws.observed(window), trials)
     if subject.level is not None and estimand.rated and not estimand.timed:
-        if (count := 1.0 if timed else subject.per_year) is None:
+        # Of maxima only the points reach a layer. Of minima all the other rows fill it.
+        if (count := 1.0 if timed and question.clock.side > 0 else subject.per_year) is None:
             raise ValueError(_NO_ROWS)
         every = count + np.zeros(len(subject.fit.cause))
-        return _Setting(subject, question, lambda laws, some: laws.points(every[some, None]), 1.0)
+        trials = every if timed else 1.0
+        return _Setting(subject, question, lambda laws, i: laws.points(every[i, None]), trials)
     size = subject.fit.normal.coefficients.shape[1]
     return _Setting(subject, question, lambda laws, _: laws.within(size), trials)
 
