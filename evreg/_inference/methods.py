@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import choose, suggest
+from .._common import Array, choose, suggest
 from .._likelihood.arrays import take
 from .._solvers.estimate import Cause, status
 from . import (
@@ -47,6 +47,7 @@ _FAR_FROM_MAXIMUM = (
     "The estimate by {} lies outside the interval of the likelihood, which is widened to reach it. "
     "Check the fit of the model, and look for outliers."
 )
+_NOT_FOUND = "Some {!r} bounds could not be found and are NaN.{}"
 _SHORT_FOR_HAC = 1000
 _HAC = (
     f"In fewer than {_SHORT_FOR_HAC:,} observations a HAC covariance is often too small: under "
@@ -85,7 +86,10 @@ def confidence(
     request, source = _Request(method, alpha, side, options or {}), source or Source()
     check_request(method, side, request.options)
     if isinstance(fit, MixedFit):
-        return fit.confidence(target, method, alpha, side)
+        found, notes = fit.confidence(target, method, alpha, side)
+        if not fit.cause.any() and _lacking(target, found).any():
+            notes.append(_NOT_FOUND.format(method, " Try 'auto'." * (method == "wald")))
+        return found, notes
     if fit.modes:
         choose("interval method for competing modes", method, _FOR_MODES)
     borrowed = method == "auto" and source.estimator and source.sample is not None
@@ -210,6 +214,12 @@ def _without_failures(
     return found, notes * (method != "exact")
 
 
+def _lacking(target: Target, found: Interval) -> Array:
+    """Where an estimate at known covariates is without a bound."""
+    known = ~np.isnan(target.rows).any(axis=(1, 2)) & ~np.isnan(found.estimate)
+    return known & np.isnan(found.bounds).any(axis=0)
+
+
 def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: str) -> list[str]:
     """What is missing from an interval, and what it takes for granted."""
     notes, method = [], found.method
@@ -220,11 +230,10 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
     for name in np.unique(status(fit.cause[irregular])):
         subject = "This fit has" if len(fit.cause) == 1 else "Some series have"
         notes.append(f"{subject} status {str(name)!r}, so some intervals do not exist.")
-    lacking &= ~np.isnan(target.rows).any(axis=(1, 2)) & ~np.isnan(found.estimate)
-    if lacking[~irregular].any():
+    if _lacking(target, found)[~irregular].any():
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."
-        notes.append(f"Some {asked!r} bounds could not be found and are NaN.{advice}")
+        notes.append(_NOT_FOUND.format(asked, advice))
     for maximum in fit.maxima:
         notes += rounding.notes(maximum.problem)
         if asked == "auto" and source.robust == "HAC":
