@@ -256,7 +256,8 @@ class Reference:
         cell, rows = self.cell, self.rows
         gone = rows["out"] * ("removed" in cell.model_options)
         passed, total = rows["weight"] * (1 + gone) * rows["beyond"], rows["weight"] * (1 + gone)
-        if not (names := set(cell.covariates) - {"known"}):
+        # The rate follows the covariates of sigma, and not those of xi.
+        if not (names := set(cell.covariates) - {"known"}) or "xi" in cell.model_options:
             return [passed.sum() / total.sum()] * 2
         if cell.mixed:
             # A penalized logistic regression has no counterpart in statsmodels.
