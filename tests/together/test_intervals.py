@@ -8,26 +8,45 @@ from together.tables import ANSWERS, METHODS, PREDICTIVE, Answer
 
 from evreg._inference.estimands import ESTIMANDS
 
-#: The most by which the log of a width may differ from that of Wald's.
+#: The most by which the log of a width may differ from that of its reference, Wald's as a rule.
 SECOND_ORDER = 0.1
 #: A simulation of B samples adds an error whose standard deviation is 0.9 / sqrt(B) at this level.
 NOISE = 3 * 0.9 / np.sqrt(NREP)
 
 
+def scaled(answer, values):
+    """Chances, periods and ratios vary by factors, so they are on a log scale."""
+    return values if ESTIMANDS[answer.name].unit == "data" else np.log(values)
+
+
 def width(answer, values):
-    """Chances, periods and ratios vary by factors, so theirs is on a log scale."""
-    return np.ptp(values if ESTIMANDS[answer.name].unit == "data" else np.log(values))
+    return np.ptp(scaled(answer, values))
+
+
+def moved_width(cell, answer, values):
+    """The width of the likelihood's interval, were it moved along its profile to these bounds.
+
+    r* and the posterior shift the root r. In a tail, the answer is far from linear in r, so the
+    shift alone changes the width. Here the answer is a parabola in r, through the bounds of "lr".
+    """
+    estimate, low, high = scaled(answer, cell.plain(answer, "lr").values)
+    slope, bend = (high - low) / 2, (high + low) / 2 - estimate
+    shift = (scaled(answer, values)[1:].mean() - (high + low) / 2) / slope
+    return 2 * (slope + 2 * bend * shift)
 
 
 def widened(cell, answer):
-    """Wald's interval without the sandwich, widened by the root of the mean design effect."""
+    """Wald's interval without the sandwich, widened by the root of the mean design effect.
+
+    An effect below 1 counts as 1: "auto" is never narrower than for independent units.
+    """
     plain = Cell(cell.model, "plain")
     effects = np.linalg.solve(plain.res.cov_params(), cell.res.cov_params())
-    z = stats.norm.isf(ALPHA / 2) * np.sqrt(effects.diagonal().mean())
+    z = stats.norm.isf(ALPHA / 2) * np.sqrt(max(effects.diagonal().mean(), 1))
     return plain.ask(plain.res, answer, "wald", alpha=2 * stats.norm.sf(z)).values
 
 
-def check(cell, answer, method):
+def check(cell, answer, method, in_tail=False):
     """Terms of order 1 / sqrt(n) move both bounds the same way, so widths differ by order 1 / n."""
     kind, wald = METHODS[method], cell.plain(answer, "wald").values
     more = {"nrep": NREP} if kind.simulated else {}
@@ -54,6 +73,8 @@ def check(cell, answer, method):
         widest = width(answer, wald)
         if used.startswith("robust"):
             widest = max(widest, width(answer, widened(cell, answer)))
+        elif in_tail and used in ("rstar", "posterior"):
+            widest = moved_width(cell, answer, values)
         ratio = np.log(width(answer, values) / widest)
         close(ratio, 0, 0, SECOND_ORDER + noisy * NOISE)
 
@@ -63,6 +84,8 @@ def check_predictive(cell, answer):
     values, said, _ = found = cell.plain(answer, "wald")
     if not cell.by_likelihood:
         assert values is None and "predictive=True" in said, found
+    elif values is None:
+        assert cell.model == "GPD" and "takes no given=" in said, found
     elif not cell.converged:
         assert said or np.isfinite(values[3]), found
     elif values[0] == np.inf:
@@ -94,7 +117,7 @@ def test_every_answer_takes_every_method(cell, subtests):
         wald = cell.plain(answer, "wald").values
         for method in METHODS if wald is not None and np.isfinite(wald[0]) else ():
             with subtests.test(f"{name}, {method}"):
-                check(cell, answer, method)
+                check(cell, answer, method, in_tail=True)
     for name, answer in PREDICTIVE.items():
         with subtests.test(f"{name}, predictive"):
             check_predictive(cell, answer)
