@@ -86,7 +86,7 @@ class LogPearson3(Model):
 
     :math:`\log_{10} y` is a :class:`Pearson3` with the mean x'b, the standard deviation ``sigma``
     and the skewness ``skew``, which are the parameters. The fit is by maximum likelihood, and is
-    not the procedure of Bulletin 17C.
+    not the procedure of Bulletin 17C. An offset is added to x'b, and so is a common log too.
 
     Parameters
     ----------
