@@ -51,7 +51,8 @@ class _Least(NamedTuple):
             np.min(np.broadcast_arrays(*(mode.level(alive / n) for mode in self.modes)), axis=0)
             for n in (len(self.modes), 1)
         )
-        never = ~(self.log_tail(np.full(low.shape, np.inf)) < alive) | np.isinf(low)
+        # A difference steps just past a fraction of 1. The tail at infinity is then NaN; all fail.
+        never = (self.log_tail(np.full(low.shape, np.inf)) >= alive) | ~np.isfinite(low)
         start = np.where(never, 0.0, low)
         # Differences of the root give its second derivatives, so it is found to the last digits.
         width = np.where(np.isfinite(high - low), high - low, 1.0)

@@ -1,5 +1,6 @@
 """The answers that only some front ends have: of several modes, of a fleet, and of a map."""
 
+import numpy as np
 import pandas as pd
 from fit_support import close
 from scipy import integrate
@@ -54,6 +55,22 @@ def test_two_modes_are_the_product_of_their_reliabilities(cell, subtests):
     by_wear = integrate.quad(lambda x: first.pdf(x) * second.sf(x), start, cell.level)[0]
     share = by_wear / reference.now.cdf(cell.level)
     close(unit.share(cell.level, NOW, method="wald")["estimate"], [share, 1 - share], 1e-5)
+
+
+def test_a_limited_mode_in_which_all_can_fail_has_the_bounds_of_a_plain_one():
+    rng = np.random.default_rng(0)
+    shock, wear = 2000 * rng.weibull(1, 80), 400 * rng.weibull(4, 80)
+    time, worn = np.minimum(shock, wear), wear < shock
+    other = evreg.Weibull(evreg.Surv(time, ~worn)).fit()
+    plain, limited = (
+        heard(evreg.Weibull(evreg.Surv(time, worn), limited=x).fit)[0] for x in (False, True)
+    )
+    assert limited.params["fraction"] == 1
+    found, expected = (
+        evreg.competing({"wear": x, "shock": other}).quantile([0.1, 0.5], method="lr")
+        for x in (limited, plain)
+    )
+    close(found, expected, 1e-4)
 
 
 @crossed([x for x in CELLS if not x.edge and (x in QUICK or x.option == "covariate")])
