@@ -107,9 +107,20 @@ def _prentice(q):
 
 
 def _beta_of_gumbel(a, b):
-    """The Gumbel's sf is a Beta(b, a)."""
+    """The Gumbel's cdf is a Beta(a, b) and its sf a Beta(b, a). The smaller keeps its digits."""
     gumbel = stats.gumbel_r
-    return Law.of(stats.beta, b, a).mapped(gumbel.isf, gumbel.sf, gumbel.pdf, rising=False)
+    low = Law.of(stats.beta, a, b).mapped(gumbel.ppf, gumbel.cdf, gumbel.pdf)
+    high = Law.of(stats.beta, b, a).mapped(gumbel.isf, gumbel.sf, gumbel.pdf, rising=False)
+
+    def joined(name):
+        def function(x):
+            below, above = getattr(low, name)(x), getattr(high, name)(x)
+            return np.where((below if name in ("ppf", "isf") else x) < 0, below, above)
+
+        return function
+
+    cdf, sf, pdf, ppf, isf = map(joined, Law._fields[:5])
+    return Law(cdf, sf, pdf, ppf, isf, lambda: np.r_[ppf(_TAILS), isf(_TAILS)])
 
 
 def _gev(xi):

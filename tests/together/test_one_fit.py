@@ -80,7 +80,9 @@ def test_the_fit_is_the_maximum_of_scipys_likelihood(cell):
         below, above = around(res, penalized, 1e-3) - penalized(dict(res.params))
         close((above - below) / 2e-3, 0, 0, 1e-3)
         if res.cov_type == "nonrobust":
-            close((above + below) / 1e-6, -1, 1e-2)
+            # Five points cancel the fourth-order term, which is large along a curved ridge.
+            wide = (around(res, penalized, 2e-3) - penalized(dict(res.params))).sum(axis=0)
+            close((16 * (above + below) - wide) / 12e-6, -1, 1e-2)
 
 
 @crossed(CELLS)
