@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Jet, without_closed_form
+from .base import Family, Jet, without_closed_form
 from .gumbel import GumbelMax
 from .integrated import NODES, WEIGHTS, Integrated
 
@@ -89,6 +89,10 @@ class BetaGumbel(Integrated):
 
     n_shapes = 2
     stage = "beta_gumbel"
+
+    @property
+    def parent(self) -> Family:
+        return _GUMBEL
 
     def logpdf(self, z: Array, *shapes: Array) -> Jet:
         a, b = np.exp(shapes[0]), np.exp(shapes[1])

@@ -271,6 +271,14 @@ def test_draws_on_the_given_axes_and_changes_no_style():
         plots.diagnostics(grinders, ax=figure.axes[0])
 
 
+def test_a_beta_inverse_weibull_is_drawn_on_frechet_paper():
+    res = evreg.BetaInverseWeibull(evreg.betainvweibull(2, 3, 3).rvs(400, random_state=1)).fit()
+    (ax,) = plots.probability(res, method="wald").axes
+    x, p = line(ax, "fit")
+    agree(x, evreg.betainvweibull(*res.params).ppf(p), rel=1e-6)
+    assert "on Frechet paper" in ax.get_title("left")
+
+
 def test_boundary_fit_draws_its_limit():
     times = load("machine_failures")["time"]
     (ax,) = plots.probability(at_boundary(evreg.BetaInverseWeibull(times))).axes
