@@ -82,13 +82,16 @@ def _none_exact(problem: Problem) -> bool:
 
 
 def _whole(problem: Problem) -> bool:
-    return not problem.spec.fixed
+    """Whether at most slopes are held, which every limit shares."""
+    slopes = sizes(problem.sample)[0] * problem.shifts
+    return all(index < slopes for index in problem.spec.fixed)
 
 
 def _model(family: Family, search: Search | None, problem: Problem) -> Problem:
     sample = problem.sample
     designs = (sample.designs[0] if problem.shifts else None, None, *[None] * family.n_shapes)
-    return build(Spec(family, log=True, search=search), replace(sample, designs=designs))
+    spec = Spec(family, log=True, fixed=problem.spec.fixed, search=search)
+    return build(spec, replace(sample, designs=designs))
 
 
 def _fixed_verdict(

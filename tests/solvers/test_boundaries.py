@@ -193,6 +193,21 @@ class TestBetaInverseWeibull:
         close(res.llf, end.logpdf(inside).sum(), 1e-5)
         assert res.llf >= law.logpdf(times).sum()
 
+    def test_a_held_slope_keeps_the_limits(self):
+        times, x = stats.invgamma(5).rvs(60, random_state=4), np.linspace(-1, 1, 60)
+        model = evreg.BetaInverseWeibull.from_formula("y ~ x", {"y": times * np.exp(x), "x": x})
+        with pytest.warns(evreg.BoundaryWarning, match="an inverse generalized gamma"):
+            res = model.fit(fixed={"x": 1.0})
+        close([res.llf, res.limit.llf], evreg.GeneralizedGamma(times).fit().llf - x.sum())
+        assert res.params["x"] == res.limit.params["x"] == 1
+
+    def test_a_maximum_above_the_pareto_limit(self):
+        times = stats.weibull_min(0.7, 19, 5).ppf((np.arange(120) + 0.5) / 120)
+        res = evreg.BetaInverseWeibull(times, free_scale=True).fit()
+        # The log-likelihood is mpmath's at these parameters. The best Pareto's is -332.55.
+        assert res.status == "converged"
+        close(res.llf, -329.682660234345)
+
     def test_a_maximum_far_toward_the_gamma_limit(self):
         times = stats.weibull_min(2).ppf(self.grid)
         res = evreg.BetaInverseWeibull(times, free_scale=True).fit()
