@@ -109,6 +109,7 @@ class Cell:
     @property
     def model_options(self):
         options = {**NEEDS.get(self.model, {}), **OPTIONS[self.option].model}
+        options |= EDGES[self.edge].options if self.edge else {}
         return {name: x for name, x in options.items() if x is not None}
 
     @property

@@ -40,6 +40,8 @@ class Edge(NamedTuple):
     source: Any
     #: From the sample to the distribution that the fit tends to, if there is one.
     limit: Callable | None
+    #: More options of the model.
+    options: dict = {}
 
 
 SHARP_TOP, SHARP_START = stats.weibull_max(0.8, 34, 2), stats.weibull_min(0.7, 19, 5)
@@ -48,7 +50,8 @@ EDGES = {
     "power": Edge("GeneralizedGamma", "plain", SHARP_TOP, power),
     "Pareto": Edge("GeneralizedGamma", "plain", SHARP_START, pareto),
     "beta's power": Edge("BetaInverseWeibull", "plain", SHARP_TOP, power),
-    "beta's Pareto": Edge("BetaInverseWeibull", "plain", SHARP_START, pareto),
+    # With a free scale, a peak at the least value does better than the Pareto.
+    "beta's Pareto": Edge("BetaInverseWeibull", "plain", SHARP_START, pareto, {"free_scale": None}),
     "upper corner": Edge("GEV", "plain", SHARP_TOP, mirrored_exponential),
     "lower corner": Edge("Weibull3", "plain", SHARP_START, exponential),
     "skew of 2": Edge("Pearson3", "plain", SHARP_START, exponential),
