@@ -240,8 +240,8 @@ def _set_up(subject: Subject, question: Question, answer: Answer) -> _Setting:
         if (count := 1.0 if timed and question.clock.side > 0 else subject.per_year) is None:
             raise ValueError(_NO_ROWS)
         every = count + np.zeros(len(subject.fit.cause))
-        trials = every if timed else 1.0
-        return _Setting(subject, question, lambda laws, i: laws.points(every[i, None]), trials)
+        rows = every if timed else 1.0
+        return _Setting(subject, question, lambda laws, i: laws.points(every[i, None]), rows)
     size = subject.fit.normal.coefficients.shape[1]
     return _Setting(subject, question, lambda laws, _: laws.within(size), trials)
 
