@@ -21,6 +21,7 @@ CHAINS = {
     "rstar": ("lr", "posterior"),
     "lr": ("posterior",),
     "robust rstar": ("robust lr",),
+    "robust lr": (),
     "success run": (),
 }
 # Past these sizes a method takes over a second or so, and the next one agrees with it closely.
@@ -36,6 +37,14 @@ _ANY_SIGMA = (
 )
 
 
+def on_ridge(fit: Fit, target: Target, source: Source) -> Array:
+    """Where the target bends with two shapes, of which one is not known to a factor of e."""
+    spec = source.spec or (fit.maximum and fit.maximum.problem.spec)
+    if not spec or spec.family.n_shapes < 2 or target.function is None:
+        return np.zeros(len(fit.cause), bool)
+    return (np.linalg.norm(fit.normal.root[:, -2:], axis=2) > 1).any(axis=1)
+
+
 def choice(fit: Fit, target: Target, source: Source) -> Array:
     """The name of the first method for each series."""
     names = np.full(len(fit.cause), "wald" if fit.modes or source.estimator else "reparam", object)
@@ -43,11 +52,14 @@ def choice(fit: Fit, target: Target, source: Source) -> Array:
         return names
     regular = rstar.applies(fit)
     corrected = regular & (rstar.work(fit) <= _MOST_RSTAR_WORK)
+    # Along a ridge the correction of r* is no small term, and can push both bounds outward.
+    ridge = on_ridge(fit, target, source)
     if source.robust:
-        names[corrected] = "robust rstar"
+        names[corrected] = "robust lr"
+        names[corrected & ~ridge] = "robust rstar"
         return names
     names[:] = "lr"
-    names[corrected] = "rstar"
+    names[corrected & ~ridge] = "rstar"
     if fit.maximum is None:
         return names
     problem = fit.maximum.problem

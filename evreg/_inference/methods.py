@@ -36,7 +36,7 @@ OPTIONS = ("nrep", "seed", "resample")
 _FOR_MODES = ("auto", "lr", "rstar", "posterior", "wald")
 _COUNTS = re.compile(r"^\d+ of \d+")
 _RIDGE = (
-    "The two shapes trade off along a curved ridge, so the 'reparam' intervals can be far too "
+    "The two shapes trade off along a curved ridge, so the {!r} intervals can be far too "
     "wide. Use 'lr'."
 )
 _PERCENTILES = (
@@ -172,8 +172,9 @@ def solver(
         )
     if method == "wald":
         return wald.limits, []
+    ridge = [_RIDGE.format(method)] * bool(automatic.on_ridge(fit, target, source).any())
     if method == "reparam":
-        return reparam.limits, [_RIDGE] * _on_ridge(fit, target, source)
+        return reparam.limits, ridge
     if not fit.has_likelihood and source.sample is None:
         raise ValueError("This needs the data, which remove_data() has removed. Use 'wald'.")
     if method == "bootstrap":
@@ -190,15 +191,7 @@ def solver(
         return partial(exact.limits, pivots=source.pivots(options)), []
     if method == "rstar" and (reason := rstar.refusal(fit)):
         raise ValueError(reason)
-    return rstar.limits if method == "rstar" else lr.limits, []
-
-
-def _on_ridge(fit: Fit, target: Target, source: Source) -> bool:
-    """Whether the target bends with two shapes, of which one is not known to a factor of e."""
-    spec = source.spec or (fit.maximum and fit.maximum.problem.spec)
-    if not spec or spec.family.n_shapes < 2 or target.function is None:
-        return False
-    return bool((np.linalg.norm(fit.normal.root[:, -2:], axis=2) > 1).any())
+    return (rstar.limits, ridge) if method == "rstar" else (lr.limits, [])
 
 
 def _without_failures(
@@ -230,6 +223,9 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
     for name in np.unique(status(fit.cause[irregular])):
         subject = "This fit has" if len(fit.cause) == 1 else "Some series have"
         notes.append(f"{subject} status {str(name)!r}, so some intervals do not exist.")
+    unestimated = (np.isnan(found.estimate) & np.isfinite(found.bounds).any(axis=0)).any(axis=1)
+    if asked == "posterior" and (unestimated & ~irregular).any():
+        notes.append("The likelihood has no maximum, so some 'posterior' bounds have no estimate.")
     if _lacking(target, found)[~irregular].any():
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."

@@ -59,7 +59,8 @@ def test_the_posterior_bounds_what_a_limit_cannot():
         evreg.GeneralizedGamma(SHARP[0]).fit(),
         evreg.fit_many(evreg.GeneralizedGamma, SHARP[:1]),
     )
-    wanted = one.quantile(0.2, method="posterior")
+    with pytest.warns(evreg.IntervalWarning, match="have no estimate"):
+        wanted = one.quantile(0.2, method="posterior")
     assert 30 < wanted["lower"].item() < 100 * 0.2**0.4 < wanted["upper"].item() < 75
     for res in (one, many):
         found = res.quantile(0.2, method="auto")

@@ -62,11 +62,12 @@ def check(cell, answer, method, in_tail=False):
     elif "intervals assume independent units" in said:
         plain = cell.ask(Cell(cell.model, "plain").res, answer, method, **more)
         close(values, plain.values, equal_nan="could not be found" in plain.said)
+    elif "'rstar' bounds could not be found" in said:
+        # Its two shapes lie on a ridge, where r* may have no root; "auto" takes "lr" there.
+        assert cell.model == "BetaInverseWeibull" and np.isnan(values[1:]).any()
     elif "intervals can be far too wide" in said:
         assert cell.model == "BetaInverseWeibull" and values[1] < values[0] < values[2]
-    elif "'rstar' bounds could not be found" in said:
-        # Its two shapes lie on a ridge, where r* may have no root; "auto" fills that bound.
-        assert cell.model == "BetaInverseWeibull" and np.isnan(values[1:]).any()
+        assert method in ("reparam", "rstar")
     else:
         assert values[1] < values[0] < values[2], found
         noisy = used in ("exact", "bootstrap") or cell.mixed or not cell.by_likelihood
