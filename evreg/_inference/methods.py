@@ -35,6 +35,7 @@ NAMES = ("wald", "reparam", "lr", "exact", "rstar", "bootstrap", "posterior", "a
 OPTIONS = ("nrep", "seed", "resample")
 _FOR_MODES = ("auto", "lr", "rstar", "posterior", "wald")
 _COUNTS = re.compile(r"^\d+ of \d+")
+NO_ESTIMATE = "The likelihood has no maximum, so some 'posterior' bounds have no estimate."
 _RIDGE = (
     "The two shapes trade off along a curved ridge, so the {!r} intervals can be far too "
     "wide. Use 'lr'."
@@ -225,7 +226,7 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
         notes.append(f"{subject} status {str(name)!r}, so some intervals do not exist.")
     unestimated = (np.isnan(found.estimate) & np.isfinite(found.bounds).any(axis=0)).any(axis=1)
     if asked == "posterior" and (unestimated & ~irregular).any():
-        notes.append("The likelihood has no maximum, so some 'posterior' bounds have no estimate.")
+        notes.append(NO_ESTIMATE)
     if _lacking(target, found)[~irregular].any():
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."

@@ -109,6 +109,9 @@ class Answer:
         self.notes.update(part.notes)
 
     def say(self, wanted: Callable[[str], bool] = bool) -> None:
+        if not np.isnan(self.table[..., 0]).any():
+            # The fit's limit has given the estimates that it lacked.
+            self.notes.pop(methods.NO_ESTIMATE, None)
         for note in filter(wanted, self.notes):
             warn(note, self.notes[note])
 

@@ -53,14 +53,13 @@ def test_a_limit_keeps_the_side_of_its_family():
 
 
 @pytest.mark.filterwarnings("ignore::evreg.BoundaryWarning", "ignore:The likelihood has no sol")
-@pytest.mark.filterwarnings("error:.*do not exist")
+@pytest.mark.filterwarnings("error:.*(do not exist|have no estimate)")
 def test_the_posterior_bounds_what_a_limit_cannot():
     one, many = (
         evreg.GeneralizedGamma(SHARP[0]).fit(),
         evreg.fit_many(evreg.GeneralizedGamma, SHARP[:1]),
     )
-    with pytest.warns(evreg.IntervalWarning, match="have no estimate"):
-        wanted = one.quantile(0.2, method="posterior")
+    wanted = one.quantile(0.2, method="posterior")
     assert 30 < wanted["lower"].item() < 100 * 0.2**0.4 < wanted["upper"].item() < 75
     for res in (one, many):
         found = res.quantile(0.2, method="auto")
