@@ -22,6 +22,13 @@ MOMENTS = {"moments": moments.estimate}
 LMOMENTS = {"lmoments": lmoments.estimate}
 SPACINGS = {"spacings": spacings.estimate}
 
+# A relative spread this many times that of the logs is the work of a few huge resamples.
+_WILD = 10.0
+_ON_LOGS = (
+    "The resamples of {} span orders of magnitude, so standard errors come from their logs. "
+    "'wald' intervals may be far too wide; use 'bootstrap'."
+)
+
 
 def fit(
     description: Description, method: str, start: Array | None, options: dict[str, Any], spec: Spec
@@ -72,12 +79,15 @@ def fit(
         fitted.cov_kwds["seed"] = int(np.random.default_rng(options["seed"]).integers(2**62))
     if solved and fitted.cov_kwds["nrep"]:
         replicates, note = resampling.replicates(fitted, **fitted.cov_kwds)
-        draws = parameters.values(replicates.normal.coefficients[replicates.cause == 0])
+        found = replicates.normal.coefficients[replicates.cause == 0]
         record["bootstrap_failures"] = int(np.count_nonzero(replicates.cause))
-        if len(draws) > 1:
-            spread = (
-                (draws - draws.mean(axis=0)) / parameters.slopes(params) / np.sqrt(len(draws) - 1)
-            )
+        if len(found) > 1:
+            draws = parameters.values(found) / parameters.slopes(params)
+            logs = found[:, parameters.position]
+            if (wild := ~(draws.std(axis=0) <= _WILD * logs.std(axis=0) + 1e-8)).any():
+                draws, names = logs, ", ".join(np.array(parameters.names)[wild])
+                note = f"{note} {_ON_LOGS.format(names)}".lstrip()
+            spread = (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1)
             padded = np.pad(spread, [(0, size), (0, 0)])
             normal.root[0, parameters.position] = compact(padded.T)
         if note:
