@@ -4,7 +4,7 @@
 
 With --write, the tables also replace those in docs/performance.md. It needs the extra "benchmark",
 and R with survival and evd. Every time includes the model and its standard errors. All the parts
-together take about five minutes on two cores.
+together take about three minutes on two cores.
 """
 
 import argparse
