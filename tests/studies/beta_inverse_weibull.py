@@ -30,7 +30,7 @@ def by_likelihood(times):
 
 
 def cell(method, truth, n, count):
-    rng = np.random.default_rng([3, 2015, n, *truth])
+    rng = np.random.default_rng([2015, n, *truth])
     times = (-np.log(rng.beta(*truth[:2], (count, n)))) ** (-1 / truth[2])
     estimates, failed = (by_moments if method == "moments" else by_likelihood)(times)
     solved = np.isfinite(estimates).all(axis=1)
