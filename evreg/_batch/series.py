@@ -145,7 +145,7 @@ class Series:
             designs, use = take(designs, good), use[good]
         if not use.all():
             columns, designs = _fill(columns, designs, use)
-        sample = to_sample(columns, designs, log, description.offset_unit)
+        sample = to_sample(columns, designs, log)
         return SampleBlock(sample if terms is None else terms(sample, side, span), refusal, tally)
 
 

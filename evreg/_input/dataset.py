@@ -116,17 +116,14 @@ class Dataset:
         matrix[:, self.rate["rows"]] = self.rate["matrix"]
         return matrix
 
-    def sample(self, log: bool, offset_unit: float = 1.0) -> Sample:
+    def sample(self, log: bool) -> Sample:
         columns = {name: values[None] for name, values in self.columns.items()}
         if self.columns["upper"] is self.columns["lower"]:
             columns["upper"] = columns["lower"]
-        designs = [None if m is None else m[None] for m in self.matrices]
-        return to_sample(columns, designs, log, offset_unit)
+        return to_sample(columns, [None if m is None else m[None] for m in self.matrices], log)
 
 
-def to_sample(
-    columns: Mapping[str, Array], designs: list[Array | None], log: bool, offset_unit: float
-) -> Sample:
+def to_sample(columns: Mapping[str, Array], designs: list[Array | None], log: bool) -> Sample:
     """Checked (series, rows) columns on the scale of the model."""
 
     def scaled(name: str, open_end: float = np.nan) -> Any:
@@ -142,8 +139,6 @@ def to_sample(
     lower, removed = scaled("lower"), columns.get("removed")
     # Above a threshold, the main predictor and so the offset are those of log sigma.
     offset, stretch = columns.get("offset"), None
-    if offset is not None and offset_unit != 1:
-        offset = offset * offset_unit
     if "threshold" in columns:
         offset, stretch = columns["threshold"], offset
     return Sample(

@@ -32,7 +32,7 @@ _OPTIONS = {
     "truncate_below": "``truncate_below``, ``truncate_above``: units beyond these are never seen",
     "removed": "``removed``: the units withdrawn at each failure, in progressive censoring",
     "freq_weights": "``freq_weights``: how many times each row occurs",
-    "offset": "``offset``: a known term of the main linear predictor",
+    "offset": "``offset``: a known term of the main linear predictor; any log is natural",
 }
 
 

@@ -86,7 +86,8 @@ class LogPearson3(Model):
 
     :math:`\log_{10} y` is a :class:`Pearson3` with the mean x'b, the standard deviation ``sigma``
     and the skewness ``skew``, which are the parameters. The fit is by maximum likelihood, and is
-    not the procedure of Bulletin 17C. An offset is added to x'b, and so is a common log too.
+    not the procedure of Bulletin 17C. An offset is a natural log, as in every family of positive
+    values: ``offset=np.log(area)`` makes y proportional to the area.
 
     Parameters
     ----------

@@ -102,8 +102,6 @@ def _accept(
     survivors.review(request, outline, dataset)
     settings |= _of_origin(request, dataset, settings)
     settings |= settings_of_threshold(rows.get("threshold"))
-    if "offset" in rows and kind.location_unit != 1:
-        settings["offset_unit"] = float(kind.location_unit)
     description = Description(cls, outline, dataset, settings)
     description = kind.finish(with_scaling(description) if description.scaled else description)
     mixed.check(description)

@@ -55,7 +55,7 @@ def locate(
             return description.rows, description.labels
         columns = {name: np.full((1, 1), value) for name, (_, value) in outline.known.items()}
         designs = [None if design.names else np.empty((1, 0, 1)) for design in outline.designs]
-        return _rows(description, columns, designs, 1), None
+        return _rows(columns, designs, 1), None
     table = table_of(description, exog)
     parts: list[Any] = [None if table else exog, *arrays, *given.values()]
     lengths = [np.shape(x)[:1] for x in parts]
@@ -107,7 +107,7 @@ def locate(
     index = (
         own.labels if own.labels is not None and len(own.labels) == rows else pd.RangeIndex(rows)
     )
-    return description.with_effects(_rows(description, columns, designs, rows)), index
+    return description.with_effects(_rows(columns, designs, rows)), index
 
 
 def _only_groups(outline: Outline) -> bool:
@@ -141,13 +141,10 @@ def table_of(description: Description, exog: Any) -> Table | None:
     return Table(exog) if named else None
 
 
-def _rows(
-    description: Description, columns: dict[str, Array], designs: list[Array | None], rows: int
-) -> Sample:
+def _rows(columns: dict[str, Array], designs: list[Array | None], rows: int) -> Sample:
     zero = np.zeros((1, rows))
     columns = {"lower": zero, "upper": zero, **{name: x + zero for name, x in columns.items()}}
-    designs = [None if d is None else d + zero for d in designs]
-    return to_sample(columns, designs, False, description.offset_unit)
+    return to_sample(columns, [None if d is None else d + zero for d in designs], False)
 
 
 def centre(sample: Sample) -> Predictors:

@@ -163,11 +163,6 @@ class Description:
     def formula(self) -> str | None:
         return self.settings.get("formula")
 
-    @property
-    def offset_unit(self) -> float:
-        """The location's unit. A fit that was saved without one took natural logs."""
-        return self.settings.get("offset_unit", 1.0)
-
     @cached_property
     def spec(self) -> Spec:
         kind = self.declaration
@@ -228,8 +223,7 @@ class Description:
     @cached_property
     def sample(self) -> Sample:
         """The rows of the likelihood."""
-        rows = self.with_effects(self.data.sample(self.spec.log, self.offset_unit))
-        terms = self.declaration.terms
+        rows, terms = self.with_effects(self.data.sample(self.spec.log)), self.declaration.terms
         if terms is None:
             return rows
         span = row_years(self.settings, rows.units + self.outline.passed)

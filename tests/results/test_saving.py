@@ -133,6 +133,18 @@ def test_what_the_first_release_saved_answers_as_it_did(path):
         close(res.conf_int(0.1, method="lr").T, seen["lr"], 1e-4, 1e-7)
 
 
+def test_the_offset_of_a_log_pearson_is_the_natural_log_that_it_was_in_the_second_release():
+    data = load("venice_sea_levels").assign(area=lambda x: 1 + (x["year"] - 1931) % 5)
+    data = data.assign(flow=data["level"] * data["area"], z=np.log(data["area"]))
+    plain, saved = evreg.LogPearson3(data["level"]).fit(), evreg.load(SAVED / "offset.pickle.gz")
+    anew = evreg.LogPearson3.from_formula("flow ~ 1", data, offset="z").fit()
+    for res in (saved, saved.model.fit(), anew):
+        close([*res.params, res.llf], [*plain.params, -270.465631], 1e-6)
+        found = res.quantile(0.99, {"z": [np.log(3)]})
+        close(found, [[526.66671, 480.54437, 619.86505]], 1e-5)
+        close(found, 3 * plain.quantile(0.99), 1e-5)
+
+
 @pytest.mark.parametrize("name", FITS)
 def test_the_state_is_plain_data(name):
     class Recorder(pickle.Unpickler):

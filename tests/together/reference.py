@@ -155,7 +155,8 @@ def _predictor(params, prefix, at):
 
 def law_of(cell, params, at):
     """The distribution that the manual gives for these parameters, at the covariates `at`."""
-    known = at["known"] * ("offset" in cell.model_options) + at.get("effect", 0)
+    known = at["known"] * ("offset" in cell.model_options) / OF_LOGS.get(cell.model, 1.0)
+    known = known + at.get("effect", 0)
     location = _predictor(params, "", at) + known
     sigma = params.get("sigma", 1 / params.get("beta", 1))
     sigma = sigma * np.exp(_predictor(params, "log_sigma.", at))
