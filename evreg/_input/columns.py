@@ -226,6 +226,8 @@ class Table:
         self.variables = [name for name in self.names if own is None or name in own]
         #: The order of day and month of the columns of text that were read as dates.
         self.orders: dict[str, str | None] = {}
+        #: The positions of the rows that ``subset=`` chooses.
+        self.subset: Array | None = None
         self._read: dict[int, pd.Series] = {}
 
     def _places(self, name: str) -> list[int]:

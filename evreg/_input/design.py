@@ -296,8 +296,17 @@ class FromFormula:
         if whole or not factors.reads_neighbours(factor, frame, self.context):
             return factors.evaluate(factor, frame, self.context, transforms)
         assert kept is not None
-        values = factors.evaluate(factor, _frame(self.columns, None), self.context, transforms)
-        return factors.at_rows(values, kept)
+        subset = self.table.subset
+        if subset is not None and factors.reads_beyond(
+            factor, _frame(self.columns, None), self.context, subset
+        ):
+            warn(
+                f"{factor.text} reads only the rows of subset=, as in statsmodels and unlike R. "
+                "Make it a column, of the whole frame or of those rows.",
+                UserWarning,
+            )
+        values = factors.evaluate(factor, _frame(self.columns, subset), self.context, transforms)
+        return factors.at_rows(values, kept if subset is None else subset.searchsorted(kept))
 
     def _levels(self, spec: Any) -> dict[str, list[Any]]:
         levels = {

@@ -253,13 +253,17 @@ def reads_neighbours(factor: Factor, frame: Frame, context: Mapping[str, Any]) -
     if factor.code is None or not frame or _rowwise(factor.code, frame, context):
         return False
     rows = len(next(iter(frame.values())))
-    order = np.r_[1:rows:2, 0:rows:2]
+    return reads_beyond(factor, frame, context, np.r_[1:rows:2, 0:rows:2])
+
+
+def reads_beyond(factor: Factor, frame: Frame, context: Mapping[str, Any], order: Array) -> bool:
+    """Whether these rows, alone and in this order, get other values than in the whole frame."""
     mixed = {name: x.take(order).reset_index(drop=True) for name, x in frame.items()}
     try:
         cells, found = (_cells(evaluate(factor, x, context, {})) for x in (frame, mixed))
     except (DataError, TypeError):  # the evaluation proper reports it
         return False
-    if found.shape != cells.shape or len(cells) != rows:
+    if found.shape != (len(order), cells.shape[1]) or len(cells) <= order.max():
         return False
     if {found.dtype.kind, cells.dtype.kind} <= set("iuf"):
         slack = 1e-9 * np.abs(np.nan_to_num(cells)).max()

@@ -74,8 +74,9 @@ FUNCTIONS = {
 }
 
 
-def _check_precedence(formula: str) -> None:
-    """Refuse ``a & b > 1``, which is ``a & (b > 1)`` in R and ``(a & b) > 1`` in Python."""
+@lru_cache(maxsize=256)
+def _lacks_brackets(formula: str) -> bool:
+    """As in ``a & b > 1``, which is ``a & (b > 1)`` in R and ``(a & b) > 1`` in Python."""
     seen: list[set[bool]] = [set()]
     for sign in re.findall(r"[][(){},&|]|[=!]=|<+|>+", unquoted(formula)):
         if sign in "([{":
@@ -87,10 +88,8 @@ def _check_precedence(formula: str) -> None:
         elif sign not in ("<<", ">>"):
             seen[-1].add(sign in "&|")
             if len(seen[-1]) == 2:
-                raise DataError(
-                    f"In {formula!r}, Python would take & or | before the comparison beside it. "
-                    "Put each comparison in brackets, as in failed & (mode == 2)."
-                )
+                return True
+    return False
 
 
 @lru_cache(maxsize=256)
@@ -118,13 +117,18 @@ def sides(formula: str) -> tuple[str, str]:
     """The text left and right of the tilde; without one, all of it is the right side."""
     if not isinstance(formula, str):
         raise TypeError(f"A formula is text, such as 'y ~ x', not {type(formula).__name__}.")
+    if _lacks_brackets(formula):
+        warn(
+            f"In {formula!r}, & or | is taken before the comparison beside it, as in Python and "
+            "unlike R. Put what comes first in brackets: failed & (mode == 2), (flags & 4) != 0.",
+            UserWarning,
+        )
     return _sides(formula)
 
 
 @lru_cache(maxsize=256)
 def _sides(formula: str) -> tuple[str, str]:
     formula, depth = _QUOTED.sub(lambda t: " " if t[0].isspace() else t[0], formula), 0
-    _check_precedence(formula)
     for token in _QUOTED.finditer(formula):
         depth += (token[0] in "([{") - (token[0] in ")]}")
         if token[0] == "~" and depth == 0:

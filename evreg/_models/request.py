@@ -57,6 +57,7 @@ def from_formula(
     response, name, read, unknown = left_side.evaluate(left, table, context)
     main = INTERCEPT if right == "1" else additive.source(right, table, context, read)
     chosen = None if subset is None else rows_in(subset, table)
+    table.subset = None if chosen is None else chosen.nonzero()[0]
     request = Request(response, [main], options, table, name, unknown, chosen, notes=notes)
     return _accept(cls, request._replace(groups=groups), formula, context, read)
 

@@ -56,9 +56,6 @@ def test_whole_levels_keep_their_names():
 @pytest.mark.parametrize(
     ("formula", "said"),
     [
-        ("Surv(y, a & k != 2) ~ 1", "in brackets"),
-        ("Surv(y, k == 1 | a) ~ 1", "in brackets"),
-        ("y ~ I(x > 1 & a)", "in brackets"),
         ("y ~ I(~k)", "0 and 1"),
         ("y ~ np.maximum(x, 1, z)", "2 of its 3"),
     ],
@@ -66,6 +63,20 @@ def test_whole_levels_keep_their_names():
 def test_code_with_two_readings_is_refused(formula, said):
     with pytest.raises(evreg.DataError, match=said):
         model(formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "meant"),
+    [
+        ("Surv(y, flag & k == 1) ~ 1", "Surv(y, (flag & k) == 1) ~ 1"),
+        ("Surv(y, k == 1 | a) ~ 1", "Surv(y, k == 1) ~ 1"),
+        ("y ~ I(k & 2 != 0)", "y ~ I(k > 1)"),
+    ],
+)
+def test_a_comparison_without_brackets_keeps_the_order_of_python_and_warns(formula, meant):
+    with pytest.warns(UserWarning, match="in brackets"):
+        found = model(formula).fit()
+    assert found.llf == pytest.approx(model(meant).fit().llf)
 
 
 @pytest.mark.parametrize("right", ["x - 1950", "2:x"])

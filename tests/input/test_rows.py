@@ -57,6 +57,14 @@ def test_a_term_reads_the_neighbours_that_are_left_out(frame, term, form):
     assert_allclose(ours.llf, plain.llf, atol=1e-8)
 
 
+def test_a_term_reads_only_the_rows_of_a_subset(frame):
+    frame.loc[::3, "y"] = np.nan
+    formula, first = "y ~ I(x.cumsum())", frame.index < 30
+    assert_same(fit(formula, frame, subset=first), fit(formula, frame[first]))
+    with pytest.warns(UserWarning, match="only the rows of subset="):
+        assert_same(fit(formula, frame, subset=~first), fit(formula, frame[~first]))
+
+
 def test_a_running_mean_reads_the_rows_below_a_threshold(frame):
     frame["v"] = frame["x"].ewm(span=5).mean()
     terms = "I(x.ewm(span=5).mean())", "v"
