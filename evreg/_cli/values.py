@@ -50,10 +50,10 @@ def not_negative(text: str) -> float:
 
 
 def month(text: str) -> int:
-    names = "january february march april may june july august september october november december"
-    named = [k for k, name in enumerate(names.split(), 1) if name.startswith(text.lower())]
-    if len(text) > 2 and named:
-        return named[0]
+    from .._input.dates import month_named
+
+    if named := month_named(text):
+        return named
     if not (text.isdecimal() and 1 <= int(text) <= 12):
         raise ArgumentTypeError(f"{text!r} is not a month, such as 10 or Oct.")
     return int(text)

@@ -10,23 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError, warn
-from .dates import read_dates
+from .dates import month_named, read_dates
 from .spelling import tidy
 
-_MONTHS = [
-    "january januar janvier enero jänner",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
-]
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _QUARTER, _WEEK = r"q(?P<n>[1-4])", r"(?:[ck]?w|wk|week) ?(?P<n>\d\d?)"
 _MONTH = r"(?P<n>0?[1-9]|1[0-2])"
@@ -69,12 +55,9 @@ def _day(stamp: Any) -> _Label:
 
 
 def _named_month(text: str) -> _Label | None:
-    months = [
-        month
-        for word in re.findall(r"[^\W\d]{3,}", text)
-        for month, names in enumerate(_MONTHS)
-        if f" {word}" in f" {names}"
-    ]
+    # "Set 1" is a lot, and not September.
+    words = (word for word in re.findall(r"[^\W\d]+", text) if word != "set")
+    months = [month - 1 for month in map(month_named, words) if month]
     figures = re.findall(r"\d+", text)
     if len(months) != 1 or len(figures) > 1:
         return None

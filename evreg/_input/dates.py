@@ -17,11 +17,20 @@ from .._common import Array, DataError, warn
 ORDERS = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 # Day 0 of the two systems of spreadsheets; the first allows for their 29 February 1900.
 _ORIGINS = {"excel": "1899-12-30", "excel1904": "1904-01-01"}
-_MONTH_NAMES = (
-    "jan|ene|jän feb|f[eé]v mar|m[äa]r|mrz|mrt apr|a[vb]r ma[yi]|mei jun|juin jul|juil "
-    "aug|ao[uû]|ago sep|set o[ck]t nov d[eé][cz]|dic"
+_MONTHS = (
+    "january januari janvier janeiro enero jänner",
+    "february februari feber février fevrier fevereiro febrero",
+    "march märz mrz mrt mars marzo março",
+    "april aprile avril abril",
+    "may maio mayo mei",
+    "june juni juin junio junho",
+    "july juli juillet julio julho",
+    "augustus augusti août aout agosto",
+    "september septembre septiembre setembro setiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
 )
-_MONTHS = [re.compile(rf"(?:{names})[^\W\d]*", re.IGNORECASE) for names in _MONTH_NAMES.split()]
 _CLOCK = re.compile(
     r"(?:T|,? +)(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$",
@@ -54,6 +63,12 @@ class Dates(NamedTuple):
     note: str = ""
     #: A warning, if the column has another reading too.
     doubt: str = ""
+
+
+def month_named(word: str) -> int | None:
+    """The number of the month whose name begins with these three or more letters."""
+    found = [k for k, names in enumerate(_MONTHS, 1) if f" {word.lower()}" in f" {names}"]
+    return found[0] if len(found) == 1 and len(word) > 2 else None
 
 
 def parse_dates(cells: Any, name: str, date_format: str | None = None) -> pd.DatetimeIndex:
@@ -183,7 +198,7 @@ def _fields(day: str) -> dict[str, tuple[str, int, int]]:
     if _FIELDS.sub("", day) or not 1 <= len(parts) <= 3:
         return {}
     numbers = [part for part in parts if part.isdecimal()]
-    named = [k for part in parts for k, month in enumerate(_MONTHS, 1) if month.fullmatch(part)]
+    named = [k for part in parts if not part.isdecimal() and (k := month_named(part))]
     years = [part for part in numbers if len(part) == 4]
     small = [int(part) for part in numbers if len(part) <= 2]
     if len(named) > 1 or len(years) > 1 or len(named) + len(years) + len(small) != len(parts):
