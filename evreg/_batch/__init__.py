@@ -16,6 +16,7 @@ from . import grid
 from .arrays import from_arrays
 from .fits import Fits, Plan
 from .groups import from_groups
+from .matching import time_runs_elsewhere
 from .results import ManyResults
 
 
@@ -124,7 +125,12 @@ def fit_many(
         raise TypeError("dim= names a dimension of an xarray DataArray. For an array, use axis=.")
     if by is None:
         series = from_arrays(model, data, axis, exog, formula, options)
-        _check_axis(data, axis)
+        if axis == -1 and isinstance(data, pd.DataFrame) and time_runs_elsewhere(data.axes):
+            warn(
+                "Time runs down this frame, but each row is fitted as a series. Pass axis=0 for a "
+                "fit to each column, or axis=1 to keep this.",
+                UserWarning,
+            )
     elif formula is None or exog is not None:
         raise TypeError("With by=, give the response and covariates as formula='y ~ x'.")
     else:
@@ -133,17 +139,3 @@ def fit_many(
     results = ManyResults(Fits(series, plan))
     grid.warn_once(results.status)
     return results
-
-
-def _check_axis(data: Any, axis: int) -> None:
-    if axis == -1 and isinstance(data, pd.DataFrame):
-        down, across = (
-            isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) or str(x.name).lower() == "year"
-            for x in data.axes
-        )
-        if down and not across:
-            warn(
-                "Time runs down this frame, but each row is fitted as a series. Pass axis=0 for a "
-                "fit to each column, or axis=1 to keep this.",
-                UserWarning,
-            )

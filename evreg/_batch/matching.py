@@ -26,12 +26,15 @@ def check_steps(steps: Extent, exog: Any, options: Mapping[str, Any]) -> None:
     align([steps, *rows])
 
 
+def time_runs_elsewhere(axes: list[pd.Index]) -> bool:
+    """Whether some axis is time, by its name or its labels, and the last is not."""
+    *others, last = (str(x.name).lower() in ("time", "year") or holds_times(x) for x in axes)
+    return any(others) and not last
+
+
 def default_dimension(data: Any, axis: int) -> Any:
     dim = data.dims[axis]
-    timed = [
-        n for n in data.dims if n in ("time", "year") or n in data.indexes and holds_times(data[n])
-    ]
-    if axis == -1 and timed and dim not in timed:
+    if axis == -1 and time_runs_elsewhere([data.get_index(name) for name in data.dims]):
         warn(f"The series run along {dim!r}, the last dimension. Name one with dim=.", UserWarning)
     return dim
 
