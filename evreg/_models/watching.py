@@ -11,7 +11,7 @@ import pandas as pd
 from .._common import Array, DataError
 from .._input import checks
 from .._input.containers import Extent, align, as_series, rows_of
-from .._input.dataset import Gathered, Request, gather
+from .._input.dataset import Request, gather
 from .._input.design import Design
 from .._input.doubts import Doubts
 from .._records import marks, origin, sizes
@@ -224,7 +224,18 @@ class _Rows:
             kind = "high" if side > 0 else "low"
             raise DataError(f"These peaks are {kind} extremes, so tail={tail!r} does not fit them.")
         if level is not None:
-            _refuse_lower(self.gathered, y, level, side)
+            columns = self.gathered.columns
+            limit = columns.get("truncate_below" if side > 0 else "truncate_above", -side * np.inf)
+            start, size = (
+                side * np.fmax(side * self.levels, side * limit),
+                np.nanmean(abs(y - level)),
+            )
+            short = marks.is_short(start, level, side, size) & ~np.isnan(y)
+            # Rows in between show that the series itself was merged with its peaks.
+            between = marks.is_short(y, side * np.nanmin(side * level), side, size)
+            if not (between & (side * y > side * start)).any():
+                taken = np.array([np.append(level[x][short[x]], np.nan)[0] for x in self.groups])
+                marks.refuse_short(~np.isnan(taken), taken, doubts)
         return side
 
 
@@ -232,18 +243,3 @@ def _split(rows: Array, codes: Array, count: int = 0) -> list[Array]:
     """`rows` by their code, in order."""
     order = rows[np.argsort(codes[rows], kind="stable")]
     return np.split(order, np.cumsum(np.bincount(codes[rows], None, count))[:-1])
-
-
-def _refuse_lower(gathered: Gathered, y: Array, level: Array, side: int) -> None:
-    columns = gathered.columns
-    limit = columns.get("truncate_below" if side > 0 else "truncate_above", -side * np.inf)
-    start = np.fmax(side * columns["threshold"], side * limit)
-    slack = 1e-6 * np.abs(level) + 1e-4 * np.nanmean(np.abs(y - level))
-    short = (side * level - start > slack) & ~np.isnan(y)
-    between = (side * y > start) & (side * y < np.nanmin(side * level - slack))
-    if short.any() and not between.any():
-        raise DataError(
-            f"The threshold is {columns['threshold'][short][0]:g}, but these peaks were taken at "
-            f"{level[short][0]:g}, so the values in between are missing. Use that threshold, or "
-            "take the peaks again at the new one."
-        )

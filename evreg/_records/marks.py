@@ -60,10 +60,27 @@ def _first(values: Any) -> float:
     return float(np.append(known[~np.isnan(known)], np.nan)[0])
 
 
+def is_short(levels: Any, taken: Any, side: int, excess: Any = 0.0) -> Any:
+    """Where a threshold is short of that of the peaks, by more than a rounding of their values."""
+    return side * (taken - levels) > 1e-6 * np.abs(taken) + 1e-4 * excess
+
+
+def refuse_short(flags: Any, taken: Array, doubts: Doubts) -> None:
+    """Refuse the series whose threshold `is_short`. `taken` is NaN where it is not known."""
+
+    def message(i: int) -> str:
+        at = f", which were taken at {taken[i]:g}" * bool(np.isfinite(taken[i]))
+        return (
+            f"The threshold is short of that of these peaks{at}, so the values in between are "
+            "missing. Use their threshold and tail=, or take the peaks again at the new one."
+        )
+
+    doubts.add("lower", flags, message, refuses=True)
+
+
 def may_be_short(carried: Mapping[str, Any], threshold: Any, side: int) -> bool:
     """Whether a threshold is short of that of the peaks, unless the unit has changed."""
-    taken = _first(carried.get(LEVEL))
-    return bool(side * (taken - _first(threshold)) > 1e-6 * abs(taken))
+    return bool(is_short(_first(threshold), _first(carried.get(LEVEL)), side))
 
 
 def side_of(carried: Mapping[str, Any], threshold: Any) -> int:
@@ -165,15 +182,9 @@ def _refuse_lower(
     # Without quiet steps to show it, the old threshold tells, while the values are in its unit.
     passes = side * (values - taken[:, None]) > 0
     same_unit = (passes | ~peak).all(axis=1) if marked else passes.any(axis=1)
-    lower = (side * (taken[:, None] - levels) > 1e-6 * np.abs(levels)).any(axis=1)
+    lower = same_unit & is_short(levels, taken[:, None], side, size[:, None]).any(axis=1)
     blind = ~(rest & shown).any(axis=1) | (not marked)
-    doubts.add(
-        "lower",
-        short | (blind & same_unit & lower & peak.any(axis=1)),
-        "The threshold is short of that at which these peaks were taken, so the values in between "
-        "are wrong. Use that threshold and tail=, or take the peaks again at the new one.",
-        refuses=True,
-    )
+    refuse_short(short | (blind & lower & peak.any(axis=1)), np.where(lower, taken, np.nan), doubts)
 
 
 def tail_of(values: Array, carried: Mapping[str, Array]) -> str | None:
