@@ -43,6 +43,11 @@ class Timeline:
     def repeats(self) -> bool:
         return self._sorted is not None and len(self._sorted[1]) < len(self._sorted[0])
 
+    @property
+    def order(self) -> Array | None:
+        """The steps in order of time, with their repeats; None if they are so already."""
+        return None if self._sorted is None else self._sorted[0]
+
     def steps(self, values: Array, sign: int, doubts: Doubts) -> Array | None:
         """For (series, steps) values, the step that stands for each of `times`; None if its own.
 
@@ -68,6 +73,20 @@ class Timeline:
         )
         places = np.where(best, np.arange(len(order)), len(order))
         return order[np.minimum.reduceat(places, starts, axis=1)]
+
+
+def at_steps(values: Array, steps: Array | None) -> Array:
+    """The values at those of `Timeline.steps`."""
+    return values if steps is None else np.take_along_axis(values, steps, 1)
+
+
+def from_steps(values: Array, steps: Array | None, shape: tuple[int, ...], blank: Any) -> Array:
+    """The inverse of `at_steps`, with `blank` at the repeats that were passed over."""
+    if steps is None:
+        return values
+    whole = np.full(shape, blank, values.dtype)
+    np.put_along_axis(whole, steps, values, 1)
+    return whole
 
 
 class RunningWindow(NamedTuple):

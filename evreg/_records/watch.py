@@ -16,7 +16,7 @@ from . import sizes
 from .events import read_months, read_span
 from .marks import read_marks
 from .survey import find_peaks, masked_quiet, survey
-from .timeline import Timeline
+from .timeline import Timeline, at_steps, from_steps
 
 #: The options that say how rows form a series.
 SERIES = ("time", "run", "months", "stations")
@@ -90,7 +90,7 @@ def examine(
     steps = line.steps(values, side, doubts)
 
     def ordered(x: Array) -> Array:
-        return x if steps is None or x.shape != values.shape else np.take_along_axis(x, steps, 1)
+        return at_steps(x, steps) if x.shape == values.shape else x
 
     before = own = ordered(values)
     levels = ordered(levels)
@@ -115,12 +115,10 @@ def examine(
             "its covariates are biased. Resample the series to one step first.",
         )
     resting, unseen = (own != before) & ~np.isnan(own), np.isnan(own) & ~np.isnan(before)
-    if steps is not None:
-        marks = np.zeros(values.shape, bool), np.ones(values.shape, bool)
-        for whole, part in zip(marks, (resting, unseen), strict=True):
-            np.put_along_axis(whole, steps, part, 1)
-        resting, unseen = marks
-    return found, Changes(resting, unseen)
+    return found, Changes(
+        from_steps(resting, steps, values.shape, False),
+        from_steps(unseen, steps, values.shape, True),
+    )
 
 
 def doubt_quiet_rows(lacking: Any, process: bool, doubts: Doubts) -> None:
@@ -157,10 +155,7 @@ def _check_per_year(
         rows = np.flatnonzero(sizes.differ(per_year, count / span) & (count > 0) & ~listed)
         if len(rows):
             steps = line.steps(values[rows], side, Doubts(len(rows)))
-            own, level = (
-                x[rows] if steps is None else np.take_along_axis(x[rows], steps, 1)
-                for x in (values, levels)
-            )
+            own, level = at_steps(values[rows], steps), at_steps(levels[rows], steps)
             over = beyond(own, level, side)
             extent = survey(own, over, side, line)
             reasons = np.full(len(values), "", object)
