@@ -16,7 +16,7 @@ from . import marks
 from .blocks import Blocking, Blocks
 from .observations import is_xarray, read_times
 from .survey import find_peaks
-from .timeline import RunningWindow, Timeline
+from .timeline import RunningWindow, Timeline, at_steps, from_steps
 
 
 def is_grid(data: Any) -> bool:
@@ -24,19 +24,19 @@ def is_grid(data: Any) -> bool:
 
 
 def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
-    data, dim, times = _along_time(data, dim)
-    line = Timeline(times)
+    data, dim, line, times = _along_time(data, dim)
     blocks = Blocks(line, options)
-    stamps = data[dim].to_numpy()
+    stamps = data[dim].to_numpy()[np.unique(times.elapsed, return_index=True)[1]]
     counted = {}
     if stamps.dtype.kind == "O" and hasattr(stamps[0], "calendar"):
         # A model's dates have no missing value, so they are given as CF's numbers, which have.
         counted = {"units": f"days since {stamps[0].isoformat()}", "calendar": stamps[0].calendar}
-        stamps = (times.elapsed - times.elapsed[0]) / DAY
+        stamps = (np.unique(times.elapsed) - times.elapsed[0]) / DAY
     blank = {"M": "NaT", "f": np.nan}.get(stamps.dtype.kind)
     stamps = np.append(stamps, np.array([blank], stamps.dtype))
 
     def work(doubts: Doubts, values: Array) -> tuple[Array, ...]:
+        values = at_steps(values, line.steps(values, options.sign, doubts))
         values = values if options.window is None else options.window.over(values, line, doubts)
         position, count, coverage, complete, due = blocks.extremes(values, doubts)
         doubts.add(
@@ -82,10 +82,9 @@ def peaks(
     window: RunningWindow | None,
 ) -> Any:
     xr = require("xarray", "grid")
-    data, dim, times = _along_time(data, dim)
-    line = Timeline(times)
+    data, dim, line, times = _along_time(data, dim)
     # What no cell could satisfy is refused now, and not in the middle of a lazy computation.
-    nothing = np.empty((0, len(times)))
+    nothing = np.empty((0, len(np.unique(times.elapsed))))
     nothing = nothing if window is None else window.over(nothing, line, Doubts(0))
     find_peaks(nothing, nothing, sign, line, run, months, np.nan, Doubts(0))
     if not is_xarray(threshold):
@@ -99,11 +98,13 @@ def peaks(
     given = np.nan if years is None else 1.0
 
     def work(doubts: Doubts, values: Array, levels: Array) -> tuple[Array, ...]:
+        shape, steps = values.shape, line.steps(values, sign, doubts)
+        values, levels = at_steps(values, steps), at_steps(levels, steps)
         values = values if window is None else window.over(values, line, doubts)
         found = find_peaks(values, levels, sign, line, run, months, given, doubts)
         seen, peak = ~np.isnan(found.values), found.marked
-        lowered = found.declustered(levels, sign)
-        state = seen.astype(np.int8) + peak
+        lowered = from_steps(found.declustered(levels, sign), steps, shape, np.nan)
+        state = from_steps(seen.astype(np.int8) + peak, steps, shape, marks.UNSEEN)
         return lowered, state, peak.sum(axis=1), seen.sum(axis=1), found.extent.years
 
     outputs = {
@@ -132,7 +133,7 @@ def peaks(
     return result.assign_coords(record)
 
 
-def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Times]:
+def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Timeline, Times]:
     """The grid in order of time, with each series in one chunk."""
     if dim is None:
         dated = [name for name in data.dims if name in data.indexes and holds_times(data[name])]
@@ -150,17 +151,11 @@ def _along_time(data: Any, dim: str | None) -> tuple[Any, str, Times]:
     times = read_times(data.get_index(dim))
     if not len(times):
         raise DataError("The grid has no observations: its time is empty.")
-    if not (np.diff(times.elapsed) > 0).all():
-        order = np.argsort(times.elapsed)
+    if (order := Timeline(times).order) is not None:
         data, times = data.isel({dim: order}), times[order]
-        if len(same := np.flatnonzero(np.diff(times.elapsed) == 0)):
-            raise DataError(
-                f"The time {times.labels[same[0]]} occurs twice. Keep one of each with "
-                f"grid.drop_duplicates({dim!r})."
-            )
     if data.chunks is not None and len(data.variable.chunksizes[dim]) > 1:
         data = data.chunk({**dict.fromkeys(data.dims, "auto"), dim: -1})
-    return data, dim, times
+    return data, dim, Timeline(times), times
 
 
 def _apply(

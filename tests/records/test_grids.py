@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from evreg import DataError, block_maxima, peaks_over_threshold
+from evreg import GPD, DataError, block_maxima, fit_many, peaks_over_threshold
 
 xr = pytest.importorskip("xarray")
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*incomplete")
@@ -72,11 +72,32 @@ def test_a_model_calendar():
     assert peaks_over_threshold(data, 2)["years"][0, 0] == 4
 
 
+@pytest.mark.parametrize("chunks", [None, {"time": 500}])
+def test_a_repeated_time_counts_once_as_in_a_series(chunks):
+    if chunks:
+        pytest.importorskip("dask")
+    once = grid()
+    twice = xr.concat([once, once[400:800] - 1], "time")
+    twice = twice.chunk(chunks) if chunks else twice
+    with pytest.warns(UserWarning, match="Time stamps repeat"):
+        xr.testing.assert_equal(block_maxima(twice).compute(), block_maxima(once))
+    with pytest.warns(UserWarning, match="Time stamps repeat"):
+        peaks = peaks_over_threshold(twice, 2 + 0 * twice.time.dt.day, run=3).compute()
+    plain = peaks_over_threshold(once, 2, run=3)
+    for name in ("n_peaks", "n_observations", "years"):
+        np.testing.assert_array_equal(peaks[name], plain[name])
+    found, expected = (
+        fit_many(
+            GPD, x["value"].isel(y=0), dim="time", threshold=2, return_periods=10, interval="wald"
+        )
+        for x in (peaks, plain)
+    )
+    np.testing.assert_allclose(found["return_level"], expected["return_level"], rtol=1e-6)
+
+
 def test_bad_grids():
     with pytest.raises(DataError, match="0 of the dimensions"):
         block_maxima(grid().drop_vars("time"))
-    with pytest.raises(DataError, match="occurs twice"):
-        block_maxima(grid()[[0, 1, 1]])
     with pytest.raises(TypeError, match="one variable"):
         block_maxima(grid().to_dataset().assign(snow=grid()))
     with pytest.raises(TypeError, match="as a DataArray"):
