@@ -6,13 +6,12 @@ is NaN, and is left to the next of `lr.WAYS`. See limit.c.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import Unbatched, take
+from .._likelihood.arrays import take
 from .._solvers.newton import RULES, compiled_form
 from .fit import Maximum
 from .program import compiled_quantity, nodes_of
@@ -104,95 +103,70 @@ def _limits(maximum: Maximum, region: Region, quantity: Quantity, z: Array, foun
             return
 
 
-@dataclass(frozen=True)
-class _Shared(Unbatched):
-    target: Target
+def solve(maximum: Maximum, region: Region) -> End:
+    """The bound of each item of `region`."""
+    found = _Found.blank(region)
+    _limits(maximum, region, region.quantity, region.z, found)
+    return _end(maximum, region, found.state[:, 0], found.theta)
 
 
-@dataclass(frozen=True)
-class Questions:
-    """The target of each item."""
+def _end(maximum: Maximum, region: Region, psi: Array, theta: Array) -> End:
+    if region.bounds is not None and maximum.problem.spec.family.has_xi:
+        # At the highest xi the point may be on the unbounded branch of the likelihood.
+        upper = region.bounds[1]
+        psi[((theta >= upper) & (upper >= HIGHEST_XI)).any(axis=1)] = np.nan
+    return End(psi, theta, np.isinf(psi))
 
-    shared: _Shared
-    column: Array
 
-    @classmethod
-    def of(cls, maximum: Maximum, target: Target) -> Questions:
-        return cls(_Shared(target), np.tile(np.arange(len(target)), len(maximum.theta)))
+def through_inverse(maximum: Maximum, target: Target, items: Array, region: Region) -> End:
+    """The bounds of a target that is infinite in a part of the region, and has no slope there.
 
-    def solve(self, maximum: Maximum, owner: Array, region: Region) -> End:
-        """The bound of each item of `region`, whose maximum is that of the series `owner`."""
-        problem, found = maximum.problem, _Found.blank(region)
-        family, theta = problem.spec.family, found.theta
-        if self.shared.target.inverse is None:
-            _limits(maximum, region, region.quantity, region.z, found)
-            psi = found.state[:, 0]
-        else:
-            psi = self._through_inverse(maximum, owner, region, found)
-        if region.bounds is not None and family.has_xi:
-            # At the highest xi the point may be on the unbounded branch of the likelihood.
-            upper = region.bounds[1]
-            psi[((theta >= upper) & (upper >= HIGHEST_XI)).any(axis=1)] = np.nan
-        return End(psi, theta, np.isinf(psi))
+    Its inverse at w is smooth. That is taken to its limit, and w to the target's value at that
+    point, until the two agree (Dinkelbach's method). `items` number the (series, targets).
+    """
+    found, way, count = _Found.blank(region), np.sign(region.z), len(region.z)
+    origin = region.quantity.offset[:, 0] + np.zeros(count)
+    w = region.quantity.value(region.theta) + origin
+    seen, psi = np.isfinite(w), np.where(w == way * np.inf, w, np.nan)
+    # With an infinite estimate, only a probability has a natural range of starting values.
+    live = np.flatnonzero(np.isnan(psi) & (seen | (not maximum.problem.spec.family.defective)))
+    w = np.where(seen, w, -way * _FIRST_LEVEL)
+    for _ in range(_ROUNDS):
+        if not len(live):
+            break
+        own = region if len(live) == count else take(region, live)
+        now = _Found(found.theta[live], found.state[live])
+        inverse = _inverse(maximum, target, items[live], w[live])
+        _limits(maximum, own, inverse, -own.z, now)
+        found.theta[live], found.state[live] = now
+        reached, before, toward = own.quantity.value(now.theta) + origin[live], w[live], way[live]
+        sound, finite = ~np.isnan(now.state[:, 0]), np.isfinite(reached)
+        endless = (reached == toward * np.inf) | np.isnan(reached) & (toward * before > 0)
+        settled = np.abs(reached - before) < _SETTLED * (1 + np.abs(reached))
+        settled &= np.abs(now.state[:, 0] + inverse.offset[:, 0]) < 10 * _SETTLED * now.state[:, 1]
+        nowhere = ~finite & ~endless & ~seen[live] & (np.abs(before) >= _LAST_LEVEL)
+        over = sound & (endless | settled | nowhere)
+        limit = np.where(settled, reached, np.where(endless, toward, -toward) * np.inf)
+        psi[live[over]] = limit[over]
+        w[live] = np.where(finite, reached, before * _LEAP)
+        going = sound & ~over & (finite | ~seen[live])
+        seen[live] |= finite
+        live = live[going]
+    return _end(maximum, region, psi - origin, found.theta)
 
-    def _through_inverse(
-        self, maximum: Maximum, owner: Array, region: Region, found: _Found
-    ) -> Array:
-        """Limits of a target that is infinite in a part of the region, and has no slope there.
 
-        Its inverse at w is smooth. That is taken to its limit, and w to the target's value at that
-        point, until the two agree (Dinkelbach's method).
-        """
-        way, count = np.sign(region.z), len(region.z)
-        origin = region.quantity.offset[:, 0] + np.zeros(count)
-        w = region.quantity.value(region.theta) + origin
-        seen, psi = np.isfinite(w), np.where(w == way * np.inf, w, np.nan)
-        # With an infinite estimate, only a probability has a natural range of starting values.
-        live = np.flatnonzero(np.isnan(psi) & (seen | (not maximum.problem.spec.family.defective)))
-        w = np.where(seen, w, -way * _FIRST_LEVEL)
-        for _ in range(_ROUNDS):
-            if not len(live):
-                break
-            own = region if len(live) == count else take(region, live)
-            now = _Found(found.theta[live], found.state[live])
-            inverse = self._inverse(maximum, owner, live, w[live])
-            _limits(maximum, own, inverse, -own.z, now)
-            found.theta[live], found.state[live] = now
-            reached, before, toward = (
-                own.quantity.value(now.theta) + origin[live],
-                w[live],
-                way[live],
-            )
-            sound, finite = ~np.isnan(now.state[:, 0]), np.isfinite(reached)
-            endless = (reached == toward * np.inf) | np.isnan(reached) & (toward * before > 0)
-            settled = np.abs(reached - before) < _SETTLED * (1 + np.abs(reached))
-            settled &= (
-                np.abs(now.state[:, 0] + inverse.offset[:, 0]) < 10 * _SETTLED * now.state[:, 1]
-            )
-            nowhere = ~finite & ~endless & ~seen[live] & (np.abs(before) >= _LAST_LEVEL)
-            over = sound & (endless | settled | nowhere)
-            limit = np.where(settled, reached, np.where(endless, toward, -toward) * np.inf)
-            psi[live[over]] = limit[over]
-            w[live] = np.where(finite, reached, before * _LEAP)
-            going = sound & ~over & (finite | ~seen[live])
-            seen[live] |= finite
-            live = live[going]
-        return psi - origin
-
-    def _inverse(self, maximum: Maximum, owner: Array, live: Array, w: Array) -> Quantity:
-        """The inverses of these items at w. A target has them as a table of series by columns."""
-        target, column = self.shared.target, np.broadcast_to(self.column, owner.shape)[live]
-        series, row = np.unique(owner[live], return_inverse=True)
-        # Items of one series and one target, such as its two bounds, need columns of their own.
-        cell = row * len(target) + column
-        order = np.argsort(cell, kind="stable")
-        rank = np.empty(len(cell), int)
-        rank[order] = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
-        columns, place = np.unique(rank * len(target) + column, return_inverse=True)
-        table = np.zeros((len(series), len(columns)))
-        table[row, place] = w
-        inverse, chart = target.of_series(series).inverse, take(maximum.chart, series)
-        assert inverse is not None
-        asked = inverse(columns % len(target), table)
-        quantity = bind(asked, chart.shift, chart.matrix, chart.matrix[:, :, :0], chart.layout)[0]
-        return take(quantity, row * len(columns) + place)
+def _inverse(maximum: Maximum, target: Target, items: Array, w: Array) -> Quantity:
+    """The inverses of these items at w. A target has them as a table of series by columns."""
+    owner, column = np.divmod(items, len(target))
+    series, row = np.unique(owner, return_inverse=True)
+    # Items of one series and one target, such as its two bounds, need columns of their own.
+    order, rank = np.argsort(items, kind="stable"), np.empty(len(items), int)
+    rank[order] = np.arange(len(items)) - np.searchsorted(items[order], items[order])
+    columns, place = np.unique(rank * len(target) + column, return_inverse=True)
+    table = np.zeros((len(series), len(columns)))
+    table[row, place] = w
+    inverse, chart = target.of_series(series).inverse, take(maximum.chart, series)
+    assert inverse is not None
+    asked = inverse(columns % len(target), table)
+    quantity = bind(asked, chart.shift, chart.matrix, chart.matrix[:, :, :0], chart.layout)[0]
+    return take(quantity, row * len(columns) + place)

@@ -46,6 +46,8 @@ _CORNER_ERRORS, _LOOSE_XI = 6.0, 0.45
 _RISEN, _HIGHER_XI, _OPPOSED = 1.05, 0.5, 0.9
 # The corner may rival a bound whose xi has risen, if psi there is this many times as far out.
 _AT_CORNER = 1.25
+# The corner may also rival a bound whose xi has fallen by this share of the way to it.
+_TOWARD_CORNER = 0.35
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,6 @@ class Profiles:
     #: None for competing modes.
     maximum: Maximum | None = None
     shape: ShapeRange | None = None
-    questions: direct.Questions | None = None
 
     @classmethod
     def of(cls, fit: Fit, target: Target) -> Profiles:
@@ -82,9 +83,8 @@ class Profiles:
             replace(quantity, steps=steps),
             ShapeRange.of(maximum.problem, maximum.theta),
         )
-        questions = direct.Questions.of(maximum, target) if direct.serves(maximum, target) else None
         surface, compared = _surface(maximum, root, shape), _compared(maximum, root, shape)
-        return cls(surface, target, quantity, origin, owner, compared, maximum, shape, questions)
+        return cls(surface, target, quantity, origin, owner, compared, maximum, shape)
 
     @cached_property
     def constant(self) -> Array:
@@ -110,10 +110,12 @@ class Profiles:
         Along a loose xi, psi can fall and rise again, and so has an extreme toward either end of
         the region. A local method finds only the one to which the normal approximation points.
         """
-        found, owner = np.zeros(len(items), bool), self.owner[items]
         if self.shape is None or not self.maximum or not self.maximum.problem.spec.family.has_xi:
-            return found
+            return np.zeros(len(items), bool)
         at, home, root = self.shape.at, self.surface.theta, self.surface.root
+        owner = self.owner[items]
+        rise = end.theta[:, at] - home[owner, at]
+        found = (-rise > _TOWARD_CORNER * (1 + home[owner, at])) & ~end.edge
         se = np.linalg.norm(root[:, at], axis=1)
         loose = se > _LOOSE_XI
         if self.maximum.problem.layout.size > 3:
@@ -127,9 +129,9 @@ class Profiles:
             quantity.value(home + move * line) for move in (0.0, _HIGHER_XI, -1 - home[:, [at]])
         )
         reach = end.psi[index] - estimate
-        risen = end.theta[index, at] - home[:, at] > _RISEN * se[owner[index]]
+        risen = rise[index] > _RISEN * se[owner[index]]
         higher, cornered = (higher - estimate) / reach, (cornered - estimate) / reach
-        found[index] = np.where(risen, cornered > _AT_CORNER, higher > -_OPPOSED)
+        found[index] |= np.where(risen, cornered > _AT_CORNER, higher > -_OPPOSED)
         return found
 
     def finite_starts(self, fit: Fit, items: Array, z: Array) -> Array | None:
@@ -212,10 +214,18 @@ def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
     return compared
 
 
-def _in_kernel(profiles: Profiles, items: Array, region: Region) -> End | None:
-    if profiles.questions is None or profiles.maximum is None:
+def _by_inverse(profiles: Profiles, items: Array, region: Region) -> End | None:
+    maximum, target = profiles.maximum, profiles.target
+    if maximum is None or target.inverse is None or not direct.serves(maximum, target):
         return None
-    return take(profiles.questions, items).solve(profiles.maximum, profiles.owner[items], region)
+    return direct.through_inverse(maximum, target, items, region)
+
+
+def _by_multipliers(profiles: Profiles, items: Array, region: Region) -> End | None:
+    maximum, target = profiles.maximum, profiles.target
+    if maximum is None or target.inverse is not None or not direct.serves(maximum, target):
+        return None
+    return direct.solve(maximum, region)
 
 
 def _by_newton(profiles: Profiles, items: Array, region: Region) -> End:
@@ -307,8 +317,9 @@ def _at_limiting_models(profiles: Profiles, items: Array, region: Region) -> End
 
 #: The ways to a bound, cheapest first. One that does not apply returns None.
 WAYS: tuple[Callable[[Profiles, Array, Region], End | None], ...] = (
-    _in_kernel,
+    _by_inverse,
     _by_newton,
+    _by_multipliers,
     _by_scan,
     _by_barrier,
     _at_limiting_models,

@@ -107,6 +107,17 @@ def test_a_level_with_two_extremes_along_xi_takes_the_farther(values, period, si
     assert 2 * (res.llf + lowest) == pytest.approx(Z**2, abs=0.02)
 
 
+def test_a_median_is_bounded_at_the_corner_beyond_a_nearer_extreme():
+    y = np.r_[283, 285, 288, 288, 292, 299, 299, 308, 310, 315, 316, 317, 336, 338, 338] / 10
+    res = evreg.GEV(y).fit()
+    bound = res.return_level(2, method="lr")["upper"].item()
+    # At xi = -1 the distance below the end is exponential, and the end is above the data.
+    sigma = np.linspace(1, 2, 101) * (y.max() - bound) / np.log(2)
+    below = bound + sigma * np.log(2) - y[:, None] + 1e-12
+    highest = stats.expon.logpdf(below, scale=sigma).sum(axis=0).max()
+    assert 2 * (res.llf - highest) == pytest.approx(Z**2, abs=0.03)
+
+
 @pytest.mark.parametrize("rows", [np.arange(16), np.lexsort((MIXED, ~SEEN)), np.argsort(MIXED)])
 def test_where_rstar_breaks_down_auto_is_lr_in_any_order_of_rows(rows):
     res = evreg.GeneralizedGamma(evreg.Surv(MIXED[rows], SEEN[rows])).fit()

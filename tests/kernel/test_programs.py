@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import evreg
 from evreg import _families as families
-from evreg._inference import barrier, direct, lagrange, lr, program
+from evreg._inference import barrier, lagrange, lr, program
 from evreg._inference.program import CompiledQuantity, nodes_of
 from evreg._inference.targets import linear
 from evreg._results.base import fitted_of
@@ -139,16 +139,17 @@ ANSWERS = {
 def test_limits_reach_the_kernel_and_agree(name, answer, monkeypatch):
     formula, options = FITS[name]
     res = getattr(evreg, name.split()[0]).from_formula(formula, FLOODS, **options).fit()
-    solve, ends = direct.Questions.solve, []
+    found, wanted = both(lambda: ANSWERS[answer](res)[["lower", "upper"]])
+    close(found, wanted, 3e-3, 1e-7)
+    ends = []
 
     def watched(*args):
-        ends.append(solve(*args))
+        ends.append(lr._by_inverse(*args) or lr._by_multipliers(*args))
         return ends[-1]._replace(psi=ends[-1].psi.copy())
 
-    monkeypatch.setattr(direct.Questions, "solve", watched)
-    found, wanted = both(lambda: ANSWERS[answer](res)[["lower", "upper"]])
-    assert ends and not np.isnan(ends[0].psi).all()
-    close(found, wanted, 3e-3, 1e-7)
+    monkeypatch.setattr(lr, "WAYS", (watched, *lr.WAYS))
+    close(ANSWERS[answer](res)[["lower", "upper"]], wanted, 3e-3, 1e-7)
+    assert not np.isnan(ends[0].psi).all()
 
 
 def test_a_barrier_and_the_coordinates_along_an_end():
