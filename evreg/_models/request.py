@@ -113,8 +113,10 @@ def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> 
     """What the container shows of the rows' tail, and of what a period would count."""
     source = request.response if request.table is None else request.table
     if "years" in settings:
-        if settings["years"] or settings["per_year"] or settings.get("peaks"):
+        if settings["per_year"] or settings.get("peaks") or data.tally is None:
             return {}
+        if settings["years"]:
+            return origin.growth(data.index, request.table, data.tally.sum(axis=0), request.groups)
         dates = origin.dates_in(data.index, request.table)
         doubt = origin.doubt_of_dates(dates, peaks=True)
         return ({"period_doubt": doubt} if doubt else {}) | origin.rows_a_year(dates)

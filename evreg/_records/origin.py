@@ -30,6 +30,7 @@ _STEPS = {"hourly or finer": 1 / 24, "sub-daily": 0.99, "daily": 1, "weekly": 7}
 #: So many dates show the step; fewer of those that have to be parsed.
 _LOOKED_AT, PARSED = 50_000, 2000
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_YEAR = re.compile(r"((accident|claim|loss|occurrence|policy|underwriting|uw)[\W_]*)?year", re.I)
 
 _OF_PEAKS = (
     "These rows are peaks over a threshold, but each is fitted as the extreme of a block, so a "
@@ -164,6 +165,33 @@ def rows_a_year(dates: Any, source: Any = None) -> dict[str, Any]:
         return {}
     counts = np.unique(years[~np.isnan(years)], return_counts=True)[1]
     return {"rows_a_year": [int(counts[1:-1].min()), int(counts.max())]} if len(counts) > 2 else {}
+
+
+def growth(index: Any, table: Table | None, counts: Array, groups: Any) -> dict[str, Any]:
+    """The events in the later half of a list over those in the earlier, if they clearly differ.
+
+    With `groups`, that of the first in which they do. Only dates or a column of years show it.
+    """
+    named = [x for x in (table.names if table else ()) if _YEAR.fullmatch(str(x))]
+    if times := unasked_times(dates_in(index, table)):
+        years, steps = times.months() / 12, np.diff(np.sort(times.wall))
+        if len(steps) and np.mean((steps == np.median(steps)) & (steps > 0)) >= _REGULAR:
+            return {}  # readings on a schedule have gaps, and do not grow
+    elif table and named:
+        years = as_numbers(table[named[0]], table.rows)
+    else:
+        return {}
+    codes = np.zeros(len(counts), int) if groups is None else groups[0]
+    years = np.where(counts > 0, years, np.nan)
+    first, last = np.full((2, codes.max() + 1), np.nan)
+    np.fmin.at(first, codes, years)
+    np.fmax.at(last, codes, years)
+    since = years - (first + last)[codes] / 2
+    early, late = (np.bincount(codes, counts * (side * since > 0)) for side in (-1, 1))
+    # By a fifth, at p < 0.001, and over too long a time for the seasons to explain it.
+    least = np.maximum(np.minimum(early, late) / 5, 3.3 * np.sqrt(early + late))
+    clear = (np.abs(late - early) > least) & (last - first >= 2)
+    return {"growth": float(late[clear][0] / early[clear][0])} if clear.any() else {}
 
 
 def days_apart(exog: Any) -> float:

@@ -42,6 +42,10 @@ _WHOLE_RECORD = (
     "that have it. For one level's own sum, fit with stations={0!r} if the levels have equally "
     "many rows, or else give a GPD's answer that level's rows in a year as per_year=."
 )
+_GROWN = (
+    "The later half of a record has {:.2g} times the rows of the earlier, and the annual sum is "
+    "that of its mean year. For another year, give a GPD's answer that year's rows as per_year=."
+)
 _UNSEEN = (
     "The fit is truncated, so the annual sum takes per_year= to count the unseen values too. If it "
     "counts only those above a deductible, pass that as given=; if it counts all, pass given=0."
@@ -150,6 +154,8 @@ def check_rows(description: Description, estimand: Estimand, asked: Clock, given
         return
     if outline.truncated and not (beyond or given):
         warn(_UNSEEN, UserWarning)
+    if asked.per_year is None and "growth" in description.settings:
+        warn(_GROWN.format(description.settings["growth"]), UserWarning)
     if beyond and asked.per_year is None and not description.settings.get("per_station"):
         for name in [x for own in outline.all_designs for x in _factors(own)][:1]:
             warn(_WHOLE_RECORD.format(name), UserWarning)

@@ -222,3 +222,52 @@ def test_a_bound_that_stops_at_the_threshold_says_so(side):
             assert ask()["lower" if side > 0 else "upper"].item() == side * 30
     res.return_level(10)
     plt.close(evreg.plots.return_levels(res))
+
+
+def book(growth):
+    rng = np.random.default_rng(0)
+    year = np.repeat(np.arange(2010, 2020), rng.poisson(150 * growth ** np.arange(10)))
+    day = pd.to_datetime(year.astype(str)) + pd.to_timedelta(rng.integers(0, 3e7, len(year)), "s")
+    loss = 10 * (1 + rng.pareto(2.5, len(year)))
+    return pd.DataFrame({"loss": loss, "year": year, "day": day, "line": np.arange(len(year)) % 2})
+
+
+TEN_YEARS = {"threshold": 20, "years": 10}
+BOOKS = {
+    "year": lambda x: evreg.GPD.from_formula("loss ~ 1", x.drop(columns="day"), **TEN_YEARS).fit(),
+    "index": lambda x: evreg.GPD(x.set_index("day")["loss"], **TEN_YEARS).fit(),
+    "time": lambda x: evreg.GPD.from_formula("loss ~ 1", x, time="day", **TEN_YEARS).fit(),
+    "process": lambda x: evreg.PointProcess.from_formula("loss ~ 1", x, **TEN_YEARS).fit(),
+    "groups": lambda x: evreg.fit_many(evreg.GPD, x, by="line", formula="loss ~ 1", **TEN_YEARS),
+}
+
+
+@pytest.mark.parametrize("route", BOOKS)
+def test_the_annual_sum_of_a_book_that_has_grown_warns(route):
+    BOOKS[route](book(1.0)).layer(30, 50, annual=True, **WALD)
+    with pytest.warns(UserWarning, match=r"later half of a record has 1\.[5-7] times"):
+        BOOKS[route](book(1.1)).layer(30, 50, annual=True, **WALD)
+
+
+def test_a_stated_year_and_a_series_with_a_gap_are_no_growth():
+    res = BOOKS["year"](claims := book(1.1))
+    annual = res.layer(30, 50, annual=True, per_year=400, **WALD)
+    close(annual["estimate"], 400 * res.layer(30, 50, **WALD)["estimate"])
+    res = evreg.GPD.from_formula(
+        "loss ~ 1", claims[["loss", "year"]], threshold=20, per_year=400
+    ).fit()
+    res.layer(30, 50, annual=True, **WALD)
+    daily = claims["loss"].set_axis(pd.date_range("2000", periods=len(claims)))
+    daily = daily.drop(daily.index[365:1095])
+    evreg.GPD(daily, threshold=20, years=len(daily) / 365.25).fit().layer(
+        30, 50, annual=True, **WALD
+    )
+
+
+def test_beyond_a_deductible_each_cedant_counts_by_its_chance_of_passing_it():
+    res = evreg.LogLogistic.from_formula("loss ~ (1 | cedant)", CLAIMS).fit()
+    location, sigma, sd = res.params
+    effects, weights = special.roots_hermitenorm(30)
+    cedants = stats.fisk(1 / sigma, scale=np.exp(location + sd * effects))
+    paid = area(lambda x: weights @ cedants.sf(x), 50, 150) / (weights @ cedants.sf(50))
+    close(res.layer(50, 100, given=50, **WALD)["estimate"], [paid], 1e-4)
