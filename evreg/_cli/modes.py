@@ -21,8 +21,8 @@ _SURVIVORS = (
     "Mark the survivors in the formula, as in 'Surv(time, mode != \"none\") ~ 1', or with "
     "mode.notna() if their cells are blank."
 )
-#: What a sheet writes for a unit that still runs.
-_RUNNING = {"0", "-", "s", "c", "no", "none", "ok", "running", "alive", "working", "false"}
+#: What a sheet writes for no mode, besides the words that `names_censoring` knows.
+_RUNNING = {"0", "-", "s", "c", "no", "none", "false"}
 
 
 def split(args: Namespace, frame: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
