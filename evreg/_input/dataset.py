@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._common import Array, DataError, choose
 from .._likelihood.sample import Sample
-from . import checks, size
+from . import checks, service, size
 from .columns import Table, numbers, one_column, reject
 from .containers import Extent, align, name_of, rows_of
 from .design import INTERCEPT, Design, FromArray, FromFormula
@@ -72,7 +72,7 @@ class Outline:
     #: Whether small values may be unseen.
     truncated: bool = False
     #: For reading a fleet: the constants that the response takes from ``context=``, and the
-    #: states in each column that its event tests.
+    #: states in each column that its event tests; of arrays, only that column's name is known.
     constants: dict[str, Any] = field(default_factory=dict)
     states: dict[str, list[Any]] = field(default_factory=dict)
 
@@ -208,9 +208,11 @@ def gather(request: Request) -> Gathered:
         entry = one_column(np.atleast_1d(response.entry), "entry") + np.zeros(rows)
         columns["truncate_below"] = np.maximum(entry, columns.get("truncate_below", -np.inf))
         names["truncate_below"] = names.get("truncate_below", "the entry time")
-    if response.warranty is not None:
-        columns["warranty"] = response.warranty
-    return Gathered(columns, names, index, response.interval, (*request.notes, *response.notes))
+    limits, notes = service.of_chart(response) if table is None else (response.warranty, ())
+    if limits is not None:
+        columns["warranty"] = limits.ravel()
+    notes = *request.notes, *response.notes, *notes
+    return Gathered(columns, names, index, response.interval, notes)
 
 
 def prepare(request: Request, log: bool) -> tuple[Outline, Dataset]:

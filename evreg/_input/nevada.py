@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import stats
 
-from .._common import Array, DataError, warn
+from .._common import Array, DataError, choose, warn
 from .chart_periods import Axis, check_order, read_axis, shipping_columns, with_years
 from .columns import Table, numbers, reject
-from .service import COUNTED_BY, PRESENT_AGE, WARRANTY
+from .service import COUNTED_BY, COVERED_TO, PRESENT_AGE, WARRANTY
 
 _TOTAL = re.compile(r"\W*(grand |sub ?)?(totals?|sum|summe|all|gesamt)\b.*", re.IGNORECASE)
 _NO_RETURNS = re.compile(
@@ -27,7 +27,12 @@ _MISSED = 15
 
 
 def nevada(
-    chart: Any, shipped: str = "shipped", *, by_age: bool = False, warranty: float | None = None
+    chart: Any,
+    shipped: str = "shipped",
+    *,
+    by_age: bool = False,
+    warranty: float | None = None,
+    cumulative: bool | None = None,
 ) -> pd.DataFrame:
     """Turn a Nevada chart into rows for ``Surv(lower, upper, type="interval2")``.
 
@@ -52,6 +57,9 @@ def nevada(
     warranty : int, optional
         The age, in periods, beyond which failures are not reported. Older units are censored
         there, and a fit's ``forecast`` counts no failure beyond it.
+    cumulative : bool, optional
+        Whether the cells are running totals along each row. By default they are not, with a
+        warning if they look so; a chart of three or four periods can seldom show it.
 
     Returns
     -------
@@ -88,6 +96,11 @@ def nevada(
     labels, rows = _shipments(table, at)
     rows, columns = with_years(rows, _periods(names, table.names[:at], by_age))
     returns = np.column_stack([numbers(table.at(at + 1 + j), str(x)) for j, x in enumerate(names)])
+    choose("value of cumulative", cumulative, (None, False, True))
+    if cumulative:
+        returns[:, 1:] -= np.nan_to_num(np.fmax.accumulate(returns, axis=1))[:, :-1]
+        remedy = "Correct it, or leave blank the periods that a shipment has not reached."
+        reject((returns < 0).any(axis=1), "A running total falls", remedy, labels)
     counted = np.nan_to_num(returns, posinf=np.inf)
     for values, what in ((sizes[:, None], "shipment"), (counted, "return")):
         bad = ~((values >= 0) & (values < np.inf)).all(axis=1)
@@ -102,7 +115,7 @@ def nevada(
     watched = np.clip(present, 0, min(limit, returns.shape[1]) if by_age else limit)
     inside = (ages >= 0) & (ages < watched[:, None])
     _warn_of_unwatched(np.where(sizes[:, None] > 0, returns, 0), sizes, ages, inside, limit)
-    _warn_if_no_counts(returns, sizes, ages, inside & (sizes[:, None] > 0))
+    _warn_if_no_counts(returns, sizes, ages, inside & (sizes[:, None] > 0), cumulative is None)
     counted = counted * inside
     counts = np.column_stack([counted, sizes - counted.sum(axis=1)])
     lower = np.column_stack([ages, watched]).astype(float)
@@ -115,7 +128,7 @@ def nevada(
     if warranty is not None or (present[own] < 0).any():
         frame[PRESENT_AGE] = present[own].astype(float)
     if warranty is not None:
-        frame[WARRANTY] = limit
+        frame[WARRANTY] = frame.attrs[COVERED_TO] = limit
     frame.attrs[COUNTED_BY] = "count"
     return frame
 
@@ -303,7 +316,7 @@ def _warn_of_unwatched(
         )
 
 
-def _warn_if_no_counts(returns: Array, sizes: Array, ages: Array, inside: Array) -> None:
+def _warn_if_no_counts(returns: Array, sizes: Array, ages: Array, inside: Array, ask: bool) -> None:
     """Warn of cells that are shares or running totals, and not the returns of one period."""
     seen = inside & ~np.isnan(returns)
     if not np.allclose(returns[seen], returns[seen].round()):
@@ -314,19 +327,25 @@ def _warn_if_no_counts(returns: Array, sizes: Array, ages: Array, inside: Array)
         )
         return
     pairs = seen[:, 1:] & seen[:, :-1]
-    steps = np.diff(returns)[pairs]
-    if (steps < 0).any() or not (steps > 0).any():
+    steps = returns - np.pad(np.nan_to_num(returns), [(0, 0), (1, 0)])[:, :-1]
+    if not ask or (steps[seen] < 0).any():
         return
-    # The chance that Poisson counts, at the chart's own rate for each age, would never fall.
-    exposed = np.broadcast_to(sizes[:, None], ages.shape)
-    total, units = (np.bincount(ages[seen], x[seen]) for x in (returns, exposed))
-    due = np.zeros(ages.shape)
-    due[seen] = total[ages[seen]] / units[ages[seen]] * exposed[seen]
-    before, after = due[:, :-1][pairs], due[:, 1:][pairs]
-    if special.ndtr((after - before + 0.5) / np.sqrt(after + before + 1e-9)).prod() < 1e-3:
+    # The cells, and then their steps, as Poisson counts at the chart's own rate for each age.
+    exposed, (due, due_steps) = sizes[:, None] * seen, np.zeros((2, *ages.shape))
+    gain, units = 0.0, np.bincount(ages[seen], exposed[seen])[ages[seen]]
+    for sign, cells, mean in ((-1, returns[seen], due), (1, steps[seen], due_steps)):
+        mean[seen] = np.bincount(ages[seen], cells)[ages[seen]] / units * exposed[seen]
+        gain += sign * stats.poisson.logpmf(cells.round(), mean[seen]).sum()
+    # Lots that differ favour the steps too, and so does a table without noise. So the steps must
+    # scatter too little for those between counts, and enough for counts themselves.
+    squares = (steps - due_steps)[:, 1:][pairs] ** 2
+    variances = np.array([due[:, 1:] + due[:, :-1], due_steps[:, 1:]])[:, pairs] + 1e-9
+    freedom = pairs.sum() - len(np.unique(ages[:, 1:][pairs]))
+    as_counts, as_totals = stats.chi2.cdf((squares / variances).sum(axis=1), freedom)
+    if gain > np.log(50) and as_counts < 0.2 and as_totals > 0.001:
         warn(
-            "The returns never fall along a row, as if they were running totals. Each cell is "
-            "taken as the returns of its period alone; of totals, give the differences.",
+            "The returns rise along each row as running totals do, but each cell is taken as the "
+            "returns of its period alone. Pass cumulative=True for totals, or else False.",
             UserWarning,
         )
 

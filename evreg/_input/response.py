@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ _OPEN = "*"
 class Response:
     """Values known to lie between `lower` and `upper`, and how they were read."""
 
-    #: The column of counts in the table that the values came from, if that is known.
-    counted_by: str | None = None
+    #: The ``attrs`` of the table that the values came from.
+    inherited: Mapping[str, Any] = {}
     #: For each row, the age beyond which that table reports no failure.
     warranty: Array | None = None
     #: The fields of an outline with which its formula can be read again in a fleet.

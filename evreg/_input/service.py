@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, warn
 from .columns import Table, numbers
 from .response import Response
 
@@ -16,8 +16,8 @@ from .response import Response
 PRESENT_AGE = "present_age"
 #: Beside that, the column with the age beyond which no failure is reported.
 WARRANTY = "warranty"
-#: The key in a frame's ``attrs``, which its columns inherit, that names its column of counts.
-COUNTED_BY = "evreg_counts"
+#: The keys in a chart's ``attrs``, which its columns inherit: its column of counts, its warranty.
+COUNTED_BY, COVERED_TO = "evreg_counts", "evreg_warranty"
 
 COVERED = "Units are watched, and forecasts count failures, up to the warranty's age of {}."
 COVERED_APART = f"Units are watched, and forecasts count failures, up to their own {WARRANTY!r}."
@@ -92,6 +92,24 @@ def annotate(response: Response, table: Table) -> None:
     if lost.any():
         found[UNWATCHED] = seen[lost].min()
     response.notes += tuple(note.format(f"{age:.15g}") for note, age in found.items())
+
+
+def of_chart(response: Response) -> tuple[Array | None, tuple[str, ...]]:
+    """The warranties and notes of a chart's columns without their frame, in their own units."""
+    if (limit := response.inherited.get(COVERED_TO)) is None:
+        return None, ()
+    lower, running = response.lower, response.upper == np.inf
+    widths = (response.upper - lower)[~running & (lower > -np.inf)]
+    period = widths[0] if len(widths) else 1.0  # each return lies within one
+    ages = lower[running] / period if period > 0 else np.array(np.nan)
+    if not (np.allclose(widths, period) and np.allclose(ages, ages.round())):
+        unit = f"{limit:g} periods is not used, since the response is not in whole periods"
+        warn(f"The chart's warranty of {unit}. Pass warranty= to a forecast.", UserWarning)
+        return None, ()
+    ended = running & np.isclose(lower, limit * period, 1e-6, 0)
+    notes = [COVERED, UNWATCHED][: 1 + (ended.sum() > 1)]
+    limits = np.where(ended, lower, limit * period)
+    return limits, tuple(note.format(f"{limit * period:.15g}") for note in notes)
 
 
 def age_in(notes: Iterable[str], template: str) -> float:

@@ -11,7 +11,6 @@ from .columns import numbers, reject
 from .containers import align, conform, name_of
 from .events import read_events, warn_of_lost_times
 from .response import Response, extent_of, spans
-from .service import COUNTED_BY
 
 _CENSOR = "For a unit that never failed, give the last time it was seen, with event 0."
 
@@ -89,7 +88,11 @@ class Surv(Response):
         super().__init__(
             lower, upper, names, extent, notes + more, entry=entry, interval=kind == "interval2"
         )
-        self.counted_by = getattr(first, "attrs", {}).get(COUNTED_BY)
+        self.inherited = getattr(first, "attrs", {})
+        if second is not None and kind != "left":
+            self.for_fleets = {
+                "states": {name_of(second, "upper" if self.interval else "event"): []}
+            }
 
     def __len__(self) -> int:
         return len(self.lower)

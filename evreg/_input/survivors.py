@@ -16,7 +16,7 @@ from .columns import gaps, quoted, typed
 from .dataset import Dataset, Outline, Request
 from .events import is_failure_word, is_survivor_word
 from .response import Response
-from .service import count_columns
+from .service import COUNTED_BY, count_columns
 
 _MATCHES = {"eq", "ne", "isin", "contains", "startswith", "endswith", "match", "fullmatch"}
 # A column with no more distinct numbers than this holds codes, and not measurements.
@@ -108,7 +108,7 @@ def review(request: Request, outline: Outline, dataset: Dataset) -> None:
             )
     if "freq_weights" in dataset.columns or response.lower is response.upper:
         return
-    names = [response.counted_by] if response.counted_by and table is None else []
+    names = [response.inherited[COUNTED_BY]] if COUNTED_BY in response.inherited else []
     if table is not None and (names := count_columns(table)):
         taken = {name for design in outline.designs for name in design.reads}
         taken |= {x for x in request.options.values() if isinstance(x, str)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,16 @@ from .._inference.predictors import Predictors
 from .._input import formula, left_side, service, spelling
 from .._input.columns import Table, gaps, numbers, one_column, reject
 from .._input.containers import align, is_frame, rows_of
-from .._input.events import is_failure_word, is_shifted_note
+from .._input.events import is_failure_word, is_shifted_note, names_censoring
 from .._input.response import Response, as_response
 from .._input.service import CONVERTED, COVERED, PRESENT_AGE, UNWATCHED, WARRANTY
 from .._input.surv import Surv
 from .covariates import locate
 from .description import Description
 from .tabulation import checked_values
+
+# A column with more distinct words than this holds names or remarks.
+_MOST_STATES = 50
 
 
 class Fleet(NamedTuple):
@@ -209,6 +213,27 @@ def _warn_of_new_states(
                 return
 
 
+def _warn_if_marked(unread: list[pd.Series], events: Collection[str]) -> None:
+    """For a fleet of ages alone: warn if another of its columns seems to tell who has failed."""
+    for column in unread:
+        name, words = str(column.name), spelling.words_in(column)
+        titled = name.casefold() == "status" or names_censoring(name) or is_failure_word(name)
+        if name in events or titled and len(name) > 1:
+            cells = column.drop_duplicates()
+            coded = not words and (name in events or cells.isin([0, 1, 2]).all())
+            marks = len(cells) > 1 and (coded or name in events or any(map(is_failure_word, words)))
+        else:
+            marks = any(len(word) > 1 and is_failure_word(word) for word in words[:_MOST_STATES])
+        if marks:
+            warn(
+                f"The fleet's column {name!r} seems to mark failed units, but the fit has no "
+                "formula that reads it, so all count as in service. Give only the survivors, "
+                "without that column.",
+                UserWarning,
+            )
+            return
+
+
 def _running(response: Response) -> tuple[Array, Array]:
     """The rows in service, and every age. Of plain numbers, each is an age."""
     age = one_column(response.lower, "fleet")
@@ -250,10 +275,15 @@ def _ages(description: Description, table: Table) -> tuple[Array, Array, float]:
             "all count as in service. Add it, or give only the survivors, without their events.",
             UserWarning,
         )
+        unread = []
+    else:
+        unread = [] if has(event) else [j for j, x in enumerate(table.names) if x not in taken]
     text = left if has(left) else seen
     response, _, _, unknown = left_side.evaluate(text, table, outline.constants, fleet=True)
     rows, age = _running(response)
     running = response.upper == np.inf
+    if response.lower is response.upper:
+        _warn_if_marked([table.at(j) for j in unread], outline.states)
     if event is not None and has(event):
         _warn_of_new_states(outline.states, event, table, running)
     # Ones alone are read as in the fit: under 1/2, they have not failed.

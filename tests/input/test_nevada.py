@@ -323,3 +323,57 @@ def test_running_totals_and_percentages_warn():
     for wrong, text in ((cells.cumsum(axis=1), "running totals"), (cells / 10, "percentages")):
         with pytest.warns(UserWarning, match=text):
             read(wrong)
+
+
+SIX = np.array(
+    [
+        [9, 12, 8, 11, 10, 13],
+        [NAN, 11, 7, 10, 12, 9],
+        [NAN, NAN, 8, 13, 9, 10],
+        [NAN, NAN, NAN, 12, 9, 11],
+        [NAN, NAN, NAN, NAN, 10, 8],
+        [NAN, NAN, NAN, NAN, NAN, 11],
+    ]
+)
+TOTALS = np.where(np.isnan(SIX), NAN, np.nancumsum(SIX, axis=1))
+
+
+def half_year(cells, **options):
+    months = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul"]
+    return evreg.nevada(chart(months[:-1], months[1:], cells, 1000), **options)
+
+
+def test_six_months_of_running_totals_warn_until_they_are_declared():
+    with pytest.warns(UserWarning, match="cumulative=True"):
+        as_counts = half_year(TOTALS)
+    pd.testing.assert_frame_equal(half_year(TOTALS, cumulative=False), as_counts)
+    pd.testing.assert_frame_equal(half_year(TOTALS, cumulative=True), half_year(SIX))
+    with pytest.raises(evreg.DataError, match="running total falls"):
+        half_year(SIX, cumulative=True)
+    evreg.nevada(chart(cells=CELLS * 0 + 5))
+
+
+def of_columns(rows, lower, upper):
+    lives = evreg.Surv(lower, upper, type="interval2")
+    return evreg.Weibull(lives, freq_weights=rows["count"]).fit()
+
+
+@pytest.mark.parametrize("days", [1, 30, 1 / 12])
+def test_the_columns_of_a_chart_bring_its_warranty_in_their_units(days):
+    rows = half_year(SIX, warranty=8)
+    res = of_columns(rows, days * rows["lower"], days * rows["upper"])
+    location, sigma = fit(rows).params
+    life, running = stats.weibull_min(1 / sigma, scale=np.exp(location)), rows["upper"] == np.inf
+    due = (rows["count"] * (1 - life.sf(8) / life.sf(rows["lower"])))[running].sum()
+    found = res.forecast(24 * days, method="wald")
+    close([*found["estimate"], found.attrs["warranty"]], [due, 8 * days], 1e-5)
+    with pytest.warns(UserWarning, match="'upper' seems to mark failed units"):
+        res.forecast(days, rows, method="wald", counts="count")
+
+
+def test_the_columns_of_a_chart_say_when_its_warranty_is_passed_or_lost():
+    rows = half_year(np.where(np.arange(6) - np.arange(6)[:, None] < 4, SIX, NAN), warranty=4)
+    with pytest.warns(UserWarning, match="takes them to be no older"):
+        of_columns(rows, rows["lower"], rows["upper"]).forecast(2, warranty=np.inf, method="wald")
+    with pytest.warns(UserWarning, match="warranty of 4 periods is not used"):
+        of_columns(rows, rows["lower"] + 0.5, rows["upper"] + 0.5)

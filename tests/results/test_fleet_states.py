@@ -3,6 +3,7 @@
 import datetime
 import io
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def test_events_that_cannot_be_read():
     with pytest.warns(UserWarning, match="Without the column 'failed'"):
         due(fit("Surv(hours, failed)"), FANS.rename(columns={"failed": "Failed"})[1:])
     res = evreg.Weibull(evreg.Surv(FANS["hours"], FANS["failed"])).fit()
-    for fleet in (FANS, FANS["hours"][::-1]):
+    for fleet in (FANS[["hours"]], FANS["hours"][::-1]):
         with pytest.warns(UserWarning, match="marks no failure"):
             due(res, fleet)
 
@@ -100,3 +101,25 @@ def test_elapsed_times_in_a_workbook():
 def test_censored_rows_are_no_ties():
     lives = evreg.Surv([0.5] * 9 + [1.0, 1, 1, 1, 1, 2, 3, 9], [0] * 9 + [1] * 8)
     at_boundary(evreg.GEV(lives), "The 5 ties at the smallest value")
+
+
+OTHER = FANS.assign(hours=FANS["hours"] + 1, e=FANS["failed"], censored=1 - FANS["failed"])
+OTHER = OTHER.assign(status=OTHER["state"], remark=np.where(FAILED, "Failed", "In use"))
+
+
+@pytest.mark.parametrize("column", ["e", "failed", "censored", "status", "remark"])
+def test_a_fit_to_arrays_warns_of_a_fleet_with_failed_units(column):
+    res = evreg.Weibull(evreg.Surv(FANS["hours"], FANS["failed"].rename("e"))).fit()
+    fleet = OTHER[["hours", column]]
+    for own in (fleet, fleet.rename(columns={"hours": "age"})):
+        with pytest.warns(UserWarning, match=f"'{column}' seems to mark failed units"):
+            due(pickle.loads(pickle.dumps(res)), own)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        close(due(res, fleet[~FAILED].assign(d=AGES, sex="F", site=AGES % 3)), DUE, 1e-3)
+        close(due(res, evreg.Surv(OTHER["hours"], OTHER["e"])), DUE, 1e-3)
+
+
+def test_a_formula_warns_of_events_under_another_name():
+    with pytest.warns(UserWarning, match="'status' seems to mark failed units"):
+        due(fit("Surv(hours, failed)"), OTHER[["hours", "status"]])
