@@ -61,7 +61,7 @@ def _run(problem: Problem, start: Array | None, thorough: bool) -> Estimate:
         top = Ascent.blank(problem.batch, problem.layout.size)
     else:
         passes = _BEFORE_PROFILE if profiled else _PASSES if thorough else _RESAMPLE
-        top = rivals.void_lost(problem, climbs.ascend(problem, search, start, passes, stops=False))
+        top = climbs.ascend(problem, search, start, passes, stops=False)
 
     found, settled = None, _settled(problem, search, top, thorough)
     if np.count_nonzero(settled) < len(settled):

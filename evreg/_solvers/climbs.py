@@ -114,7 +114,7 @@ def ascend(
     ):
         rests &= ~among(top.theta, [edge.stop for edge in search.edges if edge.closed])
         top.stop[rests.any(axis=1) & (top.stop == Stop.MAXIMUM)] = Stop.ESCAPED
-    return top
+    return rivals.void_lost(problem, top)
 
 
 def race(

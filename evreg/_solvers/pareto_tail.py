@@ -15,6 +15,7 @@ from . import climbs
 from .estimate import Cause, Estimate, series, tending
 from .limits import TAIL_CAUSES, Limit, tail_sample
 from .newton import Stop, best_of_each, holding, maximize
+from .rivals import void_lost
 from .search import Search
 from .support_end import least_xi
 
@@ -89,11 +90,11 @@ def _fit_far_out(problem: Problem) -> Estimate:
     # The tail has one parameter fewer than the GEV, so tau is held.
     lower, upper = holding(start, layout.location.stop)
     lower[:, at], upper[:, at] = lowest, highest
-    tops = maximize(each.likelihood, start, (lower, upper), maxiter=_PASSES)
+    tops = void_lost(each, maximize(each.likelihood, start, (lower, upper), maxiter=_PASSES))
     if len(index := np.flatnonzero((tops.stop != Stop.MAXIMUM) & (each.likelihood.densities == 0))):
         own, bounds = series(each, index), (lower[index], upper[index])
         theta = climbs.blurred(own, start[index], bounds, climbs.WIDTHS)
-        other = maximize(own.likelihood, theta, bounds, maxiter=_PASSES)
+        other = void_lost(own, maximize(own.likelihood, theta, bounds, maxiter=_PASSES))
         higher = other.value > tops.value[index]
         tops.put(index[higher], other.pick(higher))
     inside = (tops.theta[:, at] > lower[:, at]) & (tops.theta[:, at] < upper[:, at])

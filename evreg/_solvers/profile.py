@@ -46,8 +46,7 @@ def improve(problem: Problem, found: climbs.Findings, search: Search, start: Arr
             top.put(few, best)
     for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
         if edge.closed and len(index := np.flatnonzero(side * line.slope[:, end] >= 0)):
-            own = series(problem, index)
-            rest = rivals.void_lost(own, climbs.ascend(own, search, line.theta[index, end]))
+            rest = climbs.ascend(series(problem, index), search, line.theta[index, end])
             wins = ~(rest.value < top.value[index] - TIE)
             top.put(index[wins], rest.pick(wins))
         elif edge.limit is not None:

@@ -188,7 +188,7 @@ def rounding(problem: Problem, theta: Array) -> Array:
         for term in problem.likelihood.terms
         if (term.weight is not None and (term.weight < 0).any())
     ]
-    alone = Likelihood(problem.spec.family, problem.layout, windows, np.zeros(1))
+    alone = Likelihood(problem.likelihood.family, problem.layout, windows, np.zeros(1))
     value, grad, _ = alone(theta)
     # Near the end of a support, the tail magnifies the rounding of z.
     magnified = _ROUNDING_OF_Z * np.abs(grad * theta).sum(axis=1)
