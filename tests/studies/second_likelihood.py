@@ -42,6 +42,10 @@ def gamma_tails(k, x, rising):
     """Of a variable that rises with a gamma variable x of shape k, or falls."""
     low, high = special.gammainc(k, x), special.gammaincc(k, x)
     low, high = (np.where(p < 0.5, np.log(p), np.log1p(-q)) for p, q in ((low, high), (high, low)))
+    # Where the upper tail underflows, three terms of Legendre's continued fraction give it.
+    fraction = x + 1 - k + (k - 1) / (x + 3 - k + 2 * (k - 2) / (x + 5 - k))
+    far = k * np.log(x) - x - special.gammaln(k) - np.log(fraction)
+    high = np.where((high < -650) & np.isfinite(x), far, high)
     return np.where(rising, low, high), np.where(rising, high, low)
 
 
@@ -221,6 +225,11 @@ class Likelihood:
             return bool(len(self.exact)) and point[-2] < -6
         if not (len(self.exact) and self.law.regular):
             return False
+        # Where truncation leaves the others in a heavy tail, sigma can go to 0 at one exact value.
+        location, log_sigma, _ = predictors(self.law, self.design[self.exact], point[None])
+        z = (self.values[self.exact] - location) / np.exp(log_sigma)
+        if ((log_sigma < -15) & (np.abs(z) < 10)).any():
+            return True
         shape = point[-len(self.ranges)]
         return min(abs(shape - end) for end in self.law.regular) < 0.02
 
