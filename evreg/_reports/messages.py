@@ -192,10 +192,7 @@ def _worded(
     elif cause == Cause.NO_FAILURES:
         remedy = _without_failures(spec, params)
     elif cause == Cause.COLLAPSE:
-        why = (
-            "the location can fit every failure exactly" if family.defective else _collapse(sample)
-        )
-        fact = f"{_NONE}{why}, so it rises as sigma goes to 0."
+        fact = f"{_NONE}{_collapse(spec, sample)}, so it rises as sigma goes to 0."
     elif cause == Cause.RUNAWAY:
         loose = ", ".join(repr(name) for name, x in params.items() if not np.isfinite(x))
         whole = " or its fraction is 1" * ("logit_fraction." in loose)
@@ -312,8 +309,13 @@ def _far_tail(spec: Spec, above: bool) -> str:
 FITTED_AS_LIMIT = ", fitted as res.limit"
 
 
-def _collapse(sample: Sample) -> str:
+def _collapse(spec: Spec, sample: Sample) -> str:
     exact = sample.exact[0]
+    if spec.family.defective:
+        return "the location can fit every failure exactly"
+    apart = sample.lower[0].max() > sample.upper[0].min()
+    if spec.family.has_end and sample.truncated and exact.any() and apart:
+        return "the location can fit some values exactly, and any others are seen only in the tail"
     if sample.designs[0] is not None or sample.offset is not None:
         return "the location can fit every row exactly"
     if exact.all():

@@ -29,6 +29,8 @@ _BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
 _GAIN, _LAST_ROUNDS = 1e-4, 4
 # A climb that ends this near to a limit was on its way there.
 _REACHED = 0.1
+# So many exact values tell the bulk of a distribution from its far tail.
+_MANY = 1000
 # With these causes, the fit of a limit is a distribution that can answer for it.
 _FITTED = (Cause.NONE, Cause.KINK, Cause.Q_UP, Cause.Q_DOWN, *CORNERS)
 _RUNAWAYS = (Cause.RUNAWAY, Cause.XI_DOWN, Cause.SHAPE_AWAY)
@@ -92,6 +94,10 @@ def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool)
     spiked = spike.value > -np.inf
     if (only := spiked & ~(top.value > -np.inf)).any():
         top.put(only, spike.pick(only))
+    if problem.spec.family.has_end and problem.sample.lower is not problem.sample.upper:
+        # Newton's last step is not evaluated, and can take a row out of the support onto a plateau.
+        peaks = top.stop == Stop.MAXIMUM
+        top.hess[peaks] = problem.likelihood(top.theta)[2][peaks]
     estimate = boundary.diagnose(problem, search, top, thorough)
     ridge = (np.abs(found.plateau - estimate.value) < TIE) & (estimate.cause != Cause.COLLAPSE)
     if search.ridge is not None and ridge.any():
@@ -187,6 +193,9 @@ def _doubtful(
             doubt |= irregular & support_end.covered(problem, side)
     if sample.truncated:
         doubt |= _may_cross_limit(problem, search)
+        if problem.rows.growth is not None:
+            # However sharp the maximum, a group may fit as well with its scale near 0.
+            doubt |= densities < _MANY
     if scaled:
         # A scaling is never concave, and censored rows give it a poor start.
         doubt |= densities < problem.data.units / 2
@@ -207,7 +216,7 @@ def _challenge(problem: Problem, found: Findings, search: Search, thorough: bool
     ends = climbs.race(problem, found, search, points)
     if len(index := np.flatnonzero((found.spike.value > -np.inf) & ~found.peaked)):
         found.update(problem, index, _race_unsettled, search, points[index])
-    if search.last_starts is not None and not problem.likelihood.densities.all():
+    if not problem.likelihood.densities.all():
         loose = (top.stop != Stop.MAXIMUM) | weak(problem, top)
         for one in np.argwhere(loose & (problem.likelihood.densities == 0)):
             found.update(problem, one, _last_rounds, search, ends[one[0]])
@@ -224,10 +233,11 @@ def _race_unsettled(problem: Problem, found: Findings, search: Search, points: A
 
 
 def _last_rounds(problem: Problem, found: Findings, search: Search, ends: Array) -> None:
-    assert search.last_starts is not None
     for _ in range(_LAST_ROUNDS):
-        before = found.top.value[0]
-        if len(points := search.last_starts(problem, search, found.top, ends)):
+        before, points = found.top.value[0], rivals.farther_starts(problem, found.top)
+        if search.last_starts is not None:
+            points = np.r_[search.last_starts(problem, search, found.top, ends), points]
+        if len(points):
             climbs.race(problem, found, search, points[None], rough=False)
         if not found.top.value[0] > before + _GAIN:
             return

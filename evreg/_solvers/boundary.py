@@ -130,16 +130,16 @@ def _verdicts(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdic
     recedes = every(np.isfinite(recession.directions(problem, collapse=False)))
     varies = layout.sigma.stop > layout.sigma.start
     yield _Verdict(flat & (recedes | varies & ~far(theta)), Cause.RUNAWAY)
+    spiked = exact & edges.collapsing(problem, theta)
     if varies:
-        share = edges.shrinkage(problem.predictors(theta)[1])
+        share = edges.shrinkage(problem.predictors(theta)[1]).min(axis=1)
         shrunk = share < np.where(exact, edges.SHRINKING, _SHRUNK)
-        yield _Verdict(shrunk, Cause.ROWS_COLLAPSE, unknown, True)
-    if problem.spec.family.defective:
-        yield _Verdict(exact & edges.collapsing(problem, theta), Cause.COLLAPSE, shrinks, True)
-        if not search.edges:
-            yield _Verdict(
-                flat & far(edges.shape_values(problem, theta), _FAR_LOGIT), Cause.RUNAWAY
-            )
+        # Under truncation, those rows may only have gone far into a heavy tail.
+        shrunk &= spiked | (not (problem.sample.truncated and problem.spec.family.has_end))
+        yield _Verdict(shrunk, Cause.ROWS_COLLAPSE, unknown, spiked)
+    yield _Verdict(spiked, Cause.COLLAPSE, shrinks, True)
+    if problem.spec.family.defective and not search.edges:
+        yield _Verdict(flat & far(edges.shape_values(problem, theta), _FAR_LOGIT), Cause.RUNAWAY)
     yield _Verdict(recedes, Cause.RUNAWAY, unknown, edges.on_spike(problem, search, top))
 
     yield from _edges(problem, search, top)
@@ -159,6 +159,8 @@ def _edges(problem: Problem, search: Search, top: Ascent) -> Iterator[_Verdict]:
         size, away = (side * shape).max(axis=1), tending(problem, shapes=(side * np.inf,))
         if edge.spike is not None:
             yield _Verdict(spiked & (size > side * edge.spike), edge.cause, away, True)
+            exact = problem.likelihood.densities > 0
+            yield _Verdict(exact & (size >= side * edge.stop), Cause.SHAPE_AWAY, away)
         if part.design is not None:
             wall = support_end.widened(problem).xi_range[side > 0]
             yield _Verdict(size > side * wall - _NEAR_WALL, Cause.XI_WALL)

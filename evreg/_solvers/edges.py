@@ -17,10 +17,10 @@ LIMIT_PATH = np.geomspace(30.0, 3e5, 9).tolist()
 _NEAR_CORNER = 0.97
 # The way to a corner starts with at least this much of 1 + xi z in every row.
 _ROOM = 1e-9
-# Beyond this standardized sigma every row is near the end, so nearness shows no spike.
-_WIDE = 10.0
 # Sigma is on its way to 0 below this share of the largest one, and of the spread of the rows.
 SHRINKING, _COLLAPSED = 1e-3, 1e-4
+# A value within this many sigma of the location is in the bulk of the distribution.
+_BULK = 10.0
 
 
 def toward_corner(problem: Problem, start: Array, corner: Array | float, first: int = 4) -> Ascent:
@@ -108,10 +108,15 @@ def on_spike(problem: Problem, search: Search, top: Ascent) -> Array:
     if not rising.any():
         return rising
     spiked = collapsing(problem, top.theta)
+    if not (search.edges and problem.spec.family.has_end):
+        return rising & spiked
+    touching = support_end.touches(problem, top.theta, exact=True)
+    narrow = problem.predictors(top.theta)[1].min(axis=1) < support_end.WIDE
     for side, edge in search.sides():
         size = (side * shape_values(problem, top.theta)).max(axis=1)
         if edge.spike is not None:
-            spiked |= size > side * edge.spike
+            # Under truncation, xi can also run off with sigma, toward a power law of finite height.
+            spiked |= (size > side * edge.spike) & (narrow | touching | (top.value == np.inf))
         if edge.corner is not None:
             varies = problem.rows.shapes[0].design is not None
             near = _NEAR_CORNER if varies else support_end.SHORT
@@ -119,21 +124,27 @@ def on_spike(problem: Problem, search: Search, top: Ascent) -> Array:
             if not varies:
                 # With other rows far out in a tail, the way to the corner runs out of digits.
                 stalled = (top.stop == Stop.STALLED) & (size > side * search.regular[side > 0])
-                steep |= stalled & (problem.predictors(top.theta)[1].min(axis=1) < _WIDE)
-            steep &= ~support_end.bounded(problem, side)
-            spiked |= steep & (varies | support_end.touches(problem, top.theta, exact=True))
+                steep |= stalled & narrow
+            spiked |= steep & ~support_end.bounded(problem, side) & (varies | touching)
     return rising & spiked
 
 
 def collapsing(problem: Problem, theta: Array) -> Array:
-    """Whether sigma is on its way to 0: in some rows, or in all where survivors need not fail."""
-    defective, sigma = problem.spec.family.defective, problem.layout.sigma
-    if sigma.stop == sigma.start and not defective:
+    """Whether sigma is on its way to 0 at an exact value.
+
+    The other rows allow that if they have another sigma, need not fail, or are seen only in a
+    heavy tail.
+    """
+    family, data, sigma = problem.spec.family, problem.data, problem.layout.sigma
+    if sigma.stop == sigma.start and not family.defective and not data.truncated:
         return np.zeros(len(theta), bool)
-    scale = problem.predictors(theta)[1]
-    return (shrinkage(scale) < SHRINKING) | (scale.min(axis=1) < _COLLAPSED * defective)
+    location, scale, _ = problem.predictors(theta)
+    bulk = data.exact & (data.weights > 0) & (np.abs(data.lower - location) < _BULK * scale)
+    least = _COLLAPSED if family.has_end or family.defective else 0.0
+    tiny = (shrinkage(scale) < SHRINKING) | (scale < least)
+    return (tiny & (bulk | family.defective)).any(axis=1)
 
 
 def shrinkage(scale: Array) -> Array:
-    """The least standardized sigma as a share of the largest, unless that one has only grown."""
-    return scale.min(axis=1) / np.minimum(scale.max(axis=1), 1.0)
+    """Each standardized sigma as a share of the largest, unless that one has only grown."""
+    return scale / np.minimum(scale.max(axis=1, keepdims=True), 1.0)

@@ -20,8 +20,8 @@ _SEEN = (1.0, 0.3, 0.01)
 _THROWS = (1.0, -1.0, 4.0, -4.0)
 # How far whole groups are moved, in units of sigma, and along how many columns at most.
 _SHIFTS, _MOST_COLUMNS = (12.0, 200.0), 3
-# The logs of the factors by which a scaling is moved.
-_GROWTHS = (0.05, -0.05, 0.5, -0.5)
+# The logs of the factors by which a scaling is moved; only truncation can hide the last.
+_GROWTHS = (0.15, 1.5, 5.0)
 # The relative error of a sum of log probabilities: a few dozen roundings.
 _ROUNDING = 1e-14
 _ROUNDING_OF_Z = 4e-16
@@ -42,7 +42,7 @@ def usual_starts(problem: Problem, shapes: Array) -> Array:
     points = probability_plot_starts(problem, shapes)
     # Of the shapes nearest to 0 on each side, one has the tail that is needed.
     size = points[0, :, shapes_of(problem)].sum(axis=1)
-    nearest = [np.where(side * size >= 0, side * size, np.inf).argmin() for side in (-1, 1)]
+    nearest = [np.where(side * size > 0, side * size, np.inf).argmin() for side in (-1, 1)]
     bases = points[:, np.unique(nearest)]
     others = tail_shifted_starts(problem, bases), scaling_starts(problem, bases)
     return np.concatenate([points, *others], axis=1)
@@ -86,15 +86,21 @@ def probability_plot_starts(problem: Problem, shapes: Array) -> Array:
 
 
 def scaling_starts(problem: Problem, bases: Array) -> Array:
-    """From each of `bases`: fits with the coefficients of the scaling held at other values."""
-    if problem.rows.growth is None:
+    """From each of `bases`: fits with some rows stretched or shrunk, and the scaling held there."""
+    if (growth := problem.rows.growth) is None:
         return bases[:, :0]
-    layout, where = problem.layout, problem.rows.growth.part.where
-    axes = np.eye(where.stop - where.start)[:_MOST_COLUMNS]
-    axes = np.unique(np.vstack([axes, axes.sum(axis=0)]), axis=0)
-    steps = np.concatenate([size * axes for size in _GROWTHS])
-    theta = np.repeat(bases[:, :, None], len(steps), axis=2)
-    theta[..., where] += steps
+    layout, where = problem.layout, growth.part.where
+    sizes = _GROWTHS if problem.sample.truncated else _GROWTHS[:-1]
+    moves = _moves(problem, -1, [-1, 1], sizes)
+    steps = moves @ np.linalg.pinv(growth.part.design)
+    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
+    theta[..., where] += steps[:, None]
+    if problem.shifts and layout.tau is not None:
+        # The columns are centred, so location and sigma take the mean of each move.
+        mean = (moves - steps @ growth.part.design).mean(axis=2)[:, None]
+        change = theta[..., layout.tau] * np.expm1(-mean)
+        theta[..., layout.tau] += change
+        theta[..., 0] -= change * growth.origin.mean(axis=1)[:, None, None]
     flat = theta.reshape(-1, layout.size)
     owner = np.repeat(np.arange(problem.batch), len(flat) // problem.batch)
     widen(problem, flat, owner)
@@ -102,15 +108,33 @@ def scaling_starts(problem: Problem, bases: Array) -> Array:
     return flat.reshape(problem.batch, -1, layout.size)
 
 
-def tail_shifted_starts(problem: Problem, bases: Array) -> Array:
+def tail_shifted_starts(problem: Problem, bases: Array, sizes: tuple = _SHIFTS) -> Array:
     """From each of `bases`: starts with some rows deep in a hidden tail.
 
     Under truncation such rows cost only the fit of the family's far tail, and free the others.
     """
-    sample, design = problem.sample, problem.sample.with_withdrawals()[0].designs[0]
+    sample = problem.sample
     if not (sample.truncated and problem.shifts) or problem.layout.location.stop < 2:
         return bases[:, :0]
-    assert design is not None and problem.rows.location is not None
+    sides = [-1] * (sample.below is not None) + [1] * (sample.above is not None)
+    steps = _moves(problem, 0, sides, sizes) @ np.linalg.pinv(problem.rows.location)
+    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
+    theta[..., problem.layout.location] += steps[:, None]
+    return theta.reshape(problem.batch, -1, problem.layout.size)
+
+
+def farther_starts(problem: Problem, top: Ascent) -> Array:
+    """For one series: rows that are far in a hidden tail go farther, or others join them."""
+    if top.stop[0] == Stop.MAXIMUM or not problem.spec.family.n_shapes:
+        return top.theta[:0]
+    reach = np.abs(top.theta[0, problem.layout.location]).max(initial=0.0)
+    return tail_shifted_starts(problem, top.theta[:, None], (reach, 10 * reach))[0]
+
+
+def _moves(problem: Problem, part: int, sides: list[int], sizes: tuple) -> Array:
+    """Ways to move some rows along a part's covariates, (batch, moves, rows)."""
+    design = problem.sample.with_withdrawals()[0].designs[part]
+    assert design is not None
     columns = design[:, np.ptp(design, axis=2).any(axis=0)]
     # The sum picks out the first level of a factor, which has no column.
     if columns.shape[1] > 1:
@@ -123,12 +147,7 @@ def tail_shifted_starts(problem: Problem, bases: Array) -> Array:
     turns = turns[:, turns.any(axis=(0, 2))]
     moves = np.concatenate([columns - low, high - columns, turns, -turns], axis=1)
     moves = np.nan_to_num(moves / np.abs(moves).max(axis=2, keepdims=True))
-    sides = [-1.0] * (sample.below is not None) + [1.0] * (sample.above is not None)
-    moves = np.concatenate([side * size * moves for side in sides for size in _SHIFTS], axis=1)
-    steps = moves @ np.linalg.pinv(problem.rows.location)
-    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
-    theta[..., problem.layout.location] += steps[:, None]
-    return theta.reshape(problem.batch, -1, problem.layout.size)
+    return np.concatenate([side * size * moves for side in sides for size in sizes], axis=1)
 
 
 def _positions(problem: Problem) -> tuple[Array, Array, Array]:

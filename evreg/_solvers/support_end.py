@@ -25,6 +25,8 @@ LEAST_XI = -SHORT
 FARTHEST_XI = 6.0
 # The end of the support rests on a value where 1 + xi z is below this.
 _TOUCHING = 1e-2
+#: Beyond this standardized sigma every row is that near, so a spike must be nearer in proportion.
+WIDE = 10.0
 
 
 def _end_side(problem: Problem, shape: float) -> int:
@@ -85,10 +87,11 @@ def touches(problem: Problem, theta: Array, exact: bool) -> Array:
     data, family = problem.data, problem.spec.family
     location, scale, (shape,) = problem.predictors(theta)
     slope = family.tail / family.end_unit * shape / scale
+    gap = _TOUCHING / np.maximum(scale / WIDE, 1.0) if exact else _TOUCHING
     counts = (data.weights > 0) & (data.exact == exact)
     ends = [(data.lower, counts), (data.upper, counts)]
     ends += [] if exact else [(limit, data.weights > 0) for limit in data.limits()]
-    near = [used & (np.abs(1 + slope * (y - location)) < _TOUCHING) for y, used in ends]
+    near = [used & (np.abs(1 + slope * (y - location)) < gap) for y, used in ends]
     return np.any(near, axis=(0, 2))
 
 

@@ -142,6 +142,54 @@ class TestAgainstASecondLikelihood:
         with np.errstate(all="ignore"):
             assert study("verdicts").judge(*sample)[:2] == ("boundary", "")
 
+    @pytest.mark.parametrize(
+        ("sample", "height"),
+        [
+            (("GEV, scaling", 56311, 22), -66.8106),
+            (("GEV, scaling", 777, 74), -49.3178),
+            (("GEV, scaling", 56311, 39), -13.7741),
+            (("GeneralizedGamma", 56311, 135), -2.8822),
+            (("Frechet3", 56311, 88), -13.1743),
+            (("Weibull3", 4177, 15), -149.3932),
+        ],
+    )
+    def test_some_rows_far_in_a_hidden_tail(self, study, sample, height):
+        res = self.fit(study, *sample)
+        assert res.status == "boundary"
+        assert "no single finite maximum" in res.message
+        assert height - 1e-4 < res.llf < height + 0.02
+
+    def test_a_low_peak_is_not_preferred_to_a_power_law(self, study):
+        res = self.fit(study, "GEV, scaling", 56311, 228)
+        assert res.status == "boundary"
+        assert res.llf > -26.59
+
+    def test_groups_that_leave_the_support_are_on_a_plateau(self, study):
+        res = self.fit(study, "Weibull3", 56311, 132)
+        assert "fit equally well" in res.message
+        # The groups without a failure are sure to survive, so the first alone sets the height.
+        rows = study("verdicts").draw("Weibull3", 56311, 132)[1]
+
+        def llf(free):
+            cdf = stats.weibull_min(*free).cdf(np.r_[rows.lower[:6], rows.above[0]])
+            return rows.count[:6] @ np.log(np.diff(cdf) / cdf[-1])
+
+        close(res.llf, climb(llf, [1.7, 0.8, 1.6])[0], 1e-6)
+
+    def test_sigma_can_go_to_zero_at_one_truncated_value(self, study):
+        assert "unbounded" in self.fit(study, "GEV", 4177, 22).message
+
+    @pytest.mark.parametrize("sample", [("LogPearson3", 56311, 250), ("GEV, scaling", 56311, 165)])
+    def test_the_study_takes_no_underflow_or_spike_for_a_maximum(self, study, sample):
+        with np.errstate(all="ignore"):
+            assert study("verdicts").judge(*sample)[1] == ""
+
+    @staticmethod
+    def fit(study, family, seed, number):
+        with np.errstate(all="ignore"):
+            rows = study("verdicts").draw(family, seed, number)[1]
+        return study("verdicts").model_of(family, rows).fit()
+
     def test_rounding_that_the_end_of_the_support_magnifies(self, study):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GEV, scaling", 777, 35)[1] == ""
