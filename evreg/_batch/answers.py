@@ -39,10 +39,8 @@ def ask(
 ) -> tuple[Question, Answer]:
     """The arguments are those of a single fit's answer. A threshold may differ by series."""
     description, options, count = fits.series.template, dict(options), len(fits.found["llf"])
-    batch, pareto = (
-        Batch(fits.series.shape, fits.series.labels),
-        "threshold" in description.outline.known,
-    )
+    batch = Batch(fits.series.shape, fits.series.labels)
+    pareto = "threshold" in description.outline.known
     shift = _thresholds(fits, batch, given["exog"], options) if pareto else None
     given = {**given, "method": given["method"] or estimand.default_for_many}
     question = pose([description], estimand, given, options, batch)
@@ -99,11 +97,8 @@ def _thresholds(fits: Fits, batch: Batch, exog: Any, options: dict[str, Any]) ->
 def _subjects(fits: Fits, part: SubBatch, fit: Fit, rated: bool) -> Iterator[tuple[Array, Subject]]:
     """The series of a part, in sets that share a kind of record and their truncation limits."""
     description, (members, problem, tally), method = fits.series.template, part, fits.plan.method
-    sample, side, solve = (
-        problem.sample,
-        fits.spec.family.tail,
-        description.declaration.estimators.get(method),
-    )
+    sample, side = problem.sample, fits.spec.family.tail
+    solve = description.declaration.estimators.get(method)
     source = Source(fits.spec, sample, method if solve else "", solve)
     settings = fits.series.settings(members)
     if tally is None:

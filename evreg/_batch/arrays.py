@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from .._results.description import Description, declaration_of, description_of
 from . import records
 from .matching import check_steps, in_rows, of_each, shared_column
 from .records import StepAxis
-from .series import CELLS, Raw, Series
+from .series import CELLS, Raw, Reader, Series
 
 #: The options that may have a value for each cell of the data.
 BY_CELL = (*ROW_OPTIONS, "event")
@@ -138,51 +138,36 @@ def shared_designs(description: Description, steps: int) -> list[Array | None]:
     return designs
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """Arrays of one shape with the steps last, which are read where they lie."""
+def _reader(
+    template: Description, given: dict[str, Array], covariates: dict[str, Any], state: Array | None
+) -> Reader:
+    """For arrays of one shape with the steps last, which are read in place.
 
-    given: dict[str, Array]
-    #: The designs that all series share, or those to evaluate on their own covariates.
-    designs: list[Any]
-    #: Arrays like `given`, and the columns that all series share.
-    covariates: dict[str, Any]
-    rated: bool
-    #: What becomes of each step of a series of peaks.
-    state: Array | None
+    `covariates` has any that differ by series, and `state` what becomes of each step of peaks.
+    """
+    *shape, steps = given["lower"].shape
+    if template.declaration.terms is not None:
+        given = {"level" if name == "threshold" else name: x for name, x in given.items()}
+    shared = [] if covariates else shared_designs(template, steps)
 
-    def read(self, index: Array) -> Raw:
-        *shape, steps = self.given["lower"].shape
+    def read(index: Array) -> Raw:
         place = np.unravel_index(index, shape) if shape else (None,)
-        columns = {name: np.asarray(values[place], float) for name, values in self.given.items()}
-        if self.state is not None:
-            columns = records.applied(columns, self.state[place])
-        designs = list(self.designs)
-        if self.covariates:
-            own = {name: x[place].ravel() for name, x in _arrays_in(self.covariates).items()}
-            table = Table(in_rows(self.covariates | own))
-            for i, design in enumerate(designs):
-                designs[i] = None if design.names else np.empty((1, 0, steps))
+        columns = {name: np.asarray(values[place], float) for name, values in given.items()}
+        if state is not None:
+            columns = records.applied(columns, state[place])
+        designs = list(shared)
+        if covariates:
+            own = {name: x[place].ravel() for name, x in _arrays_in(covariates).items()}
+            table = Table(in_rows(covariates | own))
+            for design in template.outline.all_designs:
+                matrix = None if design.names else np.empty((1, 0, steps))
                 if design.varies:
-                    designs[i] = design.at(table).reshape(-1, len(index), steps).transpose(1, 0, 2)
-        rate = designs.pop() if self.rated else None
+                    matrix = design.at(table).reshape(-1, len(index), steps).transpose(1, 0, 2)
+                designs.append(matrix)
+        rate = None if template.outline.rate is None else designs.pop()
         return Raw({"upper": columns["lower"], **columns}, designs, rate)
 
-
-def from_columns(
-    template: Description,
-    given: dict[str, Array],
-    covariates: dict[str, Any] | None = None,
-    state: Array | None = None,
-) -> Series:
-    """Series along the last axis of arrays of one shape."""
-    *shape, steps = given["lower"].shape
-    if template.declaration.terms is not None and "threshold" in given:
-        given = {"level" if name == "threshold" else name: x for name, x in given.items()}
-    designs = template.outline.all_designs if covariates else shared_designs(template, steps)
-    source = _Cells(given, designs, covariates or {}, template.outline.rate is not None, state)
-    parts = [np.arange(x.start, x.stop) for x in blocks(int(np.prod(shape)), steps, CELLS)]
-    return Series(template, tuple(shape), None, parts, source)
+    return read
 
 
 def from_arrays(
@@ -211,11 +196,8 @@ def from_arrays(
         own = of_each(options.get("threshold"), labels, axes[axis])
         options = options if own is None else {**options, "threshold": np.expand_dims(own, axis)}
     stepwise = {name: x for name, x in options.items() if name not in BY_SERIES}
-    check_steps(
-        Extent("the steps of the data", shape[axis], axes[axis] if axes else None, True),
-        exog,
-        stepwise,
-    )
+    along = axes[axis] if axes else None
+    check_steps(Extent("the steps of the data", shape[axis], along, True), exog, stepwise)
     for name in (name for name in ROW_OPTIONS if options.get(name) is not None):
         given[name] = fitted_to(options[name], name, data, shape, axis)
     if response is not None and response.entry is not None:
@@ -233,11 +215,13 @@ def from_arrays(
             raise DataError("RLargest takes covariates that all series share, or groups with by=.")
         given["block"] = fitted_to(block_codes(options["block"]), "block", None, shape, axis)
     given = {name: np.moveaxis(x, axis, -1) for name, x in given.items()}
-    steps = steps or StepAxis.of(axes[axis] if axes else None, shape[axis], options.get("time"))
+    steps = steps or StepAxis.of(along, shape[axis], options.get("time"))
     template, known, state = records.read(template, given, options, steps, labels)
-    series = from_columns(template, given, covariates, state)
+    *others, length = given["lower"].shape
+    parts = [np.arange(x.start, x.stop) for x in blocks(int(np.prod(others)), length, CELLS)]
+    read = _reader(template, given, covariates, state)
     open_zero = response is not None and response.interval
-    return replace(series, labels=labels, open_zero=open_zero, records=known)
+    return Series(template, tuple(others), labels, parts, read, open_zero, known)
 
 
 def _bounds(data: Any, event: Any, axis: int) -> tuple[Response | None, dict[str, Array]]:

@@ -53,10 +53,8 @@ class Fits:
         description.refuse_if_mixed("fit_many")
         choose("method for fit_many", plan.method, ["auto", *description.declaration.estimators])
         self.series, self.plan = series, plan
-        self.spec = replace(
-            description.spec,
-            fixed=description.parameters.held(plan.fixed, description.spec.xi_range),
-        )
+        held = description.parameters.held(plan.fixed, description.spec.xi_range)
+        self.spec = replace(description.spec, fixed=held)
         if plan.xi_prior is not None:
             self.spec = penalized(description, self.spec, plan.xi_prior, plan.method)
         count, size = int(np.prod(series.shape)), len(description.parameters.names)
@@ -133,10 +131,8 @@ class Fits:
         coefficients = solve(self.spec, problem.sample, None).coefficients
         solved, theta = np.isfinite(coefficients).all(axis=1), problem.chart.theta(coefficients)
         llf = np.nan_to_num(problem.likelihood(theta)[0], nan=-np.inf, neginf=-np.inf)
-        found["params"][index], found["theta"][index] = (
-            description.parameters.values(coefficients),
-            theta,
-        )
+        found["params"][index] = description.parameters.values(coefficients)
+        found["theta"][index] = theta
         found["llf"][index] = np.where(solved, llf + problem.constant, np.nan)
         found["cause"][index] = np.where(solved, Cause.NONE, Cause.NO_ROOT)
         found["cause"][index[on_gumbel_wall(problem, coefficients)]] = Cause.GUMBEL

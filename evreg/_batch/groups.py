@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,28 +16,28 @@ from .._models.base import Model
 from .._records.selection import settings_of_threshold
 from .._results.description import Description
 from .matching import of_each
-from .series import CELLS, Raw, Series, map_columns
+from .series import CELLS, Raw, Reader, Series, map_columns
 
 
-@dataclass(frozen=True)
-class _GroupReader:
-    """Columns and (columns, rows) designs whose rows are in the order of their groups."""
+def _reader(description: Description, codes: Array, count: int) -> tuple[Reader, Array]:
+    """What reads some of the `count` groups, padded to one length; and the size of each group."""
+    positions, columns, matrices = _all_rows(description)
+    order = np.argsort(codes[positions], kind="stable")
+    columns = map_columns(columns, lambda x: x[order])
+    matrices = [None if m is None else m[:, order] for m in matrices]
+    size = np.bincount(codes[positions], None, count)
+    first = np.cumsum(size) - size
 
-    columns: dict[str, Array]
-    designs: list[Array | None]
-    rate: Array | None
-    first: Array
-    size: Array
-
-    def read(self, index: Array) -> Raw:
-        steps = np.arange(max(self.size[index].max(), 1))
-        live = steps < self.size[index, None]
-        rows = np.minimum(self.first[index, None] + steps * live, len(self.columns["lower"]) - 1)
-        columns = map_columns(self.columns, lambda values: values[rows])
-        columns["lower"][~live] = np.nan
-        matrices = (*self.designs, self.rate)
+    def read(index: Array) -> Raw:
+        steps = np.arange(max(size[index].max(), 1))
+        live = steps < size[index, None]
+        rows = np.minimum(first[index, None] + steps * live, len(columns["lower"]) - 1)
+        own = map_columns(columns, lambda values: values[rows])
+        own["lower"][~live] = np.nan
         *designs, rate = (None if m is None else m[:, rows].transpose(1, 0, 2) for m in matrices)
-        return Raw(columns, designs, rate)
+        return Raw(own, designs, rate)
+
+    return read, size
 
 
 def from_groups(
@@ -59,28 +59,21 @@ def from_groups(
     )
     settings = {**description.settings, **noted}
     records, description = settings.pop("records", {}), replace(description, settings=settings)
-    rows, columns, matrices, rate = _all_rows(description)
-    order, size = (
-        np.argsort(codes[rows], kind="stable"),
-        np.bincount(codes[rows], None, len(labels)),
-    )
-    *designs, rate = (None if m is None else m[:, order] for m in (*matrices, rate))
-    source = _GroupReader(
-        map_columns(columns, lambda x: x[order]), designs, rate, np.cumsum(size) - size, size
-    )
+    read, size = _reader(description, codes, len(labels))
     # Groups of like size go together, so that little is padding.
     ranked = np.argsort(-size, kind="stable")
     parts: list[Array] = []
     while len(ranked):
         count = max(CELLS // max(size[ranked[0]], 1), 1)
         parts, ranked = [*parts, ranked[:count]], ranked[count:]
-    return Series(description, (len(labels),), labels, parts, source, True, records)
+    return Series(description, (len(labels),), labels, parts, read, True, records)
 
 
-def _all_rows(
-    description: Description,
-) -> tuple[Array, dict[str, Array], list[Array | None], Array | None]:
-    """The fitted rows and then stand-ins for those that only count: their positions and values."""
+def _all_rows(description: Description) -> tuple[Array, dict[str, Array], list[Array | None]]:
+    """The fitted rows and then stand-ins for those that only count.
+
+    It gives their positions, their columns, and their designs with the rate's last.
+    """
     data = description.data
     rows, columns, matrices = data.positions, data.columns, data.matrices
     if data.tally is not None and data.kept is not None:
@@ -101,4 +94,4 @@ def _all_rows(
         matrices = [None if m is None else np.pad(m, gaps, "edge") for m in matrices]
         rows = np.r_[rows, extra]
     rate = None if data.rate is None else data.rate_design(description.outline.given)[:, rows]
-    return rows, columns, matrices, rate
+    return rows, columns, [*matrices, rate]

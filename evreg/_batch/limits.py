@@ -9,24 +9,25 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import take
+from .._results.description import Description
 from .._results.fitted import ANSWER_THEMSELVES
 from .fits import Fits
 from .series import Raw, Series, map_columns
 
 
-class _Recast:
-    """Some of the series, with the `designs` at these positions; None is an intercept."""
+def _recast(series: Series, limit: Description, chosen: Array) -> Series:
+    """The `chosen` series as those of the `limit`, whose designs are ours or intercepts."""
+    ours = list(map(id, series.template.outline.designs))
+    places = [ours.index(id(x)) if x.varies or not x.names else None for x in limit.outline.designs]
+    whole = {int(x[chosen[x]][0]): x for x in series.parts if chosen[x].any()}
 
-    def __init__(self, series: Series, chosen: Array, designs: list[int | None]) -> None:
-        self.source, self.designs = series.source, designs
-        self.whole = {int(x[chosen[x]][0]): x for x in series.parts if chosen[x].any()}
-        self.parts = [part[chosen[part]] for part in self.whole.values()]
-
-    def read(self, index: Array) -> Raw:
-        part = self.whole[int(index[0])]
-        raw, some = self.source.read(part), np.flatnonzero(np.isin(part, index))
-        designs = [None if i is None else take(raw.designs[i], some) for i in self.designs]
+    def read(index: Array) -> Raw:
+        part = whole[int(index[0])]
+        raw, some = series.read(part), np.flatnonzero(np.isin(part, index))
+        designs = [None if i is None else take(raw.designs[i], some) for i in places]
         return Raw(map_columns(raw.columns, lambda x: take(x, some)), designs)
+
+    return replace(series, template=limit, parts=[x[chosen[x]] for x in whole.values()], read=read)
 
 
 def at_limits(fits: Fits) -> Iterator[Fits]:
@@ -36,13 +37,9 @@ def at_limits(fits: Fits) -> Iterator[Fits]:
         chosen = (found["cause"] == cause) & (found["refusal"] == 0)
         if cause in ANSWER_THEMSELVES or not chosen.any():
             continue
-        limit, ours = recast(description), list(map(id, description.outline.designs))
-        designs = [
-            ours.index(id(x)) if x.varies or not x.names else None for x in limit.outline.designs
-        ]
+        limit = recast(description)
         held = {x: value for x, value in fits.plan.fixed.items() if x in limit.parameters.names}
-        source = _Recast(fits.series, chosen, designs)
-        series = replace(fits.series, template=limit, parts=source.parts, source=source)
+        series = _recast(fits.series, limit, chosen)
         prior = fits.plan.xi_prior if limit.spec.family.has_xi else None
         # A held value that the limit knows by another name leaves these series without an answer.
         if len(held) == sum(i < len(limit.parameters.names) for i in fits.spec.fixed):

@@ -94,12 +94,10 @@ class ManyResults(Answers):
         if short := int(answer.short.any(axis=1).sum()):
             answer.notes[f"{short:,} series have NaN answers. {answer.refusal}"] = IntervalWarning
         lost = (np.isnan(answer.table).any(axis=2) & ~answer.short).any(axis=1)
-        if question.method != "none" and (
-            count := (self.status.ravel()[lost] == "converged").sum()
-        ):
-            answer.notes[f"{count:,} series that converged have answers that are NaN."] = (
-                IntervalWarning
-            )
+        count = (self.status.ravel()[lost] == "converged").sum()
+        if count and question.method != "none":
+            note = f"{count:,} series that converged have answers that are NaN."
+            answer.notes[note] = IntervalWarning
         answer.say()
         return answer.frame(question, self._labels)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,8 @@ class Raw(NamedTuple):
     rate: Array | None = None
 
 
-class Reader(Protocol):
-    def read(self, index: Array) -> Raw: ...
+#: From one of the parts of a `Series` to its rows.
+Reader = Callable[[Array], Raw]
 
 
 class Tally(NamedTuple):
@@ -49,13 +50,6 @@ class Tally(NamedTuple):
     rate: Array | None
 
 
-class SampleBlock(NamedTuple):
-    #: The series that can be fitted, and for every series its refusal.
-    sample: Sample | None
-    refusal: Array
-    tally: Tally | None = None
-
-
 @dataclass(frozen=True)
 class Series:
     #: One model of the same form, which names the parameters and reads new covariates.
@@ -63,7 +57,7 @@ class Series:
     shape: tuple[int, ...]
     labels: pd.Index | None
     parts: list[Array]
-    source: Reader
+    read: Reader
     open_zero: bool = False
     #: The settings of a record that differ by series; NaN where one is unknown.
     records: dict[str, Array] = field(default_factory=dict)
@@ -90,7 +84,7 @@ class Series:
     def description(self, number: int) -> Description:
         """The model of one series that is not refused, as a single fit would have it."""
         part = next(part for part in self.parts if number in part)
-        raw, i = self.source.read(part), int(np.argmax(part == number))
+        raw, i = self.read(part), int(np.argmax(part == number))
         columns, rows, _ = self._screened(raw)
 
         def own(values: Any) -> Any:
@@ -114,17 +108,11 @@ class Series:
         data = Dataset(columns, matrices, None, kept, rate)
         return Description(self.template.cls, outline, data, {**self.template.settings, **settings})
 
-    def block(self, index: Array) -> SampleBlock:
-        _, designs, rate = raw = self.source.read(index)
-        description, (columns, (use, _, _, over, under), invalid) = (
-            self.template,
-            self._screened(raw),
-        )
-        log, side, terms = (
-            description.spec.log,
-            description.spec.family.tail,
-            description.declaration.terms,
-        )
+    def block(self, index: Array) -> tuple[Sample | None, Array, Tally | None]:
+        """The series that can be fitted; and for every series its refusal and, of a GPD, tally."""
+        _, designs, rate = raw = self.read(index)
+        columns, (use, _, _, over, under), invalid = self._screened(raw)
+        spec, terms = self.template.spec, self.template.declaration.terms
         tally, fitted = None, use
         if "threshold" in columns and over is not None and under is not None:
             levels = np.where(use, columns["threshold"], np.nan)
@@ -135,7 +123,7 @@ class Series:
             fitted = use & (over > 0)
         refusal = np.where(invalid, 2, ~fitted.any(axis=1))
         if refusal.all():
-            return SampleBlock(None, refusal, tally)
+            return None, refusal, tally
         good = np.flatnonzero(refusal == 0)
         span = np.zeros(0)
         if tally is None and over is not None and under is not None:
@@ -145,8 +133,8 @@ class Series:
             designs, use = take(designs, good), use[good]
         if not use.all():
             columns, designs = _fill(columns, designs, use)
-        sample = to_sample(columns, designs, log)
-        return SampleBlock(sample if terms is None else terms(sample, side, span), refusal, tally)
+        sample = to_sample(columns, designs, spec.log)
+        return sample if terms is None else terms(sample, spec.family.tail, span), refusal, tally
 
 
 def map_columns(columns: dict[str, Array], function: Any) -> dict[str, Array]:
