@@ -19,7 +19,7 @@ from .intervals import Interval
 from .laws import Laws
 from .mixed import Solution
 from .mixed_posterior import Draws, normal_draws
-from .posterior import Average, Estimator, Points
+from .posterior import Average, Estimator, Points, values_at
 from .posterior_mode import Flaw
 from .predictors import Predictors
 from .rate import Rate
@@ -214,13 +214,8 @@ def _quantiles(coefficients: Array, target: Target, chances: Array) -> Array:
 
 def _values(coefficients: Array, target: Target) -> Array:
     """(draws, targets)."""
-    psi = np.empty((len(coefficients), len(target)))
     budget = 32 if target.integral else 256 if target.rows.shape[1] > 4 else 4096
-    for part in blocks(len(psi), len(target), budget):
-        v = coefficients[part] @ target.rows.transpose(1, 2, 0)
-        v = v + np.reshape(target.offset, target.rows.shape[:2]).T[:, None]
-        psi[part] = target.psi(v, (np.reshape(arg, -1) for arg in target.args))
-    return psi
+    return values_at(target, coefficients[None], budget)[0].T
 
 
 def _outer_values(coefficients: Array, target: Target, chances: Array) -> Array | None:

@@ -222,15 +222,15 @@ class Posterior:
         return Average(values, np.maximum(self.flaw, flaws.max(axis=1, initial=Flaw.NONE)))
 
 
-def _values(target: Target, coefficients: Array) -> Array:
-    """Psi at every point, (series, targets, points)."""
+def values_at(target: Target, coefficients: Array, budget: int = 1 << 12) -> Array:
+    """Psi at every point, (series, targets, points), for about `budget` of them at a time."""
     count, each, _ = coefficients.shape
     offset = np.broadcast_to(target.offset, (count, *target.rows.shape[:2])).transpose(2, 0, 1)
     args = [np.broadcast_to(arg, (count, len(target))).ravel() for arg in target.args]
     psi = np.empty((each, count * len(target)))
     # A function may add an axis of its own, over a design life or the nodes of an integral.
-    for some in blocks(each, psi.shape[1], 1 << 12):
-        v = np.einsum("spc,tkc->kpst", coefficients[:, some], target.rows, optimize=True)
+    for some in blocks(each, psi.shape[1], budget):
+        v = np.tensordot(target.rows, coefficients[:, some], (2, 2)).transpose(1, 3, 2, 0)
         v = (v + offset[:, None]).reshape(len(v), -1, psi.shape[1])
         psi[some] = target.psi(v, args)
     return np.ascontiguousarray(psi.T).reshape(count, len(target), each)
@@ -245,7 +245,7 @@ def quantiles(posterior: Posterior, target: Target, z: Array) -> Average:
 
     def estimate(points: Points, series: Array, items: Array) -> tuple[Array, Array]:
         used, back = np.unique(items // len(z), return_inverse=True)
-        psi = _values(target.of_series(series).select(used), points.coefficients)
+        psi = values_at(target.of_series(series).select(used), points.coefficients)
         order = np.argsort(psi, axis=2)
         below = np.take_along_axis(points.weights[:, None], order, 2).cumsum(axis=2)[:, back]
         rank = np.minimum((below < chances[items, None]).sum(axis=2), psi.shape[2] - 1)[..., None]

@@ -56,9 +56,9 @@ def test_an_exponential_sample_has_the_limits_of_a_gamma():
 
 
 def test_a_target_that_integrates_takes_few_points(monkeypatch):
-    counts, values = [], posterior._values
+    counts, values = [], posterior.values_at
     monkeypatch.setattr(
-        posterior, "_values", lambda t, c: counts.append(c.shape[1]) or values(t, c)
+        posterior, "values_at", lambda t, c: counts.append(c.shape[1]) or values(t, c)
     )
     found = wind(evreg.Exponential).expected_shortfall(0.9, method="posterior")
     mean = SPEED.sum() / stats.gamma.ppf([0.975, 0.025], 30)
