@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,8 +20,9 @@ from .progress import tracked
 from .scheme import recognise
 from .targets import Limits, Target
 
-#: An estimator other than maximum likelihood: samples to coefficients, NaN where there are none.
-Estimator = Callable[[Sample], Array]
+#: An estimator other than maximum likelihood. From (spec, samples, start) to a result whose
+#: `coefficients` are NaN where there are none.
+Estimator = Callable[[Spec, Sample, Array | None], Any]
 _MOST_WORK = 4e9
 
 
@@ -45,21 +47,21 @@ def resamples(
         count = part.stop - part.start
         if scheme is not None:
             yield scheme.draw(spec, coefficients, count, rng)
+            continue
+        # Counts stand for repeated rows, so a huge weight is never expanded.
+        if sample.process:
+            weight = processes.case_weights(rows, count, rng)
         else:
-            # Counts stand for repeated rows, so a huge weight is never expanded.
-            if sample.process:
-                weight = processes.case_weights(rows, count, rng)
-            else:
-                weight = rng.multinomial(int(units), rows.weights[0] / units, count).astype(float)
-            lower = np.repeat(rows.lower, count, axis=0)
-            upper = lower if rows.upper is rows.lower else np.repeat(rows.upper, count, axis=0)
-            yield replace(rows, lower=lower, upper=upper, weight=weight)
+            weight = rng.multinomial(int(units), rows.weights[0] / units, count).astype(float)
+        lower = np.repeat(rows.lower, count, axis=0)
+        upper = lower if rows.upper is rows.lower else np.repeat(rows.upper, count, axis=0)
+        yield replace(rows, lower=lower, upper=upper, weight=weight)
 
 
 def refit(spec: Spec, batch: Sample, coefficients: Array, estimator: Estimator | None) -> Fit:
     """Fit resamples as the sample was fitted; one without an estimate has a cause."""
     if estimator is not None:
-        found = estimator(batch)
+        found = estimator(spec, batch, coefficients).coefficients
         return Fit(approximation(batch, found), 1 - every(~np.isnan(found)))
     problem = build(spec, batch)
     start = problem.chart.theta(coefficients)

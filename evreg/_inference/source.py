@@ -27,10 +27,9 @@ class Source:
     #: What was fitted, and to which series. A fit's maximum holds both, where it has one.
     spec: Spec | None = None
     sample: Sample | None = None
-    #: The name of an estimator other than maximum likelihood, and its function of
-    #: (spec, samples, start), whose result has the `coefficients`.
+    #: The name of an estimator other than maximum likelihood, and its function.
     estimator: str = ""
-    solve: Callable[[Spec, Sample, Array | None], Any] | None = None
+    solve: bootstrap.Estimator | None = None
     #: The name of a robust covariance.
     robust: str = ""
     #: The degrees of freedom of that covariance.
@@ -68,17 +67,11 @@ class Source:
     ) -> Iterator[tuple[Sample, Fit]]:
         """Resamples of one series, each batch with its fit."""
         choose("kind of resampling", resample, ("parametric", "case"))
-        spec, sample, solve = self.spec, self.sample, self.solve
+        spec, sample = self.spec, self.sample
         assert spec is not None and sample is not None
-
-        def estimate(batch: Sample) -> Array:
-            assert solve is not None
-            return solve(spec, batch, coefficients).coefficients
-
-        estimator = None if solve is None else estimate
         rng, nrep = np.random.default_rng(seed), checked_nrep(nrep)
         for batch in bootstrap.resamples(spec, sample, coefficients, resample, nrep, rng):
-            yield batch, bootstrap.refit(spec, batch, coefficients, estimator)
+            yield batch, bootstrap.refit(spec, batch, coefficients, self.solve)
 
     def refits(
         self, coefficients: Array, nrep: int = 1999, seed: Any = 0, resample: str = "parametric"
@@ -109,9 +102,8 @@ class Source:
 
 def unsolved_note(count: int, nrep: int) -> str:
     note = f"{count} of {nrep} resamples have no estimate and are left out."
-    return (
-        "" if not count else note + " So many make the bootstrap unreliable." * (count > nrep / 20)
-    )
+    doubt = " So many make the bootstrap unreliable." * (count > nrep / 20)
+    return note + doubt if count else ""
 
 
 def checked_nrep(nrep: Any) -> int:
