@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -124,8 +125,8 @@ def _moved_points(problem: Problem, theta: Array, step: Array) -> list[Term]:
         count = expected(here, y)
         return _velocity(*(level_of(x, count * g) for x, g in zip(others, growth, strict=True)))
 
-    limits = [None if limit is None else way(limit) for limit in (data.below, data.above)]
-    return _differences(problem, way(data.typical()), data.weights * data.exact, *limits)
+    limits = {name: way(x) for name in ("below", "above") if (x := getattr(data, name)) is not None}
+    return _differences(problem, way(data.typical()), data.weights * data.exact, **limits)
 
 
 def _velocity(up: Array, down: Array) -> Array:
@@ -133,36 +134,16 @@ def _velocity(up: Array, down: Array) -> Array:
     return np.where(np.isfinite(way), way, 0.0)
 
 
-def _differences(
-    problem: Problem,
-    way: Array,
-    weight: Array,
-    below: Array | None = None,
-    above: Array | None = None,
-) -> list[Term]:
+def _differences(problem: Problem, way: Array, weight: Array, **limits: Array) -> list[Term]:
     """A central difference of the log-likelihood, as the rows and their limits go these ways."""
     data, terms = problem.data, []
     for move in (_MOVE, -_MOVE):
         lower = data.lower + move * way
         upper = lower if data.upper is data.lower else data.upper + move * way
-        own = problem
-        if below is not None or above is not None:
-            moved = replace(
-                data,
-                below=data.below
-                if below is None or data.below is None
-                else data.below + move * below,
-                above=data.above
-                if above is None or data.above is None
-                else data.above + move * above,
-            )
-            own = replace(problem, data=moved)
+        moved = {name: getattr(data, name) + move * x for name, x in limits.items()}
+        own = replace(problem, data=replace(data, **moved)) if moved else problem
         terms += own.terms(lower, upper, weight / (2 * move))
     return terms
-
-
-def _likelihood(problem: Problem, terms: list[Term]) -> Likelihood:
-    return Likelihood.of(problem.spec.family, problem.rows.layout, terms)
 
 
 class Canonical:
@@ -173,15 +154,13 @@ class Canonical:
         theta, data = theta[:, :size], problem.data
         each, step = np.repeat(np.arange(len(theta)), size), _STEP * np.eye(size)
         moved = _moved_points if problem.sample.process else _moved_terms
-        terms = moved(
-            problem if len(theta) == 1 else take(problem, each),
-            theta[each],
-            np.tile(step, (len(theta), 1)),
-        )
-        self.coordinates, self.watch = _likelihood(problem, terms), None
+        repeated = problem if len(theta) == 1 else take(problem, each)
+        terms = moved(repeated, theta[each], np.tile(step, (len(theta), 1)))
+        likelihood = partial(Likelihood.of, problem.spec.family, problem.rows.layout)
+        self.coordinates, self.watch = likelihood(terms), None
         if problem.sample.level is not None:
             time = data.weights * ~data.exact
-            self.watch = _likelihood(problem, problem.terms(data.lower, data.upper, time))
+            self.watch = likelihood(problem.terms(data.lower, data.upper, time))
             self.rises = [-scores for _, scores in self.watch.by_row(theta)]
 
     def __call__(self, owner: Array, theta: Array) -> tuple[Array, Array]:

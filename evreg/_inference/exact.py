@@ -52,10 +52,8 @@ def _obstacles(problem: Problem, target: Target) -> Iterator[tuple[Any, str]]:
         shared = all(x is None or (x == x[:1]).all() for x in (sample.weight, sample.designs[0]))
         yield not shared, "the series differ in their covariates or gaps"
         return
-    yield (
-        ~leaves_at_failures(data),
-        "the censoring is not Type II, where units leave only at a failure",
-    )
+    leaves = leaves_at_failures(data)
+    yield ~leaves, "the censoring is not Type II, where units leave only at a failure"
     yield problem.likelihood.densities < 2, "it takes at least two failures"
 
 
@@ -79,9 +77,8 @@ def refusal(problem: Problem, target: Target) -> str | None:
 
 def applies(fit: Fit, target: Target) -> Array:
     """Which series have an exact interval."""
-    assert fit.maximum is not None
     possible = np.ones(len(fit.cause), bool)
-    for barred, _ in _obstacles(fit.maximum.problem, target):
+    for barred, _ in _obstacles(fit.problem, target):
         possible &= np.logical_not(barred)
         if not possible.any():
             break
@@ -187,9 +184,7 @@ class _Conditional:
 
 def limits(fit: Fit, target: Target, z: Array, pivots: Pivots) -> Limits:
     """The limits at the normal quantiles `z`, (levels, targets)."""
-    maximum, normal = fit.maximum, fit.normal
-    assert maximum is not None
-    problem, count = maximum.problem, normal.locations
+    problem, normal, count = fit.problem, fit.normal, fit.normal.locations
     if fit.cause.any():
         values = np.full((len(z), len(fit.cause), len(target)), np.nan)
         if len(some := np.flatnonzero(fit.cause == 0)):
@@ -210,7 +205,7 @@ def limits(fit: Fit, target: Target, z: Array, pivots: Pivots) -> Limits:
     if not simulates(problem):
         side = problem.spec.family.steep_side
         for part in blocks(len(value), _OUTER.nodes.size * 40):
-            law = _Conditional(*take((problem, maximum.theta), np.arange(len(value))[part]))
+            law = _Conditional(*take((problem, fit.maxima[0].theta), np.arange(len(value))[part]))
             for (i, j), level in np.ndenumerate(levels):
                 estimate = value[part, j]
                 # Mirrored to minima, a limit at `level` is the opposite one.

@@ -107,6 +107,12 @@ class Fit:
         """The fit's maximum, or those of its modes."""
         return [fit.maximum for fit in self.modes or (self,) if fit.maximum is not None]
 
+    @property
+    def problem(self) -> Problem:
+        """That of a fit which has its maximum."""
+        assert self.maximum is not None
+        return self.maximum.problem
+
     def with_exceedance_rate(self, rate: Rate) -> Fit:
         """The fit with the coefficients of the rate of exceedance after its own."""
         normal, maximum = self.normal, self.maximum
@@ -118,7 +124,7 @@ class Fit:
             flat=np.pad(normal.flat, [(0, 0), (0, more), (0, 0)]),
             pivot=np.pad(normal.pivot, [(0, 0), (0, more)]),
         )
-        if maximum is None or rate.likelihood is None or rate.transform is None:
+        if maximum is None or rate.likelihood is None:
             return Fit(normal, self.cause, None, rate)
         old, theta = maximum.chart.layout, rate.theta + every
         layout = Layout(old.location.stop, old.tau is not None, [old.size - old.linear.stop, more])
@@ -127,7 +133,7 @@ class Fit:
         maximum = replace(
             maximum,
             objective=_Rated(maximum.objective, rate.likelihood, top),
-            chart=Chart(layout, shift, widen(maximum.chart.matrix, rate.transform)),
+            chart=Chart(layout, shift, widen(maximum.chart.matrix, rate.likelihood.transform)),
             theta=np.column_stack([maximum.theta, theta]),
             hess=widen(maximum.hess, hess),
         )

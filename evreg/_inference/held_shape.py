@@ -66,13 +66,12 @@ def _between(problem: Problem, target: Target, z: Array, ends: Array) -> Limits:
 
 def limits(fit: Fit, target: Target, z: Array, at_failures: Array) -> Limits:
     """Exact limits for fits with failures; `at_failures` marks those under Type II censoring."""
-    assert fit.maximum is not None
-    problem = fit.maximum.problem
+    problem, theta = fit.problem, fit.maxima[0].theta
     failures, side = problem.likelihood.densities[:, None], problem.spec.family.steep_side
     tail = special.ndtr(-np.abs(z))[:, None]
     most = special.gammainccinv(failures + ~at_failures[:, None], tail)
     least = special.gammaincinv(failures, tail)
-    ends = [fit.maximum.theta - side * np.log(x / failures) for x in (most, least)][::side]
+    ends = [theta - side * np.log(x / failures) for x in (most, least)][::side]
     return _between(problem, target, z, np.stack(np.broadcast_arrays(*ends), axis=1))
 
 
@@ -90,8 +89,7 @@ def nearest_location(problem: Problem, way: Array, drop: Array, tau: Array | Non
 
 def without_failures(fit: Fit, target: Target, z: Array, exact: bool) -> Limits:
     """The limits of `one_sided` fits: exact, or by the likelihood ratio."""
-    assert fit.maximum is not None
-    problem, shape = fit.maximum.problem, (len(z), len(fit.cause), len(target))
+    problem, shape = fit.problem, (len(z), len(fit.cause), len(target))
     owner = np.broadcast_to(np.arange(shape[1])[:, None], shape).ravel()
     way = np.where(fit.cause == Cause.NO_FAILURES, 1.0, -1.0)
     # How far the log-likelihood lies below its supremum of 0 at the limit.

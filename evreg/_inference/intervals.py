@@ -81,9 +81,8 @@ def on_link(
     found = method(fit, target, z)
     if invert and target.inverse is not None:
         for i, level in enumerate(z):
-            _invert_missing_bounds(
-                fit, target, method, level, Limits(found.values[i], found.edge[i])
-            )
+            own = Limits(found.values[i], found.edge[i])
+            _invert_missing_bounds(fit, target, method, level, own)
     if target.pole is not None:
         # A limit is infinite where the pole's own limit, on the same side, reaches 0.
         infinite = method(fit, target.pole, target.pole_side * z).values >= 0
@@ -110,15 +109,11 @@ def _invert_missing_bounds(
     def gaps(wanted: Array, w: Array) -> Array:
         """At w (series, targets, values), in the series and targets that have a wanted cell."""
         series, j = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
-        cells, inverse, each = (
-            np.ix_(series, j),
-            target.of_series(series).inverse,
-            j.repeat(w.shape[2]),
-        )
+        cells, each = np.ix_(series, j), j.repeat(w.shape[2])
+        inverse = target.of_series(series).inverse
         assert inverse is not None
-        own = method(
-            take(fit, series), inverse(each, w[cells].reshape(len(series), -1)), -z[None, each]
-        )
+        asked = inverse(each, w[cells].reshape(len(series), -1))
+        own = method(take(fit, series), asked, -z[None, each])
         result = np.zeros(w.shape)
         result[cells] = own.values.reshape(len(series), len(j), -1)
         return np.where(wanted[:, :, None], result, 0.0)

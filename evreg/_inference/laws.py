@@ -117,18 +117,8 @@ class Laws(NamedTuple):
                 values[0] = values[0] - origin
             return Single(family, values[0], values[1], values[2 : 2 + family.n_shapes])
 
-        shifts = not (spec.log or scaled)
-        return cls(
-            place,
-            read,
-            spec.log,
-            family.has_end,
-            shifts,
-            family.defective,
-            family,
-            not scaled,
-            pole,
-        )
+        ends, shifts = family.has_end, not (spec.log or scaled)
+        return cls(place, read, spec.log, ends, shifts, family.defective, family, not scaled, pole)
 
     def observed(self, window: Window) -> Laws:
         """A GPD's, for one observation of the record."""

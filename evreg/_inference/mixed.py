@@ -103,10 +103,8 @@ def solve(structure: Structure, start: Array) -> tuple[Solution, Cause, int]:
         apart = sd > 1.01 * smoothing.LEAST * smoothing.sd_unit(model)
         square = np.sum(((np.eye(len(own)) - own @ own.T / sd**2) / sd**2) ** 2)
         error = edf[j] * unit / np.sqrt(max(2 * sd * sd * square, np.sqrt(2 * square)))
-        coefficients[j], spread[j, free.sum() + i] = (
-            structure.fixed.get(j, sd * unit * apart),
-            error,
-        )
+        coefficients[j] = structure.fixed.get(j, sd * unit * apart)
+        spread[j, free.sum() + i] = error
         estimate, size = top.theta[where] * unit * apart, np.full(len(own), error * (not apart))
         effects[j] = Effects(estimate, own * unit, size, _owner(structure, j).number)
     # Laplace's approximation to the integral over the effects of the dense groupings.

@@ -65,10 +65,8 @@ def sample(
         known = (model.matrix[at, -1] / np.linalg.norm(solution.root[at])) ** 2
         whole = information + np.diag(model.precision(np.maximum(sd, 1e-6)))
         added = max(known - 1 / np.linalg.inv(whole)[-1, -1], 0.0)
-        information[-1, -1], linear[-1] = (
-            information[-1, -1] + added,
-            linear[-1] + added * theta[-1],
-        )
+        information[-1, -1] += added
+        linear[-1] += added * theta[-1]
     free = ~np.isin(np.arange(len(sd)), list(held(structure, model)))
     chains = Sampler(model, information, linear, density, seed).run(theta, sd, free)
     points = np.clip(chains.theta.reshape(-1, len(theta)), model.lower, model.upper)
@@ -88,12 +86,9 @@ def sample(
         return signed[:, [j]] * (z + np.transpose(noise) * np.sqrt(given.variance[levels]))
 
     coefficients = np.where(np.arange(signed.shape[1]) == at, np.abs(signed), signed)
-    notes = (
-        (_UNSETTLED,) * (not _settled(chains))
-        if exact
-        else (_QUADRATIC,) * (failures < _FEW_FAILURES)
-    )
-    return Draws(coefficients, effects, notes)
+    if exact:
+        return Draws(coefficients, effects, (_UNSETTLED,) * (not _settled(chains)))
+    return Draws(coefficients, effects, (_QUADRATIC,) * (failures < _FEW_FAILURES))
 
 
 def _shapes(

@@ -24,7 +24,7 @@ _STILL = 1e-3
 
 def applies(fit: Fit) -> Array:
     """The series without a failure, in a model of two parameters."""
-    problem = fit.maxima[0].problem
+    problem = fit.problem
     plain = problem.shifts and problem.layout.size == 2 and problem.layout.tau is not None
     plain = plain and not problem.spec.family.n_shapes and not problem.sample.truncated
     return plain & (fit.cause == Cause.NO_FAILURES)
@@ -32,7 +32,7 @@ def applies(fit: Fit) -> Array:
 
 def limits(fit: Fit, target: Target, z: Array) -> Limits:
     """The farthest limit at any sigma, on a grid that is refined twice around the best."""
-    problem, shape = fit.maxima[0].problem, (len(z), len(fit.cause), len(target))
+    problem, shape = fit.problem, (len(z), len(fit.cause), len(target))
     chart, roots = problem.chart, np.broadcast_to(z[:, None], shape).ravel()
     quantity, origin = bind(target, chart.shift, chart.matrix, chart.matrix, chart.layout)
     items, every = np.tile(np.arange(len(origin)), len(z)), np.arange(len(roots))

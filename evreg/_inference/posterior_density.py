@@ -21,7 +21,7 @@ from .._likelihood.terms import Part
 from .fit import Fit
 from .posterior_mode import Flaw, find_mode, two_sided_units
 from .priors import free_shapes
-from .rate import Rate
+from .rate import Binomial, Rate
 
 # Coordinates are in standard units, so a standard deviation this large means that the posterior is
 # flat.
@@ -42,28 +42,27 @@ class Laplace(NamedTuple):
 class RateDensity:
     """Flat in the coefficients of the logit of the rate."""
 
-    rate: Rate
+    likelihood: Binomial
 
     @classmethod
     def laplace(cls, rate: Rate, count: int) -> Laplace:
         assert rate.likelihood is not None
         theta = rate.theta + np.zeros((count, 1))
         root = inverse_root(-rate.likelihood(theta)[2])
-        return Laplace(cls(rate), theta, root, np.where(_informed(root), Flaw.NONE, Flaw.IMPROPER))
+        flaw = np.where(_informed(root), Flaw.NONE, Flaw.IMPROPER)
+        return Laplace(cls(rate.likelihood), theta, root, flaw)
 
     @property
     def rows(self) -> int:
-        assert self.rate.likelihood is not None
-        return self.rate.likelihood.columns.shape[2]
+        return self.likelihood.columns.shape[2]
 
     width = rows
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        own, transform = self.rate.likelihood, self.rate.transform
-        assert own is not None and transform is not None
+        own = self.likelihood
         logit = points @ own.columns
         value = logit @ own.count[:, :, None] + special.log_expit(-logit) @ own.total[:, :, None]
-        return points @ transform[0].T, value[:, :, 0]
+        return points @ own.transform[0].T, value[:, :, 0]
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,7 @@ class Density:
 
     @classmethod
     def laplace(cls, fit: Fit) -> Laplace:
-        assert fit.maximum is not None
-        problem, (mode, root, flaw, limits) = fit.maximum.problem, find_mode(fit)
+        problem, (mode, root, flaw, limits) = fit.problem, find_mode(fit.maxima[0], fit.cause)
         shear = np.zeros((len(mode), problem.layout.location.stop))
         if (at := problem.layout.tau) is not None:
             cross = (root @ root[:, at, :, None])[:, :, 0]
@@ -116,7 +114,7 @@ class Density:
                 value -= probit**2 / 2
             else:
                 p, log_density, _ = prior.share(_predict(part, theta))
-                log_density = _coefficients(part) * log_density.mean(axis=1)
+                log_density = (part.where.stop - part.where.start) * log_density.mean(axis=1)
                 value += np.where(((p > 0) & (p <= 1)).all(axis=1), log_density, -np.inf)
         if (at := layout.tau) is not None:
             theta[..., at] = tau = np.exp(points[..., at])
@@ -127,9 +125,8 @@ class Density:
             theta[..., layout.linear] *= np.exp(-widening / self.sharpness)[..., None]
             value -= widening
         if self.limits is not None:
-            value[
-                ((theta < self.limits[:, :1]) | (theta > self.limits[:, 1:])).any(axis=2)
-            ] = -np.inf
+            outside = (theta < self.limits[:, :1]) | (theta > self.limits[:, 1:])
+            value[outside.any(axis=2)] = -np.inf
         count, each, size = theta.shape
         eta = take(layout, np.arange(count).repeat(each)).eta(theta.reshape(count * each, size))
         coefficients = eta.reshape(theta.shape) @ problem.chart.matrix.transpose(0, 2, 1)
@@ -175,10 +172,6 @@ def _predict(part: Part, theta: Array) -> Array:
 
 def _is_constant(part: Part) -> bool:
     return part.design is None and part.offset is None
-
-
-def _coefficients(part: Part) -> int:
-    return int(part.where.stop - part.where.start)
 
 
 def _informed(root: Array) -> Array:

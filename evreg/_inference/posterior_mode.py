@@ -15,7 +15,7 @@ from .._likelihood.terms import Likelihood, Part
 from .._solvers import starts
 from .._solvers.estimate import Cause
 from .._solvers.newton import Stop, maximize
-from .fit import Fit
+from .fit import Maximum
 from .priors import Uniform, free_shapes
 
 # Between the mode and a part whose integral diverges, the log density must fall by the first of
@@ -87,16 +87,15 @@ class _LogPosterior:
         return value, grad, hess
 
 
-def find_mode(fit: Fit) -> PosteriorMode:
-    assert fit.maximum is not None
-    problem = fit.maximum.problem
+def find_mode(maximum: Maximum, cause: Array) -> PosteriorMode:
+    problem = maximum.problem
     objective = _LogPosterior(problem.likelihood, free_shapes(problem))
-    top = maximize(objective, _first_point(fit, objective), maxiter=100, enough=1e-8)
+    top = maximize(objective, _first_point(maximum, cause, objective), maxiter=100, enough=1e-8)
     mode, root, limits = top.theta, inverse_root(-top.hess), None
     # Newton's method stalls at a kink, which is a mode too.
     proper = np.isin(top.stop, (Stop.MAXIMUM, Stop.STALLED)) & np.isfinite(top.value)
     proper &= ~_has_spike(problem, objective.shapes) & ~_has_loose_group(problem)
-    flaw = np.where(_in_conflict(fit, objective.shapes, mode), Flaw.CONFLICT, Flaw.NONE)
+    flaw = np.where(_in_conflict(maximum, objective.shapes, mode), Flaw.CONFLICT, Flaw.NONE)
     if len(index := np.flatnonzero(proper & _may_level_off(problem))):
         limits = np.zeros((len(mode), 1, problem.layout.size)) + [[-np.inf], [np.inf]]
         fall, limits[index] = _valleys(take(objective, index), mode[index], root[index])
@@ -105,12 +104,11 @@ def find_mode(fit: Fit) -> PosteriorMode:
     return PosteriorMode(mode, root, np.where(proper, flaw, Flaw.IMPROPER), limits)
 
 
-def _first_point(fit: Fit, objective: _LogPosterior) -> Array:
+def _first_point(maximum: Maximum, cause: Array, objective: _LogPosterior) -> Array:
     """The maximum of the likelihood if the prior allows it, and else any point that both allow."""
-    assert fit.maximum is not None
-    problem = fit.maximum.problem
-    theta = fit.maximum.theta[:, : problem.layout.size].copy()
-    lost = (fit.cause != Cause.NONE) | ~np.isfinite(objective(theta)[0])
+    problem = maximum.problem
+    theta = maximum.theta[:, : problem.layout.size].copy()
+    lost = (cause != Cause.NONE) | ~np.isfinite(objective(theta)[0])
     if not lost.any():
         return theta
     theta[lost] = np.nan_to_num(starts.plain(problem), posinf=0.0, neginf=0.0)[lost]
@@ -126,10 +124,9 @@ def _first_point(fit: Fit, objective: _LogPosterior) -> Array:
     return theta
 
 
-def _in_conflict(fit: Fit, shapes: list[tuple[Part, Uniform]], mode: Array) -> Array:
+def _in_conflict(top: Maximum, shapes: list[tuple[Part, Uniform]], mode: Array) -> Array:
     """Whether the data ask for shapes that the model allows and the prior rules out."""
-    assert fit.maximum is not None
-    top, outside, pressed = fit.maximum, np.zeros(len(mode), bool), np.zeros(len(mode), bool)
+    outside, pressed = np.zeros(len(mode), bool), np.zeros(len(mode), bool)
     for part, prior in shapes:
         best = prior.share(part.value(top.theta))[0]
         outside |= ((best < 0) | (best > 1)).any(axis=1)

@@ -48,6 +48,8 @@ class Binomial:
     total: Array
     #: Orthonormal columns, the first of them constant.
     columns: Array
+    #: The coefficients are ``transform @ theta``.
+    transform: Array
 
     def __call__(self, theta: Array) -> tuple[Array, Array, Array]:
         compiled = self.as_terms() if len(theta) >= len(self.count) else None
@@ -79,36 +81,34 @@ class Rate:
     coefficients: Array
     root: Array
     likelihood: Binomial | None = None
-    #: The coefficients are ``transform @ theta``.
-    transform: Array | None = None
 
     @classmethod
     def of(cls, count: Array, total: Array, design: Array | None = None) -> Rate:
         """Fit (series, rows) counts; without a design the rate is one number."""
         if design is None:
             count, total = (row_sums(x)[:, None] for x in (count, total))
-            return cls._fitted(Binomial(count, total, np.ones((1, 1, 1))), np.ones((1, 1, 1)))
+            return cls._fitted(Binomial(count, total, np.ones((1, 1, 1)), np.ones((1, 1, 1))))
         basis = orthonormalize(design)
-        return cls._fitted(Binomial(count, total, basis.columns), basis.transform[None])
+        return cls._fitted(Binomial(count, total, basis.columns, basis.transform[None]))
 
     @classmethod
-    def _fitted(cls, likelihood: Binomial, transform: Array) -> Rate:
+    def _fitted(cls, likelihood: Binomial) -> Rate:
         pooled = special.logit(row_sums(likelihood.count) / row_sums(likelihood.total))
         theta = pooled[:, None] * likelihood.columns.mean(axis=2)
         if likelihood.columns.shape[2] > 1:
             theta = maximize(likelihood, theta + np.zeros((len(pooled), 1))).theta
-        root = transform @ inverse_root(-likelihood(theta)[2])
-        return cls(theta @ transform[0].T, root, likelihood, transform)
+        root = likelihood.transform @ inverse_root(-likelihood(theta)[2])
+        return cls(theta @ likelihood.transform[0].T, root, likelihood)
 
     @property
     def theta(self) -> Array:
-        assert self.transform is not None
-        return np.linalg.solve(self.transform[0], self.coefficients.T).T
+        assert self.likelihood is not None
+        return np.linalg.solve(self.likelihood.transform[0], self.coefficients.T).T
 
     def replicates(self, nrep: int, rng: np.random.Generator) -> Rate:
         """The fits to `nrep` sets of counts that are drawn from this one fit."""
-        own, transform = self.likelihood, self.transform
-        assert own is not None and transform is not None
+        own = self.likelihood
+        assert own is not None
         chance = special.expit(predict(self.theta, own.columns))[0]
         trials = np.maximum(np.round(own.total[0]), 1).astype(np.int64)
         fits = []
@@ -116,7 +116,7 @@ class Rate:
             count = rng.binomial(trials, chance, (part.stop - part.start, len(trials))) * 1.0
             if len(trials) == 1:
                 count = np.clip(count, 0.5, trials - 0.5)
-            drawn = self._fitted(replace(own, count=count * own.total / trials), transform)
+            drawn = self._fitted(replace(own, count=count * own.total / trials))
             fits.append((drawn.coefficients, drawn.root))
         coefficients, root = map(np.concatenate, zip(*fits, strict=True))
         return Rate(coefficients, root)

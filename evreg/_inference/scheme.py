@@ -139,6 +139,10 @@ class Inspection:
         self.lower, self.upper, self.log = rows.lower[0], rows.upper[0], log
         self.below, self.above = (limit[0] for limit in rows.limits())
         self.weight = rows.weights[0]
+        self.left, self.right = self.lower == -np.inf, self.upper == np.inf
+        #: The first and the last time that is known of each row.
+        self.early = np.where(self.left, self.upper, self.lower)
+        self.late = np.where(self.right, self.lower, self.upper)
         self.closed = np.flatnonzero(np.isfinite(self.upper - self.lower))
         covariates = [d[0] for d in rows.designs if d is not None and d.shape[1]]
         self.strata = np.zeros(rows.rows, int)
@@ -176,47 +180,35 @@ class Inspection:
         stays = (grid <= np.where(censored, time, np.inf)[:, None]) * 1.0
         for free, points, total in self._censoring(time, censored, entry):
             reached = total[np.searchsorted(points, time[free])]
-            stays[free] = np.exp(
-                np.minimum(reached[:, None] - total[np.searchsorted(points, grid)], 0)
-            )
+            hazard = total[np.searchsorted(points, grid)] - reached[:, None]
+            stays[free] = np.exp(-np.maximum(hazard, 0))
         return -np.diff(stays, axis=1, append=0.0)
-
-    def _times(self) -> tuple[Array, Array, Array, Array]:
-        """The left- and right-censored rows, and the first and last time known of each row."""
-        left, right = self.lower == -np.inf, self.upper == np.inf
-        early, late = (
-            np.where(left, self.upper, self.lower),
-            np.where(right, self.lower, self.upper),
-        )
-        return left, right, early, late
 
     def on_grid(self) -> tuple[Array, Array]:
         """For each row, the chance that each inspection is its first, and that it is its last."""
-        (left, right, early, late), grid = self._times(), self.grid
+        late, grid = self.late, self.grid
         assert grid is not None
         if not len(self.closed):
             once = (grid == late[:, None]) * 1.0
             return once, once
-        first = self._chances(-early, left, -self.above, -grid[::-1])[:, ::-1]
-        return first, self._chances(late, right, self.below, grid)
+        first = self._chances(-self.early, self.left, -self.above, -grid[::-1])[:, ::-1]
+        return first, self._chances(late, self.right, self.below, grid)
 
     def __call__(
         self, law: Distribution, count: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        shape = (count, len(self.lower))
+        shape, late = (count, len(self.lower)), self.late
         y = _sample(law, shape, rng)
-        left, right, early, late = self._times()
         if not len(self.closed):
             # Each unit was inspected once.
             return np.where(y > late, late, -np.inf), np.where(y > late, np.inf, late)
-        stop = self._stops(late, right, self.below, rng.standard_exponential(shape))
-        start = -self._stops(-early, left, -self.above, rng.standard_exponential(shape))
+        stop = self._stops(late, self.right, self.below, rng.standard_exponential(shape))
+        start = -self._stops(-self.early, self.left, -self.above, rng.standard_exponential(shape))
         lower, upper = self._record(y, rng)
         start = np.minimum(start, stop)
         lower = np.where(y > stop, stop, np.where(y <= start, -np.inf, np.maximum(lower, start)))
-        return lower, np.where(
-            y > stop, np.inf, np.where(y <= start, start, np.minimum(upper, stop))
-        )
+        upper = np.where(y > stop, np.inf, np.where(y <= start, start, np.minimum(upper, stop)))
+        return lower, upper
 
     def _record(self, y: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The bounds between which each value would be seen, were it not censored."""

@@ -67,9 +67,8 @@ def structure(description: Description, spec: Spec, unit: float) -> tuple[Struct
     rows = FamilyRows(spec, replace(data, designs=()).transformed(lambda y: y / unit))
     jacobian = np.where(data.exact, np.log(unit) + (data.lower if spec.log else 0.0), 0.0)
     constant = float(rows.assembled[2].sum() - (jacobian * data.weights).sum())
-    return Structure(
-        rows, predictors, *_penalized(description.outline.designs), spec.fixed
-    ), constant
+    penalties, levels = _penalized(description.outline.designs)
+    return Structure(rows, predictors, penalties, levels, spec.fixed), constant
 
 
 def _walls(description: Description, spec: Spec, part: int) -> tuple[float, float]:
@@ -121,4 +120,4 @@ def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Mixe
         )
     # A logit is near to normal with a tenth of the events that a tail needs.
     draws = cache(lambda: sample(own, solution, 10 * float(count.sum()), [], seed=1))
-    return MixedRate(solution.coefficients[None], solution.root[None], None, None, solution, draws)
+    return MixedRate(solution.coefficients[None], solution.root[None], None, solution, draws)
