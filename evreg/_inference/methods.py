@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,6 +50,11 @@ _FAR_FROM_MAXIMUM = (
     "Check the fit of the model, and look for outliers."
 )
 _NOT_FOUND = "Some {!r} bounds could not be found and are NaN.{}"
+_UNSEEN_LIVES = (
+    "Too many of the weak lives are unseen to tell the fraction, on which this answer rests. Its "
+    "bound toward more failures can be a little too hopeful, and the other far too cautious. Hold "
+    "the fraction if it is known, or ask about ages within the data."
+)
 _SHORT_FOR_HAC = 1000
 _HAC = (
     f"In fewer than {_SHORT_FOR_HAC:,} observations a HAC covariance is often too small: under "
@@ -214,6 +220,29 @@ def _lacking(target: Target, found: Interval) -> Array:
     return known & np.isnan(found.bounds).any(axis=0)
 
 
+def _rests_on_fraction(fit: Fit, target: Target) -> bool:
+    """Whether a limited fraction that is known only roughly gives a target most of its variance."""
+    if fit.maximum is None or not fit.maximum.problem.spec.family.defective:
+        return False
+    sample, normal = fit.maximum.problem.sample, fit.normal
+    share = normal.root[:, -1]
+    if (design := sample.designs[2]) is not None:  # from the logit to the log, at the mean row
+        centre = (design * sample.weights[:, None]).sum(axis=2) / sample.weights.sum(axis=1)[
+            :, None
+        ]
+        logit = (centre * normal.coefficients[:, -design.shape[1] :]).sum(axis=1, keepdims=True)
+        share = (centre[..., None] * normal.root[:, -design.shape[1] :]).sum(axis=1)
+        share = share / (1 + np.exp(logit))
+    # Were every weak life seen, the log of the fraction would have the variance 1 / failures.
+    variance = (share**2).sum(axis=1)
+    weak = variance - 1 / (sample.weights * (sample.upper < np.inf)).sum(axis=1) > 0.3**2
+    if not weak.any():
+        return False
+    along = normal.root @ (share[:, :, None] * (share / variance[:, None])[:, None])
+    whole, part = (wald.linearize(replace(normal, root=x), target)[1] for x in (normal.root, along))
+    return bool((part**2 > whole**2 / 2)[weak].any())
+
+
 def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: str) -> list[str]:
     """What is missing from an interval, and what it takes for granted."""
     notes, method = [], found.method
@@ -231,6 +260,8 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
         profiled = source.estimator or asked in ("lr", "auto")
         advice = "" if fit.modes else f" Try {'bootstrap' if profiled else 'lr'!r}."
         notes.append(_NOT_FOUND.format(asked, advice))
+    if asked in ("auto", "lr", "rstar") and _rests_on_fraction(fit, target):
+        notes.append(_UNSEEN_LIVES)
     for maximum in fit.maxima:
         notes += rounding.notes(maximum.problem)
         if asked == "auto" and source.robust == "HAC":

@@ -97,3 +97,21 @@ def test_rstar_where_a_row_would_never_have_been_censored(scheme):
         time, failed = np.r_[time, 85], np.r_[failed, True]
     res = evreg.Weibull(evreg.Surv(time, failed), limited=True).fit()
     close(res.sf(40, method="rstar"), res.sf(40, method="lr"), 0.02)
+
+
+@pytest.mark.filterwarnings("error::evreg.IntervalWarning")
+@pytest.mark.parametrize("covariate", [False, True])
+def test_bounds_that_rest_on_a_rough_fraction_warn(covariate):
+    rng = np.random.default_rng(3)
+    lives = np.where(rng.random(400) < 0.3, rng.weibull(2, 400), np.inf)
+    design = np.column_stack([np.ones(400), 100 + np.arange(400) % 2])
+    options = {"exog_fraction": design} if covariate else {}
+    at = {"exog_fraction": [[1, 100.5]]} if covariate else {}
+    short, long = (
+        evreg.Weibull(evreg.Surv(np.minimum(lives, stop), lives < stop), limited=True, **options)
+        for stop in (0.85, 2.5)
+    )
+    long.fit().cdf(5, **at)
+    short.fit().cdf(0.6, **at)
+    with pytest.warns(evreg.IntervalWarning, match="weak lives are unseen"):
+        short.fit().cdf(1.7, **at)
