@@ -167,7 +167,8 @@ def _known_period(at: At, level: Array) -> Array:
 
 
 def _known_hazard(at: At, x: Array) -> Array:
-    return np.where(at.laws.scaled(x) < at.laws.support[0], 0.0, np.nan)
+    steep = at.laws.log and at.laws.family is not None and at.laws.family.steep_side < 0
+    return np.where((_hazard_age(at.laws, x) < at.laws.support[0]) | steep & (x == 0), 0.0, np.nan)
 
 
 def _known_mean(at: At, upto: Array | None = None, given: Array | None = None) -> Array:
@@ -196,12 +197,19 @@ def cdf(at: At, x: Array, given: Array | None = None) -> Target:
     return _tail(at.laws, x, given, -1)
 
 
-@estimand("hazard rate", "rate", known=_known_hazard)
+def _hazard_age(laws: Laws, x: Array) -> Array:
+    """On the model's scale, where an age of exp(-1e6) gives a hazard its limit at 0."""
+    if np.isinf(x).any() or (laws.log and (x < 0).any()):
+        raise ValueError("x is a finite age, and 0 or more for a positive response.")
+    return np.maximum(laws.scaled(x), -1e6) if laws.log else x
+
+
+@estimand("hazard rate", "rate", closed=True, known=_known_hazard)
 def hazard(at: At, x: Array) -> Target:
     def link(law: Law, y: Array) -> Array:
         return life.log_hazard(law, y) - y * at.laws.log
 
-    return replace(pointwise(link, [at.laws], [at.laws.scaled(x)]), back=np.exp)
+    return replace(pointwise(link, [at.laws], [_hazard_age(at.laws, x)]), back=np.exp)
 
 
 @estimand("mean", "data", known=_known_mean, undefined=_UNREACHED, default_for_many="lr")
@@ -287,12 +295,12 @@ def quantile_ratio(at: At, p: Array) -> Target:
     return replace(target, back=np.exp, inverse=inverse)
 
 
-@estimand("hazard ratio", "ratio", places="baseline", undefined=_NO_HAZARD)
+@estimand("hazard ratio", "ratio", places="baseline", closed=True, undefined=_NO_HAZARD)
 def hazard_ratio(at: At, x: Array) -> Target:
     def link(now: Law, then: Law, y: Array) -> Array:
         return life.log_hazard(now, y) - life.log_hazard(then, y)
 
-    return replace(pointwise(link, [at.laws, at.baseline], [at.laws.scaled(x)]), back=np.exp)
+    return replace(pointwise(link, [at.laws, at.baseline], [_hazard_age(at.laws, x)]), back=np.exp)
 
 
 @estimand("risk over the design life", "1", places="life", **_EXTREME)

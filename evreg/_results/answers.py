@@ -129,8 +129,9 @@ class Answers:
     ) -> pd.DataFrame:
         """The hazard rate f(x) / S(x): failures per unit of time among the units that reach `x`.
 
-        It is 0 before the start of the support, and infinite beyond its end. In a family of
-        positive values, `x` must be above 0. The other arguments are as in :meth:`quantile`.
+        It is 0 before the start of the support, and infinite beyond its end. At the age 0 it is the
+        limit from above: for a Weibull, 0 if the shape is above 1 and infinite if it is below. The
+        other arguments are as in :meth:`quantile`.
 
         Examples
         --------

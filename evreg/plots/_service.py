@@ -61,7 +61,7 @@ def hazard(
     if ages is None:
         seen = fits.observed(drawn)
         ages = np.linspace(seen.max() / 60 if description.spec.log else seen.min(), seen.max(), 41)
-    x = np.sort(finite_values(ages, "ages", description.spec.log))
+    x = np.sort(finite_values(ages, "ages", False))
     if modes:
         table = res.hazard(x, exog, alpha, method or "auto")
     else:

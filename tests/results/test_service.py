@@ -275,3 +275,28 @@ def test_inspected_modes_are_censored_at_the_middle():
     for share, text in ((1, "too low"), (0.01, "too high")):
         with pytest.warns(UserWarning, match=text):
             joined(share)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_hazard_at_the_age_0_is_its_limit():
+    lives = np.random.default_rng(0).exponential(size=80)
+    for model, power, limit in (
+        (evreg.Weibull, 1 / 3, [0, 0, 0]),
+        (evreg.Weibull, 1, [np.nan, 0, np.inf]),
+        (evreg.Weibull, 3, [np.inf] * 3),
+        (evreg.LogLogistic, 4, [np.inf] * 3),
+        (evreg.LogNormal, 1, [0, 0, 0]),
+        (evreg.Frechet, 1, [0, 0, 0]),
+    ):
+        res = model(lives**power).fit()
+        limit[0] = limit[0] if limit[0] >= 0 else np.inf if res.params["sigma"] > 1 else 0
+        found = res.hazard([0, 1])
+        assert found.iloc[0].tolist() == limit
+        close(found.iloc[1:], res.hazard(1))
+    constant = evreg.Exponential(lives).fit()
+    close(constant.hazard(0), constant.hazard(1))
+    close(constant.hazard(0)["estimate"], [1 / lives.mean()])
+    close(evreg.fit_many(evreg.Exponential, [lives]).hazard(0), constant.hazard(1))
+    for age in (-1, np.inf):
+        with pytest.raises(ValueError, match="finite age"):
+            res.hazard(age)
