@@ -237,7 +237,9 @@ def fit(
     )
     result = xr.Dataset(dict(zip(variables, outputs, strict=True)))
     result = result.assign_coords(parameter=template.parameters.names)
-    result = located(maps.describe(result, units, unit), source)
+    result = located(
+        maps.describe(result, units, unit, "threshold" in template.outline.known), source
+    )
     result.attrs.update(model=model.__name__, method=plan.method)
     if fits.spec.penalty is not None:
         result.attrs["xi_prior"] = fits.spec.penalty.name

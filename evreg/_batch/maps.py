@@ -193,7 +193,7 @@ class Maps:
         """Raise for a question that no cell could answer; else give the unit of a period."""
         return max((self._answer(name, fits, cells).unit for name in self.names), default="")
 
-    def describe(self, result: Any, units: str | None, unit: str) -> Any:
+    def describe(self, result: Any, units: str | None, unit: str, pareto: bool) -> Any:
         """The Dataset with the labels of the new dimensions, and every variable's attributes."""
         result = result.assign_coords({dim: self.coords[dim] for dim in self.sizes})
         known = {"data": units, "time": unit, "rate": units and f"1/({units})"}
@@ -201,8 +201,9 @@ class Maps:
             result[name].attrs["long_name"] = long_name
         for name in self.names:
             own = _MAPS[name]
+            title = own.title + " of an exceedance" * (pareto and not own.rated)
             for end in self._ends(name):
-                attrs = {"long_name": _COLUMNS[end] + own.title, "units": known.get(own.unit, "1")}
+                attrs = {"long_name": _COLUMNS[end] + title, "units": known.get(own.unit, "1")}
                 result[name + end].attrs.update({key: x for key, x in attrs.items() if x})
             single = [key for key in _options(own) if key in (*_SINGLES, *_SETTINGS)]
             result[name].attrs.update({x: float(self.given[x]) for x in single if x in self.given})

@@ -30,6 +30,7 @@ class AnswerTable(NamedTuple):
 
     def records(self) -> Iterator[dict[str, Any]]:
         first = next(iter(self.frames.values()))
+        whose = {key: x for key, x in first.attrs.items() if key == "of"}
         for i, (at, arguments) in enumerate(self.rows):
             found = {
                 method: {end: frame[end].iloc[i] for end in _ENDS}
@@ -37,7 +38,7 @@ class AnswerTable(NamedTuple):
             }
             own = {"at": at, **{x: first[x].iloc[i] for x in self._points}, "intervals": found}
             used = {"auto": self._used("auto")} if "auto" in self.frames else {}
-            yield {**self.shared, **arguments, **own, **used}
+            yield {**self.shared, **whose, **arguments, **own, **used}
 
     @property
     def _points(self) -> list[str]:
@@ -71,5 +72,7 @@ class AnswerTable(NamedTuple):
         ]
         header = [*self.rows[0][0], *self.rows[0][1], *self._points, *_ENDS * len(self.frames)]
         bounds = f"{self.kind} intervals" if side == "two-sided" else f"{side} {self.kind} bounds"
-        title = f"{self.title}, with {100 * level:.6g}% {bounds}"
+        whose = f" of {first.attrs['of']}" if "of" in first.attrs else ""
+        comma = "," * bool(whose and not self.title.replace(" ", "").isalpha())
+        title = f"{self.title}{comma}{whose}, with {100 * level:.6g}% {bounds}"
         return Block(title, list(map(self._heading, self.frames)), header, rows)

@@ -129,10 +129,6 @@ class FitQuestions:
         return ("", {}) if age is None else (f" of a unit that has reached {age:g}", {"given": age})
 
     @property
-    def _peaks(self) -> bool:
-        return getattr(self.res, "exceedance_rate", None) is not None
-
-    @property
     def _period(self) -> dict[str, str]:
         timing = recurrence(fitted_of(self.res), dict(self.timing))
         return {"tail": "max" if timing.side > 0 else "min", "unit": timing.unit}
@@ -165,15 +161,13 @@ class FitQuestions:
             method: call(exog=self.at, method=method, **more, **self._averaged(call, i))
             for i, method in enumerate(self.best)
         }
-        if whose := frames[self.best[0]].attrs.get("of"):
-            title += f" of {whose}"
         rows = [(at, dict(zip(needed, x, strict=True))) for at in _places(self.at) for x in lines]
         yield AnswerTable(title[0].upper() + title[1:] + detail, shared, rows, frames)
 
     def quantile(self, shares: list[float]) -> Iterator[AnswerTable]:
         of_unit, age = self._age
         found = self._ask(self.res.quantile, "p", shares, self.usual, **age)
-        title = "Quantiles" + " of an exceedance" * self._peaks + of_unit
+        title = f"Quantiles{of_unit}"
         yield AnswerTable(title, {"quantity": "quantile", **age}, *found)
         if self.baseline is not None:
             shown, shared = self._against

@@ -124,3 +124,26 @@ def test_totals_are_drawn_under_their_extremes():
     ax, total = Figure().subplots(), {"window": "3D", "how": "sum"}
     evreg.plots.extremes(RAIN, evreg.block_maxima(RAIN, **total), **total, ax=ax)
     assert np.nanmax(ax.lines[0].get_ydata()) == pytest.approx(RAIN.rolling(3).sum().max())
+
+
+def test_a_change_among_exceedances_says_so_by_every_route(tmp_path, capsys):
+    now, then = {"t": 1.0}, {"t": 0.0}
+    res = evreg.GPD.from_formula("q ~ t", RISING, threshold=37).fit()
+    many = evreg.fit_many(evreg.GPD, RISING.assign(g=1), formula="q ~ t", by="g", threshold=37)
+    for fit in (res, many):
+        for call in (fit.quantile_change, fit.quantile_ratio):
+            assert "of an exceedance" in str(call(0.99, now, then, method="wald"))
+    RISING.to_csv(path := tmp_path / "q.csv", index=False)
+    command = ["fit", str(path), "q ~ t", "--model", "gpd", "--threshold", "37"]
+    command += ["--quantile", "0.99", "--at", "t=1", "--baseline", "t=0"]
+    main(command)
+    assert "Change from the quantile at t = 0, of an exceedance" in capsys.readouterr().out
+    main([*command, "--format", "json"])
+    assert [x["of"] for x in json.loads(capsys.readouterr().out)["answers"]] == [
+        "an exceedance"
+    ] * 3
+    xr = pytest.importorskip("xarray")
+    grid = xr.DataArray([RISING["q"]], {"t": ("step", RISING["t"])}, ("x", "step"))
+    asked = {"quantiles": 0.99, "at": now, "baseline": then, "interval": "wald"}
+    maps = evreg.fit_many(evreg.GPD, grid, formula="~ t", threshold=37, **asked)
+    assert maps["quantile_change"].long_name == "change of the quantile of an exceedance"
