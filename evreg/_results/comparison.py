@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from .._common import Array, DataError, IntervalWarning, quiet, warn
 from .._input.additive import Smooth
@@ -56,22 +56,9 @@ def _check_comparable(fits: list[Fitted]) -> None:
             )
 
 
-def _rate_gain(res: Fitted) -> tuple[float, float]:
-    """What a GPD's rate gains on a pooled one: its log-likelihood, and its parameters."""
-    if res.description.outline.rate is None or res.frequency is None:
-        return 0.0, 0.0
-    if res.description.dataset is None or (own := res.description.dataset.rate) is None:
-        return np.nan, np.nan
-    count, total, rate = own["count"], own["total"] * res.frequency.instants, res.rate
-    logits = rate.coefficients[0] @ own["matrix"], special.logit(count.sum() / total.sum())
-    fitted, pooled = (np.sum(count * x + total * special.log_expit(-x)) for x in logits)
-    solution = getattr(rate, "solution", None)
-    return fitted - pooled, (len(own["matrix"]) if solution is None else solution.edf.sum()) - 1
-
-
 def _doubt_rates(favoured: Iterable[Fitted], others: Iterable[Fitted]) -> None:
     """Warn if a GPD is favoured only because its likelihood leaves out the rate."""
-    gains = ([(res, _rate_gain(res)) for res in fits] for fits in (favoured, others))
+    gains = ([(res, res.rate_gain) for res in fits] for fits in (favoured, others))
     for (chosen, own), (res, other) in product(*gains):
         gain, more = np.subtract(other, own)
         if not gain > 0:

@@ -164,6 +164,20 @@ class Fitted:
         record = self.frequency
         return None if record is None else record.exceedances / record.observations
 
+    @property
+    def rate_gain(self) -> tuple[float, float]:
+        """What a GPD's rate gains on a pooled one: its log-likelihood, and its parameters."""
+        if self.description.outline.rate is None or self.frequency is None:
+            return 0.0, 0.0
+        if self.description.dataset is None or (own := self.description.dataset.rate) is None:
+            return self.kept.get("rate_gain", (np.nan, np.nan))
+        count, total, rate = own["count"], own["total"] * self.frequency.instants, self.rate
+        logits = rate.coefficients[0] @ own["matrix"], special.logit(count.sum() / total.sum())
+        fitted, pooled = (np.sum(count * x + total * special.log_expit(-x)) for x in logits)
+        solution = getattr(rate, "solution", None)
+        size = len(own["matrix"]) if solution is None else solution.edf.sum()
+        return float(fitted - pooled), float(size - 1)
+
     @cached_property
     @quiet
     def rate(self) -> Rate:

@@ -164,7 +164,7 @@ def _strip(fitted: Fitted) -> None:
     fitted.kept["summary"] = (*report[:3], list(map(tuple, report.blocks)), report.notes)
     fingerprint(fitted)
     if (record := fitted.frequency) is not None:
-        fitted.kept["window"] = tuple(fitted.window or ())
+        fitted.kept.update(window=tuple(fitted.window or ()), rate_gain=fitted.rate_gain)
         shared = record.listed and record.exceedances < record.observations
         regressed = fitted.description.outline.rate is not None
         for name in ["rate", "share"] if shared and regressed else ["rate"]:

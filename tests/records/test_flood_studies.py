@@ -147,3 +147,14 @@ def test_a_change_among_exceedances_says_so_by_every_route(tmp_path, capsys):
     asked = {"quantiles": 0.99, "at": now, "baseline": then, "interval": "wald"}
     maps = evreg.fit_many(evreg.GPD, grid, formula="~ t", threshold=37, **asked)
     assert maps["quantile_change"].long_name == "change of the quantile of an exceedance"
+
+
+def test_a_comparison_remembers_the_rate_without_the_data():
+    fits = [evreg.GPD.from_formula(x, RISING, threshold=37).fit() for x in ("q ~ 1", "q ~ t")]
+    with pytest.warns(UserWarning, match="excesses alone") as before:
+        evreg.compare(fits)
+    for res in fits:
+        res.remove_data()
+    with pytest.warns(UserWarning, match="excesses alone") as after:
+        evreg.compare(pickle.loads(pickle.dumps(fits)))
+    assert str(before[0].message) == str(after[0].message)
