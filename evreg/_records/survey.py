@@ -28,6 +28,8 @@ _PART = 20
 # One reading for so many days is a dead gauge, if that is this many times the longest such spell
 # of a usual year. A river that dries up every year may well stay dry for a whole one.
 _STUCK, _USUAL_SPELLS = 300, 6
+# So is a whole year of it, if most years leave it this many times and within so many days.
+_MANY_EVENTS, _LONGEST_DRY = 15, 290
 
 
 class RecordLength(NamedTuple):
@@ -195,7 +197,10 @@ def doubt_stuck(values: Array, line: Timeline, doubts: Doubts) -> None:
         days = np.ptp(line.times.elapsed[[start, start + length - 1]]) / DAY
         # Codes for a missing value have their own warning.
         code = resembles_code(own[start]) or own[start] == np.nanmin(own) < 0
-        long = days >= _STUCK and length >= max(steps, _USUAL_SPELLS * usual)
+        events = np.bincount(starts[own[starts] == own[start]] * _STUCK // (365 * steps))
+        wet = days >= 359 and usual * _STUCK < _LONGEST_DRY * steps and events.any()
+        lively = wet and np.quantile(events[events > 0], 0.25) >= _MANY_EVENTS
+        long = days >= _STUCK and length >= max(steps, 0 if lively else _USUAL_SPELLS * usual)
         if long and len(lengths) > 10 * years and not code:
             found[int(i)] = own[start], days + 1, line.times[[start]].decimal_years()[0]
     doubts.add(

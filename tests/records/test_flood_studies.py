@@ -158,3 +158,13 @@ def test_a_comparison_remembers_the_rate_without_the_data():
     with pytest.warns(UserWarning, match="excesses alone") as after:
         evreg.compare(pickle.loads(pickle.dumps(fits)))
     assert str(before[0].message) == str(after[0].message)
+
+
+@pytest.mark.parametrize("wet", [[6, 7, 8, 9], [12, 1, 2]])
+def test_a_dead_year_among_long_dry_seasons(wet):
+    rng = np.random.default_rng(0)
+    rains = DAYS.month.isin(wet) & (rng.random(len(DAYS)) < 0.4)
+    monsoon = pd.Series(rng.gamma(0.8, 15, len(DAYS)) * rains, DAYS)
+    assert evreg.block_maxima(monsoon)["complete"].all()
+    with pytest.warns(UserWarning, match="stays at 0"):
+        evreg.block_maxima(monsoon.mask(DAYS.year == 1995, 0))
