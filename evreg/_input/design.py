@@ -291,11 +291,12 @@ class FromFormula:
         self, factor: Factor, frame: Frame, kept: Array | None, transforms: dict[str, Any]
     ) -> Any:
         """A factor in the rows that are kept. A lag or a running mean reads the others too."""
-        # A batch's template may hold each of its rows twice.
-        whole = kept is None or STAND_IN in self.table
-        if whole or not factors.reads_neighbours(factor, frame, self.context):
+        # The template of a batch of peaks holds each row twice, with responses of either sign.
+        twice = STAND_IN in self.table and not self.table[STAND_IN].sum()
+        if kept is None and not twice or not factors.reads_neighbours(factor, frame, self.context):
             return factors.evaluate(factor, frame, self.context, transforms)
-        assert kept is not None
+        rows = np.arange(self.extent.size // (1 + twice))
+        kept = np.tile(rows, 2) if kept is None else kept % len(rows)
         subset = self.table.subset
         if subset is not None and factors.reads_beyond(
             factor, _frame(self.columns, None), self.context, subset
@@ -305,8 +306,9 @@ class FromFormula:
                 "Make it a column, of the whole frame or of those rows.",
                 UserWarning,
             )
-        values = factors.evaluate(factor, _frame(self.columns, subset), self.context, transforms)
-        return factors.at_rows(values, kept if subset is None else subset.searchsorted(kept))
+        rows = rows if subset is None else subset
+        values = factors.evaluate(factor, _frame(self.columns, rows), self.context, transforms)
+        return factors.at_rows(values, rows.searchsorted(kept))
 
     def _levels(self, spec: Any) -> dict[str, list[Any]]:
         levels = {

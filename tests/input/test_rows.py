@@ -110,3 +110,16 @@ def test_series_that_are_shifted_after_their_fit_are_refused(frame, method):
     values -= 273.15
     with pytest.raises(evreg.DataError, match="have changed"):
         many.quantile(0.9)
+
+
+@pytest.mark.parametrize("cls, options", [(evreg.Gumbel, {}), (evreg.GPD, {"threshold": 0.0})])
+@pytest.mark.parametrize("gaps", [slice(0), slice(3, None, 7)])
+def test_a_shared_covariate_reads_its_neighbours_across_gaps(cls, options, gaps):
+    rng = np.random.default_rng(0)
+    x, y = pd.Series(rng.normal(size=200)), rng.gumbel(size=(2, 200))
+    x.iloc[gaps] = np.nan
+    term = "~ I(x.rolling(9, center=True, min_periods=1).mean())"
+    column = x.rolling(9, center=True, min_periods=1).mean().where(x.notna())
+    found = evreg.fit_many(cls, y, exog={"x": x}, formula=term, **options)
+    expected = evreg.fit_many(cls, y, exog={"x": column}, formula="~ x", **options)
+    np.testing.assert_allclose(found.params, expected.params, rtol=1e-6)
