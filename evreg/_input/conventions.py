@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._common import warn
+from .._common import Array, warn
 
 _FILLS = ("_FillValue", "missing_value")
 _STORAGE = (*_FILLS, "scale_factor", "add_offset", "_Unsigned")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 
 
 def decoded(variable: Any) -> Any:
@@ -25,6 +26,7 @@ def decoded(variable: Any) -> Any:
         # Older xarray drops the masks of a dask array's chunks.
         data = variable.data.astype(float).map_blocks(np.ma.filled, np.nan, meta=np.empty(0))
         variable = variable.copy(deep=False, data=data)
+    variable = _watched(variable)
     attrs, dtype = variable.attrs, variable.dtype
     if not attrs.keys() & set(_STORAGE) or getattr(dtype, "kind", "O") not in "iuf":
         return variable
@@ -55,6 +57,43 @@ def decoded(variable: Any) -> Any:
     result.attrs = {key: x for key, x in attrs.items() if key not in (*_STORAGE, *_LIMITS)}
     result.encoding = {key: x for key, x in variable.encoding.items() if key == "grid_mapping"}
     return result
+
+
+def _watched(variable: Any) -> Any:
+    """Whole numbers of a file that names no fill, to be searched for netCDF's when they are read.
+
+    It is not masked, since a packer that uses the whole range gives it to a real value.
+    """
+    attrs, encoding = variable.attrs, getattr(variable, "encoding", {})
+    named = [x.get(key) for x in (attrs, encoding) for key in ("_FillValue", "_Unsigned")]
+    if getattr(variable.dtype, "kind", "O") not in "iuf" or any(x is not None for x in named):
+        return variable
+    kind = encoding.get("dtype", variable.dtype if attrs.keys() & set(_STORAGE) else float)
+    code = _DEFAULT_FILLS.get(np.dtype(kind).str[1:], 0)
+    scale = float(np.ravel(encoding.get("scale_factor", 1.0))[0])
+    fill = code * scale + float(np.ravel(encoding.get("add_offset", 0.0))[0])
+    name, slack = variable.name or "A variable", abs(scale) * (0.5 + 2e-7 * abs(code))
+    # Rain that was packed from 0 has its dry days there.
+    if not code or abs(fill) < 2 * abs(scale):
+        return variable
+
+    def search(values: Array) -> Array:
+        ends = np.array([f.reduce(values, None) for f in (np.fmin, np.fmax) if values.size], float)
+        whole_range = (abs(ends - fill + 2 * code * scale) < 5 * slack).any()
+        if (abs(ends - fill) < slack).any() and np.sum(abs(values - fill) < slack) > whole_range:
+            warn(
+                f"{name!r} holds {fill:.7g}, which its file stores as {code}: netCDF's default "
+                "for a missing value. If it is one, open the file with mask_and_scale=False and "
+                f"set the variable's attrs['_FillValue'] = {code}.",
+                UserWarning,
+            )
+        return values
+
+    if variable.chunks:
+        data = variable.data.map_blocks(search, dtype=variable.dtype)
+        return variable.copy(deep=False, data=data)
+    search(variable.to_numpy())
+    return variable
 
 
 def _filled(stored: Any, fill: Any, unsigned: bool) -> Any:

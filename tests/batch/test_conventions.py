@@ -150,3 +150,46 @@ def test_a_fill_of_another_type_masks_only_itself(dtype, code, fill):
 def test_the_default_fill_of_netcdf_is_doubted_once_unpacked():
     with pytest.warns(UserWarning, match="-327.67"):
         fit_many(Gumbel, ANNUAL.where(ANNUAL.year > 1971, -32767 * 0.01), dim="year")
+
+
+@pytest.mark.parametrize("decode", [True, False])
+@pytest.mark.parametrize(
+    "dtype, code, scale, offset",
+    [("i2", -32767, 0.002, 40.0), ("i2", -32767, 0.004, 0.0), ("u2", 65535, 0.002, 0.0)]
+    + [("i4", -2147483647, 1e-5, 0.0), ("i2", -32767, np.float32(0.01), np.float32(273.15))],
+)
+def test_the_default_fill_under_any_packing(decode, dtype, code, scale, offset):
+    values = np.random.default_rng(0).gumbel(30, 5, (1461, 2))
+    stored = ((values - offset) / scale).round().astype(dtype)
+    coords = {"time": np.arange("2000", "2004", dtype="M8[D]").astype("M8[ns]")}
+
+    def opened(**attrs):
+        attrs |= {"scale_factor": scale, "add_offset": offset}
+        data = xr.Dataset({"q": (("time", "x"), stored, attrs)}, coords)
+        return xr.decode_cf(data) if decode else data
+
+    routes = [
+        lambda data: evreg.block_maxima(data["q"]),
+        lambda data: evreg.Gumbel(data["q"][:, 0]),
+        lambda data: evreg.Gumbel.from_formula("q ~ 1", data),
+        lambda data: fit_many(Gumbel, data["q"], dim="time"),
+    ]
+    if find_spec("dask"):
+        routes.append(lambda data: evreg.block_maxima(data["q"].chunk(x=1)).compute())
+    for route in routes:
+        stored[100] = stored[99]
+        assert "default" not in attempt(lambda: route(opened()))[1]  # noqa: B023
+        stored[100] = code
+        assert f"stores as {code}" in attempt(lambda: route(opened()))[1]  # noqa: B023
+        assert "default" not in attempt(lambda: route(opened(_FillValue=code)))[1]  # noqa: B023
+
+
+@pytest.mark.parametrize("least", [0.0, 250.0])
+def test_a_packing_over_the_whole_range_has_no_fill(least):
+    values = np.random.default_rng(0).gamma(2, size=(2, 60))
+    values = np.maximum(values - (least == 0), 0)
+    scale = np.ptp(values) / 65534
+    stored = ((values - values.min()) / scale - 32767).round().astype("i2")
+    attrs = {"scale_factor": scale, "add_offset": least + 32767 * scale}
+    data = xr.decode_cf(xr.Dataset({"q": (("x", "year"), stored, attrs)}))
+    assert attempt(lambda: fit_many(Gumbel, data["q"]))[1] == ""
