@@ -134,7 +134,7 @@ def _match(xr: Any, data: Any, dim: str, exog: Any, options: dict[str, Any]) -> 
         shared = {name: x for name, x in columns if not isinstance(x, xr.DataArray)}
     labels = data.indexes.get(dim)
     matching.check_steps(Extent("the data", data.sizes[dim], labels, True), shared, stepwise)
-    steps = StepAxis.of(labels, data.sizes[dim], options.get("time"))
+    steps = StepAxis.of(labels, data.sizes[dim], options.get("time"), data[dim])
     options.update({"time": True} if steps.times is not None else {})
     for name, values in stepwise.items():
         if isinstance(values, xr.DataArray) and name == "block":

@@ -33,6 +33,8 @@ class StepAxis(NamedTuple):
     #: The labels, if they are dates; and the times of ``time=``, or of those dates if marked.
     dates: pd.Index | None = None
     times: Times | None = None
+    #: The year of each step, if they are blocks that are labelled by it.
+    years: Array | None = None
     #: The marks, in the shape of the data.
     carried: Mapping[str, Array] = {}
     #: Whether these are all the series, and what one is called.
@@ -40,10 +42,10 @@ class StepAxis(NamedTuple):
     noun: str = "series"
 
     @classmethod
-    def of(cls, labels: pd.Index | None, count: int, time: Any) -> StepAxis:
+    def of(cls, labels: pd.Index | None, count: int, time: Any, source: Any = None) -> StepAxis:
         dates = origin.dates_in(labels)
         if time is None or time is False:
-            return cls(dates)
+            return cls(dates, None, origin.years_of(source, labels))
         times = origin.asked_times(time, labels, None)
         if len(times) != count:
             raise DataError(f"Each series has {count} steps, and time has {len(times)}.")
@@ -86,9 +88,9 @@ def read(
         if not (yearly or asked.keys() & {"years", "per_year"}):
             settings["period_doubt"] = origin.doubt_of_dates(steps.dates, peaks=True)
             settings |= origin.rows_a_year(steps.dates)
-    elif steps.carried or steps.dates is not None:
+    else:
         found = origin.of_blocks(checks.bound(lower, upper), steps.carried, steps.dates)
-        found |= origin.rows_a_year(steps.dates)
+        found |= origin.rows_a_year(steps.dates, steps.years)
         settings.update({n: x for n, x in found.items() if n == "extremes" or "block" not in given})
     doubts.report(labels, steps.noun, strict=strict and steps.whole, whole=steps.whole)
     if settings != template.settings:

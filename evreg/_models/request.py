@@ -121,7 +121,7 @@ def _of_origin(request: Request, data: Dataset, settings: Mapping[str, Any]) -> 
         doubt = origin.doubt_of_dates(dates, peaks=True)
         return ({"period_doubt": doubt} if doubt else {}) | origin.rows_a_year(dates)
     y = checks.bound(data.columns["lower"], data.columns["upper"])
-    found = origin.of_rows(source, data.index, data.kept, y)
+    found = origin.of_rows(source, data.index, data.kept, y, (request.groups or [0])[0])
     return {n: x for n, x in found.items() if n == "extremes" or "block" not in data.columns}
 
 

@@ -152,18 +152,31 @@ def doubt_of_dates(dates: Any, peaks: bool) -> str:
     )
 
 
-def rows_a_year(dates: Any, source: Any = None) -> dict[str, Any]:
-    """The setting with the fewest and the most dates in a year, against which to hold per_year=.
+def years_of(source: Any, labels: pd.Index | None) -> Array | None:
+    """The year of each block, if evreg's own column, a coordinate or the labels give it."""
+    if isinstance(source, Table) and "year" in source.names and carried_by(source):
+        return as_numbers(source["year"], source.rows)
+    if hasattr(type(source), "coords") and "year" in source.coords and source["year"].ndim == 1:
+        return as_numbers(source["year"], source["year"].size)
+    if labels is not None and "year" in labels.names:
+        return as_numbers(labels.get_level_values("year"), len(labels))
+    return None
+
+
+def rows_a_year(dates: Any, years: Any = None) -> dict[str, Any]:
+    """The setting with the fewest and the most rows in a year, against which to hold per_year=.
 
     The first and last years may be partial, so they do not set the fewest.
     """
-    if isinstance(source, Table) and "year" in source.names and carried_by(source):
-        years = as_numbers(source["year"], source.rows)
-    elif dates is not None and isinstance(dates := pd.Index(dates), pd.DatetimeIndex):
-        years = dates.unique().year.to_numpy(float) if len(dates) <= _LOOKED_AT else np.zeros(0)
+    if years is not None and not np.isnan(years).all():
+        years = years[~np.isnan(years)]
+    elif dates is not None:
+        dates = pd.Index(dates).dropna().unique()
+        # Every other kind of date is written with its year first.
+        years = dates.year if hasattr(dates, "year") else dates.to_numpy(object).astype("U4")
     else:
         return {}
-    counts = np.unique(years[~np.isnan(years)], return_counts=True)[1]
+    counts = np.unique(years, return_counts=True)[1]
     return {"rows_a_year": [int(counts[1:-1].min()), int(counts.max())]} if len(counts) > 2 else {}
 
 
@@ -223,7 +236,9 @@ def of_blocks(values: Array, carried: Mapping[str, Array], dates: Any) -> dict[s
     return {name: x for name, x in (("extremes", tail), ("period_doubt", doubt)) if x}
 
 
-def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -> dict[str, Any]:
+def of_rows(
+    source: Any, index: pd.Index | None, kept: Array | None, y: Array, groups: Any = 0
+) -> dict[str, Any]:
     """As `of_blocks`, for the rows `kept` of one container, whose response is `y`."""
     table, rows = (
         source if isinstance(source, Table) else None,
@@ -239,7 +254,9 @@ def of_rows(source: Any, index: pd.Index | None, kept: Array | None, y: Array) -
         carried[marks.MAXIMA_COPY] = as_numbers(table["value"], table.rows)[rows]
     taken = getattr(table.data if table else source, "attrs", {})
     dates = None if "extremes" in taken else dates_in(index, table)
-    found = of_blocks(y, carried, dates) | rows_a_year(dates, table)
+    # Each group has its own years.
+    years = None if (own := years_of(source, index)) is None else own + 1e7 * groups
+    found = of_blocks(y, carried, dates) | rows_a_year(dates, years)
     bare = "extremes" in taken and not carried.keys() & {marks.MINIMA, marks.MAXIMA_COPY}
     if bare and (tail := _tail_in(taken, None if index is None else index[rows], y)):
         found["extremes"] = tail

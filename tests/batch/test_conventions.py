@@ -1,11 +1,13 @@
 """Rows are matched by their labels, and grids follow the CF conventions."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
 from fit_support import close
 from scipy import stats
-from series_support import DAYS, U, grid, gumbel_level
+from series_support import DAYS, U, attempt, grid, gumbel_level
 
 import evreg
 from evreg import GPD, DataError, Gumbel, block_maxima, fit_many, peaks_over_threshold
@@ -121,7 +123,7 @@ def test_a_grid_leaves_to_its_answers_the_options_that_the_model_lacks():
     low = fit_many(evreg.LogNormal, ANNUAL, dim="year", tail="min", return_periods=10)
     logs = np.log(VALUES)
     close(low["return_level"][:, 0], np.exp(stats.norm.ppf(0.1, logs.mean(1), logs.std(1))))
-    monthly = fit_many(Gumbel, ANNUAL, dim="year", per_year=12, return_periods=100)
+    monthly = fit_many(Gumbel, ANNUAL.rename(year="block"), per_year=12, return_periods=100)
     close(monthly["return_level"][:, 0], [gumbel_level(y, 1 / 1200) for y in VALUES])
 
 

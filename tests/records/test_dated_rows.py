@@ -1,11 +1,13 @@
 """The dates of rows decide their runs and their years, by every route."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
+from series_support import attempt, grid, levels
 
 import evreg
 from evreg._cli import main
@@ -98,3 +100,51 @@ def test_the_log_of_a_dry_day_is_no_maximum(tmp_path, capsys):
     assert main(["fit", str(path), "log(flow) ~ 1", *flags]) == 0
     found = json.loads(capsys.readouterr().out)["parameters"]["Intercept"]["estimate"]
     assert found == pytest.approx(stats.gumbel_r.fit(np.log(FLOW.resample("YS").max()))[0], 1e-5)
+
+
+def only_this_per_year(ask, right, wrong):
+    assert "contradicts" not in attempt(lambda: ask(right))[1]
+    assert "contradicts" in attempt(lambda: ask(wrong))[1]
+
+
+def asker(res):
+    return lambda per_year: res.return_level(100, method="wald", per_year=per_year)
+
+
+@pytest.mark.parametrize("options, right", [({}, 1), ({"block": "month", "months": "JJA"}, 3)])
+def test_blocks_have_their_number_in_a_year_by_every_route(options, right):
+    frame = pd.concat([FLOW.reset_index().assign(site=k) for k in range(12)])
+    table = evreg.block_maxima(frame, by="site", **options)
+    groups = evreg.fit_many(evreg.Gumbel, table, formula="value ~ 1", by="site")
+    by_year = table[table["site"] == 0].set_index("year")[["value"]]
+    by_year.attrs = {}
+    wide = evreg.fit_many(evreg.Gumbel, by_year, axis=0)
+    for res in (groups, wide, evreg.Gumbel(by_year["value"]).fit()):
+        only_this_per_year(asker(res), right, 12)
+    blocks = evreg.block_maxima(grid(), **options)["value"]
+    only_this_per_year(asker(evreg.Gumbel(blocks[0]).fit()), right, 12)
+    only_this_per_year(lambda n: levels(evreg.Gumbel, blocks, None, per_year=n), right, 12)
+
+
+@pytest.mark.parametrize("kind", ["hourly", "text", "periods", "360_day", "noleap"])
+def test_any_dates_have_their_number_in_a_year(kind):
+    dates, right = DAYS[:2000], 365
+    if kind == "hourly":
+        dates, right = pd.date_range("2000", periods=60_000, freq="60min"), 8766
+    elif kind in ("text", "periods"):
+        dates = dates.astype(str) if kind == "text" else dates.to_period("D")
+    else:
+        pytest.importorskip("cftime")
+        xr = pytest.importorskip("xarray")
+        dates = xr.date_range("0001", periods=2000, calendar=kind, use_cftime=True)
+    rows = pd.Series(np.random.default_rng(0).exponential(size=len(dates)), dates, name="q")
+    frame = rows.rename_axis("when").reset_index()
+    for res in (
+        evreg.GPD(rows, threshold=2).fit(),
+        evreg.GPD.from_formula("q ~ 1", frame, threshold=2).fit(),
+        evreg.fit_many(evreg.GPD, rows.to_frame(), axis=0, threshold=2),
+    ):
+        for wrong in (12, 24 * right):
+            only_this_per_year(asker(res), right, wrong)
+    for cls in (evreg.GPD, evreg.PointProcess):
+        assert "is used" in attempt(partial(cls, rows, threshold=2, per_year=12))[1]

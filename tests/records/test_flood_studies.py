@@ -2,16 +2,17 @@
 
 import io
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import xarray as xr
 from cli_support import run
 from scipy import special, stats
 
 import evreg
+from evreg._cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -19,6 +20,7 @@ DAYS = pd.date_range("1981", "2020-12-31", name="date")
 TIME = np.linspace(0, 1, len(DAYS))
 NOISE = np.random.default_rng(0).exponential(1.5, len(DAYS))
 RAIN = pd.Series(np.maximum(8 * NOISE - 10, 0), DAYS, name="rain")
+RISING = pd.DataFrame({"t": TIME, "q": 30 + 3 * TIME + NOISE})
 
 
 def heat(formula, warming=3, **options):
@@ -57,7 +59,9 @@ def test_the_change_of_a_return_level_counts_the_rate():
         lambda x: evreg.block_maxima(x, window="3D", how="sum", min_coverage=0.5),
         lambda x: evreg.peaks_over_threshold(x, 40),
         lambda x: evreg.GPD(x, threshold=40, time=True),
-        lambda x: evreg.block_maxima(xr.DataArray(x).expand_dims(cell=2)),
+        lambda x: evreg.block_maxima(
+            pytest.importorskip("xarray").DataArray(x).expand_dims(cell=2)
+        ),
     ],
 )
 def test_a_gap_that_was_filled(route):
