@@ -171,6 +171,8 @@ def fit(
     dim = matching.default_dimension(data, axis) if dim is None else dim
     choose("dimension", dim, data.dims)
     units, steps, carried = data.attrs.get("units"), data.sizes[dim], origin.carried_by(data)
+    if "complete" in getattr(source, "data_vars", ()) and data.name == "value":
+        carried["complete"] = source["complete"]
     marked = bool(marks.of_peaks(carried)) and "time" in kind.defaults
     threshold = options.get("threshold")
     if marked and options.get("tail") is None:

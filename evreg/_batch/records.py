@@ -89,7 +89,10 @@ def read(
             settings["period_doubt"] = origin.doubt_of_dates(steps.dates, peaks=True)
             settings |= origin.rows_a_year(steps.dates)
     else:
-        found = origin.of_blocks(checks.bound(lower, upper), steps.carried, steps.dates)
+        values = checks.bound(lower, upper) if steps.carried else lower
+        if "complete" in steps.carried:
+            marks.doubt_incomplete(values, steps.carried["complete"], doubts)
+        found = origin.of_blocks(values, steps.carried, steps.dates)
         found |= origin.rows_a_year(steps.dates, steps.years)
         settings.update({n: x for n, x in found.items() if n == "extremes" or "block" not in given})
     doubts.report(labels, steps.noun, strict=strict and steps.whole, whole=steps.whole)

@@ -68,6 +68,20 @@ def maxima(data: Any, dim: str | None, options: Blocking) -> Any:
     attrs = {}
     if data.chunks is None and result["value"].count():
         attrs[marks.RANGE] = [float(result["value"].min()), float(result["value"].max())]
+    # One variable cannot take 'complete' along as a coordinate: two grids would no longer merge.
+    value, keys = result["value"], marks.block_keys(result).to_numpy()
+    if data.chunks is None:
+        others = set(value.dims) - {block}
+        sound = value.where(result["complete"]).count(others).to_numpy()
+        short = sound < value.count(others).to_numpy()
+    else:
+        found = blocks.extremes(np.zeros((1, len(stamps) - 1)), Doubts())
+        sound, short = 0 * keys, ~found.complete[0] & (found.observed[0] > 0)
+    if short.any():
+        attrs[marks.COMPLETE] = [
+            value.size // len(keys),
+            *np.c_[keys, sound][short].ravel().tolist(),
+        ]
     return result.assign_coords({f"block_{options.tail}": ((), True, attrs)})
 
 

@@ -31,6 +31,8 @@ MAXIMA, MINIMA = TAILS = ("block_max", "block_min")
 MAXIMA_COPY = "block_max (value)"
 #: The attribute of a flag that holds the range.
 RANGE = "range_of_values"
+#: And the size of a block, then the key and the complete values of each that has others too.
+COMPLETE = "complete_values"
 #: A step that is no peak may pass the threshold by this share of the mean excess, from rounding.
 _ROUNDING = 2e-3
 #: Values are still the block extremes, in some unit, if they are so correlated with their copy.
@@ -212,6 +214,40 @@ def range_of(name: str, flag: Any) -> dict[str, Any]:
     """The range that a grid's flag states, as two further marks."""
     ends: Any = np.ravel(getattr(flag, "attrs", {}).get(RANGE, [])) if name in TAILS else []
     return {f"({name} {k})": flag.copy(data=np.full(flag.shape, x)) for k, x in enumerate(ends)}
+
+
+def block_keys(data: Any) -> Any:
+    return 100 * data["year"] + (data["month"] if "month" in data.coords else 0)
+
+
+def complete_of(flag: Any, data: Any) -> dict[str, Any]:
+    """For each block of a DataArray: 0 if it is incomplete, 1/2 if so in some cells, or else 1.
+
+    A block that has more values than it had complete ones still has some of the others.
+    """
+    if COMPLETE not in flag.attrs or "year" not in data.coords:
+        return {}
+    size, *pairs = np.ravel(flag.attrs[COMPLETE])
+    keys, most = block_keys(data), dict(zip(pairs[::2], pairs[1::2], strict=True))
+    if data.size > size * keys.size:
+        return {}
+    most = np.vectorize(most.get, [float])(keys.to_numpy(), np.inf)
+    count = 0 if data.chunks else data.count(set(data.dims) - set(keys.dims)).to_numpy()
+    return {"complete": keys.copy(data=np.where(most == 0, 0, np.where(count > most, 0.5, 1)))}
+
+
+def doubt_incomplete(values: Array, complete: Array, doubts: Doubts) -> None:
+    """Flag the series, along the last axis, that have the extremes of incomplete blocks."""
+    short = ((complete < 1) & ~np.isnan(values)).sum(axis=-1).ravel()
+    doubts.add(
+        "incomplete",
+        short > 0,
+        lambda i: (
+            f"{short[i]} of these blocks {'may be' if (complete == 0.5).any() else 'are'} "
+            "incomplete, so their extremes may have been missed. Keep only the values where "
+            "'complete' is true, or take the blocks again with a lower min_coverage."
+        ),
+    )
 
 
 def _within(ends: Array, name: str, carried: Mapping[str, Array]) -> bool:

@@ -18,6 +18,7 @@ from .._common import Array, DataError
 from .._input.columns import Table
 from .._input.containers import as_series, library, name_of
 from .._input.dates import looks_compact, parse_dates
+from .._input.doubts import Doubts
 from .._input.times import DAY, Times, as_times, holds_times
 from . import marks
 from .record import record_of
@@ -40,10 +41,6 @@ _OF_RANKS = (
     "By 'rank', these rows are not the one extreme of each block, so a period does not count "
     "blocks. Fit RLargest, or keep the rows of rank 1."
 )
-_OF_PARTS = (
-    "By 'complete', {} of these blocks are incomplete, so their extremes may have been missed. "
-    "Keep the rows where it is true, or drop that column to fit them all."
-)
 
 
 def carried_by(source: Any) -> dict[str, Any]:
@@ -56,7 +53,7 @@ def carried_by(source: Any) -> dict[str, Any]:
         return {}
     found = {name: source[name] for name in names if marks.is_mark(name, names)}
     for name, mark in list(found.items()):
-        found |= marks.range_of(name, mark)
+        found |= marks.range_of(name, mark) | marks.complete_of(mark, source)
     return found
 
 
@@ -267,9 +264,16 @@ def of_rows(
     elif len(y) > taken.get("blocks", np.inf) or table and _ranked(table, rows):
         found["period_doubt"] = _OF_RANKS
     # A table that still has its attrs was warned of when it was made.
-    if table and carried and "complete" in table and "extremes" not in taken:
-        short = np.count_nonzero(as_numbers(table["complete"], table.rows)[rows] == 0)
-        found = ({"period_doubt": _OF_PARTS.format(short)} if short else {}) | found
+    if (
+        table
+        and "complete" in table
+        and (carried or "coverage" in table)
+        and "extremes" not in taken
+    ):
+        carried["complete"] = as_numbers(table["complete"], table.rows)[rows]
+    if "complete" in carried:
+        marks.doubt_incomplete(y, carried["complete"], doubts := Doubts())
+        doubts.report()
     return found
 
 

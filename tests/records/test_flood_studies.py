@@ -10,6 +10,7 @@ import pytest
 import statsmodels.api as sm
 from cli_support import run
 from scipy import special, stats
+from series_support import grid, gumbel_level, levels
 
 import evreg
 from evreg._cli import main
@@ -172,3 +173,33 @@ def test_a_dead_year_among_long_dry_seasons(wet):
     assert evreg.block_maxima(monsoon)["complete"].all()
     with pytest.warns(UserWarning, match="stays at 0"):
         evreg.block_maxima(monsoon.mask(DAYS.year == 1995, 0))
+
+
+@pytest.mark.parametrize("block, per_year", [("year", 1), ("month", 12)])
+@pytest.mark.parametrize("lack", ["a late start", "a late start, lazily", "a gap in one cell"])
+def test_a_saved_grid_with_incomplete_blocks(tmp_path, lack, block, per_year):
+    xr = pytest.importorskip("xarray")
+    pytest.importorskip("netCDF4")
+    days = grid()[170:] if "late" in lack else grid()
+    if "gap" in lack:
+        days[400:600, 0] = np.nan
+    elif "lazily" in lack:
+        pytest.importorskip("dask")
+        days = days.chunk(x=1)
+    with pytest.warns(UserWarning, match="incomplete"):
+        evreg.block_maxima(days, block=block).to_netcdf(tmp_path / "maxima.nc")
+    again = xr.load_dataset(tmp_path / "maxima.nc")
+    value, kept = again["value"], again["value"].where(again["complete"])
+    for data in (again, value, 2 * value[::-1]):
+        with pytest.warns(UserWarning, match="of these blocks (are|may be) incomplete"):
+            levels(evreg.Gumbel, data, None, per_year=per_year)
+    with pytest.warns(UserWarning, match="of these blocks are incomplete"):
+        evreg.Gumbel.from_formula("value ~ 1", again.isel(x=0))
+    if "late" in lack:
+        with pytest.warns(UserWarning, match="1 of these blocks are incomplete"):
+            evreg.Gumbel(value[0])
+    expected = [gumbel_level(x[np.isfinite(x)], 0.01 / per_year) for x in kept.to_numpy()]
+    for data in (kept, again.assign(value=kept)):
+        found = levels(evreg.Gumbel, data, None, per_year=per_year)
+        np.testing.assert_allclose(found, expected, rtol=1e-4)
+    evreg.Gumbel(kept[0])

@@ -27,6 +27,9 @@ def lazily(extract):
     with dask.config.set(scheduler=refuse):
         found = extract(grid()[::-1].chunk(time=500, x=1))
     eager = extract(grid())
+    # A lazy grid cannot note what only its values show.
+    for flag in (*eager.coords.values(), *found.coords.values()):
+        flag.attrs.pop("complete_values", None)
     for flag in eager.coords.values():
         flag.attrs.pop("range_of_values", None)
     xr.testing.assert_identical(found.compute(scheduler="synchronous"), eager)
