@@ -11,10 +11,11 @@ import pandas as pd
 
 from .._common import DataError, warn
 from .._files.values import is_date
-from .._input.columns import Table, numbers
+from .._input.columns import DATES, Table, numbers
 from .._input.dates import looks_compact, read_dates, read_together
-from .._records.origin import PARSED, carried_by, doubt_of_dates
-from .._records.record import has_record
+from .._models.base import Model
+from .._records.origin import PARSED
+from .._results.description import description_of
 from .data import Data
 
 _PARTS = ("year", "month", "day", "hour", "minute")
@@ -93,24 +94,26 @@ def candidates(frame: pd.DataFrame) -> list[str]:
     return found or [",".join(parts)] * all(parts)
 
 
-def unasked(args: Namespace, frame: pd.DataFrame) -> pd.Series | None:
-    """The first dates of the rows, in whatever form the file has them; None if it has none."""
+def with_dates(args: Namespace, frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their first dates, however they are written, for the library's rules."""
     if args.time and args.threshold is None:
         Table(frame)[args.time if args.time in frame else args.time.split(",")[0]]
-    for name in candidates(head := frame[:PARSED]):
+    # The first rows show the step. Only a count of observations needs them all.
+    rows = frame if args.per_year or args.run is not None else frame[:PARSED]
+    for name in candidates(frame):
         with suppress(DataError):
-            if name in head:
-                return pd.Series(read_dates(head[name], name).values, name=name)
-            return _assembled([head[part] for part in name.split(",")]).rename(name)
-    return None
+            if name in rows:
+                when = pd.Series(read_dates(rows[name], name, args.date_format).values, rows.index)
+            else:
+                when = _assembled([rows[part] for part in name.split(",")])
+            frame = frame.assign(**{DATES: when})
+            frame.attrs[DATES] = name
+            break
+    return frame
 
 
-def warn_of_series(args: Namespace, frame: pd.DataFrame, maxima: bool) -> None:
-    """Say what the library would of dated rows, since it knows fewer ways to write a date."""
-    peaks, dates = args.threshold is not None, unasked(args, frame)
-    wanted = (
-        getattr(args, "return_period", None) if peaks else maxima and "Surv(" not in args.formula
-    )
-    sized = args.per_year or args.years or has_record(frame) or carried_by(Table(frame))
-    if wanted and not sized and (doubt := doubt_of_dates(dates, peaks)):
+def warn_of_series(args: Namespace, model: Model) -> None:
+    """Say at once what the library keeps for the answers that count periods."""
+    doubt = description_of(model).settings.get("period_doubt")
+    if doubt and args.threshold is None and not args.per_year and "Surv(" not in args.formula:
         warn(doubt, UserWarning)

@@ -37,8 +37,6 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     formats.settle(args)
     extremes = series.extract(args, data.load(args))
     frame, notes = extremes.data.frame, extremes.data.notes
-    if not extremes.facts:
-        clock.warn_of_series(args, frame, args.tail != "min")
     fits, rows, errors = {}, {}, []
     for name, cls, options in candidates:
         row = {"model": cls.__name__, "tail": options.get("tail"), "status": _UNFITTED}
@@ -58,6 +56,8 @@ def run(args: Namespace, warned: list[str]) -> Exit:
             errors.append(error)
     if not fits:
         raise errors[0]
+    if not extremes.facts and args.tail != "min":
+        clock.warn_of_series(args, next(iter(fits.values())).model)
     ranked = compare(fits).to_dict("index")
     rows = {name: rows[name] | ranked.get(name, {}) for name in {**ranked, **rows}}
 

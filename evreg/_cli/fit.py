@@ -45,10 +45,8 @@ def run(args: Namespace, warned: list[str]) -> Exit:
     if args.modes:
         return _run_modes(args, cls, options, extremes, warned)
     model = models.build(cls, args.formula, rows.frame, options)
-    if not extremes.facts:
-        clock.warn_of_series(
-            args, rows.frame, model.tail == "max" or bool(questions.asked(args, questions.TIMED))
-        )
+    if not extremes.facts and (model.tail == "max" or questions.asked(args, questions.TIMED)):
+        clock.warn_of_series(args, model)
     at, baseline = _places(args, model, rows)
     res = _fit(args, model, rows.frame)
 

@@ -65,9 +65,10 @@ def extract(args: Namespace, data: Data) -> Extracted:
     if args.maxima:
         return _retyped(args, _maxima(args, *_series(args, data, dated=True)))
     asked = given(args, ("time", "run", "months", "by", "window"))
+    spans = isinstance(args.run, str) or isinstance(args.window, str)
+    dated = args.threshold is not None and bool(args.time or args.months or spans)
+    data = data if dated else data._replace(frame=clock.with_dates(args, data.frame))
     if args.threshold is not None and (automatic or asked):
-        spans = isinstance(args.run, str) or isinstance(args.window, str)
-        dated = bool(args.time or args.months or spans)
         return _peaks(args, *_series(args, data, dated), dated, automatic)
     return Extracted(data, {}, {})
 

@@ -28,6 +28,8 @@ from .spelling import tidy
 
 #: The name of the response that a batch adds to its covariates.
 STAND_IN = "(response)"
+#: That of the dates which the command line has read; ``attrs`` has their own name under it.
+DATES = "(dates)"
 #: A censored value as text: a sign before it, the number, and a sign after it.
 MARKED = re.compile(r"([<>]=?|[≤≥])? ?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?(\+)?")
 
@@ -223,7 +225,7 @@ class Table:
         self.names = column_names(self.data)
         #: The names that a dot in a formula may stand for: not a Dataset's coordinates.
         own = data.data_vars if hasattr(type(data), "data_vars") else None
-        self.variables = [name for name in self.names if own is None or name in own]
+        self.variables = [name for name in self.names if (name in own if own else name != DATES)]
         #: The order of day and month of the columns of text that were read as dates.
         self.orders: dict[str, str | None] = {}
         #: The positions of the rows that ``subset=`` chooses.
@@ -271,6 +273,6 @@ class Table:
     def nearest(self, name: str) -> str:
         if ".dt." in str(name) and name.partition(".dt.")[0] in self:
             return f"In a formula, write I({name}) for a number, or C({name}) for a factor."
-        advice = suggest(name, [own for own in self.names if own != STAND_IN])
+        advice = suggest(name, [own for own in self.names if own not in (STAND_IN, DATES)])
         odd = [n for n in map(str, self.names) if repr(n) in advice and not n.isidentifier()]
         return advice + (f" In a formula, write it in backticks: {quoted(odd[0])}." if odd else "")

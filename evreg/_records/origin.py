@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._common import Array, DataError
-from .._input.columns import Table
+from .._input.columns import DATES, Table
 from .._input.containers import as_series, library, name_of
 from .._input.dates import looks_compact, parse_dates
 from .._input.doubts import Doubts
@@ -65,6 +65,8 @@ def dates_in(labels: pd.Index | None, table: Table | None = None) -> Any:
     for level in levels:
         if _plainly_dates(level):
             return level
+    if table is not None and DATES in table.names:
+        return table[DATES].rename(table.data.attrs.get(DATES))
     if table is None or table.rows < _FEWEST_TO_SEARCH:
         return None
     places = np.arange(len(table.names))

@@ -148,3 +148,21 @@ def test_any_dates_have_their_number_in_a_year(kind):
             only_this_per_year(asker(res), right, wrong)
     for cls in (evreg.GPD, evreg.PointProcess):
         assert "is used" in attempt(partial(cls, rows, threshold=2, per_year=12))[1]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%d %b %Y", "%Y%m%d", "%Y,%m,%d"])
+def test_the_command_line_reads_any_dates_as_it_does_iso(tmp_path, capsys, form):
+    rows = FLOW["2010":].sample(frac=1, random_state=0)
+    lines = [f"{when},{x}" for when, x in zip(rows.index.strftime(form), rows, strict=True)]
+    head = "year,month,day" if "," in form else "Datum"
+    (path := tmp_path / "q.csv").write_text("\n".join([f"{head},q", *lines]))
+
+    def fit(*flags):
+        main(["fit", str(path), "q ~ 1", "--format", "json", *flags])
+        return json.loads(capsys.readouterr().out)
+
+    peaks = "--model", "gpd", "--threshold", "100"
+    assert fit(*peaks, "--run", "5", "--years", "10")["nobs"] == len(events(rows, 100, 5))
+    assert not fit(*peaks, "--per-year", "365.25")["warnings"]
+    assert "the record has 365" in str(fit(*peaks, "--per-year", "12")["warnings"])
+    assert f"dated by {head!r}" in " ".join(fit(*peaks, "--return-period", "999")["warnings"])
