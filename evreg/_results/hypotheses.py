@@ -11,10 +11,10 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats import contrast
 
 from .._common import Array, choose, quiet
-from .._input.additive import Additive
 from .base import Base, fitted_of
 from .comparison import likelihood_ratio
 from .null_model import null_test
+from .terms import RATE_PREFIX, Entry, entries
 
 
 class _Probe(LikelihoodModelResults):
@@ -37,11 +37,8 @@ class Hypotheses(Base):
         probe = _Probe(self.model, np.zeros(len(self.params)), np.ones(1))
         probe.df_resid = self._fitted.df_tests
         values = -np.ravel(probe.t_test(hypothesis).statistic)
-        rows, normal, parameters = (
-            probe.rows,
-            self._fitted.fit.normal,
-            self._fitted.description.parameters,
-        )
+        rows, normal = probe.rows, self._fitted.fit.normal
+        parameters = self._fitted.description.parameters
         point = parameters.values(normal.coefficients[0])
         slopes = rows * parameters.slopes(point)
         effect, root = rows @ point, slopes @ normal.root[0, parameters.position]
@@ -114,19 +111,17 @@ class Hypotheses(Base):
             chi2=statistic, df_denom=df, statistic=statistic, distribution="chi2", distargs=(df,)
         )
 
-    def _terms(self) -> dict[str, tuple[Any, str, Array]]:
-        """For each term with coefficients: its design, its name there, and its parameters."""
-        found, start = {}, 0
+    def _terms(self) -> dict[str, Entry]:
+        """The terms that have a Wald test, with `places` among the parameters.
+
+        A penalized term has none, and nor has an sd, which is tested at the edge of its range.
+        """
         order = np.argsort(self._fitted.description.parameters.position)
-        prefixes = ["", *(slot.prefix for slot in self._fitted.description.slots)]
-        for design, prefix in zip(self._fitted.description.outline.designs, prefixes, strict=True):
-            # A penalized term, or an sd at the edge of its range, has no Wald test.
-            own = design.linear if isinstance(design, Additive) else design
-            terms = own.terms or {name: [j] for j, name in enumerate(own.names)}
-            for name, places in terms.items() if design.varies or not prefix else ():
-                found[prefix + name] = design, name, order[start + np.array(places, int)]
-            start += len(design.names)
-        return found
+        return {
+            x.name: x._replace(places=order[x.places])
+            for x in entries(self._fitted)
+            if x.term is None and x.prefix != RATE_PREFIX and (x.design.varies or not x.prefix)
+        }
 
     def wald_test_terms(
         self,
@@ -147,7 +142,7 @@ class Hypotheses(Base):
         {'Intercept': 1, 'C(case)': 4}
         """
         identity = np.eye(len(self.params))
-        terms = {name: identity[term[2]] for name, term in self._terms().items()}
+        terms = {name: identity[term.places] for name, term in self._terms().items()}
         tests = [(name, rows) for name, rows in terms.items() if len(rows) > skip_single]
         for part in combine_terms or []:
             tests.append((part, np.vstack([rows for name, rows in terms.items() if part in name])))
@@ -176,17 +171,16 @@ class Hypotheses(Base):
         >>> list(res.t_test_pairwise("C(case)").result_frame.index[:3])
         ['2-1', '3-1', '4-1']
         """
-        terms = {name: term for name, term in self._terms().items() if term[0].formula}
+        terms = {name: term for name, term in self._terms().items() if term.design.formula}
         choose("formula term", term_name, terms)
-        design, name, places = terms[term_name]
-        levels, coding = design.coding(name)
+        term = terms[term_name]
+        levels, coding = term.design.coding(term_name.removeprefix(term.prefix))
         if factor_labels is not None and len(factor_labels) != len(levels):
             raise ValueError(f"factor_labels needs {len(levels)} labels.")
         levels = levels if factor_labels is None else list(factor_labels)
         pairs = list(itertools.combinations(range(len(levels)), 2))
-        rows = (
-            np.array([coding[j] - coding[i] for i, j in pairs]) @ np.eye(len(self.params))[places]
-        )
+        differences = np.array([coding[j] - coding[i] for i, j in pairs])
+        rows = differences @ np.eye(len(self.params))[term.places]
         labels = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
         frame = contrast.t_test_multi(self, rows, method, alpha, contrast_names=labels)
         return contrast.MultiCompResult(

@@ -32,25 +32,16 @@ def _count(value: float) -> str:
 
 
 def _facts(res: Fitted) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    description, outline, null = (
-        res.description,
-        res.description.outline,
-        None if res.description.mixed else null_test(res),
-    )
-    family = description.name + {"max": " (maxima)", "min": " (minima)"}.get(
-        description.tail or "", ""
-    )
+    description, outline = res.description, res.description.outline
+    null = None if description.mixed else null_test(res)
+    family = description.name + (f" ({description.tail}ima)" if description.tail else "")
     family += " (limited)" * description.spec.family.defective
     left = [("Dep. Variable", outline.response), ("Model", family)]
     left.append(("No. Observations", _count(res.nobs)))
     left += [(kind, _count(n)) for kind, n in res.counts.items() if n or kind == "Exact"]
     if res.unseen is not None:
-        left.append(
-            (
-                "Unseen units (est.)",
-                f"{res.unseen:.1f}" if res.unseen < 1e9 else f"{res.unseen:.3g}",
-            )
-        )
+        unseen = f"{res.unseen:.1f}" if res.unseen < 1e9 else f"{res.unseen:.3g}"
+        left.append(("Unseen units (est.)", unseen))
     left += _record(res)
     left += [("Dropped (missing)", str(outline.dropped))] * bool(outline.dropped)
     right = [("Status", res.status), ("Method", res.method), ("Covariance Type", res.cov_type)]
@@ -72,11 +63,8 @@ def _record(res: Fitted) -> list[tuple[str, str]]:
         return [("Blocks", str(description.settings["blocks"]))]
     if not description.beyond_threshold:
         return []
-    level = (
-        description.settings["level"]
-        if record is None
-        else description.outline.known["threshold"][1]
-    )
+    known = description.outline.known
+    level = description.settings["level"] if record is None else known["threshold"][1]
     peaks = res.nobs if record is None else record.exceedances
     facts = [("Threshold", "by row" if level is None else f"{level:.8g}"), ("Peaks", _count(peaks))]
     if record is not None and record.observations > peaks:
@@ -116,7 +104,7 @@ def _terms_block(res: Fitted) -> list[Block]:
     if not res.description.mixed:
         return []
     edf, rows = terms.edf(res), []
-    for name, _, places, term, _ in terms.entries(res):
+    for name, _, places, term, *_ in terms.entries(res):
         if isinstance(term, Smooth):
             straight = sum(not x.cyclic for x in term.margins) == 1 and abs(edf[name] - 1) < 0.005
             form = "a straight line" if straight else "flat" if edf[name] < 0.005 else ""
@@ -189,9 +177,8 @@ def _methods(res: Fitted, given: Sequence[str] | str | None, notes: list[str]) -
     if res.description.mixed:
         return ["wald", "auto"] if res.description.dataset else ["wald"]
     if not res.by_likelihood:
-        return (
-            ["wald", "bootstrap"] if res.cov_kwds["nrep"] and res.description.dataset else ["wald"]
-        )
+        resampled = res.cov_kwds["nrep"] and res.description.dataset
+        return ["wald", "bootstrap"] if resampled else ["wald"]
     if res.description.dataset is None:
         notes.append("The data were removed, so likelihood-ratio intervals cannot be computed.")
     elif 2 * res.description.sample.rows * len(res.params) ** 3 > _MOST_WORK:
@@ -215,21 +202,16 @@ def report(
     plain = res.message.endswith("are solved.") or (not cause and res.by_likelihood)
     notes = [] if plain else [res.message]
     methods, blocks = shown_methods(res, given, notes), [_estimates(res), *_terms_block(res)]
-    level, place, said = f"{100 * (1 - alpha):.6g}%", res.centre, []
+    place, said = res.centre, []
     predictors = place.values(description.spec.family, res.reported_coefficients)[:, 0]
     if methods:
         listed, found = _listed(res), {}
         for method in methods:
             found[method], more = intervals.for_parameters(res, listed, alpha, method, options)
             said += more
-        blocks += interval_blocks(
-            f"{level} confidence intervals",
-            [description.parameters.names[j] for j in listed],
-            res.params[listed],
-            res.bse[listed],
-            found,
-            alpha,
-        )
+        title = f"{100 * (1 - alpha):.6g}% confidence intervals"
+        names = [description.parameters.names[j] for j in listed]
+        blocks += interval_blocks(title, names, res.params[listed], res.bse[listed], found, alpha)
     if np.isfinite(res.reported_coefficients).all() and cause != Cause.FAILED:
         clear = _with_clear_sign(res, place, predictors)
         blocks += _headline_blocks(res, place, clear, methods, alpha, options, said)
@@ -258,12 +240,8 @@ def report(
         notes.append(
             f"Standard errors come from {settings['nrep']} {settings['resample']} resamples."
         )
-    return Report(
-        f"{description.name} regression",
-        *_facts(res),
-        blocks,
-        notes + _advice(res, methods, predictors),
-    )
+    notes += _advice(res, methods, predictors)
+    return Report(f"{description.name} regression", *_facts(res), blocks, notes)
 
 
 def _with_clear_sign(res: Fitted, place: Predictors, predictors: Array) -> Array:

@@ -12,11 +12,14 @@ from .._common import Array, quiet
 from .._inference.mixed_fit import MixedFit
 from .._inference.targets import linear
 from .._input.additive import Additive, Grouping, Smooth
+from .._input.design import Design
 from .._likelihood.arrays import blocks
 from . import intervals
 from .base import Base
 from .fitted import Fitted
 from .tabulation import COLUMNS
+
+RATE_PREFIX = "logit_rate."
 
 
 class Entry(NamedTuple):
@@ -27,28 +30,23 @@ class Entry(NamedTuple):
     prefix: str
     places: Array
     term: Smooth | Grouping | None
+    design: Design
     #: The user's unit of its predictor.
-    unit: float = 1.0
+    unit: float
 
 
 def entries(fitted: Fitted) -> Iterator[Entry]:
     description, start = fitted.description, 0
-    labels = [
-        ("", ""),
-        *((slot.name, slot.prefix) for slot in description.slots),
-        ("rate", "logit_rate."),
-    ]
+    labels = [("", ""), *((x.name, x.prefix) for x in description.slots), ("rate", RATE_PREFIX)]
     rate = [description.outline.rate] if isinstance(description.outline.rate, Additive) else []
     for design, (own, prefix) in zip([*description.outline.designs, *rate], labels, strict=False):
         special: list[Smooth | Grouping]
         special = [*design.smooths, *design.groupings] if isinstance(design, Additive) else []
-        found, unit = (
-            {x.label: x for x in special},
-            1.0 if own else description.declaration.location_unit,
-        )
+        found = {x.label: x for x in special}
+        unit = 1.0 if own else description.declaration.location_unit
         for name, places in (design.terms or {x: [j] for j, x in enumerate(design.names)}).items():
             label = own if own and not design.varies else prefix + name
-            yield Entry(label, prefix, start + np.array(places, int), found.get(name), unit)
+            yield Entry(label, prefix, start + np.array(places, int), found.get(name), design, unit)
         start += len(design.names)
 
 
@@ -56,11 +54,8 @@ def whole_fit(fitted: Fitted) -> MixedFit:
     """That of a model with a smooth or a grouping, with those of its rate."""
     fit = fitted.fit
     assert isinstance(fit, MixedFit)
-    return (
-        fit.with_exceedance_rate(fitted.rate)
-        if isinstance(fitted.description.outline.rate, Additive)
-        else fit
-    )
+    rated = isinstance(fitted.description.outline.rate, Additive)
+    return fit.with_exceedance_rate(fitted.rate) if rated else fit
 
 
 def edf(fitted: Fitted) -> pd.Series:
