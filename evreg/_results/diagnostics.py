@@ -10,15 +10,16 @@ import pandas as pd
 
 from .._common import Array, DataError, choose, quiet
 from .._families import log1mexp
-from .._inference import curvature, goodness, nonparametric, processes
+from .._inference import curvature, goodness, methods, nonparametric, processes
 from .._inference.distribution import Distribution
 from .._inference.scheme import recognise
 from .._inference.source import unsolved_note
 from .._solvers.estimate import WALLS
-from . import intervals, resampling
+from . import intervals
 from .base import Base
 from .covariates import locate
 from .fitted import Fitted
+from .resampling import resampler, source_of
 
 _MOST_DRAWS = 200_000_000
 
@@ -117,15 +118,11 @@ class Diagnostics(Base):
             raise ValueError(f"The tests need a fit that has converged. {res.message}")
         family = res.description.spec.family
         own = np.array(goodness.distances(family, res.description.sample, res.coefficients))
-        drawn = np.concatenate(
-            [
-                np.array(goodness.distances(family, batch, fit.normal.coefficients))[
-                    :, fit.cause == 0
-                ]
-                for batch, fit in resampling.batches(res, nrep, seed)
-            ],
-            axis=1,
-        )
+        parts = []
+        for batch, fit in resampler(res).batches(res.coefficients, nrep, seed, "parametric"):
+            found = np.array(goodness.distances(family, batch, fit.normal.coefficients))
+            parts.append(found[:, fit.cause == 0])
+        drawn = np.hstack(parts)
         count = drawn.shape[1]
         intervals.say([unsolved_note(nrep - count, nrep)] * (count < nrep))
         pvalue = (1 + (drawn >= own * (1 - 1e-9)).sum(axis=1)) / (1 + count)
@@ -171,11 +168,12 @@ class Diagnostics(Base):
         """
         for name in habitual.keys() - {"rng", "method", "disp"}:
             raise TypeError(f"bootstrap has no option {name!r}.")
-        if not np.isfinite(self._fitted.coefficients).all():
+        res, seed = self._fitted, habitual.get("rng", seed)
+        if not np.isfinite(res.coefficients).all():
             raise ValueError(f"There is no estimate to resample. {self.message}")
-        fits, note = resampling.replicates(self._fitted, nrep, habitual.get("rng", seed), resample)
+        fits, note = resampler(res).refits(res.coefficients, nrep, seed, resample)
         intervals.say([note] * bool(note))
-        values = self._fitted.description.parameters.values(fits.normal.coefficients)
+        values = res.description.parameters.values(fits.normal.coefficients)
         values[fits.cause != 0] = np.nan
         estimates = pd.DataFrame(values, columns=self.model.data.index)
         if store:
@@ -323,14 +321,14 @@ class Diagnostics(Base):
         >>> res.profile("xi", reach=2, points=3)["root"].tolist()
         [-2.0, 0.0, 2.0]
         """
-        target = self._fitted.description.parameters.target(
-            np.array([self._fitted.description.parameters.index(parameter)])
-        )
-        method = intervals.solver(self._fitted, "lr", target, {})[0]
+        res, parameters = self._fitted, self._fitted.description.parameters
+        target = parameters.target(np.array([parameters.index(parameter)]))
+        res.description.refuse_if_mixed("A profile of the likelihood")
+        method = methods.solver(res.fit, target, source_of(res), "lr", {})[0]
         roots = np.linspace(-reach, reach, points)
-        found = method(self._fitted.fit, target, roots[:, None] * np.where(target.falling, -1, 1))
+        found = method(res.fit, target, roots[:, None] * np.where(target.falling, -1, 1))
         values = target.back(found.values)[:, 0, 0]
-        top = self.llf + self._fitted.record.get("penalty", 0.0)
+        top = res.llf + res.record.get("penalty", 0.0)
         table = pd.DataFrame({"value": values, "llf": top - roots**2 / 2, "root": roots})
         return table[np.isfinite(values) & ~found.edge[:, 0, 0]].reset_index(drop=True)
 
@@ -358,12 +356,8 @@ class Diagnostics(Base):
         >>> evreg.Weibull(voltage).fit().third_derivatives().loc["theta1, theta2"].round(1).tolist()
         [84.5, 25.6, 8.5, 20.0]
         """
-        if (
-            self.model.exog_names[1:] != ["sigma"]
-            or self.fixed
-            or self._fitted.cause
-            or not self._fitted.by_likelihood
-        ):
+        res, names = self._fitted, self.model.exog_names
+        if names[1:] != ["sigma"] or res.fixed or res.cause or not res.by_likelihood:
             raise ValueError("This needs a maximum of the likelihood in one location and sigma.")
         se = np.sqrt(np.diag(np.linalg.inv(self.model.information(self.params))))
         table = curvature.third_derivatives(self.model.score, self.params, se, standardized)

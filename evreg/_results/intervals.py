@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from .._common import Array, IntervalWarning, warn
 from .._inference import automatic, held_shape, methods
-from .._inference.intervals import Interval, Method, check_alpha
+from .._inference.intervals import Interval, check_alpha
 from .._inference.targets import Target, linear
 from .._solvers.estimate import Cause
 from .description import Lines
@@ -90,11 +90,3 @@ def for_lines(
     if fitted.cause == Cause.GUMBEL and found.method != "lr":
         found.bounds[:] = np.nan
     return found, [note for _, notes in pairs for note in notes]
-
-
-def solver(
-    fitted: Fitted, method: str, target: Target, options: dict[str, Any]
-) -> tuple[Method, list[str]]:
-    """What finds the limits by `method`; raises if it does not apply."""
-    fitted.description.refuse_if_mixed("A profile of the likelihood")
-    return methods.solver(fitted.fit, target, source_of(fitted), method, options)

@@ -1,16 +1,12 @@
-"""The fits to resamples of one fit's data."""
+"""How one fit was made, as its intervals and its resamples need to know it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._inference.fit import Fit
 from .._inference.source import Source
-from .._likelihood.sample import Sample
 from .fitted import Fitted
 
 
@@ -35,17 +31,7 @@ def _freedom(fitted: Fitted) -> float:
     return max(min(fitted.df_tests, 1.5 * fitted.nobs / (lags + 1)), 1.0)
 
 
-def _with_data(fitted: Fitted) -> Source:
-    """Raises if the data were removed."""
+def resampler(fitted: Fitted) -> Source:
+    """The source of a fit that must be resampled; raises if the data were removed."""
     fitted.description.refuse_if_mixed("Resampling")
     return replace(source_of(fitted), sample=fitted.description.sample)
-
-
-def batches(fitted: Fitted, nrep: int, seed: Any) -> Iterator[tuple[Sample, Fit]]:
-    """Parametric resamples, each batch with its fit."""
-    return _with_data(fitted).batches(fitted.coefficients, nrep, seed, "parametric")
-
-
-def replicates(fitted: Fitted, *args: Any, **settings: Any) -> tuple[Fit, str]:
-    """The fits to resamples, and a sentence on those without an estimate."""
-    return _with_data(fitted).refits(fitted.coefficients, *args, **settings)
