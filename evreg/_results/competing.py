@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,8 @@ from .._common import choose, quiet
 from .._files.writing import save_pickle
 from .._inference import joint, methods
 from .._inference.estimands import Estimand
-from .._inference.intervals import Interval
 from .._inference.laws import Laws
 from .._inference.source import Source
-from .._inference.targets import Target
 from .._reports.render import Block, Report, Summary
 from .._reports.tables import column
 from . import forecast
@@ -82,10 +80,8 @@ class Competing(Answers):
     def _evaluate(
         self, estimand: Estimand, given: dict[str, Any], options: dict[str, Any]
     ) -> pd.DataFrame:
-        models, given["method"] = (
-            [x.description for x in self._modes.values()],
-            given["method"] or "auto",
-        )
+        models = [fitted.description for fitted in self._modes.values()]
+        given["method"] = given["method"] or "auto"
         frame = of_one(self._subject, pose(models, estimand, given, options, modes=True))
         frame.attrs["assumption"] = INDEPENDENCE
         return frame
@@ -128,10 +124,8 @@ class Competing(Answers):
         """The failures by any mode within `horizon`, among the units that no mode has failed."""
         modes, known = list(self._modes.values()), list(self._every.values())
         if fleet is None:
-            places, parts = (
-                aligned(self._every)[1],
-                [survivors(x.description, warranty) for x in known],
-            )
+            places = aligned(self._every)[1]
+            parts = [survivors(fitted.description, warranty) for fitted in known]
             alive = np.all([np.isin(at, x.rows) for at, x in zip(places, parts, strict=True)], 0)
             rows = [at[alive] for at in places[: len(modes)]]
         else:
@@ -143,14 +137,9 @@ class Competing(Answers):
             for x, own in zip(modes, rows, strict=True)
         ]
         fit, source = self._subject[:2]
-
-        def find(target: Target, level: float) -> tuple[Interval, list[str]]:
-            return methods.confidence(fit, target, method, level, source=source)
-
-        request = horizon, alpha, side, cumulative
-        return forecast.table_of(
-            joint.least(every), units, fit.normal.coefficients[0], find, *request
-        )
+        find = partial(methods.confidence, fit, method=method, source=source)
+        laws, point = joint.least(every), fit.normal.coefficients[0]
+        return forecast.table_of(laws, units, point, find, horizon, alpha, side, cumulative)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Each mode's estimates and, without covariates, the unit's lives and the modes' shares."""
@@ -159,11 +148,9 @@ class Competing(Answers):
         for name, x in self._modes.items():
             failures = sum(n for kind, n in x.counts.items() if kind.startswith(("Ex", "Le", "In")))
             left.append((f"Failures, {name}:", f"{failures:g}"))
-            tests = np.where(x.description.parameters.power == 0, [x.tvalues, x.pvalues], np.nan)
-            title = f"Mode {name}: {x.description.name}"
-            blocks.append(
-                estimates_block(title, x.description.parameters.names, x.params, x.bse, tests)
-            )
+            parameters, title = x.description.parameters, f"Mode {name}: {x.description.name}"
+            tests = np.where(parameters.power == 0, [x.tvalues, x.pvalues], np.nan)
+            blocks.append(estimates_block(title, parameters.names, x.params, x.bse, tests))
         if not any(fitted.description.varies for fitted in self._modes.values()):
             level = f"with {100 * (1 - alpha):.6g}% confidence intervals"
             lives = self.quantile([0.01, 0.1, 0.5], alpha=alpha)
@@ -185,9 +172,7 @@ class Competing(Answers):
         self._every = {**self._modes, **{name: fitted_of(res) for name, res in every.items()}}
 
     def __repr__(self) -> str:
-        modes = ", ".join(
-            f"{name}: {fitted.description.name}" for name, fitted in self._modes.items()
-        )
+        modes = ", ".join(f"{name}: {x.description.name}" for name, x in self._modes.items())
         return f"<Competing modes, assumed independent ({modes})>"
 
 

@@ -39,13 +39,9 @@ def locate(
     arrays = [options.pop(f"exog{slot}", None) for slot in slots]
     given = {name: options.pop(name) for name in outline.known if name in options}
     unplaced = exog is None and not given and all(array is None for array in arrays)
-    if _only_groups(outline) and (
-        isinstance(exog, Mapping)
-        and not exog
-        or unplaced
-        and not each_row
-        and description is description.coded
-    ):
+    empty = isinstance(exog, Mapping) and not exog
+    by_default = unplaced and not each_row and description is description.coded
+    if _only_groups(outline) and (empty or by_default):
         exog = pd.DataFrame(index=range(1))
         return locate(description, exog, {**options, **given}, rated=rated)[0], None
     if unplaced:
@@ -72,12 +68,8 @@ def locate(
         # The rate's covariates are by default the main ones.
         first = i == main or slots[i] == "_rate" and design.names == outline.designs[main].names
         source = array if array is not None else table if table else exog if first else None
-        if source is None or (
-            not first
-            and array is None
-            and design.formula is None
-            and not design.named_in(table.names if table else [])
-        ):
+        by_name = not first and array is None and design.formula is None
+        if source is None or (by_name and not design.named_in(table.names if table else [])):
             raise DataError(f"Give exog{slots[i] * (not first)}= for the columns {design.names}.")
         designs.append(matrix := design.at(source)[None])
         counts.append(matrix.shape[2])
@@ -122,9 +114,8 @@ def _only_groups(outline: Outline) -> bool:
 
 def _with_rate(description: Description) -> Sample:
     """The fitted rows, with the design of the rate; NaN where its covariates are missing."""
-    matrix = description.data.rate_design(description.outline.given)[
-        None, :, description.data.positions
-    ]
+    data = description.data
+    matrix = data.rate_design(description.outline.given)[None, :, data.positions]
     return replace(description.rows, designs=(*description.rows.designs, matrix))
 
 

@@ -49,10 +49,8 @@ def survivors(description: Description, warranty: float | None = None) -> Fleet:
     warn_of_dropped(description)
     columns, end = description.data.columns, service.age_in(description.outline.notes, UNWATCHED)
     rows = np.flatnonzero(columns["upper"] == np.inf)
-    age, counts = (
-        columns["lower"][rows],
-        columns.get("freq_weights", np.ones(len(columns["upper"]))),
-    )
+    age = columns["lower"][rows]
+    counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
     own = np.broadcast_to(_warranties(description), counts.shape)[rows]
     limit = _limits(warranty, own)
     if end < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
@@ -181,10 +179,8 @@ def _warn_if_fitted(description: Description, age: Array) -> None:
     """For a fleet in which no unit has failed: warn if its ages are the times of the fit."""
     if description.dataset is None:
         return
-    times, failed = (
-        description.dataset.columns["lower"],
-        description.dataset.columns["upper"] < np.inf,
-    )
+    columns = description.dataset.columns
+    times, failed = columns["lower"], columns["upper"] < np.inf
     if failed.any() and np.array_equal(np.sort(age[~np.isnan(age)]), np.sort(times)):
         warn(
             "The fleet has the times of all the fitted rows and marks no failure, so the failed "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,13 @@ def table_of(
     laws: Laws,
     units: Fleet,
     coefficients: Array,
-    find: Callable[[Target, float], tuple[Interval, list[str]]],
+    find: Callable[..., tuple[Interval, list[str]]],
     horizon: Any,
     alpha: float,
     side: str,
     cumulative: bool,
 ) -> pd.DataFrame:
-    """The forecast for each horizon; `find` gives a target's two-sided interval at an alpha."""
+    """The forecast for each horizon; `find` gives a target's two-sided interval at an `alpha`."""
     check_alpha(alpha)
     choose("side", side, ("two-sided", "lower", "upper"))
     ends = horizons(horizon)
@@ -72,12 +73,12 @@ def table_of(
     tail = alpha / 2 if side == "two-sided" else alpha
     levels = np.array([0.0 if side == "upper" else tail, 2.0 if side == "lower" else 1 - tail])
     notes: list[str] = []
-    methods: list[str] = []
+    used: list[str] = []
 
     def bounds(target: Target, level: float) -> Array:
-        found, more = find(target, level)
+        found, more = find(target, alpha=level)
         notes.extend(more)
-        methods.append(found.method)
+        used.append(found.method)
         return found.bounds[:, 0, 0]
 
     rows = []
@@ -91,9 +92,7 @@ def table_of(
     frame = pd.DataFrame(rows, pd.Index(ends, name="horizon"), COLUMNS)
     limits = [x if x < np.inf else None for x in np.unique(units.warranty).tolist()]
     warranty = limits if len(limits) > 1 else limits[0]
-    frame.attrs.update(
-        method=automatic.joined(methods), units=float(counts.sum()), warranty=warranty
-    )
+    frame.attrs.update(method=automatic.joined(used), units=float(counts.sum()), warranty=warranty)
     return frame
 
 
@@ -171,8 +170,8 @@ class Forecast(Base):
         2000.0        4.1    0.0   10.0
         4000.0        8.0    2.0   18.0
         """
-        fit_or_limit, side = self._fitted.fit_or_limit(), options.pop("side", "two-sided")
-        description = fit_or_limit.description
+        fitted, side = self._fitted.fit_or_limit(), options.pop("side", "two-sided")
+        description = fitted.description
         if not description.may_be_of_lives:
             raise ValueError(
                 f"forecast is for the lives of units. For a {description.name}, use risk."
@@ -185,27 +184,21 @@ class Forecast(Base):
             units = survivors(description, warranty)
         else:
             units = read_fleet(description, fleet, counts, warranty)
-        asked = dict(options)
-        fit, laws = (
-            fit_or_limit.fit,
-            Laws.of(fit_or_limit.spec, fleet_places(description, fleet, units, options)),
-        )
+        fit, asked = fitted.fit, dict(options)
+        laws = Laws.of(fitted.spec, fleet_places(description, fleet, units, options))
         # Infinite coefficients may cancel in a group, so the finite point at which the search
         # stopped is used.
-        point = fit_or_limit.coefficients[0]
-        point = point if np.isfinite(point).all() else fit_or_limit.reported_coefficients
+        point = fitted.coefficients[0]
+        point = point if np.isfinite(point).all() else fitted.reported_coefficients
         if isinstance(fit, MixedFit) and fit.solution.effects:
             # The places above have refused any new group; these number the fitted ones.
             place = fleet_places(description.coded, fleet, units, asked)
-            fit, laws = _in_groups(fit, Laws.of(fit_or_limit.spec, place))
+            fit, laws = _in_groups(fit, Laws.of(fitted.spec, place))
             point = np.r_[point, fit.solution.coefficients[len(point) :]]
-        chosen, source = method or intervals.default_method(fit_or_limit), source_of(fit_or_limit)
-
-        def find(target: Target, level: float) -> tuple[Interval, list[str]]:
-            return methods.confidence(fit, target, chosen, level, "two-sided", {**options}, source)
-
+        method, source = method or intervals.default_method(fitted), source_of(fitted)
+        find = partial(methods.confidence, fit, method=method, options=options, source=source)
         frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
-        if np.isnan(point).any() and fit_or_limit.cause != Cause.NO_FAILURES:
+        if np.isnan(point).any() and fitted.cause != Cause.NO_FAILURES:
             # The number is not identified, unless its bounds are equal.
             frame["estimate"] = frame["lower"].where(frame["lower"] == frame["upper"])
         return frame

@@ -25,17 +25,13 @@ class NullTest(NamedTuple):
 
 def null_test(fitted: Fitted) -> NullTest:
     llf, df = fitted.keep("null", lambda: _null(fitted))
+    statistic = 2 * (fitted.llf - llf)
     if fitted.description.mixed:
         # A chosen smoothness, and an sd on the edge of its range, leave no chi-square.
-        return NullTest(
-            llf,
-            df + fitted.free - len(fitted.reported_coefficients) + len(fitted.fixed),
-            2 * (fitted.llf - llf),
-            np.nan,
-        )
+        df = df + fitted.free - len(fitted.reported_coefficients) + len(fitted.fixed)
+        return NullTest(llf, df, statistic, np.nan)
     if not df:
         return NullTest(llf, 0, 0.0, np.nan)
-    statistic = 2 * (fitted.llf - llf)
     return NullTest(llf, df, statistic, float(stats.chi2.sf(statistic, df)))
 
 

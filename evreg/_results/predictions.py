@@ -34,10 +34,8 @@ def _question(
     description: Description, which: str, options: dict[str, Any], place: Predictors
 ) -> Question:
     """That of ``predict`` at some places."""
-    slots, laws = (
-        {slot.name: slot for slot in description.declaration.slots},
-        laws_at(description, place),
-    )
+    slots = {slot.name: slot for slot in description.declaration.slots}
+    laws = laws_at(description, place)
     choose("value of which", which, ["mean", "median", "quantile", "linear", *slots])
     if which == "mean":
         return Question(ESTIMANDS["mean"], description, laws)
@@ -87,10 +85,11 @@ def predict_at(
     rows, labels = locate(description.coded, exog, options, each_row=True)
     for name in options.keys() - {"p", "transform"}:
         raise TypeError(f"predict has no option {name!r} for this model.")
-    question = partial(_question, description, which, options)
-    return pd.Series(
-        _evaluate(rows, coefficients, lambda x: _target(question(x), fit), fit), labels
-    )
+
+    def build(place: Predictors) -> Target:
+        return _target(_question(description, which, options, place), fit)
+
+    return pd.Series(_evaluate(rows, coefficients, build, fit), labels)
 
 
 def _evaluate(
@@ -119,7 +118,8 @@ def predictors_at(
     return found, labels
 
 
-def _speaker(fitted: Fitted, which: str) -> Fitted:
+def _fit_for(fitted: Fitted, which: str) -> Fitted:
+    """A limit predicts the response, but the parameters stay those of the fit."""
     return fitted.fit_or_limit() if which in ("mean", "median", "quantile") else fitted
 
 
@@ -167,10 +167,8 @@ class Prediction:
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
         """The bounds as two columns; the arguments are those of the results' ``conf_int``."""
         check_alpha(alpha)
-        side, method = (
-            options.pop("side", "two-sided"),
-            method or intervals.default_method(self._fitted),
-        )
+        side = options.pop("side", "two-sided")
+        method = method or intervals.default_method(self._fitted)
         question = replace(self._question, alpha=alpha, method=method, side=side, options=options)
         return of_one(subject_of(self._fitted), question).to_numpy(copy=True)[:, 1:]
 
@@ -208,15 +206,9 @@ class Predictions(Base):
         >>> res.predict({"temp": [170, 190]}, which="median").round(-1).tolist()
         [4880.0, 1970.0]
         """
-        fit_or_limit = _speaker(self._fitted, which)
-        return predict_at(
-            fit_or_limit.description,
-            fit_or_limit.reported_coefficients[None],
-            exog,
-            which,
-            options,
-            fit_or_limit.fit,
-        )
+        fitted = _fit_for(self._fitted, which)
+        coefficients = fitted.reported_coefficients[None]
+        return predict_at(fitted.description, coefficients, exog, which, options, fitted.fit)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -234,13 +226,13 @@ class Predictions(Base):
         >>> list(res.get_prediction({"temp": [130]}).summary_frame(method="lr"))
         ['predicted', 'se', 'ci_lower', 'ci_upper']
         """
-        fit_or_limit = _speaker(self._fitted, which)
-        rows, labels = locate(fit_or_limit.description.coded, exog, options, each_row=True)
+        fitted = _fit_for(self._fitted, which)
+        rows, labels = locate(fitted.description.coded, exog, options, each_row=True)
         for name in options.keys() - {"p", "transform"}:
             raise TypeError(
                 f"get_prediction has no option {name!r}; intervals come from its result."
             )
-        of_limit = fit_or_limit is not self._fitted
+        of_limit = fitted is not self._fitted
         return Prediction(self, of_limit, which, options, Predictors.of(rows), labels)
 
     @quiet
@@ -294,19 +286,17 @@ class Predictions(Base):
         shape      1.65    0.93    2.64
         scale    162.22  117.86  267.43
         """
-        description = self._fitted.description
+        fitted, description = self._fitted, self._fitted.description
         place = (
-            self._fitted.centre
-            if exog is None
-            else Predictors.of(locate(description, exog, options)[0])
+            fitted.centre if exog is None else Predictors.of(locate(description, exog, options)[0])
         )
         if len(place.rows) != 1:
             raise ValueError("distribution_intervals takes one row of covariates.")
-        predictors = place.values(description.spec.family, self._fitted.reported_coefficients)[:, 0]
+        predictors = place.values(description.spec.family, fitted.reported_coefficients)[:, 0]
         lines, table = description.headlines(place, predictors), np.empty((0, 3))
-        method = method or intervals.default_method(self._fitted)
+        method = method or intervals.default_method(fitted)
         if lines:
-            found, notes = intervals.for_lines(self._fitted, lines, alpha, method, options)
+            found, notes = intervals.for_lines(fitted, lines, alpha, method, options)
             intervals.say(notes)
             table, method = np.column_stack([found.estimate[0], *found.bounds[:, 0]]), found.method
         frame = pd.DataFrame(table, [name for some, _ in lines for name in some], COLUMNS)
@@ -323,8 +313,7 @@ class Predictions(Base):
         >>> round(float(evreg.Gumbel(wind["speed"]).fit().get_distribution().ppf(0.99)), 1)
         152.2
         """
-        fit_or_limit = self._fitted.fit_or_limit()
-        found, labels = predictors_at(fit_or_limit, exog, options)
-        return fit_or_limit.description.declaration.freeze(
-            fit_or_limit.description, *(x[0] if labels is None else x for x in found)
-        )
+        fitted = self._fitted.fit_or_limit()
+        found, labels = predictors_at(fitted, exog, options)
+        values = (x[0] if labels is None else x for x in found)
+        return fitted.description.declaration.freeze(fitted.description, *values)

@@ -102,10 +102,8 @@ def clock(
     description: Description | None, estimand: Estimand, annual: bool, options: dict[str, Any]
 ) -> Clock:
     """Pops ``tail`` and ``per_year`` from `options`. Without a model, it is about lives."""
-    timed, beyond = (
-        estimand.timed or annual,
-        description is not None and description.beyond_threshold,
-    )
+    timed = estimand.timed or annual
+    beyond = description is not None and description.beyond_threshold
     own = "max" if description is not None and description.spec.family.tail > 0 else "min"
     if not (estimand.timed or beyond):
         own = "min" if description is not None and description.tail == "min" else "max"
@@ -120,20 +118,11 @@ def clock(
     per_year = options.pop("per_year", None) if timed else None
     if per_year is not None and np.size(per_year) != 1:
         raise ValueError("per_year is one number. Ask once for each of its values.")
-    if (
-        description is not None
-        and beyond
-        and description.declaration.terms
-        and per_year is not None
-    ):
-        raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
-    if (
-        description is not None
-        and timed
-        and per_year is None
-        and description.settings.get("period_doubt")
-    ):
-        warn(description.settings["period_doubt"], UserWarning)
+    if description is not None and timed:
+        if per_year is not None and beyond and description.declaration.terms:
+            raise TypeError("A point process has the parameters of a year already. Drop per_year=.")
+        if per_year is None and description.settings.get("period_doubt"):
+            warn(description.settings["period_doubt"], UserWarning)
     count = None if per_year is None else checked_values(per_year, "per_year", 0).item()
     return Clock(1 if tail == "max" else -1, timed, count, summed=annual)
 

@@ -25,15 +25,12 @@ class Scores(Base):
         meat = robust.meat(maximum.problem, maximum.theta)[None]
         hess, cause = maximum.hess if name == "covjhj" else -meat, fitted.fit.cause
         estimate = Estimate(maximum.theta, maximum.value, hess, cause, cause, maximum.theta)
-        root = conclude(
-            maximum.problem, estimate, meat[0] if name == "covjhj" else None
-        ).normal.root
-        return fitted.description.parameters.root(fitted.params[None], root, cause)[0]
+        fit = conclude(maximum.problem, estimate, meat[0] if name == "covjhj" else None)
+        return fitted.description.parameters.root(fitted.params[None], fit.normal.root, cause)[0]
 
     def _errors(self, name: str) -> Array:
-        return np.where(
-            np.isnan(self._fitted.bse), np.nan, np.linalg.norm(self._root(name), axis=1)
-        )
+        errors = np.linalg.norm(self._root(name), axis=1)
+        return np.where(np.isnan(self._fitted.bse), np.nan, errors)
 
     @property
     @quiet

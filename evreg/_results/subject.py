@@ -31,15 +31,12 @@ def subject_of(fitted: Fitted) -> Subject:
     if not description.beyond_threshold:
         return Subject(fitted.fit, source)
     level, side = description.settings["level"], description.spec.family.tail
-    if level is None:
-        level = (
-            -side * 1e300
-            if description.dataset is None
-            else least_threshold(description.sample, side)
-        )
-    return Subject(
-        fitted.fit, source, level=level, per_year=observations_a_year(description.settings)
-    )
+    if level is None and description.dataset is None:
+        level = -side * 1e300
+    elif level is None:
+        level = least_threshold(description.sample, side)
+    per_year = observations_a_year(description.settings)
+    return Subject(fitted.fit, source, level=level, per_year=per_year)
 
 
 def least_threshold(sample: Sample, side: int) -> Array:
@@ -62,13 +59,10 @@ class OneFit(Answers, Base):
         fitted = self._fitted.fit_or_limit()
         given["method"] = given["method"] or default_method(fitted)
         if fitted is self._fitted:
-            return of_one(
-                subject_of(fitted), pose([fitted.description.coded], estimand, given, options)
-            )
+            question = pose([fitted.description.coded], estimand, given, options)
+            return of_one(subject_of(fitted), question)
         origin = self._fitted.description
         asked = pose([fitted.description], estimand, for_limit(origin, given), options)
-        found, question = (
-            evaluate(subject_of(fitted), asked),
-            pose([origin], estimand, given, options),
-        )
+        found = evaluate(subject_of(fitted), asked)
+        question = pose([origin], estimand, given, options)
         return completed(found, question, subject_of(self._fitted)).of_one(question)
