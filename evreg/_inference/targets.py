@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import apply, take
+from .._likelihood.arrays import apply, lengths, take
 from .._likelihood.chart import Layout
 from .program import compiled_quantity
 
@@ -203,7 +203,7 @@ def bind(
     count, (each, predictors, _) = len(shift), target.rows.shape
     rows = target.rows.reshape(each * predictors, -1)
     offset = (shift @ rows.T + target.offset.reshape(-1, len(rows))).reshape(-1, predictors)
-    spread = np.linalg.norm(rows @ root, axis=2).reshape(-1, predictors)
+    spread = lengths(rows @ root).reshape(-1, predictors)
     quantity = Quantity(
         take(layout, np.repeat(np.arange(count), each)),
         (rows @ matrix).reshape(count * each, predictors, -1),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import every
+from .._likelihood.arrays import every, lengths
 from .fit import Approximation, Fit
 from .targets import Limits, Target, bind
 
@@ -24,9 +24,9 @@ def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
     else:
         value, grad, _ = quantity(np.zeros((len(origin), both.shape[2])))
         value = value + origin
-    se = np.linalg.norm(grad[:, :size], axis=1)
+    se = lengths(grad[:, :size])
     if normal.flat.shape[2]:
-        drift, loose = grad[:, size], np.linalg.norm(grad[:, size + 1 :], axis=1)
+        drift, loose = grad[:, size], lengths(grad[:, size + 1 :])
         lost = loose > 1e-5 * se
         value = np.where(
             lost, np.where(np.abs(drift) > 0.05 * loose, drift * np.inf, np.nan), value

@@ -17,6 +17,8 @@ from scipy.linalg import lapack
 from .._common import Array
 
 _T = TypeVar("_T")
+# For more series than this, each with fewer entries, einsum's one loop beats a call for each.
+_MANY = 64
 
 
 class Unbatched:
@@ -30,6 +32,18 @@ def _holds_series(kind: type) -> bool:
     return issubclass(kind, list | tuple | np.ndarray)
 
 
+def _rows(array: Array, index: Array | slice) -> Array:
+    """`array[index]`. On short rows, `ndarray.take` is up to ten times as fast."""
+    if (
+        type(index) is np.ndarray
+        and index.ndim
+        and index.dtype != bool
+        and array.flags.c_contiguous
+    ):
+        return array.take(index, 0)
+    return array[index]
+
+
 def take(item: _T, index: Array | slice) -> _T:
     """Select series from an array, or from every array in a tuple, list or dataclass.
 
@@ -38,14 +52,14 @@ def take(item: _T, index: Array | slice) -> _T:
     thing: Any = item
     kind: Any = type(thing)
     if isinstance(thing, np.ndarray):
-        return item if len(thing) == 1 else thing[index]  # type: ignore[return-value]
+        return item if len(thing) == 1 else _rows(thing, index)  # type: ignore[return-value]
     if not _holds_series(kind) or getattr(thing, "is_shared", False):
         return item
     listed, parts = isinstance(thing, list | tuple), []
     # The leaves are done in this loop, since a call for each would slow every small interval.
     for part in thing if listed else vars(thing).values():
         if type(part) is np.ndarray:
-            parts.append(part if len(part) == 1 else part[index])
+            parts.append(part if len(part) == 1 else _rows(part, index))
         else:
             own: Any = type(part)
             parts.append(take(part, index) if _holds_series(own) else part)
@@ -110,7 +124,14 @@ def every(flags: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Batched matrix times vector."""
+    if len(matrix) > _MANY and matrix.ndim == 3 and vector.ndim == 2 and matrix[0].size <= _MANY:
+        return np.einsum("bij,bj->bi", matrix, vector)
     return (matrix @ vector[..., None])[..., 0]
+
+
+def lengths(vectors: Array) -> Array:
+    """Euclidean norms along the last axis, at a third of the cost of `np.linalg.norm`."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def sandwich(outer: Array, inner: Array) -> Array:
