@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import apply, blocks, take
+from .._likelihood.arrays import apply, blocks, every, lengths, take
 from .._solvers import auto, rivals
 from .._solvers.estimate import WALLS, Cause
 from .._solvers.newton import maximize
@@ -38,16 +38,16 @@ _LOOSE = 0.15
 _UNITS_EACH = 6
 # With more parameters than this, a start from the bounds of each would cost too much.
 _MOST_EXTREMES = 12
-# Xi is loose if its corner is within this many standard errors. Without covariates, it takes this
-# standard error. Both are from simulation.
-_CORNER_ERRORS, _LOOSE_XI = 6.0, 0.45
+# Xi is loose if its corner is within this many standard errors, without covariates and with them,
+# or if it has this standard error. These and the next are from simulation.
+_CORNER_ERRORS, _LOOSE_XI = (3.0, 6.0), 0.45
 # Higher xi have no rival to a bound whose own xi has risen by this many standard errors; nor if,
 # at a xi this much higher, psi has gone this share of the bound's distance the other way.
 _RISEN, _HIGHER_XI, _OPPOSED = 1.05, 0.5, 0.9
 # The corner may rival a bound whose xi has risen, if psi there is this many times as far out.
 _AT_CORNER = 1.25
-# The corner may also rival a bound whose xi has fallen by this share of the way to it.
-_TOWARD_CORNER = 0.35
+# It may also rival a bound whose xi has gone this share of the way to it.
+_TOWARD_CORNER = 0.5
 
 
 @dataclass(frozen=True)
@@ -113,13 +113,10 @@ class Profiles:
         if self.shape is None or not self.maximum or not self.maximum.problem.spec.family.has_xi:
             return np.zeros(len(items), bool)
         at, home, root = self.shape.at, self.surface.theta, self.surface.root
-        owner = self.owner[items]
+        owner, se, gap = self.owner[items], lengths(root[:, at]), 1 + home[:, at]
         rise = end.theta[:, at] - home[owner, at]
-        found = (-rise > _TOWARD_CORNER * (1 + home[owner, at])) & ~end.edge
-        se = np.linalg.norm(root[:, at], axis=1)
-        loose = se > _LOOSE_XI
-        if self.maximum.problem.layout.size > 3:
-            loose |= home[:, at] - _CORNER_ERRORS * se < -1
+        found = (-rise > _TOWARD_CORNER * gap[owner]) & ~end.edge
+        loose = (se > _LOOSE_XI) | (gap < _CORNER_ERRORS[self.maximum.problem.layout.size > 3] * se)
         if not len(index := np.flatnonzero(loose[owner] & np.isfinite(end.psi))):
             return found
         # The regression of theta on xi gives psi at other shapes, without the likelihood.
@@ -158,7 +155,7 @@ class Profiles:
     def _search(self, items: Array, z: Array, start: Array | None, local: bool) -> End:
         region, owner = self.region(items, z, start), self.owner[items]
         end, compared = region.nowhere(), self.compared[owner] * (not local)
-        sound = np.isfinite(self.surface.root[owner]).all(axis=(1, 2))
+        sound = every(np.isfinite(self.surface.root))[owner]
         for rank, way in enumerate(WAYS):
             wanted = np.isnan(end.psi) | (rank < compared) & ~(z * end.psi == np.inf)
             if way is _by_scan and not local:
@@ -197,7 +194,7 @@ def _surface(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Surface
 def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
     """A poorly determined shape can give a second lobe, as can truncation or grouping."""
     problem, family = maximum.problem, maximum.problem.spec.family
-    compared, se = np.zeros(len(root), int), np.sqrt((root * root).sum(axis=2))
+    compared, se = np.zeros(len(root), int), lengths(root)
     if shape is not None and not family.has_xi:
         reach = np.abs(maximum.theta[:, shape.at]) + 3 * se[:, shape.at]
         compared[reach > (family.end_unit if family.has_end else 2)] = _THROUGH_SCAN

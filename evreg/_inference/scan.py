@@ -91,10 +91,18 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     found = lagrange.solve(Region.of(surface, quantity, np.sign(z[item]) * np.sqrt(room[inside])))
     order = np.lexsort((-z[item] * found.psi, item))
     best = order[np.unique(item[order], return_index=True)[1]]
-    item, point = item[best], point[best]
+    sides = nodes[position[item[best], None], point[best, None] + [0, 2]]
+    if region.start is not None:
+        # Between these neighbours, a farther bound that is already known would be found again.
+        known = region.start[item[best]]
+        gain = z[item[best]] * (found.psi[best] - take(region.quantity, item[best]).value(known))
+        new = ~((gain < 0) & (sides[:, 0] < known[:, at]) & (known[:, at] < sides[:, 1]))
+        best, sides = best[new], sides[new]
+    if not len(item := item[best]):
+        return end
     end.keep_farther(item, End(*(part[best] for part in found)), z)
     lower, upper = unbounded(len(item), theta.shape[1])
-    lower[:, at], upper[:, at] = nodes[position[item], point], nodes[position[item], point + 2]
+    lower[:, at], upper[:, at] = sides.T
     start, own = found.theta[best], take(region, item)
     polished = lagrange.solve(replace(own, bounds=(lower, upper), start=start))
     end.keep_farther(item, polished, z)
