@@ -9,6 +9,9 @@
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+/* Call an inline function whose first argument is a size. At the usual ones, its loops unroll. */
+#define UNROLLED(function, n, ...) \
+    ((n) == 3 ? function(3, __VA_ARGS__) : (n) == 4 ? function(4, __VA_ARGS__) : function(n, __VA_ARGS__))
 
 enum {
     /* Beyond this many parameters, NumPy's matrix products are as fast. */

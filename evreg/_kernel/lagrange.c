@@ -13,20 +13,19 @@ INLINE double dot(int n, const double *first, const double *second) {
 }
 
 /* Shorten a step to the strides and to theta's own size, and so that tau stays positive. */
-static void shorten(const Climb *limits, int tau, const double *theta, double *step) {
+INLINE void shorten(int n, const Climb *limits, int tau, const double *theta, double *step) {
     double excess = 1;
-    for (int i = 0; i < limits->size; i++) {
-        double longest = fmin(2 * (1 + fabs(theta[i])), limits->stride[i]);
+    for (int i = 0; i < n; i++) {
+        double longest = -at_least(-2 * (1 + fabs(theta[i])), -limits->stride[i]);
         if (i == tau && step[i] < 0) longest = 0.7 * theta[i];
         excess = at_least(excess, fabs(step[i]) / longest);
     }
-    for (int i = 0; i < limits->size; i++) step[i] /= excess;
+    for (int i = 0; i < n; i++) step[i] /= excess;
 }
 
 /* Take the coordinates that press on a bound out of a system. The result says whether psi itself
    can go no farther. */
-static bool hold(const Climb *limits, double multiplier, Point *at, double *slope) {
-    const int n = limits->size;
+INLINE bool hold(int n, const Climb *limits, double multiplier, Point *at, double *slope) {
     bool low[MOST], high[MOST], rests = false, walled = true;
     for (int i = 0; i < n; i++) {
         low[i] = at->theta[i] <= limits->lower[i], high[i] = at->theta[i] >= limits->upper[i];
@@ -45,9 +44,8 @@ static bool hold(const Climb *limits, double multiplier, Point *at, double *slop
 typedef enum { UNSOUND, ONWARD, ARRIVED } Outcome;
 
 /* One pass at at->theta. Unless that is unsound, it gives the step and renews the tangent `along`. */
-static Outcome pass(Surface *surface, Program *program, const Region *region, const Steps *steps,
-                    Point *at, double *along, double *step, Bound *bound) {
-    const int n = surface->size;
+INLINE Outcome pass(int n, Surface *surface, Program *program, const Region *region,
+                    const Steps *steps, Point *at, double *along, double *step, Bound *bound) {
     const double side = copysign(1, region->z), level = fabs(region->z);
     double slope[MOST], climb[MOST], tangent[MOST], stiffness = 0, travelled = 0;
     int every[MOST];
@@ -59,7 +57,7 @@ static Outcome pass(Surface *surface, Program *program, const Region *region, co
     for (int i = 0; i < n; i++) slope[i] = side * psi.grad[i], every[i] = i;
     const double multiplier = at_least(-dot(n, at->grad, along) / dot(n, slope, along), 0);
     for (int i = 0; i < n * n; i++) at->hess[i] += multiplier * side * psi.hess[i];
-    const bool walled = hold(&region->limits, multiplier, at, slope);
+    const bool walled = hold(n, &region->limits, multiplier, at, slope);
     if (spare > 0 && (walled || side * psi.value == INFINITY)) {
         memset(step, 0, n * sizeof(double));
         *bound = (Bound){psi.value, true};
@@ -92,9 +90,8 @@ static Outcome pass(Surface *surface, Program *program, const Region *region, co
     return done ? ARRIVED : ONWARD;
 }
 
-void lagrange(Surface *surface, Program *program, const Region *region, const Steps *steps,
-              double *theta, Bound *bound) {
-    const int n = surface->size;
+INLINE void lagrange_in(int n, Surface *surface, Program *program, const Region *region,
+                        const Steps *steps, double *theta, Bound *bound) {
     const double z = region->z, *home = region->theta;
     double base[MOST], step[MOST], along[MOST], estimate, sum = 0;
     const double se = linearize(program, region, &estimate, step);
@@ -106,7 +103,7 @@ void lagrange(Surface *surface, Program *program, const Region *region, const St
         *bound = (Bound){stays ? estimate : estimate + z * se, stays};
         return;
     }
-    shorten(&region->limits, program->tau, home, step);
+    shorten(n, &region->limits, program->tau, home, step);
     for (int i = 0; i < n; i++) {
         sum += along[i] = step[i] = isnan(theta[i]) ? step[i] : theta[i] - home[i];
         theta[i] = base[i] = home[i], moves |= step[i] != 0;
@@ -115,7 +112,7 @@ void lagrange(Surface *surface, Program *program, const Region *region, const St
     Point at;
     for (int count = 0; moves && isfinite(sum) && count < steps->passes; count++) {
         for (int i = 0; i < n; i++) at.theta[i] = clipped(&region->limits, i, base[i] + step[i]);
-        const Outcome outcome = pass(surface, program, region, steps, &at, along, step, bound);
+        const Outcome outcome = pass(n, surface, program, region, steps, &at, along, step, bound);
         if (outcome == ARRIVED) {
             for (int i = 0; i < n; i++) theta[i] = at.theta[i] + step[i];
             return;
@@ -124,7 +121,12 @@ void lagrange(Surface *surface, Program *program, const Region *region, const St
             for (int i = 0; i < n; i++) step[i] *= steps->retreat;
         else {
             memcpy(base, at.theta, n * sizeof(double));
-            shorten(&region->limits, program->tau, base, step);
+            shorten(n, &region->limits, program->tau, base, step);
         }
     }
+}
+
+void lagrange(Surface *surface, Program *program, const Region *region, const Steps *steps,
+              double *theta, Bound *bound) {
+    UNROLLED(lagrange_in, surface->size, surface, program, region, steps, theta, bound);
 }

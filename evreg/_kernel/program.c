@@ -167,8 +167,8 @@ static const Cell *formula(Program *program, double *half) {
     return cell(end - 1, 0);
 }
 
-void answer(Program *program, const double *theta, Point *out) {
-    const int n = program->size, m = program->predictors, at = program->tau;
+INLINE void answer_in(int n, Program *program, const double *theta, Point *out) {
+    const int m = program->predictors, at = program->tau;
     const ptrdiff_t index = program->index;
     double eta[MOST], means[MOST], slopes[1 + MOST_PREDICTORS][MOST], half[MOST_PREDICTORS * MOST_PREDICTORS];
     double lift = 0, first = 0;
@@ -224,4 +224,8 @@ void answer(Program *program, const double *theta, Point *out) {
         hess[at * n + k] = hess[k * n + at] += own * by_tau * means[k];
         for (int j = at + 1; j < n; j++) hess[k * n + j] += located * means[k] * means[j];
     }
+}
+
+void answer(Program *program, const double *theta, Point *out) {
+    UNROLLED(answer_in, program->size, program, theta, out);
 }
