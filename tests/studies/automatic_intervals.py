@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 from scipy import optimize, stats
-from support import in_parallel, print_table, samples
+from support import SEED, in_parallel, print_table, samples
 
 import evreg
 
@@ -265,7 +265,7 @@ def _block(setting, seed, count, methods):
 
 def run(setting, number, count, methods):
     """For each method, rows of the estimates, the two bounds and the truth."""
-    cells = [(setting, [2026, number, i], BLOCK, methods) for i in range(-(-count // BLOCK))]
+    cells = [(setting, [SEED, number, i], BLOCK, methods) for i in range(-(-count // BLOCK))]
     blocks = list(in_parallel(_block, cells))
     return {method: np.concatenate([x[method] for x in blocks], axis=1) for method in blocks[0]}
 
@@ -304,4 +304,4 @@ def priors(count):
 if __name__ == "__main__":
     for part in (intervals, strained, priors):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
-            part(samples(10_000))
+            part(samples(4000))

@@ -6,7 +6,7 @@ The figures are over the samples that have an estimate.
 """
 
 import numpy as np
-from support import describe, in_parallel, print_table, samples
+from support import SEED, describe, in_parallel, print_table, samples
 
 import evreg
 from evreg._likelihood.sample import Sample
@@ -30,7 +30,7 @@ def by_likelihood(times):
 
 
 def cell(method, truth, n, count):
-    rng = np.random.default_rng([2015, n, *truth])
+    rng = np.random.default_rng([SEED, 2015, n, *truth])
     times = (-np.log(rng.beta(*truth[:2], (count, n)))) ** (-1 / truth[2])
     estimates, failed = (by_moments if method == "moments" else by_likelihood)(times)
     solved = np.isfinite(estimates).all(axis=1)

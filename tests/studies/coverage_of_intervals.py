@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
-from support import in_parallel, print_table, samples
+from support import SEED, in_parallel, print_table, samples
 
 import evreg
 from evreg._inference import methods, quantities
@@ -125,7 +125,7 @@ def batched(cell, values, failed, rng):
 
 
 def block(name, number, count):
-    cell, rng = CELLS[name], np.random.default_rng([3, 1990, list(CELLS).index(name), number])
+    cell, rng = CELLS[name], np.random.default_rng([SEED, 1990, list(CELLS).index(name), number])
     values, failed = cell.draw(rng, count)
     good, bounds = batched(cell, values, failed, rng)
     bounds = {method: found[:, good] for method, found in bounds.items()}

@@ -9,7 +9,7 @@ sample without, evreg must say "boundary". SciPy, which is slow, gets every four
 import numpy as np
 from profile_search import climb, highest_maximum
 from scipy import stats
-from support import in_parallel, print_table, samples
+from support import SEED, in_parallel, print_table, samples
 
 import evreg
 
@@ -77,7 +77,7 @@ def one_sample(y, failed, x, with_scipy):
 
 
 def cell(kind, n, xi, count):
-    rng = np.random.default_rng([3, 1994, CELLS.index((kind, n, xi))])
+    rng = np.random.default_rng([SEED, 1994, CELLS.index((kind, n, xi))])
     found = np.array([one_sample(*draw(kind, n, xi, rng), i % 4 == 0) for i in range(count)], float)
     shares = [f"{100 * x:.1f}".replace("nan", "") for x in np.nanmean(found[:, :6], axis=0)]
     return [kind, n, f"{xi:.3g}", *shares, *found[:, 6:].sum(axis=0).astype(int)]

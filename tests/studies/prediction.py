@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 from scipy import stats
-from support import in_parallel, print_table, samples
+from support import SEED, in_parallel, print_table, samples
 
 import evreg
 from evreg._inference import forecast
@@ -34,7 +34,7 @@ def rates(table, chance, stated):
 
 
 def draws(law, count, n):
-    return law.rvs((count, n), random_state=np.random.default_rng([n, 20]))
+    return law.rvs((count, n), random_state=np.random.default_rng([SEED, n, 20]))
 
 
 def stationary(n, xi, count):
@@ -90,7 +90,7 @@ def forecasts_of(many, now, then, survivors, method):
 
 def cohort(expected, later, method, count):
     """Of 1,000 units, so many have failed and so many more will, on average."""
-    law, rng = stats.weibull_min(2), np.random.default_rng([expected, later])
+    law, rng = stats.weibull_min(2), np.random.default_rng([SEED, expected, later])
     now, then = law.ppf(np.array([expected, expected + later]) / 1000)
     failures = rng.binomial(1000, expected / 1000, (count, 1))
     times = law.ppf(rng.uniform(0, expected / 1000, (count, failures.max())))

@@ -10,7 +10,7 @@ Every sample counts.
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
-from support import in_parallel, print_table, samples
+from support import SEED, in_parallel, print_table, samples
 
 import evreg
 
@@ -55,7 +55,7 @@ SETTINGS = {
 def one(name, seed):
     """A sample's status, and by question and method its shares covered, too high and too low."""
     (draw, *setting), shares = SETTINGS[name], {}
-    res, questions = draw(*setting, np.random.default_rng([seed, list(SETTINGS).index(name)]))
+    res, questions = draw(*setting, np.random.default_rng([SEED, seed, list(SETTINGS).index(name)]))
     for question, (exog, truth) in questions.items():
         for method in ("auto", "wald"):
             _, lower, upper = res.return_level(100, exog, method=method).to_numpy().T
@@ -78,6 +78,6 @@ def cell(name, count):
 
 
 if __name__ == "__main__":
-    cells = in_parallel(cell, [(name, samples(250)) for name in SETTINGS])
+    cells = in_parallel(cell, [(name, samples(100)) for name in SETTINGS])
     header = ["Setting", "Level", '`"auto"`', '`"wald"`', "Boundary", "Failed"]
     print_table(header, (row for found in cells for row in found))

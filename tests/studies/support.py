@@ -1,10 +1,12 @@
-"""What the studies share: all cores, a sample count from the command line, Markdown tables."""
+"""What the studies share: a seed, all cores, a count from the command line, Markdown tables."""
 
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+
+SEED = 30_412
 
 
 def samples(default):

@@ -6,7 +6,7 @@ The figures are over the samples that have an estimate; n counts the units befor
 """
 
 import numpy as np
-from support import describe, in_parallel, print_table, samples
+from support import SEED, describe, in_parallel, print_table, samples
 
 import evreg
 
@@ -14,7 +14,7 @@ TRUTH = {"mu": 2.0, "sigma": 1.2}
 
 
 def cell(n, count):
-    rng, estimates, differ = np.random.default_rng([3, 2014, n]), [], 0
+    rng, estimates, differ = np.random.default_rng([SEED, 2014, n]), [], 0
     for _ in range(count):
         y = TRUTH["mu"] - TRUTH["sigma"] * rng.gumbel(size=n)
         model = evreg.Gumbel(y[y <= 2.5], tail="min", truncate_above=2.5)
