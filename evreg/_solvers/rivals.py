@@ -87,7 +87,7 @@ def probability_plot_starts(problem: Problem, shapes: Array) -> Array:
 
 def scaling_starts(problem: Problem, bases: Array) -> Array:
     """From each of `bases`: fits with some rows stretched or shrunk, and the scaling held there."""
-    if (growth := problem.rows.growth) is None:
+    if (growth := problem.rows.growth) is None or growth.part.design is None:
         return bases[:, :0]
     layout, where = problem.layout, growth.part.where
     sizes = _GROWTHS if problem.sample.truncated else _GROWTHS[:-1]
@@ -211,8 +211,12 @@ def rounding(problem: Problem, theta: Array) -> Array:
     value, grad, _ = alone(theta)
     # Near the end of a support, the tail magnifies the rounding of z.
     magnified = _ROUNDING_OF_Z * np.abs(grad * theta).sum(axis=1)
-    error = _ROUNDING * np.abs(value) + np.fmin(magnified, _MOST_MAGNIFIED * np.abs(value))
-    if problem.spec.family.has_end and (at := problem.layout.tau) is not None:
+    family, most = problem.spec.family, _MOST_MAGNIFIED * np.abs(value)
+    if family.has_xi and family.steep_side:
+        # At xi > 0 the end has no cusp, so there the slope does measure the error.
+        most[(problem.rows.shapes[0].value(theta) + 0 * most[:, None] > 0).all(axis=1)] = np.inf
+    error = _ROUNDING * np.abs(value) + np.fmin(magnified, most)
+    if family.has_end and (at := problem.layout.tau) is not None:
         # As tau goes to 0, the rows differ only in the last digits of z, which is near -1 / xi.
         end = 1 / np.abs(problem.rows.shapes[0].value(theta) + np.zeros((1, 1))).min(axis=1)
         size = np.minimum(end, np.abs(theta[:, : at + 1]).max(axis=1))

@@ -37,7 +37,7 @@ WRONG = [
     ("Frechet3", 7),
 ]
 #: Frozen bounds that are wrong, with the value at which second_likelihood.py has the cutoff.
-CORRECTED = {("Weibull", 14, "median_upper"): 34.247}
+CORRECTED = {("Weibull", 14, "median_upper"): 34.247, ("GEV, scaling", 18, "last_lower"): -1.0135}
 #: The families whose samples are slow, and how many each has.
 FEWER = {
     **dict.fromkeys(["Weibull, limited", "LogNormal, limited"], 100),
