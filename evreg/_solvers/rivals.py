@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, project, take
 from .._likelihood.problem import Problem
-from .._likelihood.terms import Likelihood
+from .._likelihood.terms import Likelihood, Part
 from .newton import Ascent, Stop
 from .starts import rough_fit, set_shapes, shapes_of, widen
 
@@ -87,25 +87,14 @@ def probability_plot_starts(problem: Problem, shapes: Array) -> Array:
 
 def scaling_starts(problem: Problem, bases: Array) -> Array:
     """From each of `bases`: fits with some rows stretched or shrunk, and the scaling held there."""
-    if (growth := problem.rows.growth) is None or growth.part.design is None:
+    if (growth := problem.rows.growth) is None:
         return bases[:, :0]
-    layout, where = problem.layout, growth.part.where
     sizes = _GROWTHS if problem.sample.truncated else _GROWTHS[:-1]
-    moves = _moves(problem, -1, [-1, 1], sizes)
-    steps = moves @ np.linalg.pinv(growth.part.design)
-    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
-    theta[..., where] += steps[:, None]
-    if problem.shifts and layout.tau is not None:
-        # The columns are centred, so location and sigma take the mean of each move.
-        mean = (moves - steps @ growth.part.design).mean(axis=2)[:, None]
-        change = theta[..., layout.tau] * np.expm1(-mean)
-        theta[..., layout.tau] += change
-        theta[..., 0] -= change * growth.origin.mean(axis=1)[:, None, None]
-    flat = theta.reshape(-1, layout.size)
-    owner = np.repeat(np.arange(problem.batch), len(flat) // problem.batch)
+    theta = _moved(problem, bases, -1, growth.part, np.outer([-1, 1], sizes))
+    flat, owner = np.concatenate(theta), np.arange(problem.batch).repeat(theta.shape[1])
     widen(problem, flat, owner)
-    flat = rough_fit(take(problem.likelihood, owner), flat, slice(where.start, None))
-    return flat.reshape(problem.batch, -1, layout.size)
+    held = slice(growth.part.where.start, None)
+    return rough_fit(take(problem.likelihood, owner), flat, held).reshape(theta.shape)
 
 
 def tail_shifted_starts(problem: Problem, bases: Array, sizes: tuple = _SHIFTS) -> Array:
@@ -113,14 +102,11 @@ def tail_shifted_starts(problem: Problem, bases: Array, sizes: tuple = _SHIFTS) 
 
     Under truncation such rows cost only the fit of the family's far tail, and free the others.
     """
-    sample = problem.sample
-    if not (sample.truncated and problem.shifts) or problem.layout.location.stop < 2:
+    sample, location = problem.sample, Part(problem.layout.location, problem.rows.location, None)
+    if not (sample.truncated and problem.shifts) or location.where.stop < 2:
         return bases[:, :0]
     sides = [-1] * (sample.below is not None) + [1] * (sample.above is not None)
-    steps = _moves(problem, 0, sides, sizes) @ np.linalg.pinv(problem.rows.location)
-    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
-    theta[..., problem.layout.location] += steps[:, None]
-    return theta.reshape(problem.batch, -1, problem.layout.size)
+    return _moved(problem, bases, 0, location, np.outer(sides, sizes))
 
 
 def farther_starts(problem: Problem, top: Ascent) -> Array:
@@ -131,10 +117,10 @@ def farther_starts(problem: Problem, top: Ascent) -> Array:
     return tail_shifted_starts(problem, top.theta[:, None], (reach, 10 * reach))[0]
 
 
-def _moves(problem: Problem, part: int, sides: list[int], sizes: tuple) -> Array:
-    """Ways to move some rows along a part's covariates, (batch, moves, rows)."""
-    design = problem.sample.with_withdrawals()[0].designs[part]
-    assert design is not None
+def _moved(problem: Problem, bases: Array, which: int, part: Part, sizes: Array) -> Array:
+    """`bases` with some rows moved by up to each of `sizes` in `part`, whose design is `which`."""
+    design = problem.sample.with_withdrawals()[0].designs[which]
+    assert design is not None and part.design is not None
     columns = design[:, np.ptp(design, axis=2).any(axis=0)]
     # The sum picks out the first level of a factor, which has no column.
     if columns.shape[1] > 1:
@@ -147,7 +133,10 @@ def _moves(problem: Problem, part: int, sides: list[int], sizes: tuple) -> Array
     turns = turns[:, turns.any(axis=(0, 2))]
     moves = np.concatenate([columns - low, high - columns, turns, -turns], axis=1)
     moves = np.nan_to_num(moves / np.abs(moves).max(axis=2, keepdims=True))
-    return np.concatenate([side * size * moves for side in sides for size in sizes], axis=1)
+    steps = np.hstack([size * moves for size in sizes.flat]) @ np.linalg.pinv(part.design)
+    theta = np.repeat(bases[:, :, None], steps.shape[1], axis=2)
+    theta[..., part.where] += steps[:, None]
+    return theta.reshape(problem.batch, -1, problem.layout.size)
 
 
 def _positions(problem: Problem) -> tuple[Array, Array, Array]:
@@ -214,7 +203,7 @@ def rounding(problem: Problem, theta: Array) -> Array:
     family, most = problem.spec.family, _MOST_MAGNIFIED * np.abs(value)
     if family.has_xi and family.steep_side:
         # At xi > 0 the end has no cusp, so there the slope does measure the error.
-        most[(problem.rows.shapes[0].value(theta) + 0 * most[:, None] > 0).all(axis=1)] = np.inf
+        most = np.where(np.atleast_2d(problem.rows.shapes[0].value(theta)).min(1) > 0, np.inf, most)
     error = _ROUNDING * np.abs(value) + np.fmin(magnified, most)
     if family.has_end and (at := problem.layout.tau) is not None:
         # As tau goes to 0, the rows differ only in the last digits of z, which is near -1 / xi.

@@ -176,6 +176,9 @@ class TestAgainstASecondLikelihood:
 
         close(res.llf, climb(llf, [1.7, 0.8, 1.6])[0], 1e-6)
 
+    def test_an_end_on_a_truncation_limit_gains_nothing_by_rounding(self, study):
+        assert -8.04 < self.fit(study, "GEV", 8123, 393).llf < 0
+
     def test_sigma_can_go_to_zero_at_one_truncated_value(self, study):
         assert "unbounded" in self.fit(study, "GEV", 4177, 22).message
 
