@@ -23,9 +23,6 @@ from .arrays import BY_CELL, BY_SERIES, MOST_TEMPLATE_ROWS, from_arrays, templat
 from .fits import Fits, Plan
 from .maps import Maps
 from .records import StepAxis
-from .results import statuses
-
-_FITTED = {"params": ["parameter"], "bse": ["parameter"], "llf": [], "nobs": [], "status": []}
 
 
 def warn_once(status: Array) -> None:
@@ -61,13 +58,10 @@ class _Chunk:
             if role == "map" or name in BY_SERIES and role == "option":
                 given[role][name] = np.broadcast_to(values, data.shape[:-1])
             else:
-                given[role][name] = np.broadcast_to(
-                    values if along else values[..., None], data.shape
-                )
-        description, steps = (
-            description_of(self.template),
-            self.steps._replace(carried=given["mark"]),
-        )
+                whole = values if along else values[..., None]
+                given[role][name] = np.broadcast_to(whole, data.shape)
+        description = description_of(self.template)
+        steps = self.steps._replace(carried=given["mark"])
         series = from_arrays(
             type(self.template), data, -1, given["exog"], None, given["option"], description, steps
         )
@@ -75,15 +69,7 @@ class _Chunk:
 
     @quiet
     def __call__(self, data: Array, *arrays: Array) -> tuple[Array, ...]:
-        fits, cells = self.inputs(data, *arrays)
-        shape, size = data.shape[:-1], fits.found["params"].shape[1]
-        found = [fits.found[name].reshape(*shape, size) for name in ("params", "bse")]
-        found += [
-            fits.found["llf"].reshape(shape),
-            fits.found["nobs"].reshape(shape),
-            statuses(fits),
-        ]
-        return (*found, *self.maps.evaluate(fits, cells))
+        return tuple(self.maps.evaluate(*self.inputs(data, *arrays)))
 
 
 def _copied(value: Any) -> Any:
@@ -224,7 +210,7 @@ def fit(
     trial = [np.empty((0, steps) if dim in x.dims else 0, x.dtype) for *_, x in arrays]
     fits, empty = chunk.inputs(np.empty((0, steps)), *trial)
     unit = maps.try_out(fits, empty)
-    variables = {**_FITTED, **maps.variables}
+    variables = maps.variables
     sizes = {"parameter": len(template.parameters.names), **maps.sizes}
     outputs = xr.apply_ufunc(
         chunk,
@@ -239,9 +225,8 @@ def fit(
     )
     result = xr.Dataset(dict(zip(variables, outputs, strict=True)))
     result = result.assign_coords(parameter=template.parameters.names)
-    result = located(
-        maps.describe(result, units, unit, "threshold" in template.outline.known), source
-    )
+    pareto = "threshold" in template.outline.known
+    result = located(maps.describe(result, units, unit, pareto), source)
     result.attrs.update(model=model.__name__, method=plan.method)
     if fits.spec.penalty is not None:
         result.attrs["xi_prior"] = fits.spec.penalty.name

@@ -1,4 +1,4 @@
-"""The answers that are asked of a grid: their variables, dimensions and CF attributes."""
+"""The variables of a fitted grid: its estimates and answers, with dimensions and CF attributes."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from .._results.evaluation import Answer
 from .._results.tabulation import checked_values
 from .answers import ask
 from .fits import Fits
+from .results import statuses
 
 #: By the name of its variable. xarray has a method called quantile, and mean, so those differ.
 _MAPS = {
@@ -41,12 +42,13 @@ _COLUMNS = {
     "_upper": "upper bound of the ",
     "_predictive": "predictive ",
 }
-_FITTED = {
-    "params": "parameter estimate",
-    "bse": "standard error",
-    "llf": "log-likelihood",
-    "nobs": "number of fitted values",
-    "status": "status of the fit",
+#: The long name and the new dimensions of each variable that is no answer.
+_FITTED: dict[str, tuple[str, list[str]]] = {
+    "params": ("parameter estimate", ["parameter"]),
+    "bse": ("standard error", ["parameter"]),
+    "llf": ("log-likelihood", []),
+    "nobs": ("number of fitted values", []),
+    "status": ("status of the fit", []),
 }
 
 
@@ -89,11 +91,7 @@ class Maps:
 
     @classmethod
     def of(
-        cls,
-        options: dict[str, Any],
-        xr: Any,
-        bounded: bool,
-        own: Collection[str],
+        cls, options: dict[str, Any], xr: Any, bounded: bool, own: Collection[str]
     ) -> tuple[Maps, dict[str, Any]]:
         """Pops from `options` those that are not the model's `own`.
 
@@ -153,7 +151,8 @@ class Maps:
     @property
     def variables(self) -> dict[str, list[str]]:
         """The name and the new dimensions of each array that `evaluate` gives."""
-        return {name + end: self.dims(name) for name in self.names for end in self._ends(name)}
+        answers = {name + end: self.dims(name) for name in self.names for end in self._ends(name)}
+        return {name: dims for name, (_, dims) in _FITTED.items()} | answers
 
     def _answer(self, name: str, fits: Fits, cells: dict[str, Array]) -> Answer:
         estimand, given = _MAPS[name], {**self.given, **cells}
@@ -180,7 +179,8 @@ class Maps:
 
     def evaluate(self, fits: Fits, cells: dict[str, Array]) -> list[Array]:
         """The `variables` of some cells."""
-        found, sizes = [], self.sizes
+        sizes, own = self.sizes, [fits.found[name] for name in ("params", "bse", "llf", "nobs")]
+        found = [*(x.reshape(fits.series.shape + x.shape[1:]) for x in own), statuses(fits)]
         for name in self.names:
             answer = self._answer(name, fits, cells)
             # A NaN on a map needs no warning; a number that may mislead does.
@@ -197,7 +197,7 @@ class Maps:
         """The Dataset with the labels of the new dimensions, and every variable's attributes."""
         result = result.assign_coords({dim: self.coords[dim] for dim in self.sizes})
         known = {"data": units, "time": unit, "rate": units and f"1/({units})"}
-        for name, long_name in _FITTED.items():
+        for name, (long_name, _) in _FITTED.items():
             result[name].attrs["long_name"] = long_name
         for name in self.names:
             own = _MAPS[name]

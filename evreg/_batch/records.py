@@ -54,21 +54,17 @@ class StepAxis(NamedTuple):
         return cls(dates, times)
 
 
-class Records(NamedTuple):
-    template: Description
-    sizes: sizes.Sizes
-    #: For each step of each series, 0 or what becomes of it; None if all are 0.
-    state: Array | None = None
-
-
 def read(
     template: Description,
     given: dict[str, Array],
     options: Mapping[str, Any],
     steps: StepAxis,
     labels: pd.Index | None,
-) -> Records:
-    """`given` has the columns, with the steps last. The doubts of all series are reported once."""
+) -> tuple[Description, sizes.Sizes, Array | None]:
+    """The template, the sizes of the records, and what becomes of each step unless all stand.
+
+    `given` has the columns, with the steps last. The doubts of all series are reported once.
+    """
     lower = given["lower"]
     upper, shape = given.get("upper", lower), lower.shape[:-1]
     doubts = Doubts(int(np.prod(shape)))
@@ -98,7 +94,7 @@ def read(
     doubts.report(labels, steps.noun, strict=strict and steps.whole, whole=steps.whole)
     if settings != template.settings:
         template = replace(template, settings=settings)
-    return Records(template, known, state)
+    return template, known, state
 
 
 def _examined(
