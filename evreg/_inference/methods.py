@@ -33,7 +33,7 @@ from .source import Source
 from .targets import Target
 
 NAMES = ("wald", "reparam", "lr", "exact", "rstar", "bootstrap", "posterior", "auto")
-OPTIONS = ("nrep", "seed", "resample")
+_OPTIONS = ("side", "nrep", "seed", "resample")
 _FOR_MODES = ("auto", "lr", "rstar", "posterior", "wald")
 _COUNTS = re.compile(r"^\d+ of \d+")
 NO_ESTIMATE = "The likelihood has no maximum, so some 'posterior' bounds have no estimate."
@@ -69,11 +69,11 @@ class _Request(NamedTuple):
     options: Mapping[str, Any]
 
 
-def check_request(method: str, side: str, options: Mapping[str, Any]) -> None:
-    for name in options.keys() - OPTIONS:
-        raise TypeError(f"There is no option {name!r}. {suggest(name, ('side', *OPTIONS))}")
+def check_request(method: str, options: Mapping[str, Any]) -> None:
+    for name in options.keys() - _OPTIONS:
+        raise TypeError(f"There is no option {name!r}. {suggest(name, _OPTIONS)}")
     choose("interval method", method, NAMES)
-    choose("side", side, ("two-sided", "lower", "upper"))
+    choose("side", options.get("side", "two-sided"), ("two-sided", "lower", "upper"))
 
 
 def confidence(
@@ -81,17 +81,17 @@ def confidence(
     target: Target,
     method: str = "auto",
     alpha: float = 0.05,
-    side: str = "two-sided",
     options: Mapping[str, Any] | None = None,
     source: Source | None = None,
 ) -> tuple[Interval, list[str]]:
     """The interval of each series and target, and the notes that must be shown as warnings.
 
-    `options` are those of resampling. Without a `source`, the fits are maxima of the likelihood
-    with the plain covariance. A method that does not apply raises a ValueError that says why.
+    `options` are the side and those of resampling. Without a `source`, the fits are maxima of the
+    likelihood with the plain covariance. A method that does not apply raises a ValueError.
     """
-    request, source = _Request(method, alpha, side, options or {}), source or Source()
-    check_request(method, side, request.options)
+    options, source = dict(options or {}), source or Source()
+    check_request(method, options)
+    side = options.pop("side", "two-sided")
     if isinstance(fit, MixedFit):
         found, notes = fit.confidence(target, method, alpha, side)
         if not fit.cause.any() and _lacking(target, found).any():
@@ -100,6 +100,7 @@ def confidence(
     if fit.modes:
         choose("interval method for competing modes", method, _FOR_MODES)
     borrowed = method == "auto" and source.estimator and source.sample is not None
+    request = _Request(method, alpha, side, options)
     found, notes = (_of_likelihood if borrowed else _on_link)(fit, target, source, request)
     return found.on_own_scale(target), notes
 
@@ -193,7 +194,7 @@ def solver(
         said: list[str] = []
         return partial(posterior.limits, said=said), said
     if method == "exact":
-        if reason := exact.refusal(fit.maxima[0].problem, target):
+        if reason := exact.refusal(fit.problem, target):
             raise ValueError(f"There is no exact interval here: {reason}. Use method='rstar'.")
         return partial(exact.limits, pivots=source.pivots(options)), []
     if method == "rstar" and (reason := rstar.refusal(fit)):
@@ -248,8 +249,8 @@ def _cautions(fit: Fit, target: Target, source: Source, found: Interval, asked: 
     notes, method = [], found.method
     if asked == "auto" and not (fit.has_likelihood or source.sample or source.robust):
         notes.append(f"The data were removed, so these are only {method!r} intervals.")
-    lacking = np.asarray(np.isnan(found.bounds).any(axis=0))
-    irregular = (fit.cause != Cause.NONE) & lacking.any(axis=1) | (fit.cause == Cause.FAILED)
+    irregular = (fit.cause != Cause.NONE) & np.isnan(found.bounds).any(axis=(0, 2))
+    irregular |= fit.cause == Cause.FAILED
     for name in np.unique(status(fit.cause[irregular])):
         subject = "This fit has" if len(fit.cause) == 1 else "Some series have"
         notes.append(f"{subject} status {str(name)!r}, so some intervals do not exist.")

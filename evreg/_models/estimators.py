@@ -13,7 +13,6 @@ from .._likelihood.problem import Spec
 from .._reports import messages
 from .._results.description import Description
 from .._results.fitted import Fitted
-from .._results.resampling import resampler
 from .._solvers import lmoments, moments, spacings
 from .._solvers.estimate import Cause
 
@@ -78,7 +77,7 @@ def fit(
     if not isinstance(fitted.cov_kwds["seed"], int | np.integer):
         fitted.cov_kwds["seed"] = int(np.random.default_rng(options["seed"]).integers(2**62))
     if solved and fitted.cov_kwds["nrep"]:
-        replicates, note = resampler(fitted).refits(coefficients, **fitted.cov_kwds)
+        replicates, note = fitted.resampler().refits(coefficients, **fitted.cov_kwds)
         found = replicates.normal.coefficients[replicates.cause == 0]
         record["bootstrap_failures"] = int(np.count_nonzero(replicates.cause))
         if len(found) > 1:

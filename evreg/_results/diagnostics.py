@@ -19,7 +19,6 @@ from . import intervals
 from .base import Base
 from .covariates import locate
 from .fitted import Fitted
-from .resampling import resampler, source_of
 
 _MOST_DRAWS = 200_000_000
 
@@ -119,7 +118,7 @@ class Diagnostics(Base):
         family = res.description.spec.family
         own = np.array(goodness.distances(family, res.description.sample, res.coefficients))
         parts = []
-        for batch, fit in resampler(res).batches(res.coefficients, nrep, seed, "parametric"):
+        for batch, fit in res.resampler().batches(res.coefficients, nrep, seed, "parametric"):
             found = np.array(goodness.distances(family, batch, fit.normal.coefficients))
             parts.append(found[:, fit.cause == 0])
         drawn = np.hstack(parts)
@@ -171,7 +170,7 @@ class Diagnostics(Base):
         res, seed = self._fitted, habitual.get("rng", seed)
         if not np.isfinite(res.coefficients).all():
             raise ValueError(f"There is no estimate to resample. {self.message}")
-        fits, note = resampler(res).refits(res.coefficients, nrep, seed, resample)
+        fits, note = res.resampler().refits(res.coefficients, nrep, seed, resample)
         intervals.say([note] * bool(note))
         values = res.description.parameters.values(fits.normal.coefficients)
         values[fits.cause != 0] = np.nan
@@ -324,7 +323,7 @@ class Diagnostics(Base):
         res, parameters = self._fitted, self._fitted.description.parameters
         target = parameters.target(np.array([parameters.index(parameter)]))
         res.description.refuse_if_mixed("A profile of the likelihood")
-        method = methods.solver(res.fit, target, source_of(res), "lr", {})[0]
+        method = methods.solver(res.fit, target, res.source, "lr", {})[0]
         roots = np.linspace(-reach, reach, points)
         found = method(res.fit, target, roots[:, None] * np.where(target.falling, -1, 1))
         values = target.back(found.values)[:, 0, 0]

@@ -173,9 +173,8 @@ def evaluate(subject: Subject, question: Question) -> Answer:
     setting = _set_up(subject, question, answer)
     for i, lengths in enumerate(lives):
         own = slice(i * question.size, (i + 1) * question.size)
-        _solve(
-            setting._replace(lengths=lengths), answer, answer.table[:, own], answer.short[:, own]
-        )
+        table, short = answer.table[:, own], answer.short[:, own]
+        _solve(setting._replace(lengths=lengths), answer, table, short)
     return answer
 
 
@@ -258,9 +257,8 @@ def _solve(setting: _Setting, answer: Answer, table: Array, short: Array) -> Non
         table[:] = np.expand_dims(estimand.known(at, **values), -1)
     table[short] = np.nan
     shared = [x for x in question.values.values() if x.ndim == 1]
-    places = [
-        x.place.keys() for x in (question.laws, question.baseline) if x and at.lengths is None
-    ]
+    both = (question.laws, question.baseline) if at.lengths is None else ()
+    places = [laws.place.keys() for laws in both if laws]
     keys = np.column_stack([np.zeros(question.size), *shared, *places])
     wanted = np.isnan(table[:, :, 0]) & ~short & ~np.isnan(keys).any(axis=1)
     for own in (x for x in question.values.values() if x.ndim > 1):
@@ -353,8 +351,7 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
             f"That is {len(target):,} profiles of a large likelihood. Pass exog= with the rows "
             "that you need, or use method='wald'."
         )
-    request = method, question.alpha, question.side, question.options, source
-    found, notes = methods.confidence(fit, target, *request)
+    found, notes = methods.confidence(fit, target, method, question.alpha, question.options, source)
     estimate, (lower, upper) = found.estimate, found.bounds
     lower[estimate == -np.inf], upper[estimate == np.inf] = -np.inf, np.inf
     if at.laws.defective and estimand.unit == "data" and np.isinf(estimate).any():

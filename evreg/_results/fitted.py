@@ -16,6 +16,7 @@ from .._inference.fit import Fit
 from .._inference.mixed_fit import MixedFit, MixedRate
 from .._inference.predictors import Predictors
 from .._inference.rate import Rate, Window
+from .._inference.source import Source
 from .._likelihood.problem import Spec
 from .._solvers.estimate import WALLS, Cause, status
 from . import mixed, prior
@@ -49,8 +50,8 @@ class Fitted:
     use_t: bool = False
     #: The fit that this one tends to at an edge.
     limit: Fitted | None = None
-    #: The last bootstrap, by its settings. Not saved.
-    resamples: dict[tuple[Any, ...], tuple[Fit, str]] = field(default_factory=dict)
+    #: The last simulation of each kind, as a `Source` keeps it. Not saved.
+    resamples: dict[str, Any] = field(default_factory=dict)
 
     def keep(self, name: str, compute: Callable[[], Any]) -> Any:
         """A figure that needs the data, remembered so that it outlives them."""
@@ -136,6 +137,30 @@ class Fitted:
         """The degrees of freedom of t and F: one less than the clusters, if there are any."""
         clusters = self.cov_kwds.get("n_groups")
         return self.nobs - self.free if clusters is None else clusters - 1
+
+    @property
+    def source(self) -> Source:
+        """How the fit was made, for the methods of interval."""
+        solve, freedom = self.description.declaration.estimators.get(self.method), np.inf
+        if self.robust:
+            # Under Bartlett's weights a sandwich has 3 n / 2 over the bandwidth degrees of freedom.
+            lags = self.cov_kwds.get("maxlags", 0)
+            freedom = max(min(self.df_tests, 1.5 * self.nobs / (lags + 1)), 1.0)
+        return Source(
+            self.spec,
+            None if self.description.dataset is None else self.description.sample,
+            self.method if solve else "",
+            solve,
+            self.cov_type if self.robust else "",
+            freedom,
+            self.cov_kwds if self.cov_type == "bootstrap" and self.cov_kwds["nrep"] else {},
+            self.resamples,
+        )
+
+    def resampler(self) -> Source:
+        """The `source`, for a caller that must resample; raises if the data were removed."""
+        self.description.refuse_if_mixed("Resampling")
+        return replace(self.source, sample=self.description.sample)
 
     def _criterion(self, price: float) -> float:
         if self.spec.penalty is not None:
@@ -256,14 +281,9 @@ class Fitted:
             return None
         if self.cause in TAILS:
             return np.inf
-        odds_unseen = np.expm1(-(self.limit or self).distribution().seen())
-        return float((sample.row_units * odds_unseen).sum())
-
-    def distribution(self) -> Distribution:
-        """That of each fitted row."""
-        return Distribution.of(
-            self.description.spec.family, self.description.sample, self.coefficients
-        )
+        own = self.limit or self
+        law = Distribution.of(own.spec.family, own.description.sample, own.coefficients)
+        return float((sample.row_units * np.expm1(-law.seen())).sum())
 
     def fit_or_limit(self) -> Fitted:
         """The fit that answers: this one, or the limit in which its distribution ends."""

@@ -20,7 +20,6 @@ from .._solvers.estimate import Cause
 from . import intervals
 from .base import Base
 from .fleet import Fleet, fleet_places, read_fleet, survivors
-from .resampling import source_of
 from .tabulation import COLUMNS, checked_values
 
 # Each row of the fleet gets a column for the effect of each of its groups.
@@ -195,7 +194,7 @@ class Forecast(Base):
             place = fleet_places(description.coded, fleet, units, asked)
             fit, laws = _in_groups(fit, Laws.of(fitted.spec, place))
             point = np.r_[point, fit.solution.coefficients[len(point) :]]
-        method, source = method or intervals.default_method(fitted), source_of(fitted)
+        method, source = method or intervals.default_method(fitted), fitted.source
         find = partial(methods.confidence, fit, method=method, options=options, source=source)
         frame = table_of(laws, units, point, find, horizon, alpha, side, cumulative)
         if np.isnan(point).any() and fitted.cause != Cause.NO_FAILURES:

@@ -10,11 +10,10 @@ from scipy import special, stats
 from .._common import Array, IntervalWarning, warn
 from .._inference import automatic, held_shape, methods
 from .._inference.intervals import Interval, check_alpha
-from .._inference.targets import Target, linear
+from .._inference.targets import linear
 from .._solvers.estimate import Cause
 from .description import Lines
 from .fitted import Fitted
-from .resampling import source_of
 
 # Below this many failures, in all or for each parameter, one side of a 95% likelihood-ratio
 # interval misses in more than about 3.5% of samples.
@@ -40,7 +39,7 @@ def is_small(fitted: Fitted) -> bool:
     failures = kinds["Exact"] + kinds["Interval censored"] + kinds["Left censored"]
     first = linear(np.eye(1, len(fitted.reported_coefficients)))
     few = failures <= max(_FEW, _FEW_EACH * fitted.free)
-    return bool(few and automatic.choice(fitted.fit, first, source_of(fitted))[0] != "lr")
+    return bool(few and automatic.choice(fitted.fit, first, fitted.source)[0] != "lr")
 
 
 def say(notes: list[str]) -> None:
@@ -48,21 +47,13 @@ def say(notes: list[str]) -> None:
         warn(note, IntervalWarning)
 
 
-def for_target(
-    fitted: Fitted, target: Target, alpha: float, method: str | None, options: dict[str, Any]
-) -> tuple[Interval, list[str]]:
-    """The interval, and its notes. `options` are the side and the settings of resampling."""
-    options = dict(options)
-    side, method = options.pop("side", "two-sided"), method or default_method(fitted)
-    return methods.confidence(fitted.fit, target, method, alpha, side, options, source_of(fitted))
-
-
 def for_parameters(
     fitted: Fitted, chosen: Array, alpha: float, method: str, options: dict[str, Any]
 ) -> tuple[Interval, list[str]]:
     check_alpha(alpha)
     target = fitted.description.parameters.target(chosen)
-    found, notes = for_target(fitted, target, alpha, method, options)
+    method = method or default_method(fitted)
+    found, notes = methods.confidence(fitted.fit, target, method, alpha, options, fitted.source)
     se = np.linalg.norm(fitted.root[chosen], axis=1)
     if found.method == "wald":
         side = options.get("side", "two-sided")
@@ -83,7 +74,8 @@ def for_lines(
     fitted: Fitted, lines: Lines, alpha: float, method: str, options: dict[str, Any]
 ) -> tuple[Interval, list[str]]:
     """For the summary's block in the field's terms."""
-    pairs = [for_target(fitted, target, alpha, method, options) for _, target in lines]
+    source = fitted.source
+    pairs = [methods.confidence(fitted.fit, x, method, alpha, options, source) for _, x in lines]
     *parts, names = zip(*(interval for interval, _ in pairs), strict=True)
     estimate, bounds, edge = (np.concatenate(part, axis=-1) for part in parts)
     found = Interval(estimate, bounds, edge, automatic.joined(names))

@@ -167,9 +167,8 @@ class Prediction:
     def conf_int(self, alpha: float = 0.05, method: str = "wald", **options: Any) -> Array:
         """The bounds as two columns; the arguments are those of the results' ``conf_int``."""
         check_alpha(alpha)
-        side = options.pop("side", "two-sided")
         method = method or intervals.default_method(self._fitted)
-        question = replace(self._question, alpha=alpha, method=method, side=side, options=options)
+        question = replace(self._question, alpha=alpha, method=method, options=options)
         return of_one(subject_of(self._fitted), question).to_numpy(copy=True)[:, 1:]
 
     def summary_frame(

@@ -40,7 +40,6 @@ class Question:
     alpha: float = 0.05
     method: str = "auto"
     #: The side of the bounds, and the options of resampling.
-    side: str = "two-sided"
     options: Mapping[str, Any] = field(default_factory=dict)
     #: The labels of the rows of covariates and the row of each target, and the other keys.
     labels: pd.Index | None = None
@@ -109,8 +108,7 @@ def pose(
     elif len(lengths) > 1:
         keys = {name: np.tile(x, len(lengths)) for name, x in keys.items()}
         keys = {"blocks": np.repeat(lengths[:, 0], len(table.row)), **keys}
-    side = options.pop("side", "two-sided")
-    methods.check_request(given["method"], side, options)
+    methods.check_request(given["method"], options)
     return Question(
         estimand,
         description,
@@ -122,7 +120,6 @@ def pose(
         timing,
         given["alpha"],
         given["method"],
-        side,
         options,
         labels,
         table.row,

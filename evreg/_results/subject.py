@@ -21,11 +21,10 @@ from .intervals import default_method
 from .limits import completed, for_limit
 from .question import pose
 from .recurrence import observations_a_year
-from .resampling import source_of
 
 
 def subject_of(fitted: Fitted) -> Subject:
-    description, record, source = fitted.description, fitted.frequency, source_of(fitted)
+    description, record, source = fitted.description, fitted.frequency, fitted.source
     if record is not None:
         return Subject(fitted.fit, source, record, lambda: fitted.window, partial(_rate, fitted))
     if not description.beyond_threshold:
