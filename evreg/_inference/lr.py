@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._common import Array
-from .._likelihood.arrays import apply, blocks, every, lengths, take
+from .._likelihood.arrays import apply, blocks, distinct_rows, every, lengths, take
 from .._solvers import auto, rivals
 from .._solvers.estimate import WALLS, Cause
 from .._solvers.newton import maximize
@@ -79,10 +79,8 @@ class Profiles:
         spread = chart.jacobian(maximum.theta) @ root
         quantity, origin = bind(target, chart.shift, chart.matrix, spread, chart.layout)
         steps = quantity.steps * fit.normal.fineness[owner] / quantity.sizes(maximum.theta[owner])
-        quantity, shape = (
-            replace(quantity, steps=steps),
-            ShapeRange.of(maximum.problem, maximum.theta),
-        )
+        quantity = replace(quantity, steps=steps)
+        shape = ShapeRange.of(maximum.problem, maximum.theta)
         surface, compared = _surface(maximum, root, shape), _compared(maximum, root, shape)
         return cls(surface, target, quantity, origin, owner, compared, maximum, shape)
 
@@ -183,12 +181,12 @@ def _surface(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Surface
     family, parts = problem.spec.family, problem.rows.shapes
     surface = Surface(maximum.objective, maximum.theta, maximum.value, root)
     if family.has_xi and parts[0].free and parts[0].design is not None:
-        return surface._replace(objective=Walled(maximum.objective, problem.spec, parts[0]))
+        return replace(surface, objective=Walled(maximum.objective, problem.spec, parts[0]))
     if shape is None:
         return surface
     longest = _STRIDE * family.end_unit if family.has_end else np.inf
     stride = np.where(np.arange(size) == shape.at, longest, np.inf)[None]
-    return surface._replace(bounds=shape.bounds(size), stride=stride)
+    return replace(surface, bounds=shape.bounds(size), stride=stride)
 
 
 def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
@@ -199,9 +197,8 @@ def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
         reach = np.abs(maximum.theta[:, shape.at]) + 3 * se[:, shape.at]
         compared[reach > (family.end_unit if family.has_end else 2)] = _THROUGH_SCAN
     if family.has_end and problem.layout.size > 3:
-        compared = np.where(
-            problem.data.units < _UNITS_EACH * problem.layout.size, _THROUGH_SCAN, compared
-        )
+        few = problem.data.units < _UNITS_EACH * problem.layout.size
+        compared = np.where(few, _THROUGH_SCAN, compared)
     rough = problem.sample.truncated | bool(family.n_shapes) & (problem.likelihood.densities == 0)
     if rough.any():
         if (at := problem.layout.tau) is not None:
@@ -255,15 +252,14 @@ def _from_extremes(profiles: Profiles, items: Array, region: Region) -> End | No
     count, size = region.theta.shape
     if size > _MOST_EXTREMES or not (profiles.compared == len(WAYS)).any():
         return None
-    pairs = np.column_stack([profiles.owner[items], np.abs(region.z)])
-    _, first, position = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+    first, position = distinct_rows(np.column_stack([profiles.owner[items], np.abs(region.z)]))
     z = np.outer(np.abs(region.z[first]), np.repeat([-1, 1], size)).ravel()
     own = profiles.region(np.repeat(items[first], 2 * size), z)
     axes = np.tile(np.eye(size), (2 * len(first), 1))[:, None]
     coordinate = Quantity(own.quantity.layout, axes, 0 * axes[:, 0, :1], None, (), axes[:, 0, :0])
     points = barrier.solve(replace(own, quantity=coordinate)).theta
     hills = _hidden_hills(profiles, items[first], region.z[first])
-    points = np.hstack([points.reshape(len(first), -1, size), hills])[position.ravel()]
+    points = np.hstack([points.reshape(len(first), -1, size), hills])[position]
     number, points = points.shape[1], points.reshape(-1, size)
     each = profiles.region(np.repeat(items, number), np.repeat(region.z, number), points)
     near = lagrange.solve(each)

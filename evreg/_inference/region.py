@@ -33,7 +33,8 @@ class End(NamedTuple):
             mine[index[better]] = theirs[better]
 
 
-class Surface(NamedTuple):
+@dataclass(frozen=True)
+class Surface:
     """A log-likelihood around its maximum, for each series."""
 
     objective: Objective
@@ -46,19 +47,13 @@ class Surface(NamedTuple):
     stride: Array | None = None
 
 
-@dataclass(frozen=True)
-class Region:
+@dataclass(frozen=True, kw_only=True)
+class Region(Surface):
     """For each item, the theta whose log-likelihood is within z^2 / 2 of the top.
 
     The bound is the largest value of the quantity there, or the least for a negative z.
     """
 
-    objective: Objective
-    theta: Array
-    top: Array
-    root: Array
-    bounds: Bounds | None
-    stride: Array | None
     quantity: Quantity
     z: Array
     #: A point near the bound, or NaN.
@@ -68,9 +63,8 @@ class Region:
     def of(
         cls, surface: Surface, quantity: Quantity, z: Array, start: Array | None = None
     ) -> Region:
-        objective, theta, *rest = surface
-        theta = np.broadcast_to(theta, (len(z), theta.shape[1]))
-        return cls(objective, theta, *rest, quantity, z, start)  # type: ignore[arg-type, call-arg]
+        theta = np.broadcast_to(surface.theta, (len(z), surface.theta.shape[1]))
+        return cls(**{**vars(surface), "theta": theta}, quantity=quantity, z=z, start=start)
 
     @property
     def cutoff(self) -> Array:
