@@ -28,9 +28,9 @@ _STEPS, _ROUNDS = 10, 40
 _REMOTE = np.log(1e5)
 # A quantity that gains this many standard errors for each factor e on the way there is unbounded;
 # one that converges gains about 1e-5 there. So is one that is this many standard errors out.
-_PACE, _ENDLESS = 5e-3, 1e9
+_LEAST_GAIN, _ENDLESS = 5e-3, 1e9
 # The objective where the quantity is infinite: more than the asinh of any float.
-_SUMMIT = 1e3
+_AT_INFINITY = 1e3
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class _Confined:
         total = np.where(slack > 0, np.arcsinh(x) + self.weight * np.log(slack), -np.inf)
         grad = slope + push[:, None] * grad
         if (infinite := (x == np.inf) & (slack > 0)).any():
-            total[infinite], grad[infinite], hess[infinite] = _SUMMIT, 0.0, -np.eye(len(grad.T))
+            total[infinite], grad[infinite] = _AT_INFINITY, 0.0
+            hess[infinite] = -np.eye(len(grad.T))
         return total, grad, hess
 
 
@@ -72,23 +73,23 @@ def _outer(vector: Array) -> Array:
     return vector[:, None] * vector[:, :, None]
 
 
-def _remoteness(quantity: Quantity, theta: Array, home: Array) -> Array:
+def _remoteness(quantity: Quantity, theta: Array, start: Array) -> Array:
     """The log of how far theta has gone toward a limit of the family."""
-    far = np.log1p(np.abs(theta - home).max(axis=1) / (1 + np.abs(home).max(axis=1)))
+    far = np.log1p(np.abs(theta - start).max(axis=1) / (1 + np.abs(start).max(axis=1)))
     if quantity.layout is None or (at := quantity.layout.tau) is None:
         return far
-    return np.maximum(far, np.log(home[:, at] / theta[:, at]))
+    return np.maximum(far, np.log(start[:, at] / theta[:, at]))
 
 
 def solve(region: Region) -> End:
     """The bound of each item, from its `theta`, which may be any point of the region."""
-    count, home = len(region.z), region.theta
-    centre, se, _ = region.linearized(home)
+    count, start = len(region.z), region.theta
+    centre, se, _ = region.linearized(start)
     unit, weight = np.sign(region.z) * se, np.full(count, _FIRST)
     # A start may lie on the cutoff itself, so that is lowered by what the last barrier costs.
     cutoff = region.cutoff - _LAST
     confined = _Confined(region.objective, region.quantity, centre, unit, cutoff, weight)
-    point, x, far = home.copy(), np.zeros(count), np.zeros(count)
+    point, x, far = start.copy(), np.zeros(count), np.zeros(count)
     sound, endless = np.isfinite(centre + 1 / unit + cutoff), np.zeros(count, bool)
     live = np.flatnonzero(sound)
     for _ in range(_ROUNDS):
@@ -105,9 +106,10 @@ def solve(region: Region) -> End:
         good = objective(rest.theta)[0] > own.cutoff
         point[live[good]] = rest.theta[good]
         new = (own.quantity.value(point[live]) - own.centre) / own.unit
-        now = _remoteness(own.quantity, point[live], home[live])
+        now = _remoteness(own.quantity, point[live], start[live])
         gain, moved = new - x[live], np.abs(now - far[live])
-        endless[live] = (new > _ENDLESS) | (now > _REMOTE) & (gain > _PACE * np.maximum(moved, 1))
+        growing = gain > _LEAST_GAIN * np.maximum(moved, 1)
+        endless[live] = (new > _ENDLESS) | (now > _REMOTE) & growing
         settled = (rest.stop != Stop.EXHAUSTED) | (np.abs(gain) < 0.1 * weight[live])
         over = endless[live] | (settled & (weight[live] < _LAST))
         x[live], far[live] = new, now

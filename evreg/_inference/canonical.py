@@ -157,11 +157,11 @@ class Canonical:
         repeated = problem if len(theta) == 1 else take(problem, each)
         terms = moved(repeated, theta[each], np.tile(step, (len(theta), 1)))
         likelihood = partial(Likelihood.of, problem.spec.family, problem.rows.layout)
-        self.coordinates, self.watch = likelihood(terms), None
+        self.coordinates, self.exposure = likelihood(terms), None
         if problem.sample.level is not None:
             time = data.weights * ~data.exact
-            self.watch = likelihood(problem.terms(data.lower, data.upper, time))
-            self.rises = [-scores for _, scores in self.watch.by_row(theta)]
+            self.exposure = likelihood(problem.terms(data.lower, data.upper, time))
+            self.rises = [-scores for _, scores in self.exposure.by_row(theta)]
 
     def __call__(self, owner: Array, theta: Array) -> tuple[Array, Array]:
         """phi and its Jacobian for the series `owner`.
@@ -172,9 +172,9 @@ class Canonical:
         coordinates = take(self.coordinates, (owner[:, None] * size + np.arange(size)).ravel())
         value, grad, _ = coordinates(np.repeat(own, size, axis=0))
         phi, jacobian = value.reshape(-1, size), grad.reshape(-1, size, size)
-        if self.watch is not None:
+        if self.exposure is not None:
             # The count in each stretch of time is Poisson, with the log of its mean canonical.
-            rows = take(self.watch, owner).by_row(own)
+            rows = take(self.exposure, owner).by_row(own)
             for (value, scores), rise in zip(rows, take(self.rises, owner), strict=True):
                 mean = np.where(value < 0, -value, 1.0)
                 phi += apply(rise, np.log(mean))

@@ -63,11 +63,11 @@ def recognise(sample: Sample, log: bool) -> Counted | None:
         return None
     rows = sample.with_withdrawals()[0]
     rows = rows.select(np.flatnonzero(rows.weights[0]))
-    watch = Inspection(rows, log)
+    inspection = Inspection(rows, log)
     columns = [*(x[0] for x in rows.designs if x is not None), *rows.limits()]
     columns += [x for x in (rows.offset, rows.stretch) if x is not None]
     keys = np.concatenate([x + np.zeros(rows.rows) for x in columns]).T
     examples, kind = distinct_rows(keys)
-    if watch.grid is None or 3 * len(watch.grid) * max(len(examples), 3) > rows.units[0]:
+    if inspection.grid is None or 3 * len(inspection.grid) * max(len(examples), 3) > rows.units[0]:
         return None
-    return Counted(rows, watch.grid, *watch.on_grid(), kind, examples)
+    return Counted(rows, inspection.grid, *inspection.on_grid(), kind, examples)

@@ -202,7 +202,7 @@ def _split(information: Array, theta: Array) -> tuple[Array, Array]:
     return root, np.column_stack([drift / np.linalg.norm(drift), null])
 
 
-def guide(maximum: Maximum, cause: Array) -> Array:
+def finite_root(maximum: Maximum, cause: Array) -> Array:
     """A root of the covariance of theta that is finite at an edge too, to scale first steps."""
     root = inverse_root(-maximum.hess)
     odd = np.flatnonzero((cause != Cause.NONE) & np.isfinite(maximum.hess).all(axis=(1, 2)))

@@ -106,7 +106,7 @@ class Sampler:
     def _accept(self, state: _State, trial: _State, log_ratio: Array) -> _State:
         return state.where(np.log(self.rng.random(len(log_ratio))) < log_ratio, trial)
 
-    def _glide(
+    def _trajectory(
         self, state: _State, centre: Array, spread: Array, step: float
     ) -> tuple[_State, Array]:
         """A trajectory around the normal with this `centre` and `spread`, and its chance."""
@@ -155,7 +155,7 @@ class Sampler:
         centre, spread, step = np.zeros(len(theta)), np.ones(len(theta)), 0.4 if self.exact else 2.0
         middle, width, seen, kept = point[0], np.ones(len(sd)), [], []
         for turn in range(_WARM + _KEPT):
-            state, chance = self._glide(state, centre, spread, step)
+            state, chance = self._trajectory(state, centre, spread, step)
             state = self._rescale(state, free, middle, width) if free.any() else state
             state = self._given_theta(state, free) if free.any() and self.exact else state
             seen.append(np.hstack([state.point, state.white]))

@@ -13,7 +13,7 @@ from .._common import Array
 from .._families import log1mexp
 from .._solvers.newton import unbounded
 from .._solvers.roots import increasing_root
-from .fit import Approximation, Fit, Maximum, guide
+from .fit import Approximation, Fit, Maximum, finite_root
 from .laws import Law, Laws
 from .predictors import Predictors
 from .region import Surface
@@ -130,8 +130,10 @@ def surface(fit: Fit, target: Target) -> tuple[Surface, Quantity, Array]:
     """The joint likelihood of the modes of a fit, with the targets on it and their origins."""
     maxima = fit.maxima
     eta = np.concatenate([m.chart.layout.eta(m.theta) for m in maxima], axis=1)
-    pairs = zip(maxima, fit.modes, strict=True)
-    roots = [(m.chart.layout.jacobian(m.theta) @ guide(m, mode.cause))[0] for m, mode in pairs]
+    roots = [
+        (m.chart.layout.jacobian(m.theta) @ finite_root(m, mode.cause))[0]
+        for m, mode in zip(maxima, fit.modes, strict=True)
+    ]
     root = linalg.block_diag(*roots)[None]
     matrix = linalg.block_diag(*(m.chart.matrix[0] for m in maxima))[None]
     shift = np.concatenate([m.chart.shift for m in maxima], axis=1)

@@ -195,7 +195,8 @@ def pointwise(
         laws = [read(values[i * size : (i + 1) * size], start) for i, read in enumerate(readers)]
         return function(*laws, *rest)
 
-    return Target(rows, offset, inner, (origin, *(y - origin for y in levels), *args)).lean()
+    known = origin, *(y - origin for y in levels), *args
+    return Target(rows, offset, inner, known).without_repeats()
 
 
 def located(function: Callable[..., Array], laws: Laws, *args: Array) -> Target:

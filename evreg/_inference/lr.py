@@ -21,7 +21,7 @@ from .._solvers.estimate import WALLS, Cause
 from .._solvers.newton import maximize
 from .._solvers.support_end import Walled
 from . import barrier, direct, joint, lagrange, scan
-from .fit import Fit, Maximum, guide
+from .fit import Fit, Maximum, finite_root
 from .region import End, Region, Surface
 from .shape_range import ShapeRange
 from .targets import Limits, Quantity, Target, bind
@@ -73,7 +73,7 @@ class Profiles:
             return cls(surface, target, quantity, origin, owner, np.zeros(1, int))
         maximum = fit.maximum
         assert maximum is not None
-        root, chart = guide(maximum, fit.cause), maximum.chart
+        root, chart = finite_root(maximum, fit.cause), maximum.chart
         if fit.cause.any():
             root[~np.isin(fit.cause, PROFILED)] = np.nan
         spread = chart.jacobian(maximum.theta) @ root
@@ -110,18 +110,18 @@ class Profiles:
         """
         if self.shape is None or not self.maximum or not self.maximum.problem.spec.family.has_xi:
             return np.zeros(len(items), bool)
-        at, home, root = self.shape.at, self.surface.theta, self.surface.root
-        owner, se, gap = self.owner[items], lengths(root[:, at]), 1 + home[:, at]
-        rise = end.theta[:, at] - home[owner, at]
+        at, mle, root = self.shape.at, self.surface.theta, self.surface.root
+        owner, se, gap = self.owner[items], lengths(root[:, at]), 1 + mle[:, at]
+        rise = end.theta[:, at] - mle[owner, at]
         found = (-rise > _TOWARD_CORNER * gap[owner]) & ~end.edge
         loose = (se > _LOOSE_XI) | (gap < _CORNER_ERRORS[self.maximum.problem.layout.size > 3] * se)
         if not len(index := np.flatnonzero(loose[owner] & np.isfinite(end.psi))):
             return found
         # The regression of theta on xi gives psi at other shapes, without the likelihood.
         line = (apply(root, root[:, at]) / (se * se)[:, None])[owner[index]]
-        home, quantity = home[owner[index]], take(self.quantity, items[index])
+        mle, quantity = mle[owner[index]], take(self.quantity, items[index])
         estimate, higher, cornered = (
-            quantity.value(home + move * line) for move in (0.0, _HIGHER_XI, -1 - home[:, [at]])
+            quantity.value(mle + move * line) for move in (0.0, _HIGHER_XI, -1 - mle[:, [at]])
         )
         reach = end.psi[index] - estimate
         risen = rise[index] > _RISEN * se[owner[index]]
@@ -240,8 +240,8 @@ def _by_barrier(profiles: Profiles, items: Array, region: Region) -> End:
     if region.start is None:
         return barrier.solve(region)
     count, again = len(items), np.flatnonzero(np.isfinite(region.start).all(axis=1))
-    index, homes = np.r_[:count, again], np.concatenate([region.theta, region.start[again]])
-    both = barrier.solve(replace(take(region, index), theta=homes, z=region.z[index]))
+    index, starts = np.r_[:count, again], np.concatenate([region.theta, region.start[again]])
+    both = barrier.solve(replace(take(region, index), theta=starts, z=region.z[index]))
     end = End(*(part[:count] for part in both))
     end.keep_farther(again, End(*(part[count:] for part in both)), region.z)
     return end
@@ -258,8 +258,8 @@ def _from_extremes(profiles: Profiles, items: Array, region: Region) -> End | No
     axes = np.tile(np.eye(size), (2 * len(first), 1))[:, None]
     coordinate = Quantity(own.quantity.layout, axes, 0 * axes[:, 0, :1], None, (), axes[:, 0, :0])
     points = barrier.solve(replace(own, quantity=coordinate)).theta
-    hills = _hidden_hills(profiles, items[first], region.z[first])
-    points = np.hstack([points.reshape(len(first), -1, size), hills])[position]
+    others = _lower_maxima(profiles, items[first], region.z[first])
+    points = np.hstack([points.reshape(len(first), -1, size), others])[position]
     number, points = points.shape[1], points.reshape(-1, size)
     each = profiles.region(np.repeat(items, number), np.repeat(region.z, number), points)
     near = lagrange.solve(each)
@@ -274,24 +274,24 @@ def _from_extremes(profiles: Profiles, items: Array, region: Region) -> End | No
     return end
 
 
-def _hidden_hills(profiles: Profiles, items: Array, z: Array) -> Array:
+def _lower_maxima(profiles: Profiles, items: Array, z: Array) -> Array:
     """Lower maxima, (items, points, size), at which truncation hides some rows far in a tail.
 
     The estimate stands for any that is outside the region.
     """
-    home = profiles.surface.theta[profiles.owner[items]]
+    mle = profiles.surface.theta[profiles.owner[items]]
     if profiles.maximum is None or profiles.maximum.problem.spec.family.has_end:
-        return home[:, None][:, :0]
+        return mle[:, None][:, :0]
     problem = take(profiles.maximum.problem, profiles.owner[items])
-    starts = rivals.tail_shifted_starts(problem, home[: problem.batch, None])
+    starts = rivals.tail_shifted_starts(problem, mle[: problem.batch, None])
     if not starts.size:
-        return home[:, None][:, :0]
+        return mle[:, None][:, :0]
     index = np.repeat(np.arange(len(items)), starts.shape[1])
     starts = np.broadcast_to(starts, (len(items), *starts.shape[1:])).reshape(len(index), -1)
     own = profiles.region(items[index], z[index])
     top = maximize(own.objective, starts, own.bounds, maxiter=40, enough=1e-3)
     inside = top.value - rivals.rounding(take(problem, index), top.theta) > own.cutoff
-    return np.where(inside[:, None], top.theta, own.theta).reshape(len(items), -1, home.shape[1])
+    return np.where(inside[:, None], top.theta, own.theta).reshape(len(items), -1, mle.shape[1])
 
 
 def _at_limiting_models(profiles: Profiles, items: Array, region: Region) -> End | None:

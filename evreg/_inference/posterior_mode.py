@@ -20,17 +20,17 @@ from .priors import Uniform, free_shapes
 
 # Between the mode and a part whose integral diverges, the log density must fall by the first of
 # these for any answer, and by the second for one that does not depend on where the integral stops.
-_SHALLOW, _DEEP = 3.0, 8.0
+_LEAST_FALL, _AMPLE_FALL = 3.0, 8.0
 # That fall is sought at these powers of 3 times tau, and these standard errors of the intercept.
 _POWERS, _SHIFTS = np.array([1.0, 2.0, 3.0, 5.0, 8.0]), np.array([3.0, 6.0, 12.0, 24.0])
 # The data contradict a prior if they gain this much log-likelihood outside its range, or if the
 # mode is within this share of the range from one end.
-_GAIN, _PRESSED = 4.0, 0.02
+_GAIN, _AT_END = 4.0, 0.02
 # High levels rest on the largest xi, so there it is enough that the mode is within this share of
 # the end, and the estimate within a standard error of it. Under the barrier, the distances d of the
 # mode and e of the estimate from the end have d (d - e) equal to the variance, so e is then below
 # this share of d.
-_HEAVY, _PUSHED = 0.15, 0.62
+_NEAR_TOP, _DISTANCE_RATIO = 0.15, 0.62
 
 
 class Flaw(IntEnum):
@@ -94,13 +94,13 @@ def find_mode(maximum: Maximum, cause: Array) -> PosteriorMode:
     mode, root, limits = top.theta, inverse_root(-top.hess), None
     # Newton's method stalls at a kink, which is a mode too.
     proper = np.isin(top.stop, (Stop.MAXIMUM, Stop.STALLED)) & np.isfinite(top.value)
-    proper &= ~_has_spike(problem, objective.shapes) & ~_has_loose_group(problem)
+    proper &= ~_diverges_at_ties(problem, objective.shapes) & ~_diverges_in_group(problem)
     flaw = np.where(_in_conflict(maximum, objective.shapes, mode), Flaw.CONFLICT, Flaw.NONE)
     if len(index := np.flatnonzero(proper & _may_level_off(problem))):
         limits = np.zeros((len(mode), 1, problem.layout.size)) + [[-np.inf], [np.inf]]
-        fall, limits[index] = _valleys(take(objective, index), mode[index], root[index])
-        flaw[index[fall < _DEEP]] = Flaw.LOCAL
-        proper[index] = fall >= _SHALLOW
+        fall, limits[index] = _smallest_fall(take(objective, index), mode[index], root[index])
+        flaw[index[fall < _AMPLE_FALL]] = Flaw.LOCAL
+        proper[index] = fall >= _LEAST_FALL
     return PosteriorMode(mode, root, np.where(proper, flaw, Flaw.IMPROPER), limits)
 
 
@@ -126,18 +126,18 @@ def _first_point(maximum: Maximum, cause: Array, objective: _LogPosterior) -> Ar
 
 def _in_conflict(top: Maximum, shapes: list[tuple[Part, Uniform]], mode: Array) -> Array:
     """Whether the data ask for shapes that the model allows and the prior rules out."""
-    outside, pressed = np.zeros(len(mode), bool), np.zeros(len(mode), bool)
+    outside, at_end = np.zeros(len(mode), bool), np.zeros(len(mode), bool)
     for part, prior in shapes:
         best = prior.share(part.value(top.theta))[0]
         outside |= ((best < 0) | (best > 1)).any(axis=1)
         p = prior.share(part.value(mode))[0]
         if top.problem.spec.family.has_xi and prior.cuts[1]:
-            pressed |= ((1 - p < _HEAVY) & (1 - best < _PUSHED * (1 - p))).any(axis=1)
+            at_end |= ((1 - p < _NEAR_TOP) & (1 - best < _DISTANCE_RATIO * (1 - p))).any(axis=1)
         for cut, room in zip(prior.cuts, (p, 1 - p), strict=True):
-            pressed |= cut & (room < _PRESSED).any(axis=1)
+            at_end |= cut & (room < _AT_END).any(axis=1)
     if outside.any():
         outside &= top.value - top.problem.likelihood(mode)[0] > _GAIN
-    return outside | pressed
+    return outside | at_end
 
 
 def two_sided_units(problem: Problem) -> Array:
@@ -145,7 +145,7 @@ def two_sided_units(problem: Problem) -> Array:
     return problem.data.weights * np.isfinite(problem.data.upper - problem.data.lower)
 
 
-def _has_spike(problem: Problem, shapes: list[tuple[Part, Uniform]]) -> Array:
+def _diverges_at_ties(problem: Problem, shapes: list[tuple[Part, Uniform]]) -> Array:
     """Whether k of the n values are tied, and the rest can lie in a tail of index xi.
 
     As sigma goes to 0 at the ties, the density of its log is sigma^((n - k) / xi - k + p), for p
@@ -154,19 +154,19 @@ def _has_spike(problem: Problem, shapes: list[tuple[Part, Uniform]]) -> Array:
     data, family = problem.data, problem.spec.family
     if not (family.shape_names == ("xi",) and shapes and problem.shifts and problem.layout.tau):
         return np.zeros(1, bool)
-    spike, prior = np.zeros(problem.batch, bool), shapes[0][1]
+    diverges, prior = np.zeros(problem.batch, bool), shapes[0][1]
     if problem.sample.truncated or problem.likelihood.penalty is not None:
-        return spike
+        return diverges
     ends = problem.sample.with_withdrawals()[0]
     heavy = [(family.tail, prior.high)] + [(-family.tail, -prior.low)] * (not family.has_xi)
     for side, xi in heavy:
         y = np.where(data.weights > 0, side * (ends.upper if side > 0 else ends.lower), np.inf)
         tied = row_sums(data.weights * (ends.exact & (y == y.min(axis=1, keepdims=True))))
-        spike |= (xi > 0) & (data.units - tied <= xi * (tied - problem.layout.tau))
-    return spike
+        diverges |= (xi > 0) & (data.units - tied <= xi * (tied - problem.layout.tau))
+    return diverges
 
 
-def _has_loose_group(problem: Problem) -> Array:
+def _diverges_in_group(problem: Problem) -> Array:
     """Whether some rows have their own sigma, and no more two-sided units than own locations."""
     scale, loose = problem.rows.scale, np.zeros(problem.batch, bool)
     if scale is None or not scale.free or problem.layout.tau is None:
@@ -198,7 +198,7 @@ def _may_level_off(problem: Problem) -> Array:
     return row_sums(units) <= (at or 0)
 
 
-def _valleys(objective: _LogPosterior, mode: Array, root: Array) -> tuple[Array, Array]:
+def _smallest_fall(objective: _LogPosterior, mode: Array, root: Array) -> tuple[Array, Array]:
     """The profile's smallest fall toward a far location or sigma, and where each is lowest."""
     layout, se = objective.likelihood.layout, np.linalg.norm(root, axis=2)
     ways = []
@@ -215,13 +215,13 @@ def _valleys(objective: _LogPosterior, mode: Array, root: Array) -> tuple[Array,
         theta, deepest = mode, np.zeros(len(mode))
         for goal, size in zip(goals, sizes, strict=True):
             # Past a fall of twice what is needed, farther points cannot matter.
-            if (going := ~(deepest > 2 * _DEEP)).any():
+            if (going := ~(deepest > 2 * _AMPLE_FALL)).any():
                 stiffness = 1e4 / size[:, None] ** 2 * np.eye(layout.size)[at]
                 pulled = replace(objective, pull=(goal[:, None], stiffness))
                 theta = maximize(pulled, theta, maxiter=40, enough=1e-2).theta
                 fall = height - objective(theta)[0]
                 deeper = going & (fall > deepest)
                 limits[deeper, side, at], deepest[deeper] = theta[deeper, at], fall[deeper]
-        limits[deepest > 2 * _DEEP, side, at] = (-np.inf, np.inf)[side]
+        limits[deepest > 2 * _AMPLE_FALL, side, at] = (-np.inf, np.inf)[side]
         least = np.minimum(least, deepest)
     return least, limits

@@ -22,7 +22,7 @@ from .posterior import Accuracy, Average, Points, Posterior
 
 _ACCURACY = Accuracy(1024, 0.008, 0.05)
 # The levels at this many points give the start of a search, and its scale.
-_SCOUTS = 32
+_PILOT_POINTS = 32
 # A search ends at this error of the log chance, which is far below that of the integral.
 _CLOSE = 1e-6
 # A chance below this is worth giving even if its order of magnitude is in doubt.
@@ -42,7 +42,7 @@ class Passing(NamedTuple):
     given: Array | None = None
 
     @property
-    def kept(self) -> int:
+    def computed_side(self) -> int:
         """The side whose log chance is computed. Any serves one value, so it is the cheapest."""
         family = self.laws.family
         if self.trials is not None:
@@ -91,13 +91,14 @@ class _Mixture(NamedTuple):
 
     def chance(self, y: Array, passing: Array) -> tuple[Array, Array]:
         """That of the event where `passing`, and else of its complement; and each point's part."""
+        levels, side = y[:, :, None, None], self.event.computed_side
         if self.counts is None:
-            log = self.law.log_tail(y[:, :, None, None], self.event.kept)[:, :, 0]
+            log = self.law.log_tail(levels, side)[:, :, 0]
         else:
-            log = log_all(self.law, y[:, :, None, None], self.event.kept, self.counts, axis=2)
+            log = log_all(self.law, levels, side, self.counts, axis=2)
         if self.reached is not None:
             log = np.where(self.reached == -np.inf, 0.0, np.minimum(log - self.reached, 0.0))
-        direct = passing == (self.event.side == self.event.kept)
+        direct = passing == (self.event.side == side)
         if direct.all() or not direct.any():
             each = np.exp(log) if direct.all() else -np.expm1(log)
         else:
@@ -162,7 +163,7 @@ def level(posterior: Posterior, event: Passing, chances: Array) -> Average:
             gap = outward * np.log(tail / mean)
             return np.where(np.abs(gap) < _CLOSE, 0.0, gap)
 
-        few = Points(*(x[:, :: points.weights.shape[1] // _SCOUTS] for x in points))
+        few = Points(*(x[:, :: points.weights.shape[1] // _PILOT_POINTS] for x in points))
         start, step = _first_guess(_Mixture.of(event, few, series, items).rough_level(wanted))
         known = np.isfinite(before := last[np.ix_(series, items)])
         y = increasing_root(miss, np.where(known, before, start), step / (1 + 9 * known), 1e-7)

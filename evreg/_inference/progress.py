@@ -50,7 +50,7 @@ class Progress:
             return
         self.due = now + _INTERVAL
         mention_missing_kernel()
-        if self.bar is None and self.show and _someone_watches():
+        if self.bar is None and self.show and _is_interactive():
             from tqdm import tqdm
 
             form = None if self.total else "{desc}: {elapsed}"
@@ -61,7 +61,7 @@ class Progress:
             self.bar.refresh()
 
 
-def _someone_watches() -> bool:
+def _is_interactive() -> bool:
     """In a log or a pipe, a bar would leave its every redrawing behind."""
     isatty = getattr(sys.stderr, "isatty", None)
     return bool(isatty and isatty()) or type(sys.stderr).__module__.startswith("ipykernel")

@@ -187,7 +187,7 @@ def combine(first: Target, second: Target, join: Callable[[Array, Array], Array]
 
     rows = np.concatenate([rows, own[0][0], own[1][0]], axis=1)
     offset = columns(offset, own[0][1], own[1][1])
-    return Target(rows, offset, function, (*first.args, *second.args)).lean()
+    return Target(rows, offset, function, (*first.args, *second.args)).without_repeats()
 
 
 def classical(spec: Spec, place: Predictors, sign: int, location: float) -> dict[str, Target]:

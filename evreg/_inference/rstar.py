@@ -141,12 +141,12 @@ def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -
 def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Array) -> End:
     """The secant method on the root, within a bracket, for r + weight (r* - r) = wanted."""
     corrector, owner, count = _Corrector(fit, profiles), profiles.owner[items], len(items)
-    home, largest = profiles.surface.theta[owner], _largest_correction(fit)[owner]
+    mle, largest = profiles.surface.theta[owner], _largest_correction(fit)[owner]
     # Nor does a sound correction carry an outer bound across the estimate.
     largest = np.where(
         np.isfinite(largest) & (abs(wanted) > 1), np.minimum(largest, abs(wanted)), largest
     )
-    found = End(np.full(count, np.nan), home.copy(), np.zeros(count, bool))
+    found = End(np.full(count, np.nan), mle.copy(), np.zeros(count, bool))
     root, before = wanted.copy(), np.full((2, count), np.nan)
     low, high = np.full(count, -np.inf), np.full(count, np.inf)
     live, start = np.arange(count), profiles.finite_starts(fit, items, root)
@@ -174,7 +174,7 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
             break
         middle = np.clip((low[live] + high[live]) / 2, now - 0.5, now + 0.5)
         new = np.where((now + move > low[live]) & (now + move < high[live]), now + move, middle)
-        start = (home[live] + (end.theta - home[live]) * (new / now)[:, None])[going]
+        start = (mle[live] + (end.theta - mle[live]) * (new / now)[:, None])[going]
         before[:, live], live = (now, miss), live[going]
         root[live] = new[going]
     rivalled = (profiles.compared[owner] > 0) | profiles.rivalled(items, found)

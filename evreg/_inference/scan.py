@@ -36,19 +36,19 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     `problem` and `shape` are those of the series that `owner` numbers.
     """
     series, first, position = np.unique(owner, return_index=True, return_inverse=True)
-    problem, z, home = take(problem, series), region.z, region.theta[first]
+    problem, z, mle = take(problem, series), region.z, region.theta[first]
     if shape is not None:
         at, walls = shape.at, take(shape.walls, series) + np.zeros((len(series), 2))
         low, high = np.arcsinh(walls).T
         inner = np.sinh(np.linspace(low, high, _POINTS, axis=1)[:, 1:-1])
         nodes = np.column_stack([walls[:, [0, 0]], inner, walls[:, [1, 1]]])
     elif problem.sample.truncated and problem.layout.tau is not None:
-        at, nodes = problem.layout.tau, home[:, problem.layout.tau, None] * _TAUS
+        at, nodes = problem.layout.tau, mle[:, problem.layout.tau, None] * _TAUS
     else:
         return None
     grid, end = nodes[:, 1:-1], region.nowhere()
     each = np.repeat(np.arange(len(grid)), grid.shape[1])
-    start = home[each]
+    start = mle[each]
     if shape is not None and not problem.spec.family.defective:
         start[:, : at + 1] = starts.at_shapes(problem, grid).reshape(len(each), -1)
     start[:, at] = grid.ravel()
@@ -63,10 +63,10 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
 
     # Past a dip below the cutoff, the likelihood rises without bound; that part is left out. So the
     # grid's farther points are needed only on a side where the region reaches them.
-    valleys = problem.spec.family.has_end
-    nearest = np.abs(grid - home[:, at, None]).argmin(axis=1)
+    has_end = problem.spec.family.has_end
+    nearest = np.abs(grid - mle[:, at, None]).argmin(axis=1)
     away = np.arange(grid.shape[1]) - nearest[:, None]
-    climb(near := (np.abs(away) <= _NEAR_POINTS) | (not valleys))
+    climb(near := (np.abs(away) <= _NEAR_POINTS) | (not has_end))
     floor = np.full(len(grid), np.inf)
     np.minimum.at(floor, position, region.cutoff)
     reached = height > floor[:, None]
@@ -76,7 +76,7 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     climb(~near & np.where(away < 0, below, above))
     room = 2 * (height[position] - region.cutoff[:, None])
     inside = room > 0
-    if valleys:
+    if has_end:
         stretch = np.cumsum(~inside, axis=1)
         inside &= stretch == stretch[np.arange(len(z)), nearest[position]][:, None]
     item, point = np.nonzero(inside)

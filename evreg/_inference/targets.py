@@ -91,7 +91,7 @@ class Target:
 
         return replace(self, offset=offset, args=args, pole=pole, inverse=whole and inverse)
 
-    def lean(self) -> Target:
+    def without_repeats(self) -> Target:
         """The same, with a predictor that comes twice passed once: differences cost its square."""
         function, size = self.function, self.rows.shape[1]
         keys = [self.rows[:, i].tobytes() + self.offset[..., i].tobytes() for i in range(1, size)]

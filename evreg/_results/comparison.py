@@ -234,14 +234,14 @@ def compare(*fits: Any) -> pd.DataFrame:
     names = list(given) if isinstance(given, Mapping) else _names(results)
     rows = [(res.status, res.free, res.llf, res.aic, res.bic) for res in results]
     table = pd.DataFrame(rows, pd.Index(names, name="model"), ["status", "k", "llf", "aic", "bic"])
-    ranked = table["aic"].where([_has_height(res) for res in results])
+    ranked = table["aic"].where([_has_bounded_likelihood(res) for res in results])
     table["delta_aic"] = ranked - ranked.min()
     _doubt_rates(compress(results, table["delta_aic"] < 2), compress(results, ranked.notna()))
     weight = np.exp(-table["delta_aic"] / 2)
     return table.assign(weight=weight / weight.sum()).sort_values("delta_aic", kind="stable")
 
 
-def _has_height(res: Fitted) -> bool:
+def _has_bounded_likelihood(res: Fitted) -> bool:
     """Whether llf is a maximum or a supremum, and not a value of an unbounded likelihood."""
     if res.status == "failed" or not np.isfinite(res.llf):
         return False
