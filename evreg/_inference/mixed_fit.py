@@ -44,12 +44,6 @@ class _Sampled(NamedTuple):
         return Average(values, np.maximum(self.flaw, Flaw.ROUGH * rough))
 
 
-@dataclass(frozen=True)
-class MixedRate(Rate):
-    solution: Solution | None = None
-    draws: Callable[[], Draws] | None = None
-
-
 @dataclass(frozen=True, kw_only=True)
 class MixedFit(Fit):
     solution: Solution
@@ -67,13 +61,12 @@ class MixedFit(Fit):
 
     def with_exceedance_rate(self, rate: Rate) -> MixedFit:
         none, size = np.empty(0), len(self.solution.root)
-        own = getattr(rate, "solution", None)
-        other = own or Solution(rate.coefficients[0], rate.root[0], {}, none, none)
+        other = rate.solution or Solution(rate.coefficients[0], rate.root[0], {}, none, none)
 
         def draws() -> Draws:
             assert self.draws is not None
-            first, sample = self.draws(), getattr(rate, "draws", None)
-            second = sample() if sample else normal_draws(other, len(first.coefficients), 1)
+            first = self.draws()
+            second = rate.draws() if rate.draws else normal_draws(other, len(first.coefficients), 1)
 
             def effects(j: int, levels: Array) -> Array:
                 if j < size:

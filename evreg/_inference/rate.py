@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from .._likelihood.compiled import Compiled, translate
 from .._likelihood.terms import Part, Term
 from .._solvers.newton import maximize
 from .distribution import Distribution
+from .mixed import Solution
+from .mixed_posterior import Draws
 
 # Where no row of some group exceeds, its logit has no maximum. This ridge penalty stops it near
 # -25, and moves any other estimate by less than rounding does.
@@ -76,11 +79,14 @@ class Binomial:
 
 @dataclass(frozen=True)
 class Rate:
-    """The fitted logit of the rate for a batch; without its data, only the first two fields."""
+    """The fitted logit of the rate for a batch; without its data, it has no likelihood."""
 
     coefficients: Array
     root: Array
     likelihood: Binomial | None = None
+    #: In its place, under a smooth or a grouping: the solution and, with the data, its posterior.
+    solution: Solution | None = None
+    draws: Callable[[], Draws] | None = None
 
     @classmethod
     def of(cls, count: Array, total: Array, design: Array | None = None) -> Rate:

@@ -13,7 +13,7 @@ from scipy import special, stats
 from .._common import Array, BoundaryWarning, quiet, warn
 from .._inference.distribution import Distribution
 from .._inference.fit import Fit
-from .._inference.mixed_fit import MixedFit, MixedRate
+from .._inference.mixed_fit import MixedFit
 from .._inference.predictors import Predictors
 from .._inference.rate import Rate, Window
 from .._inference.source import Source
@@ -199,8 +199,7 @@ class Fitted:
         count, total, rate = own["count"], own["total"] * self.frequency.instants, self.rate
         logits = rate.coefficients[0] @ own["matrix"], special.logit(count.sum() / total.sum())
         fitted, pooled = (np.sum(count * x + total * special.log_expit(-x)) for x in logits)
-        solution = getattr(rate, "solution", None)
-        size = len(own["matrix"]) if solution is None else solution.edf.sum()
+        size = len(own["matrix"]) if rate.solution is None else rate.solution.edf.sum()
         return float(fitted - pooled), float(size - 1)
 
     @cached_property
@@ -222,10 +221,8 @@ class Fitted:
     def _regressed(self, name: str, record: Frequency) -> Rate:
         if self.description.dataset is not None or name not in self.kept:
             return regressed(self.description, record)
-        if f"mixed_{name}" not in self.kept:
-            return Rate(*self.kept[name])
-        solution = mixed.restored(self.kept[f"mixed_{name}"])
-        return replace(MixedRate(*self.kept[name]), solution=solution)
+        saved = self.kept.get(f"mixed_{name}")
+        return replace(Rate(*self.kept[name]), solution=saved and mixed.restored(saved))
 
     @property
     def window(self) -> Window | None:

@@ -12,9 +12,10 @@ import numpy as np
 from .._common import Array
 from .._inference import mixed
 from .._inference.mixed import Effects, Solution
-from .._inference.mixed_fit import MixedFit, MixedRate
+from .._inference.mixed_fit import MixedFit
 from .._inference.mixed_posterior import Draws, sample
 from .._inference.priors import shape_priors
+from .._inference.rate import Rate
 from .._input import splines
 from .._input.additive import Additive
 from .._input.design import Design
@@ -104,7 +105,7 @@ def fit_of(description: Description, spec: Spec, kept: Mapping[str, Any], cause:
     return MixedFit.of(solution, cause, None if description.dataset is None else draws)
 
 
-def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> MixedRate:
+def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Rate:
     """The logistic regression of a rate of exceedance."""
     predictor = Predictor(3, slice(0, len(matrix)), matrix)
     own = Structure(BinomialRows(count, total), [predictor], *_penalized([design]), {})
@@ -120,4 +121,4 @@ def rate_of(design: Additive, count: Array, total: Array, matrix: Array) -> Mixe
         )
     # A logit is near to normal with a tenth of the events that a tail needs.
     draws = cache(lambda: sample(own, solution, 10 * float(count.sum()), [], seed=1))
-    return MixedRate(solution.coefficients[None], solution.root[None], None, solution, draws)
+    return Rate(solution.coefficients[None], solution.root[None], None, solution, draws)

@@ -12,7 +12,6 @@ from statsmodels.iolib import summary2
 
 from .._common import quiet
 from .._files.writing import save_pickle
-from .._inference.mixed_fit import MixedRate
 from .._reports.render import Summary, Summary2
 from . import mixed, summary
 from .comparison import fingerprint
@@ -170,7 +169,7 @@ def _strip(fitted: Fitted) -> None:
         for name in ["rate", "share"] if shared and regressed else ["rate"]:
             rate = getattr(fitted, name)
             fitted.kept[name] = rate.coefficients, rate.root
-            if isinstance(rate, MixedRate) and rate.solution is not None:
+            if rate.solution is not None:
                 fitted.kept[f"mixed_{name}"] = mixed.plain(rate.solution)
             delattr(fitted, name)
     if fitted.limit is not None:
