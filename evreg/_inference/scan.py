@@ -91,7 +91,7 @@ def solve(problem: Problem, shape: ShapeRange | None, region: Region, owner: Arr
     found = lagrange.solve(Region.of(surface, quantity, np.sign(z[item]) * np.sqrt(room[inside])))
     order = np.lexsort((-z[item] * found.psi, item))
     best = order[np.unique(item[order], return_index=True)[1]]
-    sides = nodes[position[item[best], None], point[best, None] + [0, 2]]
+    sides = nodes[position[item[best], None], point[best, None] + np.array([0, 2])]
     if region.start is not None:
         # Between these neighbours, a farther bound that is already known would be found again.
         known = region.start[item[best]]
