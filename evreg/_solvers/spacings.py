@@ -39,6 +39,8 @@ _LOG_GAPS = np.linspace(-36, 4, 21)
 _PARABOLAS = (1.0, 0.3, 0.05, 0.01)
 # A climb that ends this much above the best maximum shows that it is only a local one.
 _BEATEN = 1e-3
+# A resample whose two log shapes climb past this from the estimate tends to the lognormal.
+_LOGNORMAL = 12.0
 
 
 def applies(problem: Problem) -> bool:
@@ -53,15 +55,18 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
     problem = build(spec, sample)
     problem = replace(problem, likelihood=product(problem)[0])
     theta = np.full((problem.batch, problem.layout.size), np.nan)
-    steps = np.zeros(problem.batch, int)
+    steps, hopeful = np.zeros(problem.batch, int), np.ones(problem.batch, bool)
     methods = [_from_shapes, _from_end] if spec.family.has_xi and not spec.fixed else [_from_shapes]
     if start is not None:
         top = _climb(problem, problem.chart.theta(start))
         found = _verified(problem, top)
         theta[found], steps = top.theta[found], top.iterations
         methods = methods[::-1] if abs(start[0, -1]) > 1 else methods
+        if spec.family.n_shapes > 1 and problem.batch > 1:
+            hopeful = top.theta[:, -2:].min(axis=1) < _LOGNORMAL
     for method in methods:
-        for some in rivals.in_blocks(problem, np.flatnonzero(np.isnan(theta).any(axis=1))):
+        unsolved = np.flatnonzero(np.isnan(theta).any(axis=1) & hopeful)
+        for some in rivals.in_blocks(problem, unsolved):
             theta[some], steps[some] = method(take(problem, some))
     coefficients = problem.chart.coefficients(theta)
     return EstimatorResult(coefficients, steps, coefficients, np.full(problem.batch, np.nan))
@@ -143,9 +148,13 @@ def _from_shapes(problem: Problem) -> tuple[Array, Array]:
     every, start = take(problem, np.repeat(np.arange(count), each)), points.reshape(-1, size)
     if problem.layout.sigma.stop < size:
         held = holding(start, slice(problem.layout.sigma.stop, size))
-        start = maximize(
-            every.likelihood, start, held, maxiter=_ROUGH_PASSES, enough=_ROUGHLY
-        ).theta
+        rough = maximize(every.likelihood, start, held, maxiter=_ROUGH_PASSES, enough=_ROUGHLY)
+        start = rough.theta
+        # Climbs along the ridge of two shapes are long. Without a scale, they all meet.
+        if problem.spec.family.n_shapes > 1 and not problem.shifts:
+            ranks = np.argsort(-rough.value.reshape(count, each))[:, : search_of(problem).freed]
+            freed, each = (ranks + each * np.arange(count)[:, None]).ravel(), ranks.shape[1]
+            every, start = take(every, freed), start[freed]
     tops = _climb(every, start)
     height = np.nan_to_num(tops.value - rivals.rounding(every, tops.theta), nan=-np.inf)
     peaks = np.where(_verified(every, tops), height, -np.inf).reshape(count, each)
