@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._common import Array
-from .base import Family, Jet, without_closed_form
+from .base import Family, Jet, log1mexp, without_closed_form
 from .gumbel import GumbelMax
 from .integrated import NODES, WEIGHTS, Integrated
 
@@ -167,16 +167,20 @@ class BetaGumbel(Integrated):
         # The upper tail falls at rate b - t, which may be far slower than the peak is narrow.
         left, right = np.minimum(width, 1.0), np.maximum(width, 0.05 / (b - t))
         points = mode + np.concatenate([-left * NODES, right * NODES], axis=-1)
-        inner = self.logpdf(points, *arrays)
-        height = peak.value + t * mode
-        mass = np.exp(inner.value + t * points - height)
+        # The density less its constant: the whole jet at every node would cost several times more.
+        e, height = np.exp(-points), peak.value + t * mode
+        tail, near = -points, points < 40
+        tail[near] = log1mexp(-np.minimum(e[near], 700.0))
+        mass = np.exp((b - 1) * tail + (t - 1) * points - a * e - (_log_beta(a, b) + height))
         mass *= np.concatenate([left * WEIGHTS, right * WEIGHTS], axis=-1)
-        total = np.nansum(mass, axis=-1)
-        grad = [
-            np.where(mass > 0, mass * entry, 0.0).sum(axis=-1) / total
-            for entry in (points, *inner.grad[1:])
-        ]
-        return np.where((t >= b)[..., 0], np.inf, height[..., 0] + np.log(total)), grad
+        total = np.nansum(mass, axis=-1, keepdims=True)
+        by_t, mean_e, mean_tail = (
+            (mass * x).sum(axis=-1, keepdims=True, where=mass > 0) / total
+            for x in (points, e, tail)
+        )
+        by_a, by_b = _polygamma_gaps(a, b)[0] - a * mean_e, _polygamma_gaps(b, a)[0] + b * mean_tail
+        value = np.where(t >= b, np.inf, height + np.log(total))
+        return value[..., 0], [x[..., 0] for x in (by_t, by_a, by_b)]
 
     def log_mgf(self, t: Array, *shapes: Array) -> Array:
         return self.tilted(t, *shapes)[0]

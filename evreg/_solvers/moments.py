@@ -89,12 +89,12 @@ def equations(point: Array) -> tuple[Array, Array]:
     return value, np.stack([by_a, by_b + t * by_t, -t * by_t * spare / (3 + spare)], axis=2)
 
 
-def _newton(wanted: Array, point: Array, maxiter: int) -> _Iterates:
+def _newton(wanted: Array, point: Array, maxiter: int, rough: bool = False) -> _Iterates:
     """Newton's method, damped after Levenberg and Marquardt wherever a full step fails."""
     value, jacobian = equations(point)
     state = _Iterates(point.copy(), value - wanted, np.zeros(len(point), int))
     damping, active = np.full(len(point), 1e-3), np.arange(len(point))
-    for _ in range(maxiter):
+    for count in range(maxiter):
         error, slope = state.error[active], jacobian[active]
         back = slope.transpose(0, 2, 1)
         normal = back @ slope
@@ -115,8 +115,10 @@ def _newton(wanted: Array, point: Array, maxiter: int) -> _Iterates:
         state.point[moved], jacobian[moved] = trial[better], slope[better]
         state.error[moved] = value[better] - wanted[moved]
         state.steps[moved] += 1
-        damping[active] *= np.where(better, 0.1, 8.0)
-        stuck = (better & (after > before * (1 - 1e-5))) | (damping[active] > 1e3)
+        damping[active] *= np.where(better, 0.4, 4.0)
+        # Once the damping no longer hides the valley, slow progress only refines a miss.
+        least = 5e-3 if rough and count >= 25 else 1e-5
+        stuck = (better & (after > before * (1 - least))) | (damping[active] > 1e3)
         active = active[~stuck & (np.fmin(before, after) > 1e-25)]
         if not len(active):
             break
@@ -136,7 +138,8 @@ def _beta_inverse_weibull(wanted: Array, start: Array | None) -> EstimatorResult
         each = points.shape[1]
         for some in blocks(len(unsolved), each, 256):
             index = unsolved[some]
-            found = _newton(np.repeat(wanted[index], each, 0), points[index].reshape(-1, 3), 80)
+            every = np.repeat(wanted[index], each, 0), points[index].reshape(-1, 3)
+            found = _newton(*every, 80, rough=count > 1)
             size = np.nan_to_num((found.error**2).sum(axis=1), nan=np.inf).reshape(-1, each)
             better = size.min(axis=1) < (best.error[index] ** 2).sum(axis=1)
             first = (size.argmin(axis=1) + each * np.arange(len(index)))[better]

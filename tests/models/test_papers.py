@@ -225,6 +225,15 @@ class TestBetaInverseWeibull:
         close(res.mle_retvals["misfit"], np.abs(errors).max(), 1e-5)
         assert 0.01 < res.mle_retvals["misfit"] < 0.07 and res.params.isna().all()
 
+    def test_a_root_near_the_lognormal_limit(self):
+        x = (-np.log(np.random.default_rng(5).beta(2, 2, (150, 50))[83])) ** -0.5
+        a, b, beta = evreg.BetaInverseWeibull(x).fit("moments", nrep=0).params
+        law = stats.beta(a, b)
+        ends = {"lb": law.ppf(1e-15), "ub": law.isf(1e-15)}
+        found = [law.expect(lambda u, j=j: (-np.log(u)) ** (-j / beta), **ends) for j in (1, 2, 3)]
+        close(found, [(x**j).mean() for j in (1, 2, 3)], 1e-7)
+        assert b > 1000
+
     def test_an_interior_maximum_and_a_root(self):
         x = (-np.log(np.random.default_rng(1).beta(2, 3, 400))) ** (-1 / 3)
 
