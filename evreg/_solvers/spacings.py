@@ -39,8 +39,6 @@ _LOG_GAPS = np.linspace(-36, 4, 21)
 _PARABOLAS = (1.0, 0.3, 0.05, 0.01)
 # A climb that ends this much above the best maximum shows that it is only a local one.
 _BEATEN = 1e-3
-# A resample whose two log shapes climb past this from the estimate tends to the lognormal.
-_LOGNORMAL = 12.0
 
 
 def applies(problem: Problem) -> bool:
@@ -55,7 +53,7 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
     problem = build(spec, sample)
     problem = replace(problem, likelihood=product(problem)[0])
     theta = np.full((problem.batch, problem.layout.size), np.nan)
-    steps, hopeful = np.zeros(problem.batch, int), np.ones(problem.batch, bool)
+    steps = np.zeros(problem.batch, int)
     methods = [_from_shapes, _from_end] if spec.family.has_xi and not spec.fixed else [_from_shapes]
     if start is not None:
         top = _climb(problem, problem.chart.theta(start))
@@ -63,10 +61,9 @@ def estimate(spec: Spec, sample: Sample, start: Array | None = None) -> Estimato
         theta[found], steps = top.theta[found], top.iterations
         methods = methods[::-1] if abs(start[0, -1]) > 1 else methods
         if spec.family.n_shapes > 1 and problem.batch > 1:
-            hopeful = top.theta[:, -2:].min(axis=1) < _LOGNORMAL
+            methods = []  # other starts seldom stop a resample that leaves along the ridge
     for method in methods:
-        unsolved = np.flatnonzero(np.isnan(theta).any(axis=1) & hopeful)
-        for some in rivals.in_blocks(problem, unsolved):
+        for some in rivals.in_blocks(problem, np.flatnonzero(np.isnan(theta).any(axis=1))):
             theta[some], steps[some] = method(take(problem, some))
     coefficients = problem.chart.coefficients(theta)
     return EstimatorResult(coefficients, steps, coefficients, np.full(problem.batch, np.nan))
