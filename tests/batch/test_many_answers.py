@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fit_support import close
+from scipy import stats
 
 import evreg
 
@@ -96,3 +97,17 @@ def test_each_group_forecasts_its_own_rows_of_a_fleet(form):
 def test_events_in_the_place_of_the_axis():
     with pytest.raises(TypeError, match="Pass event= or exog= by name"):
         evreg.fit_many(evreg.Weibull, SHARP, SHARP > 50)
+
+
+def test_each_series_is_asked_at_its_own_threshold():
+    values, rising = (
+        stats.genpareto.rvs(0.1, size=(2, 400), random_state=3),
+        np.linspace(0.5, 1, 400),
+    )
+    many = evreg.fit_many(evreg.GPD, values, threshold=rising, per_year=20)
+    found = many.return_level(50, threshold=[0.6, 0.9], method="lr")
+    for y, at, row in zip(values, (0.6, 0.9), found.to_numpy(), strict=True):
+        one = evreg.GPD(y, threshold=rising, per_year=20).fit()
+        close(row, one.return_level(50, threshold=at, method="lr").iloc[0], 1e-4)
+    with pytest.raises(evreg.DataError, match="one for each series"):
+        many.return_level(50, threshold=[0.6, 0.7, 0.9])

@@ -56,3 +56,13 @@ def test_masked_years_are_unknown():
         return fit_many(GPD, GRID, dim="step", years=years, **options)["return_level"].values
 
     assert np.isnan(levels(np.ma.masked_less([10.0, 10.0, 3.0], 5))).ravel().tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_grid_takes_its_covariates_as_an_array_or_a_dataset(whole):
+    values, t = np.random.default_rng(3).gumbel(10, size=(3, 40)), np.linspace(0, 1, 40)
+    exog = xr.DataArray(t, dims="time", name="t")
+    grid, exog = xr.DataArray(values, dims=("cell", "time")), exog.to_dataset() if whole else exog
+    found = fit_many(Gumbel, grid, dim="time", exog=exog, formula="~ t")
+    wanted = [Gumbel.from_formula("y ~ t", {"y": y, "t": t}).fit().params for y in values]
+    close(found["params"], wanted, 1e-5)

@@ -140,6 +140,18 @@ class TestBootstrap:
         close((mean - robust.params) / std, 0, 0, 0.2)
         close(std, robust.bse, 0.1)
 
+    @pytest.mark.parametrize("resample", ["parametric", "case"])
+    @pytest.mark.parametrize("model", [evreg.PointProcess, evreg.RLargest])
+    def test_a_long_process_has_the_spread_of_its_information(self, model, resample):
+        years = stats.genpareto.rvs(0.1, size=(400, 30), random_state=3)
+        if model is evreg.RLargest:
+            res = model(np.sort(years)[:, -3:].ravel(), block=np.arange(400).repeat(3)).fit()
+        else:
+            res = model(years.ravel(), threshold=2.5, per_year=30).fit()
+        mean, std, _ = res.bootstrap(500, resample=resample)
+        close((mean - res.params) / std, 0, 0, 0.2)
+        close(std, res.bse, 0.12)
+
     def test_resamples_without_an_estimate_are_counted(self):
         res = evreg.Weibull(evreg.Surv([1.0, 2, 3, 4, 5], [1, 0, 0, 0, 0])).fit()
         with pytest.warns(evreg.IntervalWarning, match=r"\d+ of 500 resamples.*unreliable"):
@@ -154,6 +166,16 @@ class TestSimulate:
         assert (samples["value"].count() == 12).all()
         last = grinders().get_distribution().cdf(samples["value"].max())
         assert stats.kstest(last, stats.beta(12, 9).cdf).pvalue > 0.01
+
+    def test_type_two_with_covariates(self):
+        data = load("venice_sea_levels")[:14]
+        stop = np.sort(data["level"])[8]
+        data = data.assign(seen=data["level"] <= stop, level=np.minimum(data["level"], stop))
+        res = evreg.Weibull.from_formula("Surv(level, seen) ~ year", data).fit()
+        samples, count = res.simulate(2000, seed=0).groupby("sample")["value"], data["seen"].sum()
+        assert (samples.count() == count).all()
+        wanted = np.sort(res.get_distribution().rvs((2000, 14), random_state=0))[:, count - 1]
+        assert stats.ks_2samp(samples.max(), wanted).pvalue > 0.01
 
     def test_type_one_by_group(self):
         res, data = motors(), load("motorettes")

@@ -151,3 +151,13 @@ def test_options_that_contradict_the_extremes_are_named():
         close(
             evreg.Gumbel(lows["value"], tail="min").fit().return_level(100)["estimate"], -mirrored
         )
+
+
+def test_the_quantile_of_an_exceedance_takes_nothing_from_the_covariates_of_the_rate():
+    rng, x = np.random.default_rng(3), np.linspace(0, 1, 2000)
+    data = {"y": rng.exponential(1 + x), "x": x}
+    options = {"threshold": 2, "per_year": 100}
+    plain = evreg.GPD.from_formula("y ~ x", data, **options).fit()
+    rated = evreg.GPD.from_formula("y ~ x", data, rate="~ x", **options).fit()
+    found, wanted = (res.quantile(0.9, {"x": [0.2]}, method="lr") for res in (rated, plain))
+    close(found, wanted, 1e-5)

@@ -300,3 +300,13 @@ def test_the_hazard_at_the_age_0_is_its_limit():
     for age in (-1, np.inf):
         with pytest.raises(ValueError, match="finite age"):
             res.hazard(age)
+
+
+def test_a_fleet_of_many_ages_has_the_limits_of_all_its_rows(monkeypatch):
+    rng = np.random.default_rng(3)
+    age, life = rng.uniform(0, 1, 3000), 2 * rng.weibull(2, 3000)
+    res = evreg.Weibull(evreg.Surv(np.minimum(life, age), life <= age)).fit()
+    found, law, running = res.forecast(0.3), res.get_distribution(), age[life > age]
+    close(found["estimate"], (1 - law.sf(running + 0.3) / law.sf(running)).sum())
+    monkeypatch.setattr("evreg._inference.forecast._MOST_ROWS", 3000)
+    close(found, res.forecast(0.3), 0, 1)
