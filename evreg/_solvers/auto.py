@@ -29,6 +29,8 @@ _BEFORE_PROFILE, _RESAMPLE, _PASSES = 40, 60, 200
 _GAIN, _LAST_ROUNDS = 1e-4, 4
 # A climb that ends this near to a limit was on its way there.
 _REACHED = 0.1
+# A peak is this far below another branch of the likelihood before it is passed over.
+_LESSER = 2.0
 # So many exact values tell the bulk of a distribution from its far tail.
 _MANY = 1000
 # With these causes, the fit of a limit is a distribution that can answer for it.
@@ -92,7 +94,9 @@ def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool)
     """
     top, spike = found.top, found.spike
     spiked = spike.value > -np.inf
-    if (only := spiked & ~(top.value > -np.inf)).any():
+    # A peak below fits at regular shapes is on a lesser branch, and theirs has led to the spike.
+    lesser = (top.stop == Stop.MAXIMUM) & (found.plateau > top.value + _LESSER)
+    if (only := spiked & (lesser | ~(top.value > -np.inf))).any():
         top.put(only, spike.pick(only))
     if problem.spec.family.has_end and problem.sample.lower is not problem.sample.upper:
         # Newton's last step is not evaluated, and can take a row out of the support onto a plateau.

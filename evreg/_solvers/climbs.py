@@ -138,7 +138,8 @@ def race(
         )
         theta, heights = held.theta, _sure(each, held).reshape(count, -1)
         levels = theta[:, shapes.start].reshape(count, -1)
-        found.note_plateau(search, levels[:, :-1], heights[:, :-1])
+        sound = ~edges.collapsing(each, theta).reshape(count, -1)
+        found.note_plateau(search, levels[:, :-1], np.where(sound, heights, -np.inf)[:, :-1])
         if search.freed:
             # Many starts tie on the way to a limit; counting them once leaves room for others.
             chosen = _leaders(heights, search.freed, 100 * _SAME)[0].ravel()

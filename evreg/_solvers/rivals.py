@@ -89,8 +89,8 @@ def scaling_starts(problem: Problem, bases: Array) -> Array:
     """From each of `bases`: fits with some rows stretched or shrunk, and the scaling held there."""
     if (growth := problem.rows.growth) is None:
         return bases[:, :0]
-    sizes = _GROWTHS if problem.sample.truncated else _GROWTHS[:-1]
-    theta = _moved(problem, bases, -1, growth.part, np.outer([-1, 1], sizes))
+    sizes = np.outer([-1, 1], _GROWTHS) if problem.sample.truncated else np.array(_GROWTHS[:-1])
+    theta = _moved(problem, bases, -1, growth.part, sizes)
     flat, owner = np.concatenate(theta), np.arange(problem.batch).repeat(theta.shape[1])
     widen(problem, flat, owner)
     held = slice(growth.part.where.start, None)

@@ -164,6 +164,13 @@ class TestAgainstASecondLikelihood:
         assert res.status == "boundary"
         assert res.llf > -26.59
 
+    def test_a_peak_far_below_the_nested_gumbel_is_not_the_maximum(self, study):
+        rows = study("verdicts").draw("GEV, scaling", 9417, 23)[1]
+        gumbel = study("verdicts").model_of("Gumbel, scaling", rows).fit()
+        res = self.fit(study, "GEV, scaling", 9417, 23)
+        assert res.status == "boundary"
+        assert res.llf > gumbel.llf > -18.9
+
     def test_groups_that_leave_the_support_are_on_a_plateau(self, study):
         res = self.fit(study, "Weibull3", 56311, 132)
         assert "fit equally well" in res.message
