@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common import Array
 from .._likelihood.arrays import blocks, eliminate, inverse, take
+from .._likelihood.problem import Problem
 from .._solvers.estimate import Cause
 from .canonical import Canonical, JointCanonical
 from .fit import Fit
@@ -22,6 +23,9 @@ _STEPS = 12
 _LEAST_RATE = 0.4
 # The largest standard error of a shape, and the largest shape at a bound.
 _LOOSEST, _LARGEST_SHAPE = 10.0, 3.0
+# A truncated fit is at its exponential limit where sigma has grown by this factor, or the location
+# has moved by this many sigmas.
+_WIDEST, _FARTHEST = 50.0, 15.0
 _MOST_WORK, _KEPT_WORK = 20_000_000, 20_000
 
 
@@ -102,24 +106,33 @@ def _log_size(matrix: Array) -> Array:
     return np.linalg.slogdet(matrix)[1]
 
 
+def _truncated(problem: Problem) -> bool:
+    """The points of a process are only written as truncated rows."""
+    return problem.sample.truncated and not problem.sample.process
+
+
 def _largest_correction(fit: Fit) -> Array:
     """Beyond this size, a correction shows that the expansion behind r* has broken down.
 
-    That happens near the edges of a free shape. A sound correction grows with the parameters.
+    That happens near the edges of a free shape, and on the ridge toward a truncated fit's
+    exponential limit. A sound correction grows with the parameters.
     """
     largest = np.zeros(len(fit.cause))
     for problem in (maximum.problem for maximum in fit.maxima):
-        if not any(part.free for part in problem.rows.shapes):
-            return largest + np.inf
-        largest += problem.layout.size / np.sqrt(2 * problem.data.units)
+        edged = _truncated(problem) or any(part.free for part in problem.rows.shapes)
+        largest += problem.layout.size / np.sqrt(2 * problem.data.units) if edged else np.inf
     return largest + 1
 
 
-def _extreme(fit: Fit, profiles: Profiles, theta: Array) -> Array | bool:
-    """Whether the shape is so large that the end of the distribution leaves phi few digits."""
-    if profiles.shape is None or fit.maxima[0].problem.spec.family.defective:
-        return False
-    return np.abs(theta[:, profiles.shape.at]) > _LARGEST_SHAPE
+def _extreme(fit: Fit, profiles: Profiles, theta: Array, mle: Array) -> Array:
+    """Whether phi has few digits left: at a large shape, or at a truncated fit's limit."""
+    problem, found = fit.maxima[0].problem, np.zeros(len(theta), bool)
+    if not fit.modes and _truncated(problem) and (at := problem.layout.tau) is not None:
+        moved = np.abs(theta - mle)[:, problem.layout.location]
+        found |= (_WIDEST * theta[:, at] < mle[:, at]) | (moved > _FARTHEST).any(axis=1)
+    if profiles.shape is not None and not problem.spec.family.defective:
+        found |= np.abs(theta[:, profiles.shape.at]) > _LARGEST_SHAPE
+    return found
 
 
 def limits(fit: Fit, target: Target, z: Array, inflation: Array | float = 1.0) -> Limits:
@@ -149,6 +162,8 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
     found = End(np.full(count, np.nan), mle.copy(), np.zeros(count, bool))
     root, before = wanted.copy(), np.full((2, count), np.nan)
     low, high = np.full(count, -np.inf), np.full(count, np.inf)
+    # The root that the last sound correction asks for, and whether some point had no correction.
+    kept, lacking = np.full(count, np.nan), np.zeros(count, bool)
     live, start = np.arange(count), profiles.finite_starts(fit, items, root)
     for step in range(_STEPS):
         now = root[live]
@@ -166,7 +181,10 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         psi = np.where(sound, end.psi + np.where(arrived, move * slope, 0.0), np.nan)
         # Where a point has no correction of its own, the last one stays.
         ended = end.edge | np.isinf(end.psi) | profiles.constant[items[live]]
-        ended |= profiles.cornered(items[live], end.theta) | _extreme(fit, profiles, end.theta)
+        ended |= profiles.cornered(items[live], end.theta)
+        ended |= _extreme(fit, profiles, end.theta, mle[live])
+        kept[live] = np.where(np.isnan(miss), kept[live], np.where(broken, np.nan, now - miss))
+        lacking[live] = (lacking[live] | np.isnan(miss)) & ~(arrived | ended)
         found.psi[live], found.edge[live] = np.where(ended, end.psi, psi), end.edge
         found.theta[live], root[live] = end.theta, np.where(arrived & ~ended, now + move, now)
         going = ~(arrived | jumped | ended | broken | np.isnan(end.psi))
@@ -177,6 +195,11 @@ def _solve(fit: Fit, profiles: Profiles, items: Array, wanted: Array, weight: Ar
         start = (mle[live] + (end.theta - mle[live]) * (new / now)[:, None])[going]
         before[:, live], live = (now, miss), live[going]
         root[live] = new[going]
+    # A bracket that closes where the corrections stop has not found the level, which lies beyond.
+    if len(short := np.flatnonzero(lacking & (wanted * (kept - root) > _MISS))):
+        root[short] = kept[short]
+        for whole, part in zip(found, profiles.ends(items[short], root[short]), strict=True):
+            whole[short] = part
     rivalled = (profiles.compared[owner] > 0) | profiles.rivalled(items, found)
     if len(lobed := np.flatnonzero(rivalled & np.isfinite(found.psi))):
         found.keep_farther(lobed, profiles.ends(items[lobed], root[lobed]), root)
