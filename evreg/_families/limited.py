@@ -69,6 +69,10 @@ class LogitLimited(Limited):
         super().__init__(base)
         self.by_log = Limited(base)
 
+    def rounded(self, logit: Array) -> Array:
+        """From `whole` on, a logit so large that no share is left to outlive the far tail."""
+        return np.where(logit < self.whole, logit, 800.0)
+
     def _linked(self, kind: str, z: Array, logit: Array) -> Jet:
         jet = getattr(self.by_log, kind)(z, special.log_expit(logit))
         value, (by_z, by_log), (first, (cross, bend)) = jet

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._common import Array, DataError
 from . import exposure, life, predictive, quantities
-from .laws import Law, Laws, pointwise, shifted
+from .laws import Law, Laws, pointwise
 from .posterior import Average
 from .quantities import combine
 from .targets import Target
@@ -346,4 +346,4 @@ def layer(
     if np.isinf(attachment).any() or (at.laws.log and (attachment < 0).any()):
         raise DataError("attachment is a finite number, and 0 or more for a positive response.")
     target = life.layer(at.laws, attachment, attachment + limit, _age(limit, given))
-    return shifted(target, np.log(at.trials) + np.zeros(len(target))) if annual else target
+    return replace(target, back=lambda w: at.trials * target.back(w)) if annual else target

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._common import Array
-from .._families import Family, log1mexp
+from .._families import Family, LogitLimited, log1mexp
 from .._likelihood.problem import Spec
 from .predictors import Predictors, columns, grown
 from .rate import Window
@@ -105,6 +105,8 @@ class Laws(NamedTuple):
     pole: Pole | None = None
     #: How many of the last predictors are the sd of an effect over which the laws are averaged.
     averaged: int = 0
+    #: Whether a tail holds a rate of events, which may be above 1.
+    rated: bool = False
 
     @classmethod
     def of(cls, spec: Spec, place: Predictors, pole: Pole | None = None) -> Laws:
@@ -115,7 +117,10 @@ class Laws(NamedTuple):
             if scaled:
                 values = grown(values[0] + origin, *values[1:])
                 values[0] = values[0] - origin
-            return Single(family, values[0], values[1], values[2 : 2 + family.n_shapes])
+            shapes = values[2 : 2 + family.n_shapes]
+            if isinstance(family, LogitLimited):
+                shapes = [family.rounded(shapes[0])]
+            return Single(family, values[0], values[1], shapes)
 
         ends, shifts = family.has_end, not (spec.log or scaled)
         return cls(place, read, spec.log, ends, shifts, family.defective, family, not scaled, pole)
@@ -129,7 +134,7 @@ class Laws(NamedTuple):
             log_rate = window.log_rate(family, values[0] + origin, *values[1:])
             return _Observed(self.read(values[:-1], origin), family.tail, log_rate)
 
-        return self._replace(place=self.place.rated(), read=read, plain=False)
+        return self._replace(place=self.place.rated(), read=read, plain=False, rated=True)
 
     def points(self, per_year: Array | float) -> Laws:
         """A Poisson process's, for one of so many observations in a year."""
@@ -139,7 +144,8 @@ class Laws(NamedTuple):
         def read(values: Sequence[Array], origin: Array) -> Law:
             return _Observed(self.read(values[:-1], origin), family.tail, values[-1], True)
 
-        return self._replace(place=self.place.appended(-np.log(per_year)), read=read, plain=False)
+        place = self.place.appended(-np.log(per_year))
+        return self._replace(place=place, read=read, plain=False, rated=True)
 
     def within(self, size: int) -> Laws:
         """Without the design of a rate, which follows the `size` coefficients of the family."""

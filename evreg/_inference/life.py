@@ -149,17 +149,32 @@ def mean(laws: Laws, age: Array, upto: Array) -> Target:
 
 
 def layer(laws: Laws, low: Array, high: Array, age: Array) -> Target:
-    """The log of the integral from `low` to `high` of the sf, given Y > age."""
-    full = np.clip(age, low, high)
+    """The integral from `low` to `high` of the sf, given Y > age.
 
-    def link(law: Law, start: Array, stop: Array, given: Array, certain: Array) -> Array:
+    The link is its log, over what it leaves of a finite layer, as for a restricted mean. A rate of
+    events can fill a layer more than once.
+    """
+    full, capped = np.clip(age, low, high), (high < np.inf) & (not laws.rated)
+
+    def link(
+        law: Law, start: Array, stop: Array, given: Array, certain: Array, rest: Array
+    ) -> Array:
         reached = log_reached(law, start) - log_reached(law, given)
         left = _expected(law, start, stop, lambda y: _beyond(y, start, laws.log))
-        return np.logaddexp(certain, np.where(reached == -np.inf, reached, reached + np.log(left)))
+        never = reached == -np.inf
+        used = np.logaddexp(certain, np.where(never, reached, reached + np.log(left)))
+        if not capped.any():
+            return used
+        lost = _expected(law, start, stop, lambda y: _beyond(stop, y, laws.log))
+        unused = np.where(never, rest, np.exp(reached) * lost - np.expm1(reached) * rest)
+        return used - np.where(stop < np.inf, np.log(unused + 1e-300), 0.0)
+
+    def within(w: Array) -> Array:
+        return np.where(capped, (high - low) * special.expit(w), np.exp(w))
 
     levels = [laws.scaled(x) for x in (full, high, age)]
-    target = pointwise(link, [laws], levels, np.log(full - low))
-    return with_pole(replace(target, back=np.exp, integral=True), laws, False, high == np.inf)
+    target = pointwise(link, [laws], levels, np.log(full - low), high - full)
+    return with_pole(replace(target, back=within, integral=True), laws, False, high == np.inf)
 
 
 class _Mirrored(NamedTuple):

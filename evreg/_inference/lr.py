@@ -34,6 +34,8 @@ PROFILED = (Cause.NONE, Cause.RUNAWAY, *WALLS)
 _STRIDE = 0.3
 # No second lobe with a farther bound has been seen where every standard error is below this.
 _LOOSE = 0.15
+# The same for the coefficients of a fraction's logit.
+_LOOSE_LOGIT = 0.7
 # With covariates and fewer units than this for each parameter, the end of the support gives lobes.
 _UNITS_EACH = 6
 # With more parameters than this, a start from the bounds of each would cost too much.
@@ -190,7 +192,7 @@ def _surface(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Surface
 
 
 def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
-    """A poorly determined shape can give a second lobe, as can truncation or grouping."""
+    """A loose shape or fraction can give a second lobe, as can truncation or grouping."""
     problem, family = maximum.problem, maximum.problem.spec.family
     compared, se = np.zeros(len(root), int), lengths(root)
     if shape is not None and not family.has_xi:
@@ -205,6 +207,9 @@ def _compared(maximum: Maximum, root: Array, shape: ShapeRange | None) -> Array:
             se[:, at] /= maximum.theta[:, at]
         se[:, problem.layout.location] /= 2.5
         compared[rough & ~(se[:, : problem.layout.size] < _LOOSE).all(axis=1)] = len(WAYS)
+    if family.defective and shape is None:
+        # Near a fraction of 0 or 1 nothing has a slope in its logit, so no local way moves that.
+        compared[(se[:, problem.layout.sigma.stop :] > _LOOSE_LOGIT).any(axis=1)] = len(WAYS)
     return compared
 
 

@@ -18,7 +18,7 @@ def linearize(normal: Approximation, target: Target) -> tuple[Array, Array]:
     """
     size, shape = normal.root.shape[2], (len(normal.root), len(target))
     both = np.nan_to_num(np.concatenate([normal.root, normal.flat], axis=2))
-    quantity, origin = bind(target, normal.coefficients, both, normal.root)
+    quantity, origin = bind(target, normal.coefficients, both, both)
     if target.function is None:
         value, grad = origin, quantity.matrix[:, 0]
     else:

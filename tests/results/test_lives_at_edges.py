@@ -35,6 +35,34 @@ def restricted(rate, span):
     return -np.expm1(-rate * span) / rate
 
 
+class TestGroupAtAnEdge:
+    def test_a_layer_that_no_unit_fails_in_is_full(self):
+        res = evreg.Exponential.from_formula("Surv(t, e) ~ arm", trial([1, 0])).fit()
+        rate = DROP / (60 * 40)
+        least = np.exp(-10 * rate) * restricted(rate, 20)
+        close(res.layer(10, 20, B), [[20, least, 20]], 1e-5)
+        assert res.layer(10, np.inf, B)["estimate"].item() == np.inf
+
+    def test_the_far_tail_of_a_group_in_which_every_unit_fails(self):
+        res = cure(trial([1, 0.5]))
+        scale = np.exp(res.params["Intercept"])
+        wald = {"method": "wald"}
+        close(res.expected_shortfall(0.9, A, **wald)["estimate"], scale * (1 + np.log(10)), 1e-6)
+        close(res.mean(A, given=10, **wald)["estimate"], 10 + scale, 1e-6)
+        close(res.hazard(300, A, **wald)["estimate"], 1 / scale, 1e-6)
+
+    def test_a_bound_lets_a_fraction_of_1_fall(self):
+        rng = np.random.default_rng(5)
+        x = np.arange(30) % 2
+        weak = rng.random(30) < np.array([1, 0.6])[x]
+        life = np.where(weak, rng.weibull(1.4, 30) * np.exp(0.4 * x), np.inf)
+        stop = rng.uniform(2, 6, 30)
+        data = {"t": np.minimum(life, stop), "e": life < stop, "x": x}
+        model = evreg.Weibull.from_formula("Surv(t, e) ~ x", data, limited=True, fraction="~ x")
+        # By SLSQP on the likelihood in SciPy. With the fraction held at 1 the bound is 0.046.
+        close(model.fit().sf(3, {"x": 0}, method="lr")["upper"], 0.12201, 1e-3)
+
+
 class TestRestrictedMean:
     def test_a_group_without_failures(self):
         res = evreg.Exponential.from_formula("Surv(t, e) ~ arm", trial([1, 0])).fit()
