@@ -370,7 +370,8 @@ def _interval(setting: _Setting, series: Array, targets: Array, answer: Answer) 
         notes.append(_CHOSEN)
     if setting.subject.frequency is not None and estimand.rests_on and "attachment" not in values:
         side, threshold = _threshold(setting, at)
-        stopped = ((lower if side > 0 else upper) == threshold).any()
+        asked = question.options.get("side") != ("upper" if side > 0 else "lower")
+        stopped = asked and ((lower if side > 0 else upper) == threshold).any()
         notes += [AT_THRESHOLD] * bool(stopped and not answer.conditional)
     if estimand.undefined and np.isnan(estimate[fit.cause == 0]).any():
         notes.append(estimand.undefined)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -123,10 +124,11 @@ def _of_answer(
         raise ValueError(f"A profile is of one value, and this asks for {len(found['lr'])}.")
     estimate = found["lr"]["estimate"].iloc[0]
     roots = np.linspace(0, 1 - special.ndtri(alpha / 2), 5 if fits.large(res) else 21)[1:]
-    lower, upper = (
-        [ask(alpha=special.ndtr(-r), method="lr", side=side)[side].iloc[0] for r in roots]
-        for side in ("lower", "upper")
-    )
+    with warnings.catch_warnings():
+        # These levels are not the user's, and the bars have said all that concerns theirs.
+        warnings.simplefilter("ignore")
+        tables = [ask(alpha=2 * special.ndtr(-r), method="lr") for r in roots]
+    lower, upper = np.array([table[["lower", "upper"]].iloc[0] for table in tables]).T
     values = np.r_[lower[::-1], estimate, upper]
     llf, known = top - np.r_[roots[::-1], 0, roots] ** 2 / 2, np.isfinite(values)
     if known.sum() < 2:

@@ -68,6 +68,14 @@ def test_the_profile_of_an_answer_is_scipys():
         plots.profile(venice, "return_level", 100)
 
 
+def test_a_profile_does_not_warn_of_levels_that_only_draw_its_curve():
+    res = evreg.GPD(FLOW.to_numpy()[:400], threshold=45).fit()
+    with pytest.warns(evreg.IntervalWarning, match="stops at the threshold"):
+        res.value_at_risk(0.97, alpha=0.1, method="lr")
+    value, _ = lines(plots.profile(res, "value_at_risk", 0.97, alpha=0.5))["profile"]
+    assert value.min() == 45
+
+
 def test_hazard_and_forecast():
     (age, rate), law = lines(plots.hazard(fans))["fit"], fans.get_distribution()
     close(rate, law.pdf(age) / law.sf(age))

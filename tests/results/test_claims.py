@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fit_support import close
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import evreg
 from evreg._inference.mixed_fit import _quantiles
@@ -271,3 +271,35 @@ def test_beyond_a_deductible_each_cedant_counts_by_its_chance_of_passing_it():
     cedants = stats.fisk(1 / sigma, scale=np.exp(location + sd * effects))
     paid = area(lambda x: weights @ cedants.sf(x), 50, 150) / (weights @ cedants.sf(50))
     close(res.layer(50, 100, given=50, **WALD)["estimate"], [paid], 1e-4)
+
+
+@pytest.mark.parametrize("model", [evreg.Weibull, evreg.LogNormal, evreg.LogLogistic])
+def test_a_bound_at_the_power_law_is_not_corrected_by_rounding_error(model):
+    loss = stats.lognorm(1.8, scale=0.25).isf(0.22 * (np.arange(40) + 0.5) / 40)
+    res = model(evreg.Surv(np.minimum(loss, 15), loss < 15), truncate_below=1).fit()
+    assert res.status == "converged"
+    # The likelihood region ends in the Pareto laws, whose own likelihood then gives the bound.
+    seen, capped = loss[loss < 15], np.minimum(loss, 15)
+
+    def spare(a):
+        llf = len(seen) * np.log(a) - np.log(seen).sum() - a * np.log(capped).sum()
+        return llf - res.llf + stats.chi2.ppf(0.95, 1) / 2
+
+    index = optimize.brentq(spare, 0.1, len(seen) / np.log(capped).sum())
+    found = res.value_at_risk(0.99, given=2)["upper"].item()
+    assert 0.99 < found / (2 * 100 ** (1 / index)) < 1.25
+
+
+def test_a_layer_has_no_bound_above_its_limit():
+    res = evreg.Weibull(LOSS[:12]).fit()
+    found = res.layer(0, 3, **WALD)
+    assert found["upper"].item() < 3
+    close(found, res.mean(upto=3, **WALD), 1e-6)
+    close(res.layer(0, 3, annual=True, per_year=10, **WALD), 10 * found)
+
+
+def test_an_upper_bound_alone_does_not_stop_at_the_threshold():
+    res = tail("loss ~ 1")
+    close(
+        res.value_at_risk(0.99, alpha=0.025, side="upper")["upper"], res.value_at_risk(0.99).upper
+    )
