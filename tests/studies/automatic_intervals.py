@@ -104,6 +104,13 @@ def grouped(n, rng, count, methods):
     return B10, of_each(fits, lambda res, method: res.quantile(0.1, method=method), methods)
 
 
+def claims(model, law, rng, count, methods):
+    """Fifty losses above a deductible at the median, and the one that 1% of those pass."""
+    deductible, losses = law.median(), law.ppf(rng.uniform(0.5, 1, (count, 50)))
+    fits = many(model, losses, truncate_below=deductible)
+    return law.ppf(0.995), of_many(partial(fits.quantile, 0.99, given=deductible), methods)
+
+
 def log_pearson(rng, count, methods):
     law = stats.pearson3(0.5, 2, 0.3)
     fits = many(evreg.LogPearson3, 10 ** law.rvs((count, 30), rng))
@@ -236,6 +243,12 @@ INTERVALS = {
     "GEV by L-moments, n = 30, xi = 0.2: 100-year level": moments,
     "GEV, 3 durations clustered in 30 years: 100-year level": durations,
     "Weibull, 12 clusters of 5: B10": batches,
+    "Lognormal, 50 claims over a deductible: 99% claim": partial(
+        claims, evreg.LogNormal, stats.lognorm(1.5)
+    ),
+    "Weibull, 50 claims over a deductible: 99% claim": partial(
+        claims, evreg.Weibull, stats.weibull_min(0.6)
+    ),
 }
 STRAINED = {
     "HAC, n = 70: last 100-year level": partial(serial, "level", 70, 4),
