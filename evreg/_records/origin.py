@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common import Array, DataError
+from .._common import Array, DataError, warn
 from .._input.columns import DATES, Table
 from .._input.containers import as_series, library, name_of
 from .._input.dates import looks_compact, parse_dates
@@ -276,7 +276,21 @@ def of_rows(
     if "complete" in carried:
         marks.doubt_incomplete(y, carried["complete"], doubts := Doubts())
         doubts.report()
+    if table and carried and "time" in table:
+        _doubt_repeats(pd.DataFrame({"time": table["time"].array, "group": groups}).iloc[rows], y)
     return found
+
+
+def _doubt_repeats(blocks: pd.DataFrame, y: Array) -> None:
+    """Warn if every extreme is there several times. Stations may share a few, but not all."""
+    repeated = blocks.assign(y=y).duplicated
+    if len(y) > _FEWEST and repeated(keep=False).all():
+        warn(
+            f"These {len(y):,} rows repeat {np.sum(~repeated()):,} block extremes, as after a "
+            "merge on a key that is not unique, so the intervals are too narrow. Keep one row "
+            "for each block, as by averaging a monthly covariate over the year first.",
+            UserWarning,
+        )
 
 
 def as_numbers(column: Any, size: int) -> Array:

@@ -54,12 +54,21 @@ class Record:
         return self.observations / self.years if self.observations and self.years else None
 
 
-def with_record(peaks: pd.DataFrame, record: Record, station: object = None) -> pd.DataFrame:
-    """One station's peaks, with the columns that `record_of` reads."""
+def _digest(values: Array, label: object) -> str:
+    return hashlib.blake2s(values.tobytes() + repr(label).encode(), digest_size=5).hexdigest()
+
+
+def with_record(
+    peaks: pd.DataFrame, record: Record, station: object = None, season_of: Array | None = None
+) -> pd.DataFrame:
+    """One station's peaks, with the columns that `record_of` reads.
+
+    `season_of` is the whole series, if they were taken from some of its months.
+    """
     # Named by content, so that frames from separate calls can be stacked and still told apart.
-    content = peaks["value"].to_numpy().tobytes() + repr((station, record)).encode()
+    name = f"r{_digest(peaks['value'].to_numpy(), (station, record))}"
     cells = (
-        f"r{hashlib.blake2s(content, digest_size=5).hexdigest()}",
+        name if season_of is None else f"{name}-{_digest(season_of, station)}",
         np.arange(1, len(peaks) + 1),
         len(peaks),
         record.tail,
@@ -185,6 +194,7 @@ def _from_columns(columns: dict[str, pd.Series]) -> Record | None:
     distinct = len(pairs) - int(pairs.duplicated().sum())
     # An outer join adds rows that have no peak at all, and a fit leaves those out.
     strangers = int((~known & columns["value"].notna()).sum()) if "value" in columns else 0
+    series = [x for name in columns["record"].iloc[first] if (x := str(name).partition("-")[2])]
     doubt = ""
     if distinct < len(pairs):
         doubt = (
@@ -197,6 +207,8 @@ def _from_columns(columns: dict[str, pd.Series]) -> Record | None:
         doubt = f"{strangers:,} of these rows are not among the {peaks:,} peaks of the record."
     elif len(tails) > 1:
         doubt = "These rows mix high and low extremes."
+    elif len(set(series)) < len(series):
+        doubt = "These rows stack seasons of one series, which share their years."
     return Record(_total(years), _total(observations), peaks, str(min(tails)), len(first), doubt)
 
 

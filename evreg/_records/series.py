@@ -86,7 +86,9 @@ def block_maxima(
 
         A DataArray of several dimensions gives a Dataset of the same, which is lazy if it was.
         There the tail is a flag among the coordinates.
-        Under a model's calendar its ``time`` is a count of days, with CF's units.
+        Under a model's calendar its ``time`` is a count of days, with CF's units. xarray cannot
+        decode the NaN of an empty block there, so open the file of a masked grid with
+        ``decode_times=False`` or ``drop_variables="time"``.
 
     Examples
     --------

@@ -146,7 +146,8 @@ def peaks(
             )
             length, count = (None if np.isnan(x[0]) else float(x[0]) for x in extent[:2])
             record = Record(length, count and int(count), len(peak), tail)
-            found.append((station, with_record(table, record, station.name)))
+            season_of = None if months is None else station.values
+            found.append((station, with_record(table, record, station.name, season_of)))
             records.append((record, int(np.count_nonzero(~np.isnan(values)))))
     if not records:
         raise DataError(

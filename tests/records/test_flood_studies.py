@@ -203,3 +203,32 @@ def test_a_saved_grid_with_incomplete_blocks(tmp_path, lack, block, per_year):
         found = levels(evreg.Gumbel, data, None, per_year=per_year)
         np.testing.assert_allclose(found, expected, rtol=1e-4)
     evreg.Gumbel(kept[0])
+
+
+def test_seasons_of_one_series_share_their_years():
+    halves = [evreg.peaks_over_threshold(RAIN, 30, months=m) for m in ("ONDJFM", "AMJJAS")]
+    stacked = pd.read_csv(io.StringIO(pd.concat(halves).to_csv()))
+    with pytest.warns(UserWarning, match="stack seasons of one series"):
+        evreg.GPD.from_formula("value ~ 1", stacked, threshold=30)
+    xi, _, scale = stats.genpareto.fit(RAIN[RAIN > 30], floc=30)
+    level = stats.genpareto.isf(40 / (RAIN > 30).sum() / 100, xi, 30, scale)
+    res = evreg.GPD.from_formula("value ~ 1", stacked, threshold=30, years=40).fit()
+    assert res.return_level(100)["estimate"].item() == pytest.approx(level, rel=1e-3)
+    # Each season alone, and one season of two stations, have their own years.
+    evreg.fit_many(evreg.GPD, stacked, formula="value ~ 1", by="record", threshold=30)
+    other = evreg.peaks_over_threshold(1.1 * RAIN, 30, months="ONDJFM")
+    evreg.GPD.from_formula("value ~ 1", pd.concat([halves[0], other]), threshold=30)
+
+
+def test_block_extremes_that_a_merge_repeats():
+    years = evreg.block_maxima(RAIN)
+    index = pd.DataFrame({"year": np.repeat(years["year"], 2), "kind": ["a", "b"] * 40})
+    merged = years.merge(index.assign(x=NOISE[:80]))
+    with pytest.warns(UserWarning, match="80 rows repeat 40 block extremes"):
+        evreg.GEV.from_formula("value ~ x", merged)
+    # Groups, a subset, a resample and stations that share most of their extremes are in order.
+    evreg.fit_many(evreg.GEV, merged, formula="value ~ x", by="kind")
+    evreg.GEV.from_formula("value ~ x", merged, subset=merged["kind"] == "a")
+    evreg.GEV.from_formula("value ~ 1", years.sample(40, replace=True, random_state=0))
+    other = evreg.block_maxima(RAIN.where(DAYS.year > 1985, 1.1 * RAIN))
+    evreg.GEV.from_formula("value ~ 1", pd.concat([years, other]))
