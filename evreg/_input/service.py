@@ -22,6 +22,7 @@ COUNTED_BY, COVERED_TO = "evreg_counts", "evreg_warranty"
 COVERED = "Units are watched, and forecasts count failures, up to the warranty's age of {}."
 COVERED_APART = f"Units are watched, and forecasts count failures, up to their own {WARRANTY!r}."
 CONVERTED = f"The response has other units than {PRESENT_AGE}, of which each counts as {{}}."
+EXPIRED = "Some units are past their warranty, the first at the age of {}."
 UNWATCHED = f"Some units are censored before their {PRESENT_AGE}, the first at the age of {{}}."
 
 _COUNTS = re.compile(
@@ -88,7 +89,9 @@ def annotate(response: Response, table: Table) -> None:
         response.warranty = limits = np.where(ended, seen, factor * limits)
         found[COVERED if np.allclose(limits, limits[0], 1e-6, 0) else COVERED_APART] = limits[0]
         # A unit that is censored sooner has left the service, as by another mode of failure.
-        lost &= (seen >= limits) | (limits == np.inf)
+        if (expired := lost & (seen >= limits)).any():
+            found[EXPIRED] = seen[expired].min()
+        lost &= limits == np.inf
     if lost.any():
         found[UNWATCHED] = seen[lost].min()
     response.notes += tuple(note.format(f"{age:.15g}") for note, age in found.items())
@@ -107,7 +110,7 @@ def of_chart(response: Response) -> tuple[Array | None, tuple[str, ...]]:
         warn(f"The chart's warranty of {unit}. Pass warranty= to a forecast.", UserWarning)
         return None, ()
     ended = running & np.isclose(lower, limit * period, 1e-6, 0)
-    notes = [COVERED, UNWATCHED][: 1 + (ended.sum() > 1)]
+    notes = [COVERED, EXPIRED][: 1 + (ended.sum() > 1)]
     limits = np.where(ended, lower, limit * period)
     return limits, tuple(note.format(f"{limit * period:.15g}") for note in notes)
 

@@ -53,10 +53,11 @@ def survivors(description: Description, warranty: float | None = None) -> Fleet:
     counts = columns.get("freq_weights", np.ones(len(columns["upper"])))
     own = np.broadcast_to(_warranties(description), counts.shape)[rows]
     limit = _limits(warranty, own)
-    if end < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
+    first = min(end, service.age_in(description.outline.notes, service.EXPIRED))
+    if first < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
         warn(
-            f"{UNWATCHED.format(f'{end:g}')} This forecast takes them to be no older. Pass "
-            f"warranty={end:g} to count claims, or the whole frame as fleet= for their true ages.",
+            f"{UNWATCHED.format(f'{first:g}')} This forecast takes them to be no older. Pass "
+            f"warranty={first:g} to count claims, or the whole frame as fleet= for their true ages.",
             UserWarning,
         )
     return Fleet(rows, age, counts[rows], limit)

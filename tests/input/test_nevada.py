@@ -377,3 +377,16 @@ def test_the_columns_of_a_chart_say_when_its_warranty_is_passed_or_lost():
         of_columns(rows, rows["lower"], rows["upper"]).forecast(2, warranty=np.inf, method="wald")
     with pytest.warns(UserWarning, match="warranty of 4 periods is not used"):
         of_columns(rows, rows["lower"] + 0.5, rows["upper"] + 0.5)
+
+
+def test_the_end_of_one_warranty_casts_no_doubt_on_a_product_without_one():
+    short = chart(cells=np.array([[2, 5, NAN], [NAN, 3, 6], [NAN, NAN, 2]]))
+    parts = [evreg.nevada(chart()), evreg.nevada(short, warranty=2)]
+    rows = pd.concat([part.assign(product=j) for j, part in enumerate(parts)], ignore_index=True)
+    many = evreg.fit_many(evreg.Weibull, rows, formula=GROUPED, by="product", freq_weights="count")
+    each = pd.concat([fit(part).forecast(4, method="wald") for part in parts])
+    close(many.forecast(4, method="wald"), each, 1e-5)
+    close(fit(rows).forecast(4, method="wald"), fit(rows).forecast(4, rows, method="wald"), 1e-9)
+    unstated = pd.concat([parts[1], parts[1].assign(warranty=NAN)], ignore_index=True)
+    with pytest.warns(UserWarning, match="no older"):
+        fit(unstated).forecast(4, method="wald")
