@@ -65,6 +65,29 @@ def _settles_gaps(left: str, name: str) -> bool:
     return bool(re.search(rf"{column}\.(?:{tests}|fillna)\(|{tests}\({column}\)", left))
 
 
+def _ruled_out(
+    left: str, name: str, table: Table, columns: dict[str, pd.Series], context: Mapping[str, Any]
+) -> Array:
+    """The rows whose event ``a & b`` is false whatever this column holds, as in R."""
+    time, event = time_and_event(left)
+    false = np.zeros(table.rows, bool)
+    if event is None or "&" not in event or name in formula.expression(time).values:
+        return false
+    used = formula.expression(event)
+    nodes = [ast.parse(used.source, mode="eval").body]
+    used.restore_names(nodes[0])
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd):
+            nodes += [node.left, node.right]
+            continue
+        part = formula.expression(ast.unparse(node))
+        if name not in part.values:
+            known = ~np.any([gaps(table[x]) for x in part.values if x in columns], axis=0)
+            false |= known & (np.asarray(formula.evaluate(part, columns, context), float) == 0)
+    return false
+
+
 def _evaluate(
     left: str, columns: dict[str, pd.Series], context: Mapping[str, Any], check_names: bool = True
 ) -> tuple[Response, list[Any]]:
@@ -163,6 +186,8 @@ def evaluate(left: str, table: Table, context: Mapping[str, Any], fleet: bool = 
             not response.interval or not bare and _is_flag(column)
         ):
             absent = gaps(table[name])
+            if absent.any():
+                absent = absent & ~_ruled_out(left, name, table, columns, context)
             unknown = unknown | absent
             worded = table[name].dtype.kind == "O"
             # Where blanks mark the survivors, the other rows have none.

@@ -123,3 +123,24 @@ def test_a_fit_to_arrays_warns_of_a_fleet_with_failed_units(column):
 def test_a_formula_warns_of_events_under_another_name():
     with pytest.warns(UserWarning, match="'status' seems to mark failed units"):
         due(fit("Surv(hours, failed)"), OTHER[["hours", "status"]])
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize(
+    "event", ["failed & (`the mode` == 'seal')", "(`the mode` == 'seal') & (state == 'F')"]
+)
+def test_a_survivor_needs_no_mode(event, dtype):
+    mode = pd.Series(np.where(FANS.index % 2, "seal", "shaft")).where(FAILED)
+    data = FANS.assign(**{"the mode": mode.astype(dtype)})
+    expected = evreg.Weibull(evreg.Surv(FANS["hours"], (mode == "seal").to_numpy())).fit()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        res = fit(f"Surv(hours, {event})", data)
+        close(res.params, expected.params, 1e-9)
+        close(due(res, data), due(expected, None), 1e-9)
+    # A failure without a mode is unknown, and so is a row without either.
+    data.loc[0, "the mode"] = None
+    data["failed"] = FAILED.astype("boolean").mask(FANS.index == 1)
+    data.loc[1, "state"] = None
+    with pytest.warns(UserWarning, match="is blank in"):
+        assert fit(f"Surv(hours, {event})", data).nobs == len(FANS) - 2
