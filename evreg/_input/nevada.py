@@ -88,6 +88,11 @@ def nevada(
     limit = _checked_limit(warranty)
     table = Table(chart)
     shipped = table.in_any_case(shipped)
+    if shipped not in table:
+        raise DataError(
+            f"The chart has no column {shipped!r}. Pass the name of the column that counts the "
+            "units of each shipment as shipped=."
+        )
     sizes = numbers(table[shipped], shipped)
     at = next(j for j in range(len(table.names)) if table.at(j) is table[shipped])
     names = table.names[at + 1 :]

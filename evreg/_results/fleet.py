@@ -142,7 +142,7 @@ def read_fleet(description: Description, fleet: Any, counts: Any, warranty: floa
     units, labels = units + np.zeros(size), None if table is None else table.index
     used = np.isin(np.arange(size), rows)
     remedy = "Give every unit its age, and fill in any columns of the response that the fleet has."
-    reject(used & ~np.isfinite(age), "The age is missing", remedy, labels)
+    reject(used & ~np.isfinite(age), "The age is missing, or the event", remedy, labels)
     bad = used & ~((units >= 0) & (units < np.inf))
     reject(bad, "The count of units is missing or negative", "Give 0 or more.", labels, units)
     return Fleet(rows, age[rows], units[rows], _fleet_limits(description, warranty, own, age[rows]))

@@ -32,10 +32,8 @@ class NoUnits(DataError):
 
 def horizons(given: Any) -> Array:
     """Spans above 0. An infinite one takes in all the failures to come."""
-    if np.ndim(given) < 2 and (endless := np.atleast_1d(np.asarray(given, object) == np.inf)).any():
-        finite = np.where(endless, 1.0, np.asarray(given, object)).tolist()
-        return np.where(endless, np.inf, checked_values(finite, "horizon", 0))
-    return checked_values(given, "horizon", 0)
+    spans = checked_values(given, "horizon")
+    return spans if (spans > 0).all() else checked_values(given, "horizon", 0)
 
 
 def table_of(

@@ -390,3 +390,8 @@ def test_the_end_of_one_warranty_casts_no_doubt_on_a_product_without_one():
     unstated = pd.concat([parts[1], parts[1].assign(warranty=NAN)], ignore_index=True)
     with pytest.warns(UserWarning, match="no older"):
         fit(unstated).forecast(4, method="wald")
+
+
+def test_a_chart_without_its_shipments_names_the_option():
+    with pytest.raises(evreg.DataError, match="no column 'shipped'.* as shipped="):
+        evreg.nevada(chart().rename(columns={"shipped": "qty"}))

@@ -144,3 +144,11 @@ def test_a_survivor_needs_no_mode(event, dtype):
     data.loc[1, "state"] = None
     with pytest.warns(UserWarning, match="is blank in"):
         assert fit(f"Surv(hours, {event})", data).nobs == len(FANS) - 2
+
+
+def test_a_refused_forecast_names_what_was_given():
+    res = fit("Surv(hours, failed)")
+    with pytest.raises(ValueError, match=r"above 0.*not \[0, 300, inf\]"):
+        res.forecast([0, 300, np.inf])
+    with pytest.raises(evreg.DataError, match="or the event: see row 3"):
+        due(res, FANS.assign(failed=FANS["failed"].mask(FANS.index == 3)))
