@@ -303,7 +303,8 @@ def _ages(description: Description, table: Table) -> tuple[Array, Array, float]:
                 f"The fleet has both 'age' and the columns of {time}, and they differ. Leave one "
                 f"out, or name the units' ages {PRESENT_AGE!r}."
             )
-        age = stated
+        # A chart without a warranty has no present ages: its survivors are censored at them.
+        age = np.where(np.isnan(stated) & (service.warranty_in(table) == np.inf), age, stated)
     age = np.where(unknown | np.isnan(response.upper), np.nan, age)
     return np.union1d(rows, np.flatnonzero(unknown | np.isnan(response.upper))), age, factor
 
