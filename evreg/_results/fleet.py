@@ -57,7 +57,8 @@ def survivors(description: Description, warranty: float | None = None) -> Fleet:
     if first < np.inf and np.where(own < np.inf, (age >= own) & (limit > own), limit > end).any():
         warn(
             f"{UNWATCHED.format(f'{first:g}')} This forecast takes them to be no older. Pass "
-            f"warranty={first:g} to count claims, or the whole frame as fleet= for their true ages.",
+            f"warranty={first:g} to count claims, or the whole frame as fleet= for their true "
+            "ages.",
             UserWarning,
         )
     return Fleet(rows, age, counts[rows], limit)
