@@ -26,6 +26,8 @@ COLUMNS = (*_ALWAYS, "record_years", "record_observations")
 _SAME = 1e-6
 #: Values that are so correlated with their excesses are still those peaks, on some scale.
 _ALIKE = 0.7
+#: No two stations have this many peaks in a row with the same times and values.
+_RUN = 4
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def record_of(source: Any, rows: Any = None) -> Record | None:
         return None
     table = _table(source)
     if table is not None and set(_ALWAYS) <= set(table.names):
-        names = [name for name in (*COLUMNS, "value") if name in table.names]
+        names = [name for name in (*COLUMNS, "value", "time") if name in table.names]
         return _from_columns({name: _cells(table, name, rows) for name in names})
     data = source if table is None else table.data
     count = len(data) if rows is None else len(np.arange(len(data))[rows])
@@ -209,7 +211,17 @@ def _from_columns(columns: dict[str, pd.Series]) -> Record | None:
         doubt = "These rows mix high and low extremes."
     elif len(set(series)) < len(series):
         doubt = "These rows stack seasons of one series, which share their years."
+    elif len(first) > 1 and {"time", "value"} <= set(columns) and _overlap(columns):
+        doubt = "These rows stack records that overlap, and so repeat peaks and years."
     return Record(_total(years), _total(observations), peaks, str(min(tails)), len(first), doubt)
+
+
+def _overlap(columns: dict[str, pd.Series]) -> bool:
+    """Whether two records have a run of the same peaks. Stations may share single ones."""
+    rows = pd.DataFrame({name: x.array for name, x in columns.items()}).dropna(subset="record")
+    rows = rows.sort_values(["record", "peak"])[["time", "value"]]
+    runs = pd.concat([rows.shift(lag) for lag in range(_RUN)], axis=1, ignore_index=True)
+    return bool(runs.dropna().duplicated().any())
 
 
 def _from_attrs(attrs: Mapping[str, Any], count: int) -> Record:

@@ -220,6 +220,23 @@ def test_seasons_of_one_series_share_their_years():
     evreg.GPD.from_formula("value ~ 1", pd.concat([halves[0], other]), threshold=30)
 
 
+def test_periods_that_overlap_share_their_years():
+    def stacked(*parts):
+        peaks = pd.concat([evreg.peaks_over_threshold(x, 30) for x in parts])
+        return evreg.GPD.from_formula(
+            "value ~ 1", peaks.sample(frac=1, random_state=0), threshold=30
+        )
+
+    with pytest.warns(UserWarning, match="records that overlap"):
+        stacked(RAIN[:9000], RAIN[6000:])
+    halves, whole = (
+        stacked(*x).fit().return_level(100) for x in ([RAIN[:9131], RAIN[9131:]], [RAIN])
+    )
+    np.testing.assert_allclose(halves, whole, rtol=1e-3)
+    # A neighbour has the same storms, and some of the same amounts.
+    stacked(RAIN, RAIN + 0.5 * (DAYS.day > 3))
+
+
 def test_block_extremes_that_a_merge_repeats():
     years = evreg.block_maxima(RAIN)
     index = pd.DataFrame({"year": np.repeat(years["year"], 2), "kind": ["a", "b"] * 40})
