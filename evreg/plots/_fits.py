@@ -117,8 +117,8 @@ def band_note(bounds: Array) -> str:
     return "The band is unbounded in places." * bool(np.isinf(bounds).any())
 
 
-def response(res: Any) -> str:
-    """The name of the response, without the ``Surv`` call around it."""
+def response(res: Any, between: str = "value between {} and {}") -> str:
+    """The name of the response, without the ``Surv`` call around it; `between` for intervals."""
     name = str(res.model.endog_names)
     if not (call := re.fullmatch(r"Surv\((.*)\)", name, re.DOTALL)):
         return name
@@ -133,7 +133,7 @@ def response(res: Any) -> str:
         text.strip().replace("`", "") for text in arguments if not re.match(r"\s*\w+\s*=[^=]", text)
     ]
     if "interval2" in name and len(given) > 1:
-        return f"value between {given[0]} and {given[1]}"
+        return between.format(*given)
     return given[1] if len(given) == 3 else given[0] if given else name
 
 

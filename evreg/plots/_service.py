@@ -142,5 +142,5 @@ def forecast(
     title = f"Forecast for {table.attrs['units']:,.0f} units"
     counted = "Failures so far" if cumulative else "Failures in the period"
     notes = ["A unit that fails is not replaced."]
-    canvas.caption(ax, title, notes, f"Further {fits.response(fit)}", counted)
+    canvas.caption(ax, title, notes, f"Further {fits.response(fit, 'time')}", counted)
     return canvas.figure_of(ax)

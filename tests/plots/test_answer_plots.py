@@ -85,6 +85,13 @@ def test_hazard_and_forecast():
     close(np.cumsum([bar.get_height() for bar in bars]), (1 - spared).sum(axis=1))
 
 
+def test_a_forecast_from_inspections_is_of_further_time():
+    data = {"lower": [0, 6, 12, 18], "upper": [6, 12, 18, np.inf], "n": [3, 6, 9, 40]}
+    formula = "Surv(lower, upper, type='interval2') ~ 1"
+    res = evreg.Weibull.from_formula(formula, data, freq_weights="n").fit()
+    assert plots.forecast(res, [6, 12]).axes[0].get_xlabel() == "Further time"
+
+
 def test_groups_and_modes_share_a_paper():
     rng = np.random.default_rng(0)
     lives = np.array([900 * rng.weibull(0.8, 60), 400 * rng.weibull(4, 60)])
