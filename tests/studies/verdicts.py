@@ -176,12 +176,16 @@ def judge(family, seed, number):
 
 
 def is_peak(likelihood, point, step=1e-4):
-    """Whether the curvature, by differences, is negative in every direction."""
+    """Whether the curvature, by differences, is negative, and Newton's step would gain nothing."""
     moves = step * np.eye(len(point))
     plus, minus = (moves[:, None] + sign * moves for sign in (1, -1))
     values = [likelihood(point + m.reshape(-1, len(point))) for m in (plus, -plus, minus, -minus)]
     curve = (values[0] + values[1] - values[2] - values[3]).reshape(moves.shape) / (4 * step**2)
-    return np.isfinite(curve).all() and np.linalg.eigvalsh(curve)[-1] < -1e-2
+    if not (np.isfinite(curve).all() and np.linalg.eigvalsh(curve)[-1] < -1e-2):
+        return False
+    # The simplex can settle on the slope of a narrow ridge.
+    slope = (likelihood(point + moves / 100) - likelihood(point - moves / 100)) / (step / 50)
+    return slope @ np.linalg.solve(-curve, slope) / 2 < TOLERANCE
 
 
 def tally(family, seed, numbers):
