@@ -94,6 +94,7 @@ def _conclude(problem: Problem, search: Search, found: Findings, thorough: bool)
     """
     top, spike = found.top, found.spike
     spiked = spike.value > -np.inf
+    climbs.follow_collapse(problem, top)
     # A peak below fits at regular shapes is on a lesser branch, and theirs has led to the spike.
     lesser = (top.stop == Stop.MAXIMUM) & (found.plateau > top.value + _LESSER)
     if (only := spiked & (lesser | ~(top.value > -np.inf))).any():

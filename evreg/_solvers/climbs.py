@@ -18,7 +18,17 @@ from .._likelihood.arrays import among, take
 from .._likelihood.problem import Problem
 from . import along_end, edges, rivals, starts, support_end
 from .estimate import TIE, series
-from .newton import Ascent, Bounds, Objective, Stop, best_of_each, maximize, unbounded
+from .newton import (
+    RULES,
+    Ascent,
+    Bounds,
+    Objective,
+    Stop,
+    best_of_each,
+    holding,
+    maximize,
+    unbounded,
+)
 from .search import Search
 
 # The passes with the shapes held, and then those that rank the rivals, to this Newton decrement.
@@ -155,9 +165,10 @@ def race(
         tops.theta.reshape(count, -1, size), np.argsort(-merit, axis=1)[:, :, None], 1
     )
     chosen, distinct = _leaders(merit, _FINALISTS, _SAME)
-    # The leaders may all turn out to be on spikes, so the highest peak goes on too.
-    peaks = np.where(tops.stop.reshape(count, -1) == Stop.MAXIMUM, merit, -np.inf)
-    chosen = np.union1d(chosen[distinct], _leaders(peaks, 1, _SAME)[0][peaks.max(axis=1) > -np.inf])
+    # The leaders may all turn out to be on spikes, or on asymptotes, so the peaks go on too.
+    heights = np.where(tops.stop.reshape(count, -1) == Stop.MAXIMUM, merit, -np.inf)
+    peaks, other = _leaders(heights, _FINALISTS, _SAME)
+    chosen = np.union1d(chosen[distinct], peaks[other & np.isfinite(heights.flat[peaks])])
     _finish(problem, search, found, tops.pick(chosen), owner[chosen])
     _extrapolate(problem, search, top)
     for side, edge in search.sides():
@@ -266,13 +277,16 @@ def _finish(problem: Problem, search: Search, found: Findings, tops: Ascent, own
 
 
 def _extrapolate(problem: Problem, search: Search, top: Ascent) -> None:
-    """Take a best climb that ran out of passes farther along its ridge, unless to a spike.
+    """Take a best climb that ran out of passes or of range along its ridge, unless to a spike.
 
     Toward a limit each coordinate goes as a power of the others, so a ridge that Newton's method
     follows in tiny steps is nearly straight in their logs.
     """
-    index = np.flatnonzero((top.stop == Stop.EXHAUSTED) & ~_may_spike(problem))
+    # In a heavy tail, probabilities converge only as a small power of sigma.
+    escaped = (np.abs(top.theta) > RULES.farthest).any(axis=1) & _blurs(problem)
+    index = np.flatnonzero((top.stop == Stop.EXHAUSTED) & ~_may_spike(problem) | escaped)
     factor = np.ones_like(top.theta)
+    factor[escaped, problem.layout.linear] = 10.0
     for _ in range(_LEAPS):
         if not len(index):
             return
@@ -282,6 +296,19 @@ def _extrapolate(problem: Problem, search: Search, top: Ascent) -> None:
         factor[index] = np.nan_to_num((trial.theta / last.theta) ** 2, nan=1.0, posinf=1.0)
         gains = trial.value > last.value + TIE
         top.put(index := index[gains], trial.pick(gains))
+
+
+def follow_collapse(problem: Problem, top: Ascent) -> None:
+    """Take an unfinished climb on toward sigma = 0, if it is going there at an exact value.
+
+    That ridge is straight in the location and tau, so the other coordinates are held.
+    """
+    if len(index := np.flatnonzero((top.stop == Stop.EXHAUSTED) & _may_spike(problem))):
+        own, theta = series(problem, index), top.theta[index]
+        end = maximize(own.likelihood, theta, holding(theta, slice(own.layout.linear.stop, None)))
+        rises = edges.collapsing(own, end.theta) & (_sure(own, end) > top.value[index] + _BEHIND)
+        rises &= end.stop != Stop.MAXIMUM
+        top.put(index[rises], end.pick(rises))
 
 
 def _leaders(merit: Array, count: int, same: float) -> tuple[Array, Array]:

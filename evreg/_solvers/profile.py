@@ -7,7 +7,7 @@ import numpy as np
 from .._common import Array
 from .._likelihood.arrays import blocks, take
 from .._likelihood.problem import Problem
-from . import climbs, edges, rivals, support_end
+from . import boundary, climbs, edges, rivals, support_end
 from .estimate import TIE, series
 from .newton import Ascent, Stop, compiled_form
 from .scan import Profile, highest_peak, march, open_cells, profile
@@ -35,14 +35,14 @@ def improve(problem: Problem, found: climbs.Findings, search: Search, start: Arr
     line = _on_grid(problem, search, grid, at, marched)
     # An unfinished first climb may be on its way up a spike.
     top.value[top.stop != Stop.MAXIMUM] = -np.inf
-    _take_peaks(problem, top, line, at)
+    _take_peaks(problem, top, line, grid, at)
     if marched is not None and at > problem.shifts + 1:
         # With covariates and few rows the profile has several branches, and a march keeps to one.
         heavy = grid[grid >= _BRANCHING] if problem.spec.family.has_xi else grid
         few = np.flatnonzero(np.broadcast_to(~has_many_values(problem), len(start)))
         if len(few) and len(heavy) > 1:
             own, best = series(problem, few), top.pick(few)
-            _take_peaks(own, best, _on_grid(own, search, heavy, at), at)
+            _take_peaks(own, best, _on_grid(own, search, heavy, at), heavy, at)
             top.put(few, best)
     for (side, edge), end in zip(search.sides(), (0, -1), strict=True):
         if edge.closed and len(index := np.flatnonzero(side * line.slope[:, end] >= 0)):
@@ -81,11 +81,18 @@ def _on_grid(
     return line
 
 
-def _take_peaks(problem: Problem, top: Ascent, line: Profile, at: int) -> None:
+def _take_peaks(problem: Problem, top: Ascent, line: Profile, grid: Array, at: int) -> None:
+    truncated = problem.sample.truncated
+    if truncated:
+        # With rows far in a tail, climbs stall for want of digits, but their heights hold.
+        far = boundary.far(np.concatenate(line.theta)).reshape(line.value.shape)
+        secant = np.gradient(line.value, grid, axis=1)
+        line = line._replace(slope=np.where(far & np.isnan(line.slope), secant, line.slope))
     cells = open_cells(line, at, np.where(np.isfinite(top.value), top.theta[:, at], np.nan))
     if cells.any():
         best = rivals.void_lost(problem, highest_peak(problem.likelihood, line, at, cells))
         best.iterations += top.iterations
+        best.stop[truncated & (best.stop == Stop.STALLED) & boundary.far(best.theta)] = Stop.FLAT
         higher = best.value > top.value + TIE
         top.put(higher, best.pick(higher))
 

@@ -110,11 +110,14 @@ def tail_shifted_starts(problem: Problem, bases: Array, sizes: tuple = _SHIFTS) 
 
 
 def farther_starts(problem: Problem, top: Ascent) -> Array:
-    """For one series: rows that are far in a hidden tail go farther, or others join them."""
-    if top.stop[0] == Stop.MAXIMUM or not problem.spec.family.n_shapes:
+    """For one series: its best point with some rows moved into a hidden tail, or farther."""
+    if not (problem.spec.family.n_shapes and problem.sample.truncated):
         return top.theta[:0]
+    best = top.theta[:, None]
+    if top.stop[0] == Stop.MAXIMUM:
+        return np.r_[tail_shifted_starts(problem, best)[0], scaling_starts(problem, best)[0]]
     reach = np.abs(top.theta[0, problem.layout.location]).max(initial=0.0)
-    return tail_shifted_starts(problem, top.theta[:, None], (reach, 10 * reach))[0]
+    return tail_shifted_starts(problem, best, (reach, 10 * reach))[0]
 
 
 def _moved(problem: Problem, bases: Array, which: int, part: Part, sizes: Array) -> Array:

@@ -69,6 +69,22 @@ def test_the_corner_is_reached_from_the_top_of_a_spike(limit):
     close(res.llf, stats.expon.logpdf(y, *stats.expon.fit(y)).sum(), 1e-5)
 
 
+def test_a_heavy_tail_is_followed_as_sigma_goes_to_zero():
+    x = np.array([1, 0, 2, 2, 1, 1, 2, 2, 0, 2, 2, 2, 0])
+    failed = [3.251911, 3.287671, 3.396483, 3.434493, 3.596116, 3.83415, 3.837942, 4.293659]
+    alive = [3.247144, 3.327424, 3.332486, 3.346224, 3.414051]
+    rows = evreg.Surv([-np.inf] * 8 + alive, failed + [np.inf] * 5, type="interval2")
+    model = evreg.GEV(rows, np.c_[np.ones(13), x], truncate_below=3.206183)
+    # In the limit the rows with x > 0 are certain, and the others follow a power law.
+    end = 2 * failed[0] - alive[3]
+
+    def llf(free):
+        law = stats.pareto(free[0], end, 3.206183 - end)
+        return law.logcdf(failed[1]) + law.logsf([alive[0], alive[4]]).sum()
+
+    assert -6e-4 < at_boundary(model, "no single finite").llf - climb(llf, [0.4])[0] < 1e-6
+
+
 def test_huge_counts_are_not_taken_for_lost_digits():
     rows, counts = inspections([1, 6, 12, 24, np.inf]), 1e14 * np.array([1, 3, 6, 990])
     res = evreg.LogNormal(rows, freq_weights=counts, truncate_below=1).fit()
@@ -151,6 +167,8 @@ class TestAgainstASecondLikelihood:
             (("GeneralizedGamma", 56311, 135), -2.8822),
             (("Frechet3", 56311, 88), -13.1743),
             (("Weibull3", 4177, 15), -149.3932),
+            (("GEV, scaling", 8123, 306), -5.9012),
+            (("Weibull3", 8123, 384), -15.0314),
         ],
     )
     def test_some_rows_far_in_a_hidden_tail(self, study, sample, height):
@@ -189,8 +207,19 @@ class TestAgainstASecondLikelihood:
     def test_sigma_can_go_to_zero_at_one_truncated_value(self, study):
         assert "unbounded" in self.fit(study, "GEV", 4177, 22).message
 
-    @pytest.mark.parametrize("sample", [("LogPearson3", 56311, 250), ("GEV, scaling", 56311, 165)])
-    def test_the_study_takes_no_underflow_or_spike_for_a_maximum(self, study, sample):
+    def test_a_slow_climb_toward_a_sigma_of_zero_is_unbounded(self, study):
+        res = self.fit(study, "GEV, scaling", 56311, 165)
+        assert res.llf == np.inf
+        assert "sigma goes to 0" in res.message
+
+    def test_a_small_group_fits_better_in_the_tail_of_the_others(self, study):
+        res = self.fit(study, "GEV, scaling", 6303, 116)
+        close([res.llf, res.params["scaling.x2"]], [-37.952125, -3.0625], 1e-4)
+
+    @pytest.mark.parametrize(
+        "sample", [("LogPearson3", 56311, 250), ("GEV, scaling", 56311, 165), ("GEV", 8123, 191)]
+    )
+    def test_the_study_takes_no_underflow_spike_or_slope_for_a_maximum(self, study, sample):
         with np.errstate(all="ignore"):
             assert study("verdicts").judge(*sample)[1] == ""
 
