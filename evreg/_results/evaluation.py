@@ -59,8 +59,8 @@ _INDEPENDENT = "The predictive answers assume independent units, and do not use 
 _CHOSEN = (
     "The threshold was chosen for its fit to these data, and the bounds take the tail beyond it to "
     "be exactly a GPD. Where it is only near one, the outer 95% bound of a rare level falls short "
-    "in about one sample of seven. Compare the answers at more extreme thresholds, and give the "
-    "one that you settle on as a plain number."
+    "several times as often as stated. Compare the answers at more extreme thresholds, and give "
+    "the one that you settle on as a plain number."
 )
 _OF_EXCEEDANCE = "This answer is that of an exceedance, and not that of any observation."
 
