@@ -15,8 +15,9 @@ from .estimate import TIE
 from .newton import RULES, Ascent, Bounds, Stop
 from .search import LEAST_TAU, Search
 
-# So many points are scattered around the best, by this share of its size; the highest are climbed.
-_DRAWN, _THROW, _CLIMBED = 1000, 0.8, 48
+# So many points are scattered around the best by a share of its size, and so many of the highest
+# climb. The second scatter frees a climb that crawls along a cusp.
+_DRAWN, _THROWS = 1000, ((0.8, 48), (0.15, 16))
 # The size of the population, and its generations. It stops early once its heights agree so well.
 _MEMBERS, _GENERATIONS, _AGREED = 64, 150, 1e-5
 # The members start around this many of the best points, scattered by this share of their size.
@@ -33,9 +34,11 @@ def highest(problem: Problem, search: Search, top: Ascent, ends: Array) -> Array
     if bounds is None or part.design is not None or regular or not top.value[0] < -TIE:
         return ends[:0]
     rng = np.random.default_rng(0)
-    evolved = ends[:0] if peaked else _evolve(problem, bounds, np.r_[top.theta, ends], rng)
-    drawn = np.clip(_scatter(top.theta.repeat(_DRAWN, axis=0), _THROW, rng), *bounds)
-    return np.r_[evolved, drawn[np.argsort(_depth(problem, drawn))[:_CLIMBED]]]
+    points = [] if peaked else [_evolve(problem, bounds, np.r_[top.theta, ends], rng)]
+    for throw, climbed in _THROWS[: 1 if peaked else None]:
+        drawn = np.clip(_scatter(top.theta.repeat(_DRAWN, axis=0), throw, rng), *bounds)
+        points.append(drawn[np.argsort(_depth(problem, drawn))[:climbed]])
+    return np.concatenate(points)
 
 
 def _scatter(points: Array, share: float, rng: np.random.Generator) -> Array:

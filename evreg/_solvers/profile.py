@@ -92,7 +92,9 @@ def _take_peaks(problem: Problem, top: Ascent, line: Profile, grid: Array, at: i
     if cells.any():
         best = rivals.void_lost(problem, highest_peak(problem.likelihood, line, at, cells))
         best.iterations += top.iterations
-        best.stop[truncated & (best.stop == Stop.STALLED) & boundary.far(best.theta)] = Stop.FLAT
+        # Such a climb within a cell is on a ridge, and not on its way to a spike.
+        stalled = (best.stop == Stop.STALLED) & (problem.likelihood.densities > 0)
+        best.stop[truncated & stalled & boundary.far(best.theta)] = Stop.FLAT
         higher = best.value > top.value + TIE
         top.put(higher, best.pick(higher))
 

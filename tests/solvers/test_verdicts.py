@@ -212,6 +212,10 @@ class TestAgainstASecondLikelihood:
         assert res.llf == np.inf
         assert "sigma goes to 0" in res.message
 
+    @pytest.mark.slow
+    def test_a_climb_that_crawls_along_a_cusp_is_freed(self, study):
+        assert -6.52 < self.fit(study, "GEV, scaling", 6303, 152).llf < -6.3
+
     def test_a_small_group_fits_better_in_the_tail_of_the_others(self, study):
         res = self.fit(study, "GEV, scaling", 6303, 116)
         close([res.llf, res.params["scaling.x2"]], [-37.952125, -3.0625], 1e-4)
