@@ -113,10 +113,10 @@ def farther_starts(problem: Problem, top: Ascent) -> Array:
     """For one series: its best point with some rows moved into a hidden tail, or farther."""
     if not (problem.spec.family.n_shapes and problem.sample.truncated):
         return top.theta[:0]
-    best = top.theta[:, None]
-    if top.stop[0] == Stop.MAXIMUM:
+    best, reach = top.theta[:, None], np.abs(top.theta[0, problem.layout.location]).max(initial=0.0)
+    # Far out on an asymptote, rounding decides whether a climb ends as a maximum.
+    if top.stop[0] == Stop.MAXIMUM and reach < max(_SHIFTS):
         return np.r_[tail_shifted_starts(problem, best)[0], scaling_starts(problem, best)[0]]
-    reach = np.abs(top.theta[0, problem.layout.location]).max(initial=0.0)
     return tail_shifted_starts(problem, best, (reach, 10 * reach))[0]
 
 
