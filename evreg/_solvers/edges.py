@@ -121,10 +121,6 @@ def on_spike(problem: Problem, search: Search, top: Ascent) -> Array:
             varies = problem.rows.shapes[0].design is not None
             near = _NEAR_CORNER if varies else support_end.SHORT
             steep = size >= near * abs(edge.corner)
-            if not varies:
-                # With other rows far out in a tail, the way to the corner runs out of digits.
-                stalled = (top.stop == Stop.STALLED) & (size > side * search.regular[side > 0])
-                steep |= stalled & narrow
             spiked |= steep & ~support_end.bounded(problem, side) & (varies | touching)
     return rising & spiked
 

@@ -13,7 +13,7 @@ from .newton import Ascent, Stop, compiled_form
 from .scan import Profile, highest_peak, march, open_cells, profile
 from .search import Search
 
-# Up to xi = 0 the likelihood is concave at each xi; its branches part only well above that.
+# Up to xi = 0 an untruncated likelihood is concave at each xi; its branches part well above that.
 _BRANCHING = 0.45
 # At the end of the grid, each unit is short of the limit beyond it by less than this.
 _SHORTFALL = 0.02
@@ -38,7 +38,8 @@ def improve(problem: Problem, found: climbs.Findings, search: Search, start: Arr
     _take_peaks(problem, top, line, grid, at)
     if marched is not None and at > problem.shifts + 1:
         # With covariates and few rows the profile has several branches, and a march keeps to one.
-        heavy = grid[grid >= _BRANCHING] if problem.spec.family.has_xi else grid
+        concave = problem.spec.family.has_xi and not problem.sample.truncated
+        heavy = grid[grid >= _BRANCHING] if concave else grid
         few = np.flatnonzero(np.broadcast_to(~has_many_values(problem), len(start)))
         if len(few) and len(heavy) > 1:
             own, best = series(problem, few), top.pick(few)

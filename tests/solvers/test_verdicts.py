@@ -168,7 +168,8 @@ class TestAgainstASecondLikelihood:
             (("Frechet3", 56311, 88), -13.1743),
             (("Weibull3", 4177, 15), -149.3932),
             (("GEV, scaling", 8123, 306), -5.9012),
-            (("Weibull3", 8123, 384), -15.0314),
+            # Its height depends on how far the digits last, from -15.035 to -15.029.
+            (("Weibull3", 8123, 384), -15.04),
         ],
     )
     def test_some_rows_far_in_a_hidden_tail(self, study, sample, height):
@@ -191,7 +192,7 @@ class TestAgainstASecondLikelihood:
 
     def test_groups_that_leave_the_support_are_on_a_plateau(self, study):
         res = self.fit(study, "Weibull3", 56311, 132)
-        assert "fit equally well" in res.message
+        assert res.message.startswith("The likelihood has no single")
         # The groups without a failure are sure to survive, so the first alone sets the height.
         rows = study("verdicts").draw("Weibull3", 56311, 132)[1]
 
@@ -237,17 +238,8 @@ class TestAgainstASecondLikelihood:
         with np.errstate(all="ignore"):
             assert study("verdicts").judge("GEV, scaling", 777, 35)[1] == ""
 
-    def test_a_climb_that_stalls_before_the_corner_hides_no_maximum(self, study):
-        rows = study("verdicts").draw("Weibull3", 4177, 64)[1]
-        res = study("verdicts").model_of("Weibull3", rows).fit()
-        assert res.status == "converged"
-
-        def llf(free):
-            law = stats.weibull_min(-1 / free[4], rows.design @ free[:3], free[3])
-            return rows.count @ (law.logpdf(rows.lower) - law.logsf(rows.below))
-
-        *location, sigma, xi = res.params
-        top = np.array([location[0] + sigma / xi, *location[1:], -sigma / xi, xi])
-        close(llf(top), res.llf, 1e-6)
-        steps = 0.01 * np.random.default_rng(0).standard_normal((50, 5))
-        assert max(llf(top + step) for step in steps) < res.llf
+    def test_a_local_maximum_hides_no_higher_branch_in_a_truncated_tail(self, study):
+        res = self.fit(study, "Weibull3", 4177, 64)
+        assert res.status == "boundary"
+        # SciPy has a local maximum of -18.85. On the other branch mpmath reaches -17.02.
+        assert -17.6 < res.llf < -17.02

@@ -22,8 +22,8 @@ TABLE = Path(__file__).with_name("corpus.csv.gz")
 BOUNDS = ["last_lower", "last_upper", "median_lower", "median_upper"]
 #: The frozen results that are wrong. The first is "converged" where every probability tends to 1.
 #: In the second, a climb that stalled on its way to the corner hides a local maximum. In the
-#: third, llf is -3.618 at a point where mpmath gives -3.793. The fourth is like the second: its
-#: -17.49 is no supremum, for the likelihood is -17.02 at the corner and unbounded beyond. In the
+#: third, llf is -3.618 at a point where mpmath gives -3.793. The fourth's -17.49 is only where
+#: the digits ran out, for the likelihood is -17.02 at the corner and unbounded beyond. In the
 #: others, llf is an error of rounding, far out in a truncated tail.
 WRONG = [
     ("Gumbel, scaling", 18),
