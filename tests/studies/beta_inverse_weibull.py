@@ -2,7 +2,7 @@
 
     python tests/studies/beta_inverse_weibull.py [samples]
 
-The figures are over the samples that have an estimate.
+The figures are over the samples that have an estimate. Moments are slow, and get a fifth as many.
 """
 
 import numpy as np
@@ -44,7 +44,7 @@ def cell(method, truth, n, count):
 if __name__ == "__main__":
     header = ["Method", "a, b, beta", "n", "", "Median", "Mean", "SD", "Bias", "MAD", "MSE"]
     cells = [
-        (method, truth, n, samples(10_000))
+        (method, truth, n, samples(10_000) // (5 if method == "moments" else 1))
         for method in ("likelihood", "moments")
         for truth in ((2, 2, 2), (3, 2, 1))
         for n in (20, 50, 100)
