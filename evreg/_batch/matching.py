@@ -107,7 +107,8 @@ def covariates(xr: Any, data: Any, dim: str, exog: Any) -> tuple[Any, dict[str, 
 
     if isinstance(exog, xr.DataArray) and not set(exog.dims) - {dim} & set(data.dims):
         frame = matched(exog, "exog").transpose(dim, ...).to_pandas().reset_index(drop=True)
-        return frame, {}
+        # Older xarray leaves the name behind.
+        return frame.rename(exog.name) if exog.ndim == 1 else frame, {}
     if isinstance(exog, xr.DataArray):
         exog = {exog.name or "exog": exog}
     if isinstance(exog, xr.Dataset):
