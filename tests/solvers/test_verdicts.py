@@ -176,7 +176,7 @@ class TestAgainstASecondLikelihood:
         res = self.fit(study, *sample)
         assert res.status == "boundary"
         assert "no single finite maximum" in res.message
-        assert height - 1e-4 < res.llf < height + 0.02
+        assert height - study("verdicts").TOLERANCE < res.llf < height + 0.02
 
     def test_a_low_peak_is_not_preferred_to_a_power_law(self, study):
         res = self.fit(study, "GEV, scaling", 56311, 228)
